@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from alrel.attempts.parts import completed
 from alrel.errors import OptionError
 from alrel.linalg.symmetric import thread_count
-from alrel.options import Options
+from alrel.options.declared import Options
 from alrel.problem.bounds import random_point
 from alrel.result import Counts, Residuals, Result, Status, Times
 from alrel.solver import as_problem, solve
@@ -82,7 +83,7 @@ def _failure(error: BaseException) -> Result:
 
 
 def run_tasks(tasks: list[Task], options: Mapping[str, Any], executor: Any, workers: int | None) -> list[Result]:
-    Options(options)  # a misspelt option should fail once, here
+    completed(Options(options))  # a misspelt option should fail once, here
     if workers is not None and (workers < 1 or executor is not None):
         raise OptionError("workers must be at least 1, and goes only with the default executor")
     if executor is None:

@@ -23,6 +23,9 @@ class Status(Enum):
     ERROR = 590  # only from solve_many, which turns an exception into a Result
 
 
+SOLVED = (Status.OPTIMAL, Status.ACCEPTABLE)
+
+
 class Residuals(NamedTuple):
     """How far a point is from the optimality conditions, in the maximum norm."""
 
@@ -116,4 +119,4 @@ class Result:
 
     @property
     def success(self) -> bool:
-        return self.status in (Status.OPTIMAL, Status.ACCEPTABLE)
+        return self.status in SOLVED

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 
 from alrel._types import Vector
+from alrel.attempts.progress import Callback
 from alrel.errors import ModelError
-from alrel.log import EXITS
-from alrel.outer.progress import Callback
+from alrel.output.log import EXITS
 from alrel.problem.bounds import push_inside
 from alrel.problem.differences import differences
 from alrel.problem.functions import Functions

@@ -12,20 +12,23 @@ from typing import Any, TextIO
 import numpy as np
 
 from alrel._types import Vector
+from alrel.attempts.attempt import Outcome
+from alrel.attempts.interrupts import deferred_interrupts
+from alrel.attempts.parts import completed
+from alrel.attempts.progress import Callback, Candidate, Progress, StopAll
+from alrel.attempts.report import make_result
+from alrel.attempts.strategy import Strategy
 from alrel.errors import ModelError, OptionError
-from alrel.interrupts import deferred_interrupts
-from alrel.log import Log
 from alrel.nl.problem import NlProblem
-from alrel.options import Options
-from alrel.outer.attempt import Outcome
-from alrel.outer.progress import Callback, Candidate, Progress, StopAll
-from alrel.outer.strategy import Strategy
+from alrel.options.declared import Options
+from alrel.output.log import Log
 from alrel.problem.base import Problem
+from alrel.problem.bounds import clip
 from alrel.problem.checks import check_model, relaxation_label
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
-from alrel.report import make_result
 from alrel.result import Result, Status
+from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined
 
 
 def solve(problem: Any, *, callback: Callback | None = None, **options: Any) -> Result:
@@ -50,10 +53,10 @@ def as_problem(given: Any) -> Problem:
     if isinstance(given, str | os.PathLike):
         return NlProblem.from_path(given)
     if hasattr(given, "evaluate_jacobian"):
-        from alrel.problem.pynumero import from_nlp
+        from alrel.nl.nlp import from_nlp  # start-up time
 
         return from_nlp(given)
-    from alrel.problem.functions import Functions, FunctionsProblem
+    from alrel.problem.functions import Functions, FunctionsProblem  # start-up time
 
     if isinstance(given, Functions):
         return FunctionsProblem(given)
@@ -71,6 +74,7 @@ class Session:
     def solve(
         self, given: Any, options: Options, streams: Sequence[TextIO], callback: Callback | None = None
     ) -> Result:
+        options = completed(options)
         with ExitStack() as stack:
             outputs = [(stream, options.print_level or 0) for stream in streams]
             if options.output_file:
@@ -86,7 +90,7 @@ class Session:
             if label := relaxation_label(problem):
                 progress.log.warn(label)
             if len(problem.complementary_rows):
-                from alrel.problem.complementarity import solve_with_complementarity
+                from alrel.attempts.complementarity import solve_with_complementarity  # start-up time
 
                 result = solve_with_complementarity(problem, lambda each: self._solve_plain(each, progress), progress)
             else:
@@ -97,7 +101,7 @@ class Session:
             return result
 
     def _solve_plain(self, problem: Problem, progress: Progress) -> Result:
-        progress.forget_best()
+        progress.begin(problem)
         try:
             outcome = self._attempt(problem, progress)
         except StopAll as stop:
@@ -108,15 +112,13 @@ class Session:
         if candidate := outcome.candidate:
             x, duals = candidate.x, candidate.problem.original_duals(candidate.multipliers)
         else:
-            x = np.nan_to_num(np.minimum(np.maximum(problem.start, problem.lower), problem.upper))
+            x = np.nan_to_num(clip(problem.start, problem.lower, problem.upper))
             duals = np.zeros(len(problem.row_lower))
         return make_result(problem, x, duals, outcome, progress)
 
     def _attempt(self, problem: Problem, progress: Progress) -> Outcome:
         bounds = ((problem.lower, problem.upper), (problem.row_lower, problem.row_upper))
         if not all(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all() for lower, upper in bounds):
-            from alrel.diagnosis import describe_crossed_bounds
-
             return Outcome(Status.INFEASIBLE, None, describe_crossed_bounds(problem))
         if not (self.layout and self.layout.fits(problem)):
             self.layout = Layout(problem)
@@ -142,8 +144,6 @@ def _judge_constant(problem: ScaledProblem, progress: Progress) -> Outcome:
 
 
 def _undefined(problem: Problem, x: Vector) -> str:
-    from alrel.diagnosis import describe_undefined
-
     return f"At this point, {describe_undefined(problem, x)}. Add bounds that keep the variables in its domain."
 
 

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from alrel.errors import AlrelError
-from alrel.options import Options
+from alrel.options.declared import Options
 from alrel_compare.records import Contender
 
 NO_IPOPT = (

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from alrel.errors import AlrelError
-from alrel.option_text import parse_options
+from alrel.options.text import parse_options
 from alrel_compare import plots, tables
 from alrel_compare.contenders import contenders
 from alrel_compare.records import Contender, Row

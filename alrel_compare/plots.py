@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from alrel.errors import AlrelError
-from alrel.files import write_atomically
+from alrel.output.files import write_atomically
 from alrel_compare.records import Row
 from alrel_compare.tables import by_solver
 
@@ -97,7 +97,7 @@ def _finish(axes: Any, legend_place: str) -> None:
 
 
 def _figure(panel_count: int) -> tuple[Any, Any]:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure  # optional
 
     figure = Figure(figsize=(4.2 * panel_count, 3.6), layout="constrained")
     return figure, figure.subplots(1, panel_count, squeeze=False)[0]

@@ -6,11 +6,11 @@ import numpy as np
 
 from alrel._native import largest
 from alrel._types import Vector
-from alrel.outer.optimality import measure
 from alrel.problem.base import Problem
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Counts, Times
+from alrel.verdicts.optimality import measure
 
 
 def score(problem: Problem, x: Vector, duals: Vector | None) -> tuple[float, float, float]:

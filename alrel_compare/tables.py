@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from alrel.errors import AlrelError
-from alrel.files import write_atomically
+from alrel.output.files import write_atomically
 from alrel.text import decode
 from alrel_compare.records import Row
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from alrel.errors import AlrelError
-from alrel.files import write_atomically
 from alrel.nl.problem import NlProblem
+from alrel.output.files import write_atomically
 from alrel.solver import solve
+from alrel_compare.executable_route import prepare, run_executable
 from alrel_compare.records import Claim, Contender, Row
 from alrel_compare.score import score
 
@@ -36,11 +37,9 @@ def _runner(contender: Contender, path: str) -> Callable[[float], Claim]:
     if contender.route == "alrel":
         return partial(run_alrel, contender.options, path)
     if contender.route == "cyipopt":
-        from alrel_compare.cyipopt_route import run_cyipopt
+        from alrel_compare.cyipopt_route import run_cyipopt  # optional
 
         return partial(run_cyipopt, path)
-    from alrel_compare.executable_route import prepare, run_executable
-
     prepare(path)
     return partial(run_executable, contender.route)
 

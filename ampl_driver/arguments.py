@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 
 from alrel.errors import OptionError
-from alrel.option_text import parse_options, unquote
-from alrel.options import Option, canonical_name
+from alrel.options.declared import Option, canonical_name
+from alrel.options.text import parse_options, unquote
 
 USAGE = """\
 usage: alrel [flags] stub[.nl] [-AMPL] [name=value ...]

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from alrel import __version__
+from alrel.attempts.interrupts import deferred_interrupts
 from alrel.errors import AlrelError
-from alrel.interrupts import deferred_interrupts
-from alrel.options import DECLARED
+from alrel.options.declared import DECLARED
 from ampl_driver.arguments import USAGE, WANTSOL, Arguments
 
 
@@ -43,7 +43,7 @@ def main(words: Sequence[str]) -> int:
 
 def _dispatch(arguments: Arguments) -> int:
     if arguments.request == "solve":
-        from ampl_driver.solve import solve_stub
+        from ampl_driver.solve import solve_stub  # start-up time
 
         return solve_stub(arguments)
     print({"usage": USAGE, "version": f"alrel {__version__}"}.get(arguments.request) or _option_list(), flush=True)
@@ -51,7 +51,7 @@ def _dispatch(arguments: Arguments) -> int:
 
 
 def _option_list() -> str:
-    from textwrap import fill
+    from textwrap import fill  # start-up time
 
     return "\n".join(
         fill(

@@ -8,12 +8,11 @@ from collections.abc import Callable
 from alrel import __version__
 from alrel._types import Vector
 from alrel.errors import AlrelError, ModelError
-from alrel.files import write_atomically
-from alrel.log import SUMMARY, Log
 from alrel.nl.problem import NlProblem
-from alrel.nl.sol import format_refusal, format_solution, solve_message
-from alrel.option_text import with_front_end_defaults
-from alrel.options import Options
+from alrel.options.declared import Options, with_front_end_defaults
+from alrel.output.files import write_atomically
+from alrel.output.log import SUMMARY, Log
+from alrel.output.sol import format_refusal, format_solution, solve_message
 from alrel.solver import Session, ignored_options_warning
 from ampl_driver.arguments import PRINT_DUALS, PRINT_PRIMALS, QUIET, WRITE, Arguments
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from alrel.options import DECLARED
+from alrel.options.declared import DECLARED
 
 OPENING = """\
 # Options

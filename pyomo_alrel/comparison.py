@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from alrel.errors import ModelError
-from pyomo_alrel.translation import PLAIN_WRITER, translate
+from pyomo_alrel.routes import translate
+from pyomo_alrel.translation import PLAIN_WRITER
 
 
 def compare(
@@ -23,7 +24,7 @@ def compare(
     `also` adds a column for each label, with its alrel options. `ipopt` is as for alrel-compare. `plot` is a file
     for the convergence plot.
     """
-    from alrel_compare import plots, tables
+    from alrel_compare import plots, tables  # start-up time
     from alrel_compare.contenders import contenders
     from alrel_compare.runs import Runs
 

@@ -18,10 +18,10 @@ from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, ProblemFormat, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from alrel.attempts.interrupts import deferred_interrupts
 from alrel.errors import ModelError
-from alrel.files import write_atomically
-from alrel.interrupts import deferred_interrupts
-from alrel.nl.sol import solve_message
+from alrel.output.files import write_atomically
+from alrel.output.sol import solve_message
 from alrel.result import Result, Status
 from pyomo_alrel.persistent import PersistentRunner
 from pyomo_alrel.runner import Run, Runner

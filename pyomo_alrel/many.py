@@ -8,7 +8,8 @@ from typing import Any
 from alrel.many import run_tasks, seeds, with_random_start
 from alrel.result import Result
 from alrel.solver import solve
-from pyomo_alrel.translation import PLAIN_WRITER, translate
+from pyomo_alrel.routes import translate
+from pyomo_alrel.translation import PLAIN_WRITER
 
 
 def solve_many(

@@ -14,12 +14,12 @@ from pyomo.core import ConcreteModel, Constraint, ConstraintList, Expression, Ob
 from pyomo.core.expr.numvalue import is_constant, native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
-from alrel.errors import ModelError
-from alrel.options import Options
+from alrel.options.declared import Options
 from alrel.result import Result, Status
 from alrel.solver import Session
+from pyomo_alrel.routes import component_kinds
 from pyomo_alrel.runner import Runner
-from pyomo_alrel.translation import PYOMO_LOCK, Names, Translation, component_kinds, write_and_read
+from pyomo_alrel.translation import PYOMO_LOCK, Names, Translation, check_objectives, write_and_read
 
 # Components that cannot change what is solved, other than through the constraints and the objective.
 _PLAIN = {"Block", "Constraint", "Objective", "Var", "Param", "Expression", "Set", "RangeSet", "SetOf", "Suffix",
@@ -56,8 +56,7 @@ class CompiledModel:
     def __init__(self, model: Any, writer: Any, previous: "CompiledModel | None") -> None:
         self.model, self.session = model, Session()
         self.constraints, self.objectives = _active(model)
-        if len(self.objectives) > 1:
-            raise ModelError("the model has several active objectives; deactivate all but one")
+        check_objectives(self.objectives)
         copier = _Copier()
         shadow = copier.shadow
         shadow.name = model.name

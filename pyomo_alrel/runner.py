@@ -6,15 +6,16 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TextIO
 
-from alrel.files import write_atomically
 from alrel.nl.problem import NlProblem
-from alrel.nl.sol import format_solution
-from alrel.option_text import unquote, with_front_end_defaults
-from alrel.options import Options
+from alrel.options.declared import Options, with_front_end_defaults
+from alrel.options.text import unquote
+from alrel.output.files import write_atomically
+from alrel.output.sol import format_solution
 from alrel.result import Result
 from alrel.solver import Session, ignored_options_warning
+from pyomo_alrel.routes import translate
 from pyomo_alrel.solution import Solution
-from pyomo_alrel.translation import Translation, translate
+from pyomo_alrel.translation import Translation
 
 logger = logging.getLogger("pyomo.solvers.alrel")
 

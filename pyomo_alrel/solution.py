@@ -10,8 +10,8 @@ from pyomo.core.expr.visitor import replace_expressions
 from pyomo.core.staleflag import StaleFlagManager
 
 from alrel._types import Vector
+from alrel.output.suffixes import entries, row_suffixes, variable_suffixes
 from alrel.result import Result
-from alrel.suffixes import entries, row_suffixes, variable_suffixes
 from pyomo_alrel.translation import PYOMO_LOCK, Translation
 
 Pairs = list[tuple[Any, Any]]

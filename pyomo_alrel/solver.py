@@ -17,8 +17,8 @@ from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from alrel import __version__
-from alrel.interrupts import deferred_interrupts
-from alrel.nl.sol import solve_message
+from alrel.attempts.interrupts import deferred_interrupts
+from alrel.output.sol import solve_message
 from alrel.result import Result, Status
 from pyomo_alrel.persistent import PersistentRunner
 from pyomo_alrel.runner import Run, Runner

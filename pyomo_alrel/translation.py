@@ -10,10 +10,9 @@ from typing import Any
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from alrel.errors import ModelError
-from alrel.nl.nlp import NlNLP
+from alrel.nl.nlp import NlNLP, from_nlp
 from alrel.nl.problem import NlProblem
 from alrel.problem.base import Problem
-from alrel.problem.pynumero import from_nlp
 from pyomo_alrel.complementarity import complementarity_as_rows
 
 # Pyomo's writer and its stale flags are shared by all threads. The solve itself runs outside this lock.
@@ -58,19 +57,10 @@ def writer_config(**changes: Any) -> Any:
 PLAIN_WRITER = writer_config(skip_trivial_constraints=False, scale_model=False)  # as model.write has it
 
 
-def translate(model: Any, config: Any) -> Translation:
-    """`config` is the .nl writer's."""
-    with PYOMO_LOCK:
-        kinds = component_kinds(model)
-        if "ExternalGreyBoxBlock" in kinds:
-            from pyomo_alrel.grey_box import translate_with_grey_boxes
-
-            return translate_with_grey_boxes(model, config)
-        return write_and_read(model, config, "Complementarity" in kinds)
-
-
-def component_kinds(model: Any) -> set[str]:
-    return {ctype.__name__ for ctype in model.collect_ctypes(active=True)}
+def check_objectives(objectives: Sequence[Any]) -> None:
+    if len(objectives) > 1:
+        names = ", ".join(objective.name for objective in objectives)
+        raise ModelError(f"the model has several active objectives ({names}); deactivate all but one")
 
 
 def write_and_read(model: Any, config: Any, has_complementarity: bool = False) -> Translation:
@@ -81,9 +71,7 @@ def write_and_read(model: Any, config: Any, has_complementarity: bool = False) -
         stand_ins = stack.enter_context(complementarity_as_rows(model)) if has_complementarity else {}
         # The writer calls `config` for a copy, which takes longer than to write a small model.
         info = _WRITER.write(model, *streams.values(), config=lambda _: config)
-    if len(info.objectives) > 1:
-        names = ", ".join(objective.name for objective in info.objectives)
-        raise ModelError(f"the model has several active objectives ({names}); deactivate all but one")
+    check_objectives(info.objectives)
     for variable in info.variables:
         if variable.value != variable.value:  # the reader would only know its line
             raise ModelError(f"{variable.name} has a start that is not a number")

@@ -38,7 +38,7 @@ class SymmetricSolver:
         started = perf_counter()
         self._ldl = Ldl(self.size, *self.pattern, values)
         if self._ldl.flops > max(1e9, DISSECTION_FLOPS_PER_ENTRY * len(self.pattern[0])):
-            import pymetis
+            import pymetis  # start-up time
 
             order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*self._ldl.graph()))
             self._ldl.consider(np.array(order, np.int32))

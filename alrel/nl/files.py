@@ -13,7 +13,7 @@ def read_content(path: str) -> bytes:
     except OSError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
     if content.startswith(b"\x1f\x8b"):
-        import gzip
+        import gzip  # start-up time
         import zlib
 
         try:

@@ -10,6 +10,8 @@ from pyomo.contrib.pynumero.interfaces.nlp import NLP
 
 from alrel._types import Indices, Pattern, Vector
 from alrel.nl.problem import NlProblem
+from alrel.problem.base import Problem
+from alrel.problem.pynumero import NlpProblem
 
 
 class NlNLP(NLP):
@@ -128,6 +130,11 @@ class NlNLP(NLP):
         return np.r_[rows, columns[mirrored]], np.r_[columns, rows[mirrored]], np.r_[np.arange(len(rows)), mirrored]
 
 
+def from_nlp(nlp: Any) -> Problem:
+    # Our own NLP is a view of a Problem, which spares every evaluation its trip through SciPy's matrices.
+    return nlp._problem if type(nlp) is NlNLP else NlpProblem(nlp)
+
+
 def _into(out: Vector | None, values: Vector) -> Vector:
     if out is None:
         return values
@@ -137,7 +144,7 @@ def _into(out: Vector | None, values: Vector) -> Vector:
 
 def _matrix(out: Any, entries: Vector, pattern: Pattern, shape: tuple[int, ...]) -> Any:
     if out is None:
-        from scipy.sparse import coo_matrix
+        from scipy.sparse import coo_matrix  # start-up time
 
         return coo_matrix((entries, pattern), shape=shape, copy=True)
     np.copyto(out.data, entries)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from alrel import _native
+from alrel._native import NlFile
 from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
 from alrel.nl.files import function_libraries, library_path, read_content, read_names
@@ -24,7 +24,7 @@ class NlProblem(Problem):
         `libraries` are searched for imported functions, before those that the environment names.
         """
         try:
-            self.file = file = _native.NlFile(content, [*map(library_path, libraries), *function_libraries()])
+            self.file = file = NlFile(content, [*map(library_path, libraries), *function_libraries()])
         except ValueError as error:
             raise ModelError(f"{source}: {error}") from None
         self._stub = stub

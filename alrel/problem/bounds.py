@@ -5,6 +5,11 @@ import numpy as np
 from alrel._types import Vector
 
 
+def clip(values: Vector, lower: Vector, upper: Vector) -> Vector:
+    """np.clip costs several times as much on a short vector."""
+    return np.minimum(np.maximum(values, lower), upper)
+
+
 @np.errstate(invalid="ignore")
 def push_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
     """Waechter and Biegler (2006), section 3.6. An infinite bound gives NaN, which fmax and fmin pass over."""
@@ -16,7 +21,7 @@ def push_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> Ve
 
 def random_point(center: Vector, lower: Vector, upper: Vector, random: "np.random.Generator") -> Vector:
     """Uniform within the bounds; where one is missing, within ten times the size of `center`."""
-    center = np.minimum(np.maximum(center, lower), upper)
+    center = clip(center, lower, upper)
     reach = 10 * np.maximum(1.0, abs(center))
     low, high = np.where(np.isfinite(lower), lower, center - reach), np.where(np.isfinite(upper), upper, center + reach)
     return low + (high - low) * random.random(len(center))

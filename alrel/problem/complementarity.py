@@ -5,15 +5,14 @@ bounded multipliers, which an augmented Lagrangian does not need. A product with
 factors be near the tolerance's square root, so a second solve holds the smaller factor at zero.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from alrel._types import Pattern, Vector
-from alrel.outer.progress import Progress
 from alrel.problem.base import Problem, Scales
-from alrel.result import Result, Status
+from alrel.problem.bounds import clip
+from alrel.result import Result
 
 
 class WithProducts(Problem):
@@ -32,7 +31,7 @@ class WithProducts(Problem):
         self.row_lower = np.r_[original.row_lower, np.full(len(self.pairs), -np.inf)]
         self.row_upper = np.r_[original.row_upper, np.zeros(len(self.pairs))]
         self.row_lower[rows] = self.row_upper[rows] = 0
-        bodies = original.values(np.minimum(np.maximum(original.start, original.lower), original.upper))[1][rows]
+        bodies = original.values(clip(original.start, original.lower, original.upper))[1][rows]
         self.start = np.r_[original.start, np.where(np.isfinite(bodies), bodies, 0.0)]
         products = m + np.arange(len(self.pairs))
         self.jacobian_pattern = (
@@ -107,18 +106,3 @@ class WithProducts(Problem):
             shifts=None if result.shifts is None else result.shifts[:m],
             ergodic_x=None if result.ergodic_x is None else result.ergodic_x[:n],
         )
-
-
-def solve_with_complementarity(problem: Problem, solve: Callable[[Problem], Result], progress: Progress) -> Result:
-    smooth = WithProducts(problem)
-    result = solve(smooth)
-    if result.success:
-        progress.log.note("Solving again with one side of each complementarity held at its bound.")
-        smooth.hold_smaller_factors(result.x)
-        smooth.start_duals = result.duals
-        exact = solve(smooth)
-        if exact.success:
-            return smooth.restore(exact)
-        caveat = "The complementarity products are within the tolerance, but could not be made exactly zero."
-        result = replace(result, status=Status.ACCEPTABLE, message=f"{result.message}\n{caveat}".strip())
-    return smooth.restore(result)

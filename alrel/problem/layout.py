@@ -1,16 +1,13 @@
 """The structure that the algorithms work on: the problem without its fixed variables and free rows."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from alrel._native import Sparsity
 from alrel._types import Indices, Pattern
 from alrel.problem.base import Problem
-
-if TYPE_CHECKING:
-    from alrel.linalg.symmetric import SymmetricSolver
 
 
 class Layout:
@@ -26,7 +23,7 @@ class Layout:
             problem.jacobian_pattern, _positions(self.rows, len(problem.row_lower)), self._variable_position
         )
         self.jacobian = Sparsity(self.m, self.n, *self.jacobian_pattern)
-        self.solvers: dict[int, SymmetricSolver] = {}  # of the Newton systems, by their number of entries
+        self.solvers: dict[int, Any] = {}  # linalg keeps its analyses here, by their number of entries
 
     def fits(self, problem: Problem) -> bool:
         """Whether the problem's present bounds leave the same variables and rows."""

@@ -8,15 +8,9 @@ import numpy as np
 
 from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
-from alrel.nl.nlp import NlNLP
 from alrel.problem.base import Problem, Scales
 from alrel.problem.bounds import push_inside
 from alrel.problem.matrices import FixedPattern, is_domain_error
-
-
-def from_nlp(nlp: Any) -> Problem:
-    # Our own NLP is a view of a Problem, which spares every evaluation its trip through SciPy's matrices.
-    return nlp._problem if type(nlp) is NlNLP else NlpProblem(nlp)
 
 
 class NlpProblem(Problem):

@@ -10,6 +10,7 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Pattern, Vector
 from alrel.problem.base import Scales
+from alrel.problem.bounds import clip
 from alrel.problem.layout import Layout
 from alrel.result import Counts, Times
 
@@ -141,12 +142,16 @@ class ScaledProblem:
     def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
         return point.gradient + self.jacobian.transposed_times(point.jacobian, multipliers)
 
+    def projected_gradient(self, x: Vector, gradient: Vector) -> Vector:
+        """Eckstein and Silva's (58): the shortest vector of the gradient plus the bounds' normal cone."""
+        return np.where(np.where(gradient > 0, x <= self.lower, x >= self.upper), 0.0, gradient)
+
     def clip(self, x: Vector) -> Vector:
-        return np.minimum(np.maximum(x, self.lower), self.upper)
+        return clip(x, self.lower, self.upper)
 
     def shifts(self, rows: Vector) -> Vector:
         """What must be added to each row to bring it within its bounds."""
-        return np.minimum(np.maximum(rows, self.row_lower), self.row_upper) - rows
+        return clip(rows, self.row_lower, self.row_upper) - rows
 
     def scaled_x(self, original_x: Vector) -> Vector:
         x = original_x[self.layout.variables]

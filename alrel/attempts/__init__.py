@@ -1,0 +1,1 @@
+"""Which runs of the multiplier loop a solve makes, and what it concludes from them."""

@@ -1,0 +1,82 @@
+"""One run of the multiplier loop: puts its parts together, and says how it ended."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel._types import Vector
+from alrel.attempts import parts
+from alrel.attempts.progress import Candidate, Progress, Stop, StopAll
+from alrel.attempts.watch import Watch
+from alrel.multipliers.criteria import CRITERIA
+from alrel.multipliers.loop import run_multiplier_loop
+from alrel.multipliers.penalty import PENALTY_RULES
+from alrel.options.declared import Options
+from alrel.problem.scaled import Point, ScaledProblem
+from alrel.result import Status
+from alrel.subproblem import Setup
+from alrel.verdicts.goals import Goal, Optimum
+
+
+class Attempt(NamedTuple):
+    problem: ScaledProblem
+    options: Options
+    x: Vector  # the start, in the user's units
+    goal: type[Goal] = Optimum
+    watch: type[Watch] = Watch
+    duals: Vector | None = None
+    is_warm: bool = False  # keep the start's active set, instead of going inside the bounds
+    is_cautious: bool = False
+    patience: float | None = None  # iterations without a gain, if not as many as the inner solver asks
+    most_iterations: float = np.inf
+
+
+class Outcome(NamedTuple):
+    status: Status
+    candidate: Candidate | None
+    reason: str = ""
+    has_diverged: bool = False
+    ergodic_x: Vector | None = None
+    penalty: float | None = None
+    direction: Vector | None = None
+
+
+def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None) -> Outcome:
+    """`start` spares the evaluation at attempt.x, if that needs no moving."""
+    problem, options = attempt.problem, attempt.options
+    progress.counts.attempts += 1
+    solver = parts.inner_solver(options.inner)
+    solver = (attempt.is_warm and solver.warm_solver) or solver
+    start = start or problem.differentiated(solver.placed(problem, problem.scaled_x(attempt.x), options))
+    if start is None:
+        return Outcome(Status.STALLED, None, "the model is undefined at this start")
+    traits = solver.traits
+    goal = attempt.goal(problem, options, traits)
+    inner = solver(Setup(problem, start, options, attempt.is_cautious, goal.needs_feasibility))
+    multipliers = inner.first_multipliers() if attempt.duals is None else problem.multipliers_of(attempt.duals)
+
+    method = parts.method(options.method)(problem, options)
+    first = method.subproblem(start.x, multipliers, options.penalty_init or solver.first_penalty(problem, start))
+    # A solver that does not overshoot must be asked for what the unscaled test will need.
+    delta = options.tol / 10 * (1.0 if traits.is_second_order else min(1.0, abs(problem.objective_weight)))
+    criterion = CRITERIA[options.criterion](options, delta, traits.theta)
+    rule = PENALTY_RULES[options.penalty_rule](problem, options, traits)
+    watch = attempt.watch(goal, progress, attempt.patience or traits.patience, attempt.most_iterations)
+    try:
+        run_multiplier_loop(first, method, inner, criterion, rule, watch)
+    except Stop as stop:
+        if isinstance(stop, StopAll) and not (goal.fallback and goal.fallback[0] is Status.OPTIMAL):
+            raise
+        status, iterate = stop.status, watch.last
+        if status is Status.STALLED:
+            goal.settles_for(iterate)
+        if goal.fallback:
+            status, iterate = goal.fallback
+        candidate = Candidate(problem, iterate.point, iterate.multipliers)
+        ergodic_x = watch.ergodic_x() if options.ergodic else None
+        return Outcome(status, candidate, stop.reason, watch.has_diverged, ergodic_x, iterate.subproblem.penalty)
+
+
+def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
+    """Where the inner solver starts from x."""
+    return parts.inner_solver(options.inner).placed(problem, x, options)

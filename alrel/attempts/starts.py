@@ -1,0 +1,52 @@
+"""Other starting points. They come from a fixed seed, so that the same input gives the same iterates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from alrel._types import Vector
+from alrel.attempts.attempt import placed
+from alrel.options.declared import Options
+from alrel.problem.scaled import Point, ScaledProblem
+
+MOST_REPAIRS = 60
+
+
+def perturbed(problem: ScaledProblem, x: Vector, radius: float, seed: int) -> Vector:
+    """Each variable moves by up to `radius` times its size. A move across a bound is reflected."""
+    reach = np.minimum(radius * np.maximum(1.0, abs(x)), problem.upper - problem.lower)
+    moved = x + reach * np.random.default_rng(seed).uniform(-1, 1, len(x))
+    return problem.clip(2 * problem.clip(moved) - moved)
+
+
+def repair_start(problem: ScaledProblem, x: Vector, options: Options) -> Point | None:
+    """A nearby point of the unscaled problem where the model is defined. Only the variables under suspicion move."""
+    current = x
+    for proposal in _proposals(problem, x):
+        current = np.where(_suspects(problem, current), placed(problem, proposal, options), current)
+        if point := problem.differentiated(current):
+            return point
+    return None
+
+
+def _proposals(problem: ScaledProblem, x: Vector) -> Iterator[Vector]:
+    # Most domains are the positive numbers, and most bad starts are zero.
+    yield perturbed(problem, abs(x) + 0.1, 0.02, 0)
+    yield perturbed(problem, abs(x) + 1, 0.1, 1)
+    yield perturbed(problem, np.full(len(x), 0.1), 0.05, 2)
+    for seed in range(3, MOST_REPAIRS):
+        yield perturbed(problem, x, 10.0 ** (seed % 5 - 2), seed)
+
+
+def _suspects(problem: ScaledProblem, x: Vector) -> Vector:
+    """The variables of the rows that are undefined, and those whose derivatives are."""
+    original, full = problem.original, problem.original_x(x)
+    objective, rows = original.values(full)
+    gradient, jacobian = original.derivatives(full)
+    pattern_rows, pattern_columns = original.jacobian_pattern
+    is_suspect = ~np.isfinite(gradient)
+    if not np.isfinite(objective):
+        is_suspect |= gradient != 0
+    is_suspect[pattern_columns[~(np.isfinite(rows[pattern_rows]) & np.isfinite(jacobian))]] = True
+    is_suspect = is_suspect[problem.layout.variables]
+    return is_suspect if is_suspect.any() else np.ones(len(x), bool)

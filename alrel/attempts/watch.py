@@ -1,0 +1,141 @@
+"""Follows one attempt, and ends it when it has reached its goal or is getting nowhere."""
+
+import math
+
+import numpy as np
+
+from alrel._native import largest
+from alrel._types import Vector
+from alrel.attempts.progress import Progress, Stop, StopAll
+from alrel.multipliers.penalty import PENALTY_RULES
+from alrel.result import Status
+from alrel.subproblem import Iterate
+from alrel.verdicts.goals import Goal
+
+# What counts as a gain
+ERROR_DECREASE = 0.8
+OBJECTIVE_DECREASE, MERIT_DECREASE = 1e-5, 1e-4  # relative
+NEARLY_FEASIBLE = 1e-2  # further out, a lower value may only have been bought with violation
+# Iterations without one
+IDLE_AT_PRECISION_LIMIT, IDLE_BEFORE_SETTLING = 10, 20
+# An update is idle if t keeps more than this share. Under a fixed penalty, t may fall slowly and still vanish.
+IDLE_SHARE, IDLE_SHARE_AT_FIXED_PENALTY = 0.9, 0.999
+MOST_IDLE_UPDATES, MOST_UPDATES_WITHOUT_A_STEP = 40, 1000
+HUGE_MULTIPLIER = 1e9  # on the scaled problem
+
+
+class Watch:
+    last: Iterate
+
+    def __init__(self, goal: Goal, progress: Progress, patience: float, most_iterations: float) -> None:
+        """The attempt has stalled after `patience` iterations without a gain."""
+        self.goal, self.problem, self.progress, self.options = goal, goal.problem, progress, goal.options
+        self.patience, self.last_iteration = patience, progress.counts.iterations + most_iterations
+        self.is_started = self.follows_update = self.has_diverged = False
+        self.idle = self.idle_at_precision_limit = self.failures = self.idle_updates = self.empty_updates = 0
+        self.violation = self.first_objective = self.last_change = math.inf
+        self.records = dict.fromkeys(("violation", "residual", "barrier", "objective"), math.inf)
+        self.stage: object = None
+        self.penalty_sum, self.weighted_sum = 0.0, np.zeros(self.problem.n)
+
+    @property
+    def most_failures(self) -> int:
+        return self.goal.traits.most_failures
+
+    def observe(self, iterate: Iterate) -> None:
+        self.last = iterate
+        if self.is_started and not iterate.step.trials:  # the same point, at the start of another subproblem
+            return self._conclude(self.goal.verdict(iterate, self.violation, True))
+        if not self.is_started:
+            self.is_started, self.first_objective = True, iterate.point.objective
+        self.violation = self.progress.record(self.problem, iterate, self.follows_update)
+        self._conclude(self.goal.verdict(iterate, self.violation, False))
+        self.follows_update = False
+        self._check_divergence(iterate)
+        self._check_limits()
+        return self._check_stall(iterate)
+
+    def observe_update(self, iterate: Iterate) -> None:
+        self._conclude(self.goal.verdict_after_subproblem(iterate))
+        self.failures += iterate.failed
+        if self.failures >= self.most_failures:
+            raise Stop(Status.STALLED, "no acceptable step was found")
+        self.follows_update = True
+        self.progress.counts.multiplier_updates += 1
+        self.penalty_sum += iterate.subproblem.penalty
+        self.weighted_sum += iterate.subproblem.penalty * iterate.point.x
+        self._check_updates(iterate)
+
+    def ergodic_x(self) -> Vector:
+        """Eckstein's (40), with the last iterate as the last subproblem's solution."""
+        penalty = self.last.subproblem.penalty
+        return self.problem.original_x((self.weighted_sum + penalty * self.last.point.x) / (self.penalty_sum + penalty))
+
+    def _conclude(self, status: Status | None) -> None:
+        if status:
+            raise Stop(status)
+
+    def _check_limits(self) -> None:
+        self.progress.check_limits()
+
+    def _check_divergence(self, iterate: Iterate) -> None:
+        limit, point = self.options.diverging_iterates_tol, iterate.point
+        if largest(point.x) > limit or point.objective < -limit * max(1.0, abs(self.first_objective)):
+            self.has_diverged = point.objective < self.first_objective
+            raise Stop(Status.STALLED, "the iterates diverge")
+
+    def _check_stall(self, iterate: Iterate) -> None:
+        has_gained = self._has_gained(iterate)
+        self.idle = 0 if has_gained else self.idle + 1
+        self.idle_at_precision_limit = 0 if has_gained else self.idle_at_precision_limit + iterate.at_precision_limit
+        if self.idle_at_precision_limit >= IDLE_AT_PRECISION_LIMIT:
+            raise Stop(Status.STALLED, "rounding errors prevent further progress")
+        if self.idle == IDLE_BEFORE_SETTLING and self.goal.settles_for(iterate):
+            raise Stop(Status.STALLED)
+        if self.idle >= self.patience or self.progress.counts.iterations >= self.last_iteration:
+            raise Stop(Status.STALLED, "progress is too slow")
+
+    def _has_gained(self, iterate: Iterate) -> bool:
+        objective, merit, barrier, records = iterate.point.objective, iterate.merit, iterate.step.barrier, self.records
+        errors = {"violation": self.violation, "residual": largest(iterate.residual), "barrier": barrier}
+        gains = {name: error for name, error in errors.items() if error < ERROR_DECREASE * records[name]}
+        if self.violation <= NEARLY_FEASIBLE and objective + OBJECTIVE_DECREASE * abs(objective) < records["objective"]:
+            gains["objective"] = objective
+        # Progress on the subproblem counts as long as that stays the same.
+        if (stage := (iterate.subproblem, barrier)) != self.stage:
+            self.stage, records["merit"] = stage, merit
+        is_lower = merit + MERIT_DECREASE * abs(merit) + barrier / 10 < records["merit"]
+        if is_lower and largest(iterate.row_error) <= NEARLY_FEASIBLE:
+            gains["merit"] = merit
+        records.update(gains)
+        return bool(gains)
+
+    def _check_updates(self, iterate: Iterate) -> None:
+        """An infeasible model shows in multipliers that grow while the violation stays."""
+        change = largest(iterate.change)
+        share = IDLE_SHARE if PENALTY_RULES[self.options.penalty_rule].can_grow else IDLE_SHARE_AT_FIXED_PENALTY
+        is_idle = change > max(share * self.last_change, self.options.tol) and self.violation > self.options.tol
+        self.last_change = change
+        self.idle_updates = self.idle_updates + 1 if is_idle else 0
+        self.empty_updates = 0 if iterate.step.trials else self.empty_updates + 1
+        is_hopeless = self.idle_updates >= MOST_IDLE_UPDATES or (
+            is_idle and largest(iterate.multipliers) > HUGE_MULTIPLIER
+        )
+        if (is_hopeless and self.goal.needs_feasibility) or self.empty_updates >= MOST_UPDATES_WITHOUT_A_STEP:
+            raise Stop(Status.STALLED, "the violation does not fall as the multipliers grow")
+
+
+class PaperWatch(Watch):
+    """The limits of Eckstein and Silva's section 6."""
+
+    most_failures = 5
+    MOST_UPDATES, MOST_EVALUATIONS = 200, 10**6
+
+    def _check_limits(self) -> None:
+        super()._check_limits()
+        if self.progress.counts.function_evaluations > self.MOST_EVALUATIONS:
+            raise StopAll(Status.ITERATION_LIMIT, "preset=paper allows a million function evaluations.")
+
+    def _check_updates(self, iterate: Iterate) -> None:
+        if self.progress.counts.multiplier_updates >= self.MOST_UPDATES:
+            raise StopAll(Status.ITERATION_LIMIT, f"preset=paper allows {self.MOST_UPDATES} multiplier updates.")

@@ -1,0 +1,120 @@
+"""The line search of Hager and Zhang's CG_DESCENT (SIAM J. Optim. 16, 2005; ACM TOMS 32, 2006).
+
+It looks for a zero of the slope, which can be found to full precision, where a minimum of the value cannot.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+from alrel._types import Vector
+from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
+
+DELTA, SIGMA = 0.1, 0.9  # of the Wolfe conditions
+SHRINKAGE, EXPANSION = 0.66, 5.0  # gamma and rho
+MOST_TRIALS = 50
+
+
+class Probe(NamedTuple):
+    length: float
+    value: float
+    slope: float
+    at: Differentiated | None  # None outside a function's domain
+
+
+Interval = tuple[Probe, Probe]  # the slope is negative at a low point on the left, and not on the right
+Search = Generator[Probe, None, Interval]
+
+
+class WolfeSearch:
+    """Searches along P(x + length * direction), so that many bounds can become active in one step."""
+
+    def __init__(
+        self,
+        function: SmoothSubproblem,
+        origin: Differentiated,
+        direction: Vector,
+        value_error: float,
+        approximate: bool,
+    ) -> None:
+        self.function, self.x, self.direction, self.approximate = function, origin.x, direction, approximate
+        self.origin = Probe(0.0, origin.value, float(origin.gradient.dot(direction)), origin)
+        self.ceiling = origin.value + value_error
+
+    def run(self, first_length: float) -> tuple[Probe | None, int]:
+        """An acceptable probe, or else the lowest one below the origin; and the count of probes."""
+        lowest, trials = self.origin, 0
+        for trials, probe in zip(range(1, MOST_TRIALS + 1), self._probes(first_length)):
+            if self._is_acceptable(probe):
+                return probe, trials
+            lowest = min(lowest, probe, key=lambda each: each.value)
+        return None if lowest is self.origin else lowest, trials
+
+    def _is_acceptable(self, probe: Probe) -> bool:
+        first_slope = self.origin.slope
+        if probe.at is None or probe.slope < SIGMA * first_slope:
+            return False
+        promised = float(self.origin.at.gradient.dot(probe.at.x - self.x)) if self.origin.at else 0.0
+        if probe.value - self.origin.value <= DELTA * promised < 0:
+            return True
+        return self.approximate and probe.value <= self.ceiling and probe.slope <= (2 * DELTA - 1) * first_slope
+
+    def _probe(self, length: float) -> Probe:
+        unclipped = self.x + length * self.direction
+        x = self.function.problem.clip(unclipped)
+        at = self.function.differentiate(self.function.sample(x))
+        if at is None:
+            return Probe(length, math.inf, -math.inf, None)
+        return Probe(length, at.value, float(at.gradient.dot(self.direction * (x == unclipped))), at)
+
+    def _probes(self, first_length: float) -> Iterator[Probe]:
+        low, high = yield from self._bracket(first_length)
+        while True:  # steps L1 to L3
+            width = high.length - low.length
+            low, high = yield from self._double_secant(low, high)
+            if high.length - low.length > SHRINKAGE * width:
+                low, high = yield from self._update(low, high, (low.length + high.length) / 2)
+            if not high.length - low.length < width:
+                return
+
+    def _bracket(self, length: float) -> Search:
+        """Steps B0 to B3."""
+        low = self.origin
+        while True:
+            yield (probe := self._probe(length))
+            if probe.slope >= 0:
+                return low, probe
+            if probe.value > self.ceiling:
+                return (yield from self._bisect(self.origin, probe))
+            low, length = probe, EXPANSION * length
+
+    def _update(self, low: Probe, high: Probe, length: float) -> Search:
+        """Steps U0 to U2."""
+        if not low.length < length < high.length:
+            return low, high
+        yield (probe := self._probe(length))
+        if probe.slope >= 0:
+            return low, probe
+        return (probe, high) if probe.value <= self.ceiling else (yield from self._bisect(low, probe))
+
+    def _bisect(self, low: Probe, high: Probe) -> Search:
+        """Step U3: `high` is too high, yet still descends."""
+        while True:
+            yield (probe := self._probe((low.length + high.length) / 2))
+            if probe.slope >= 0:
+                return low, probe
+            low, high = (probe, high) if probe.value <= self.ceiling else (low, probe)
+
+    def _double_secant(self, low: Probe, high: Probe) -> Search:
+        """Steps S1 to S4."""
+        length = _secant(low, high)
+        new_low, new_high = yield from self._update(low, high, length)
+        if length == new_high.length:
+            return (yield from self._update(new_low, new_high, _secant(high, new_high)))
+        if length == new_low.length:
+            return (yield from self._update(new_low, new_high, _secant(low, new_low)))
+        return new_low, new_high
+
+
+def _secant(a: Probe, b: Probe) -> float:
+    return math.nan if a.slope == b.slope else (a.length * b.slope - b.length * a.slope) / (b.slope - a.slope)

@@ -1,0 +1,61 @@
+"""How the barrier parameter mu changes. It falls across subproblems, so that a multiplier update costs no restart."""
+
+import numpy as np
+
+from alrel._native import largest
+from alrel.inner.newton.primal_dual import PrimalDual
+from alrel.subproblem import GAP_ALLOWANCE, Setup, Subproblem
+
+# Waechter and Biegler, section 2.1
+TOLERANCE = 10  # a barrier problem is solved when its error is this many times mu
+DECREASE, POWER = 5, 1.5
+LARGE_MULTIPLIER = 100  # errors are relative to multipliers beyond this
+SMALLEST_MU = 1e-20
+PENALTY_SHARE = 0.01  # of the penalty term, which the barrier's terms together must match
+
+
+class BarrierRule:
+    def __init__(self, model: PrimalDual, setup: Setup) -> None:
+        self.model, self.options, self.expects_feasibility = model, setup.options, setup.expects_feasibility
+
+    def lower(self, slope: float, is_stuck: bool) -> None:
+        """mu also waits for the multipliers: it must not vanish while the rows have far to go.
+
+        `slope` is what the last step expected to gain.
+        """
+        model, state, mu, z = self.model, self.model.state, self.model.mu, self.model.z
+        if not len(z) or (largest(state.e) > TOLERANCE * mu and not is_stuck):
+            return
+        z_sum, pending_gain = np.add.reduce(z), 0.0
+        mean_multiplier = (np.add.reduce(abs(state.multipliers)) + z_sum) / (len(z) + len(state.t))
+        error = max(largest(model.y) / max(1.0, mean_multiplier / LARGE_MULTIPLIER), largest(state.e))
+        if error > TOLERANCE * mu and not is_stuck:
+            return
+        if self.expects_feasibility and largest(state.r) > self.options.tol:
+            pending_gain = largest(state.multipliers * state.r)
+        if not self.expects_feasibility and not is_stuck:
+            pending_gain = abs(slope) / len(z)
+        products, z_size = z * state.distances, max(1.0, z_sum / len(z) / LARGE_MULTIPLIER)
+        final = self._final()
+        floor = max(SMALLEST_MU, mu / DECREASE if mu <= final else final)
+        while mu > floor and pending_gain <= TOLERANCE * mu:
+            if not is_stuck and max(error, largest(products - mu) / z_size) > TOLERANCE * mu:
+                break
+            mu, is_stuck = max(floor, min(mu / DECREASE, mu**POWER)), False
+        if mu < model.mu:
+            model.change(model.subproblem, mu)
+
+    def under(self, subproblem: Subproblem) -> float:
+        """The next subproblem's mu. A harder penalty will move the point, and a barrier small beside it would jam."""
+        model, t = self.model, self.model.state.t
+        if subproblem.penalty > model.subproblem.penalty and model.barrier.count and self.expects_feasibility:
+            return max(model.mu, PENALTY_SHARE * subproblem.penalty * t.dot(t) / model.barrier.count)
+        return model.mu
+
+    def _final(self) -> float:
+        """The mu at which the optimality test should pass, on the scaled model and on the user's."""
+        model, options = self.model, self.options
+        point, scale = model.state.point, abs(model.problem.objective_weight) or 1.0
+        gap = 10 * GAP_ALLOWANCE * max(min(scale, 1.0), abs(point.objective)) / model.barrier.count / 2
+        wanted = min(options.tol * min(1.0, max(scale, largest(point.gradient)), gap), options.compl_inf_tol * scale)
+        return wanted / (TOLERANCE + 1)

@@ -1,0 +1,169 @@
+"""The default inner solver: primal-dual interior Newton steps on the subproblem.
+
+Section numbers are those of Waechter and Biegler (2006).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel._native import largest
+from alrel._types import EPSILON, Vector
+from alrel.inner.newton.active_set import ActiveSetNewton
+from alrel.inner.newton.barrier_rule import BarrierRule
+from alrel.inner.newton.inertia import InertiaCorrection
+from alrel.inner.newton.line_search import FilterSearch, Found, search_augmented_lagrangian
+from alrel.inner.newton.primal_dual import Direction, PrimalDual
+from alrel.inner.newton.saddle import SaddleCheck
+from alrel.inner.newton.softening import Softening
+from alrel.inner.newton.solver import NewtonSolver
+from alrel.linalg.quasi_newton import newton_system
+from alrel.options.declared import Options
+from alrel.problem.bounds import push_inside
+from alrel.problem.scaled import ScaledProblem
+from alrel.subproblem import Iterate, Remedy, Setup, Step, Subproblem
+
+LARGEST_FIRST_MULTIPLIER = 1e3  # section 3.6
+FLAT_STEPS_WHEN_STUCK, MOST_FLAT_STEPS = 2, 5  # steps in a row whose gain is hidden by rounding
+
+
+class Caution(NamedTuple):
+    theta_growth: float  # how far beyond its first value the line search lets the row error grow
+    reach: float  # the distance from a bound at which the barrier fades
+
+
+BOLD, CAUTIOUS = Caution(1e4, 1e3), Caution(1.0, 1.0)
+
+
+class InteriorNewton(NewtonSolver):
+    warm_solver = ActiveSetNewton
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.options, self.expects_feasibility = setup.options, setup.expects_feasibility
+        self.caution = CAUTIOUS if setup.is_cautious else BOLD
+        system = newton_system(self.problem, self.options.hessian_approximation)
+        self.model = model = PrimalDual(self.problem, system, self.options.mu_init, self.caution.reach)
+        self.barrier_rule = BarrierRule(model, setup)
+        self.inertia = InertiaCorrection(model)
+        self.softening = Softening(model, setup.expects_feasibility)
+        self.saddles = SaddleCheck(model, self.inertia, self.options.tol)
+        self.iterate: Iterate | None = None
+        self.slope = np.inf  # of the last step
+        self.flat_steps = 0
+
+    @classmethod
+    def remedies(cls, problem: ScaledProblem) -> list[Remedy]:
+        small = min(1e-4, 1e-2 / (problem.n + problem.m))  # many bounds together outweigh the objective
+        return [
+            Remedy("a small barrier and a stricter line search", {"mu_init": small}),
+            Remedy("a small penalty", {"penalty_init": 10.0, "penalty_growth": 10.0}),
+        ]
+
+    @staticmethod
+    def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
+        return push_inside(x, problem.lower, problem.upper, options.bound_push)
+
+    def first_multipliers(self) -> Vector:
+        estimate = self.model.estimate_multipliers(self.point) if self.problem.m and self.expects_feasibility else None
+        if estimate is None or largest(estimate) > LARGEST_FIRST_MULTIPLIER:
+            return np.zeros(self.problem.m)
+        return estimate
+
+    def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
+        if self.iterate is None:
+            self.model.start(self.point, subproblem, self.options.bound_push)
+            self.search = FilterSearch(self.model, self.caution.theta_growth)
+            self.iterate = self._arrive(Step(self.model.mu))
+            if accepts(self.iterate):
+                return self.iterate
+        else:
+            self._adopt(subproblem)
+        while True:
+            self.softening.harden()
+            self.barrier_rule.lower(self.slope, self._is_stuck)
+            step = self._step()
+            if step is None:
+                return replace(self.iterate, failed=True)
+            self.iterate = self._arrive(step)
+            if accepts(self.iterate):
+                return self.iterate
+
+    @property
+    def _is_stuck(self) -> bool:
+        return self.flat_steps >= FLAT_STEPS_WHEN_STUCK
+
+    def _arrive(self, step: Step) -> Iterate:
+        """The iterate after a step, and after one more if that led to a saddle."""
+        model = self.model
+        reduced = model.differentiate()
+        if found := self.saddles.escape():
+            self.flat_steps, step, reduced = 0, self._describe(found), model.differentiate()
+        state = model.state
+        return Iterate(
+            model.subproblem, state.point, state.primal, state.multipliers, reduced, model.y, state.t, state.e,
+            step, merit=state.phi, at_precision_limit=self._is_stuck,
+        )  # fmt: skip
+
+    def _adopt(self, subproblem: Subproblem) -> None:
+        if not self.expects_feasibility:  # then an update brings the next as far from solved as the last one was
+            self.slope = 0.0
+            self.barrier_rule.lower(self.slope, self._is_stuck)
+        self.model.change(subproblem, self.barrier_rule.under(subproblem))
+        if subproblem.proximal_weight:
+            self.model.differentiate()
+
+    def _step(self) -> Step | None:
+        model = self.model
+        self.softening.free_if_jammed()
+        direction = self.inertia.direction()
+        found = direction and self._search(direction)
+        if direction and not found and self.softening.soften():
+            direction = self.inertia.direction()
+            found = direction and self._search(direction)
+        if direction and not found:
+            found = search_augmented_lagrangian(model, direction)
+            model.filter.clear()
+        if direction and not found and self.flat_steps < MOST_FLAT_STEPS:
+            # Nothing measurable is left to gain, though the bound multipliers may still move.
+            self.flat_steps = max(FLAT_STEPS_WHEN_STUCK, self.flat_steps + 1)
+            found = Found(model.state, direction, 0.0, 1)
+        if not found:
+            return None
+        model.move(found.state, found.direction.primal)
+        model.steps += 1
+        self.softening.note_step(found.length)
+        return self._describe(found)
+
+    def _describe(self, found: Found) -> Step:
+        return Step(self.model.mu, largest(found.direction.primal), self.inertia.delta, found.length, found.trials)
+
+    def _search(self, direction: Direction) -> Found | None:
+        model, state = self.model, self.model.state
+        self.slope = (
+            model.barrier_slope(direction) + state.multipliers.dot(direction.multipliers) / model.subproblem.penalty
+        )
+        if (
+            self._is_flat(direction)
+            and (new := model.trial(direction, direction.longest))
+            and self.problem.differentiate(new.point)
+        ):
+            self.flat_steps += 1
+            return Found(new, direction, direction.longest, 1)
+        found = self.search.search(direction, self.slope)
+        if found:
+            self.flat_steps = 0
+        return found
+
+    def _is_flat(self, direction: Direction) -> bool:
+        """Section 3.9: where rounding hides what a step does, no test can judge it."""
+        state, rounding = self.model.state, 10 * EPSILON
+        if abs(self.slope) <= rounding * abs(state.phi) and state.theta <= 1e-3 * self.options.tol:
+            return True
+        return (
+            largest(direction.primal) <= rounding * (1 + largest(state.primal))
+            and largest(direction.primal / (1 + abs(state.primal))) <= rounding
+            and direction.distance_change < 1e-3
+        )

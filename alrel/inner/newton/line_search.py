@@ -1,0 +1,130 @@
+"""Step lengths for the interior method. Section numbers are those of Waechter and Biegler (2006)."""
+
+import math
+from typing import NamedTuple
+
+from alrel._types import EPSILON
+from alrel.inner.newton.primal_dual import Direction, PrimalDual, State
+
+THETA_MARGIN, PHI_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
+MOST_CORRECTIONS = 4
+SHORTENED_BEFORE_UNCHECKED = 3
+
+
+class Found(NamedTuple):
+    state: State
+    direction: Direction
+    length: float
+    trials: int
+
+
+class FilterSearch:
+    """A step must reduce theta or phi, and must not return to a pair that the filter holds (section 2.3)."""
+
+    def __init__(self, model: PrimalDual, theta_growth: float) -> None:
+        self.model = model
+        size = max(1.0, model.state.theta)
+        self.largest_theta, self.small_theta = theta_growth * size, 1e-4 * size
+        self.shortened = 0
+
+    def search(self, direction: Direction, slope: float) -> Found | None:
+        """`slope` is the derivative of phi. A domain error counts as a step that is too long."""
+        theta, length = self.model.state.theta, direction.longest
+        self._slope = slope
+        # Steps longer than this promise so much decrease in phi that they must deliver it.
+        self._switch = min(theta, 1e100) ** 1.1 / min(-slope, 1e100) ** 2.3 if slope < -1e-100 else math.inf
+        shortest = THETA_MARGIN
+        if slope < 0:
+            shortest = min(shortest, PHI_MARGIN * theta / -slope, self._switch if theta <= self.small_theta else 1.0)
+        shortest = max(0.05 * shortest, 1e-14 * length)
+
+        trials = 0
+        while length > shortest or not trials:
+            trials += 1
+            state = self.model.trial(direction, length)
+            if state and self._accepts(state, length):
+                self.shortened = self.shortened + 1 if trials > 1 else 0
+                return Found(state, direction, length, trials)
+            if state and trials == 1 and (found := self._correct(state, length) or self._leap(state, direction)):
+                self.shortened = 0
+                return found
+            length /= 2
+        return None
+
+    def _accepts(self, new: State, length: float) -> bool:
+        old = self.model.state
+        gain, noise = old.phi - new.phi, 10 * EPSILON * abs(old.phi)
+        is_descent = length > self._switch and gain >= -ARMIJO * length * self._slope - noise
+        if length > self._switch and old.theta <= self.small_theta:
+            improves = is_descent
+        else:
+            improves = new.theta <= (1 - THETA_MARGIN) * old.theta or gain >= PHI_MARGIN * old.theta - noise
+        if not improves or not self._is_sane(new) or self._is_bought_with_error(new, gain + noise):
+            return False
+        if any(new.theta > theta and new.phi > phi + noise for theta, phi in self.model.filter):
+            return False
+        if not self.model.problem.differentiate(new.point):
+            return False
+        if not is_descent:
+            self.model.filter.append(((1 - THETA_MARGIN) * old.theta, old.phi - PHI_MARGIN * old.theta))
+        return True
+
+    def _is_sane(self, new: State) -> bool:
+        phi = self.model.state.phi
+        return new.theta <= self.largest_theta and new.phi - phi <= 1e5 * max(10.0, abs(phi))
+
+    def _is_bought_with_error(self, new: State, gain: float) -> bool:
+        """Whether theta grows, and at the multipliers' prices costs more than phi gains."""
+        old = self.model.state
+        if new.theta <= max(old.theta, self.small_theta):
+            return False
+        added = new.e - old.e
+        return bool(min(old.multipliers.dot(added), new.multipliers.dot(added)) > gain)
+
+    def _correct(self, state: State, first_length: float) -> Found | None:
+        """Second-order corrections, for the curvature of the rows (section 2.4)."""
+        model, length, e = self.model, first_length, self.model.state.e
+        if state.theta < model.state.theta or state.theta == 0:
+            return None
+        for _ in range(MOST_CORRECTIONS):
+            e = length * e + state.e
+            direction = model.solve(model.stationarity, e)
+            corrected = model.trial(direction, direction.longest) if direction else None
+            if direction is None or corrected is None:
+                break
+            if self._accepts(corrected, first_length):
+                return Found(corrected, direction, direction.longest, 1)
+            if corrected.theta > 0.99 * state.theta:
+                break
+            state, length = corrected, direction.longest
+        return None
+
+    def _leap(self, state: State, direction: Direction) -> Found | None:
+        """After several shortened steps, takes a full one unchecked, as a watchdog does (section 3.2)."""
+        if self.shortened < SHORTENED_BEFORE_UNCHECKED or not len(state.e):
+            return None
+        if not (self._is_sane(state) and self.model.problem.differentiate(state.point)):
+            return None
+        self.model.filter.clear()
+        return Found(state, direction, direction.longest, 1)
+
+
+def search_augmented_lagrangian(model: PrimalDual, direction: Direction) -> Found | None:
+    """Armijo's rule on the subproblem's own objective, for which a Newton direction always descends."""
+    old, subproblem = model.state, model.subproblem
+    p, c = subproblem.multipliers, subproblem.penalty
+
+    def merit(state: State) -> float:
+        rows = float(state.r.dot(p + c / 2 * state.r))
+        return state.point.objective + rows + model.mu * state.barrier_value + subproblem.proximal_term(state.point.x)
+
+    r_change = model.problem.jacobian.times(old.point.jacobian, direction.primal[: model.n])
+    r_change[model.slack_rows] -= direction.primal[model.n :]
+    slope = min(0.0, model.barrier_slope(direction) + (p + c * old.r).dot(r_change))
+    length, value = direction.longest, merit(old)
+    for trials in range(1, 50):
+        state = model.trial(direction, length)
+        if state and merit(state) < value + 1e-4 * length * slope and model.problem.differentiate(state.point):
+            return Found(state, direction, length, trials)
+        length /= 2
+    return None

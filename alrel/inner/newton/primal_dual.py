@@ -1,0 +1,173 @@
+"""The subproblem as the interior method sees it, and its Newton steps.
+
+With t = (lambda - p) / c and the barrier B, the subproblem is
+
+    minimize phi = f(x) + p.t + c |t|^2 / 2 + mu B(x, s)    subject to    e = g(x) - s - t = 0,
+
+and lambda is the multiplier of e = 0. Eliminating the steps in s and in the bound multipliers z leaves
+the system of linalg/kkt.py, with primal = Sigma_x + delta and dual = 1/c + 1 / (Sigma_s + delta).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from alrel._native import Barrier
+from alrel._types import Vector
+from alrel.linalg.kkt import KktSystem
+from alrel.problem.bounds import push_inside
+from alrel.problem.scaled import Point, ScaledProblem
+from alrel.subproblem import Subproblem
+
+
+@dataclass(slots=True)
+class State:
+    point: Point
+    primal: Vector  # x, then the slacks of the inequalities
+    distances: Vector
+    multipliers: Vector
+    r: Vector
+    barrier_value: float
+    t: Vector
+    e: Vector
+    theta: float  # |e|, summed
+    phi: float
+
+
+@dataclass(slots=True)
+class Direction:
+    primal: Vector
+    multipliers: Vector
+    longest: float  # the step that the fraction-to-the-boundary rule allows
+    distance_change: float  # the largest, relative to the distance
+
+
+class PrimalDual:
+    """Holds the present state, and makes trial states from it."""
+
+    subproblem: Subproblem
+    state: State
+    z: Vector
+    gradient: Vector  # of the subproblem's Lagrangian by x and s, without the bounds
+    y: Vector  # the dual residual: that gradient with the bounds' forces
+
+    def __init__(self, problem: ScaledProblem, system: KktSystem, mu: float, reach: float) -> None:
+        self.problem, self.system, self.n = problem, system, problem.n
+        self.slack_rows = problem.is_inequality.nonzero()[0]
+        self.slack_bounds = problem.row_lower[self.slack_rows], problem.row_upper[self.slack_rows]
+        lower, upper = map(np.concatenate, zip((problem.lower, problem.upper), self.slack_bounds))
+        self.barrier = Barrier(lower, upper, reach)
+        self.mu = mu if self.barrier.count else 0.0
+        self.steps = 0
+        self.filter: list[tuple[float, float]] = []  # pairs of theta and phi, which hold for this subproblem and mu
+
+    def start(self, point: Point, subproblem: Subproblem, push: float) -> None:
+        primal = np.concatenate((point.x, push_inside(point.rows[self.slack_rows], *self.slack_bounds, push)))
+        self.subproblem = subproblem
+        self.state = self._state(point, primal, *self.barrier.measure(primal), subproblem.multipliers)
+        self.z = np.ones(self.barrier.count)
+
+    def estimate_multipliers(self, point: Point) -> Vector | None:
+        """The least-squares multipliers when every z is 1."""
+        n, ones = self.n, np.ones(self.barrier.count)
+        force = -self.barrier.force(ones, ones, 0.0)
+        dual = np.full(self.problem.m, 1e-8)
+        dual[self.slack_rows] += 1
+        right_side = np.concatenate((force[:n] - point.gradient, np.zeros(self.problem.m)))
+        right_side[n + self.slack_rows] = force[n:]
+        solution = self.system.least_squares(point, dual, right_side)
+        return None if solution is None else solution[n:]
+
+    def change(self, subproblem: Subproblem, mu: float) -> None:
+        self.subproblem, self.mu, old = subproblem, mu, self.state
+        self.filter.clear()
+        self.state = self._rated(old.point, old.primal, old.distances, old.multipliers, old.r, old.barrier_value)
+
+    def trial(self, direction: Direction, length: float) -> State | None:
+        old = self.state
+        primal, distances, barrier = self.barrier.advance(old.primal, old.distances, direction.primal, length)
+        point = self.problem.evaluate(primal[: self.n])
+        if point is None:
+            return None
+        state = self._state(point, primal, distances, barrier, old.multipliers + length * direction.multipliers)
+        return state if math.isfinite(state.phi + state.theta) else None
+
+    def _state(self, point: Point, primal: Vector, distances: Vector, barrier: float, multipliers: Vector) -> State:
+        slacks = self.problem.row_lower
+        if len(self.slack_rows):
+            slacks = slacks.copy()
+            slacks[self.slack_rows] = primal[self.n :]
+        return self._rated(point, primal, distances, multipliers, point.rows - slacks, barrier)
+
+    def _rated(
+        self, point: Point, primal: Vector, distances: Vector, multipliers: Vector, r: Vector, barrier: float
+    ) -> State:
+        p = self.subproblem.multipliers
+        t = (multipliers - p) / self.subproblem.penalty
+        e = r - t
+        phi = (
+            point.objective
+            + float(t.dot(p + multipliers)) / 2
+            + self.mu * barrier
+            + self.subproblem.proximal_term(point.x)
+        )
+        return State(point, primal, distances, multipliers, r, barrier, t, e, float(np.add.reduce(abs(e))), phi)
+
+    def differentiate(self) -> Vector:
+        """Updates `gradient` and `y`. Returns the original Lagrangian's gradient."""
+        state, barrier = self.state, self.barrier
+        reduced = self.problem.lagrangian_gradient(state.point, state.multipliers)
+        self.gradient = self.subproblem.add_proximal_gradient(reduced, state.point.x)
+        if len(self.slack_rows):
+            self.gradient = np.concatenate((self.gradient, -state.multipliers[self.slack_rows]))
+        self.y = self.gradient + barrier.force(self.z, state.distances, self.mu)
+        return reduced
+
+    def linearize(self) -> None:
+        state = self.state
+        self.system.linearize(state.point, state.multipliers)
+        self._barrier_gradient, self._sigma = self.barrier.linearize(self.z, state.distances, self.mu)
+        self.stationarity = self.gradient + self._barrier_gradient
+        self.boundary_fraction = min(max(0.99, 1 - self.mu), 1 - 1e-12)
+
+    def factor(self, delta: float) -> bool:
+        """False if delta is too small to make the subproblem locally convex."""
+        dual: Vector | float = 1 / self.subproblem.penalty
+        if len(self.slack_rows):
+            self._slack_inverse = 1 / (self._sigma[self.n :] + delta)
+            dual = np.bincount(self.slack_rows, self._slack_inverse, self.problem.m) + dual
+        return self.system.factor(self._sigma[: self.n] + (delta + self.subproblem.proximal_weight), dual)
+
+    def solve(self, stationarity: Vector, e: Vector) -> Direction | None:
+        """The step that cancels these two residuals."""
+        n, slack_rows = self.n, self.slack_rows
+        right_side = -np.concatenate((stationarity[:n], e))
+        if len(slack_rows):
+            right_side[n:][slack_rows] -= stationarity[n:] * self._slack_inverse
+        solution = self.system.solve(right_side)
+        if solution is None:
+            return None
+        primal, multipliers = solution[:n], solution[n:]
+        if len(slack_rows):
+            primal = np.concatenate((primal, (multipliers[slack_rows] - stationarity[n:]) * self._slack_inverse))
+        return self.direction(primal, multipliers, self.boundary_fraction)
+
+    def direction(self, primal: Vector, multipliers: Vector, boundary_fraction: float) -> Direction:
+        return Direction(
+            primal, multipliers, *self.barrier.longest_step(self.state.distances, primal, boundary_fraction)
+        )
+
+    def barrier_slope(self, direction: Direction) -> float:
+        """The derivative of f, the proximal term and mu B along a direction."""
+        point = self.state.point
+        gradient = self.subproblem.add_proximal_gradient(point.gradient, point.x)
+        return float(gradient.dot(direction.primal[: self.n]) + self._barrier_gradient.dot(direction.primal))
+
+    def move(self, state: State, step: Vector) -> None:
+        """z takes a step of its own length, and stays within ten orders of mu / distance."""
+        old = self.state.distances
+        self.z = self.barrier.move_multipliers(
+            self.z, old, step, state.distances, self.mu, self.boundary_fraction, 1e10
+        )
+        self.state = state

@@ -1,0 +1,91 @@
+"""Leaves a stationary point of the subproblem along negative curvature.
+
+A symmetric model with a symmetric start keeps Newton's method on the line of symmetry, and so leads it to a saddle.
+"""
+
+import math
+
+import numpy as np
+
+from alrel._native import largest
+from alrel._types import EPSILON
+from alrel.inner.newton.inertia import InertiaCorrection
+from alrel.inner.newton.line_search import Found
+from alrel.inner.newton.primal_dual import Direction, PrimalDual
+from alrel.subproblem import norm
+
+FLAT = 1e-6  # curvature above -FLAT is not worth a step
+NEARLY_STATIONARY, FALL_BETWEEN_CHECKS = 1e-4, 100
+MOST_ESCAPES = 20
+INVERSE_ITERATIONS = 12
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class SaddleCheck:
+    """Looks for negative curvature near a stationary point, again each time that the error has fallen enough."""
+
+    def __init__(self, model: PrimalDual, inertia: InertiaCorrection, tol: float) -> None:
+        self.model, self.inertia, self.tol = model, inertia, tol
+        self._escapes_left = MOST_ESCAPES
+        self._due_at = math.inf  # the error below which the next check is made
+
+    def escape(self) -> Found | None:
+        """Takes a step off the saddle, if the present state is one."""
+        model, inertia = self.model, self.inertia
+        if (model.steps and not inertia.delta) or not self._escapes_left:
+            return None
+        error = max(largest(model.y), largest(model.state.e))
+        if error > min(self._due_at, max(NEARLY_STATIONARY, self.tol, model.mu / 100)):
+            return None
+        self._due_at = error / FALL_BETWEEN_CHECKS
+        found = _leave_saddle(model, inertia.delta) if inertia.direction() else None
+        if found:
+            self._escapes_left -= 1
+            self._due_at = math.inf
+            model.move(found.state, found.length * found.direction.primal)
+            model.filter.clear()
+        return found
+
+
+def _leave_saddle(model: PrimalDual, delta: float) -> Found | None:
+    """`delta` is enough to make the subproblem convex at the present state, which is linearized."""
+    found = _lowest_mode(model, delta)
+    if found is None:
+        return None
+    mode, curvature = found
+    old = model.state
+    # The barrier's pull is balanced here, so take the side with more room.
+    size = 1 / largest(mode.primal / np.maximum(1.0, abs(old.primal)))
+    sides = [model.direction(factor * mode.primal, factor * mode.multipliers, 0.9) for factor in (size, -size)]
+    direction = max(sides, key=lambda side: side.longest)
+    length, noise = direction.longest, 1e3 * EPSILON * max(1.0, abs(old.phi))
+    for trials in range(1, 12):
+        expected = curvature * (length * size) ** 2 / 2
+        state = model.trial(direction, length)
+        if state and state.theta <= max(old.theta, 1e-2):
+            change = state.phi - old.phi + old.multipliers.dot(state.e - old.e)  # of the Lagrangian
+            if change < min(expected / 10, -noise) and model.problem.differentiate(state.point):
+                return Found(state, direction, length, trials)
+        length /= 4
+    return None
+
+
+def _lowest_mode(model: PrimalDual, delta: float) -> tuple[Direction, float] | None:
+    """A unit direction and its negative curvature, by inverse iteration with a shift just above it."""
+    too_small = FLAT
+    if delta <= FLAT or model.factor(FLAT):
+        return None
+    while delta > 1.5 * too_small:
+        middle = math.sqrt(delta * too_small)
+        too_small, delta = (too_small, middle) if model.factor(middle) else (middle, delta)
+    if not model.factor(delta):
+        return None
+    vector = np.arange(1, len(model.state.primal) + 1) ** 2 * GOLDEN % 1 - 0.5  # fixed, and without symmetry
+    no_error, curvature = np.zeros(len(model.state.e)), 0.0
+    for _ in range(INVERSE_ITERATIONS):
+        image = model.solve(-vector, no_error)
+        if image is None or not 0 < (length := norm(image.primal)) < math.inf:
+            return None
+        curvature = image.primal.dot(vector) / length**2 - delta
+        vector, multipliers = image.primal / length, image.multipliers / length
+    return (model.direction(vector, multipliers, 0.9), curvature) if curvature < -FLAT else None

@@ -1,0 +1,1 @@
+"""The papers: the multiplier loop, its criteria, penalty rules, methods and kernels."""

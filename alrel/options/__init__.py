@@ -1,0 +1,1 @@
+"""The options: their declarations, their text form, and those of Ipopt."""

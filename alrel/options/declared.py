@@ -1,0 +1,268 @@
+"""Every option, declared once. The help text, `alrel -=` and docs/options.md all come from here."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from alrel.errors import OptionError
+from alrel.options.text import read_option_file
+
+DEFAULT_FILE = "ipopt.opt"
+# Each inner solver's class, within alrel.inner. It is loaded when chosen, since one of them needs SciPy.
+INNER_SOLVERS = {
+    "newton": "newton.interior:InteriorNewton",
+    "asa": "gradient.asa:Asa",
+    "lbfgsb": "gradient.lbfgsb:Lbfgsb",
+}
+_YES_NO = {"yes": True, "no": False, "true": True, "false": False, "on": True, "off": False, "1": True, "0": False}
+
+
+class Option(NamedTuple):
+    default: Any  # None: the help text says what is chosen instead
+    kind: type
+    help: str
+    choices: tuple[str, ...] = ()
+    low: float = -math.inf
+    high: float = math.inf
+    open_below: bool = False
+    open_above: bool = False
+
+    def allowed(self) -> str:
+        if self.kind is bool or self.choices:
+            return ", ".join(self.choices or ("yes", "no"))
+        if self.kind is str:
+            return "a file name"
+        limits = [f"{'>' if self.open_below else '>='} {self.low:g}"] * (self.low > -math.inf)
+        limits += [f"{'<' if self.open_above else '<='} {self.high:g}"] * (self.high < math.inf)
+        return f"{'an integer' if self.kind is int else 'a number'} {' and '.join(limits)}".strip()
+
+    def shown_default(self) -> str:
+        if self.default is None or self.kind is str:
+            return self.default or "not set"
+        return ("no", "yes")[self.default] if self.kind is bool else f"{self.default:g}"
+
+    def convert(self, name: str, value: Any) -> Any:
+        converted: Any = None
+        text = str(os.fspath(value) if isinstance(value, os.PathLike) else value).strip()
+        if self.kind is bool:
+            converted = _YES_NO.get(text.lower())
+        elif self.choices:
+            word = ("no", "yes")[value] if isinstance(value, bool) else text.lower()
+            converted = word if word in self.choices else None
+        elif self.kind is str:
+            converted = text
+        else:
+            number = _number(text)
+            inside = self.low <= number <= self.high and (self.kind is float or number.is_integer())
+            if inside and not (self.open_below and number == self.low or self.open_above and number == self.high):
+                converted = self.kind(number)
+        if converted is None:
+            raise OptionError(f"option {name} cannot be {value!r}; it takes {self.allowed()}")
+        return converted
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.lower().replace("d", "e"))  # Ipopt's option files allow Fortran's 1d-8
+    except ValueError:
+        return math.nan
+
+
+def _positive(default: float | None, help: str, high: float = math.inf) -> Any:
+    return Option(default, float, help, low=0, high=high, open_below=True, open_above=high < math.inf)
+
+
+def _count(default: int | None, help: str, high: float = math.inf) -> Any:
+    return Option(default, int, help, low=0, high=high)
+
+
+def _choice(default: str | None, choices: str, help: str) -> Any:
+    return Option(default, str, help, tuple(choices.split()))
+
+
+def _other(default: Any, kind: type, help: str, **limits: Any) -> Any:
+    return Option(default, kind, help, **limits)
+
+
+class Options:
+    """The options of one solve, checked and converted."""
+
+    # When to stop
+    tol: float = _positive(1e-8, "Largest relative optimality error, on the scaled model and on the model as written.")
+    constr_viol_tol: float = _positive(1e-4, "Largest absolute violation of a row at an optimal point.")
+    dual_inf_tol: float = _positive(1.0, "Largest absolute dual infeasibility at an optimal point.")
+    compl_inf_tol: float = _positive(1e-4, "Largest absolute complementarity error at an optimal point.")
+    acceptable_tol: float = _positive(1e-6, "Takes the place of tol when the solver can get no further.")
+    acceptable_iter: int = _count(15, "Stop after this many acceptable iterates in a row; 0 turns that off.")
+    acceptable_constr_viol_tol: float = _positive(1e-2, "As constr_viol_tol, at an acceptable point.")
+    acceptable_dual_inf_tol: float = _positive(1e10, "As dual_inf_tol, at an acceptable point.")
+    acceptable_compl_inf_tol: float = _positive(1e-2, "As compl_inf_tol, at an acceptable point.")
+    acceptable_obj_change_tol: float = _other(
+        1e20, float, "Largest relative change of the objective between acceptable iterates.", low=0
+    )
+    diverging_iterates_tol: float = _positive(1e20, "A variable, or a fall of the objective, this large is divergence.")
+    max_iter: int = _count(None, "Most iterations, over all attempts. 10,000 for inner=newton, else 1,000,000.")
+    max_wall_time: float = _other(math.inf, float, "Most seconds on the wall clock.", low=0)
+    max_cpu_time: float = _other(math.inf, float, "Most seconds of the process's processor time.", low=0)
+
+    # Input and output
+    print_level: int = _count(
+        None, "0 is silent, 3 gives the summary, 5 the iterations too. 0 in alrel.solve, else 5.", high=12
+    )
+    output_file: str = _other("", str, "Write the log to this file too.")
+    file_print_level: int = _count(5, "As print_level, for output_file.", high=12)
+    option_file_name: str | None = _other(
+        None, str, "Read options from this file; they override all others. The front ends look for ipopt.opt."
+    )
+
+    # The model
+    nlp_scaling_method: str = _choice(
+        "gradient-based",
+        "gradient-based user-scaling none equilibration-based",
+        "user-scaling reads the suffix scaling_factor. equilibration-based is taken as gradient-based.",
+    )
+    obj_scaling_factor: float = _other(1.0, float, "Multiplies the objective's scale. A negative one turns the sense.")
+    warm_start_init_point: str = _choice(
+        "auto",
+        "auto yes no",
+        "auto starts warm if the model brings duals; yes does so even without; no ignores them.",
+    )
+    hessian_approximation: str = _choice(
+        "exact", "exact limited-memory", "A model without second derivatives always gets limited-memory."
+    )
+    relax_integrality: bool = _other(False, bool, "Treat integer variables as continuous, instead of refusing them.")
+    halt_on_ampl_error: bool = _other(False, bool, "Stop at the first point where the model cannot be evaluated.")
+
+    # The algorithm
+    preset: str = _choice("default", "default paper", "paper is section 6 of Eckstein and Silva, to the letter.")
+    method: str = _choice(
+        "multipliers",
+        "multipliers proximal proximal_minimization hybrid_extragradient hybrid_projection exponential cubic",
+        "What a subproblem is, and how the next one follows from its solution.",
+    )
+    criterion: str = _choice(
+        None,
+        "relative heuristic summable exact absolute shrinking hybrid hybrid_primal bregman",
+        "When a subproblem is solved well enough. Each method has its own; that of multipliers is relative.",
+    )
+    inner: str = _choice(
+        None,
+        " ".join(INNER_SOLVERS),
+        "The subproblem solver. newton, except asa for the methods exponential and cubic.",
+    )
+    penalty_rule: str = _choice(
+        "algencan",
+        "algencan paper rate fixed curvature curvature_per_row",
+        "How the penalty changes at a multiplier update.",
+    )
+    penalty_init: float | None = _positive(
+        None, "The first penalty. From 1e6 to 1e16, by the number of rows, for inner=newton; else 0.1 to 10."
+    )
+    penalty_growth: float = _other(
+        None, float, "The factor of an increase. 100 for inner=newton, else 10.", low=1, open_below=True
+    )
+    rate: float = _positive(0.1, "The rate of convergence that penalty_rule=rate aims for.", high=1)
+    sigma: float = _other(
+        None,
+        float,
+        "The relative error that a criterion allows. 0.9 for the hybrid criteria, else 0.99.",
+        low=0,
+        high=1,
+        open_above=True,
+    )
+    zeta: float | None = _other(None, float, "If set, updates also need condition (46) of Eckstein and Silva.", low=0)
+    ergodic: bool = _other(False, bool, "Also return the penalty-weighted average of the outer iterates.")
+    mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton.")
+    bound_push: float = _positive(1e-2, "How far inner=newton moves the start from its bounds.", high=0.5)
+    retry: bool = _other(True, bool, "After a failure, try other means, and look for the closest feasible problem.")
+
+    def __init__(self, given: Mapping[str, Any] = {}) -> None:  # noqa: B006
+        """`given` may hold text, as from a command line. Options of Ipopt's that have no meaning here are ignored."""
+        values, self.ignored = _read(given)
+        if values.get("option_file_name"):
+            from_file, ignored = _read(read_option_file(values["option_file_name"]))
+            values, self.ignored = values | from_file, self.ignored + ignored
+        self.given = frozenset(values)
+        vars(self).update(_DEFAULTS | _PRESETS[values.get("preset", "default")] | values)
+        self._choose_the_rest()
+
+    def but(self, **changes: Any) -> "Options":
+        """A copy for one attempt, with changes that are not checked."""
+        changed = object.__new__(Options)
+        vars(changed).update(vars(self), **changes)
+        return changed
+
+    @property
+    def has_quadratic_kernel(self) -> bool:
+        return self.method not in ("exponential", "cubic")
+
+    def _choose_the_rest(self) -> None:
+        """But for what the inner solver chooses: see attempts/parts.py."""
+        self.inner = self.inner or ("newton" if self.has_quadratic_kernel else "asa")
+        self.criterion = self.criterion or _CRITERION_OF[self.method]
+        if self.penalty_rule.startswith("curvature") and self.method != "exponential":
+            raise OptionError(f"penalty_rule={self.penalty_rule} needs method=exponential")
+        if not 0 < abs(self.obj_scaling_factor) < math.inf:
+            raise OptionError("option obj_scaling_factor must be finite and not zero")
+        if self.sigma is None:
+            self.sigma = 0.9 if self.criterion.startswith("hybrid") else 0.99
+
+
+DECLARED: dict[str, Option] = {name: value for name, value in vars(Options).items() if isinstance(value, Option)}
+_DEFAULTS = {name: option.default for name, option in DECLARED.items()}
+_PAPER = {
+    "tol": 1e-4,
+    "inner": "asa",
+    "penalty_rule": "paper",
+    "penalty_init": 5.0,
+    "penalty_growth": 5.0,
+    "nlp_scaling_method": "none",
+    "warm_start_init_point": "no",
+    "max_cpu_time": 3600.0,
+    "retry": False,
+}
+_PRESETS: dict[str, dict[str, Any]] = {"default": {}, "paper": _PAPER}
+_CRITERION_OF = {
+    "multipliers": "relative",
+    "proximal": "shrinking",
+    "proximal_minimization": "relative",
+    "hybrid_extragradient": "hybrid",
+    "hybrid_projection": "hybrid",
+    "exponential": "bregman",
+    "cubic": "bregman",
+}
+_OTHER_NAMES = {"maxit": "max_iter", "outlev": "print_level"}  # Ipopt's, in AMPL
+
+
+def canonical_name(name: str) -> str:
+    """Pyomo users prefix with OF_ what Ipopt reads only from a file."""
+    name = str(name).lower().removeprefix("of_")
+    return _OTHER_NAMES.get(name, name)
+
+
+def with_front_end_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Like Ipopt, a front end prints its log and reads ipopt.opt from the working folder."""
+    defaults = {"print_level": 5, "option_file_name": DEFAULT_FILE if os.path.isfile(DEFAULT_FILE) else None}
+    return defaults | {canonical_name(name): value for name, value in given.items() if value is not None}
+
+
+def _read(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    values, ignored = {}, []
+    for written, value in given.items():
+        name = canonical_name(written)
+        if name in DECLARED:
+            if value is not None:
+                values[name] = DECLARED[name].convert(name, value)
+            continue
+        from alrel.options.ipopt import IPOPT_OPTIONS, LINEAR_SOLVER_PREFIXES  # start-up time
+
+        if name.removeprefix("resto.") not in IPOPT_OPTIONS and not name.startswith(LINEAR_SOLVER_PREFIXES):
+            from difflib import get_close_matches  # start-up time
+
+            nearest = get_close_matches(name, DECLARED, 1, 0.75) or get_close_matches(
+                name, [*DECLARED, *IPOPT_OPTIONS], 1, 0
+            )
+            raise OptionError(f"unknown option {written!r}; did you mean {nearest[0]}?")
+        ignored.append(name)
+    return values, ignored

@@ -1,1 +1,0 @@
-"""The multiplier loop and its strategies."""

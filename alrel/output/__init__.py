@@ -1,0 +1,1 @@
+"""What a solve writes: the log, the suffixes and the .sol file."""

@@ -1,0 +1,46 @@
+"""Writes a .sol file, in the text form that AMPL, Pyomo and JuMP all read."""
+
+import numpy as np
+
+from alrel._native import format_lines
+from alrel._types import Indices, Vector
+from alrel.nl.problem import ROWS, VARIABLES, NlProblem
+from alrel.output.log import headline
+from alrel.output.suffixes import entries, row_suffixes, variable_suffixes
+from alrel.result import Result
+
+REFUSED = 510  # the solve_result_num for a model that was read, but not solved
+REAL = 4  # added to a suffix's kind
+
+
+def solve_message(result: Result) -> str:
+    return f"{headline(result)}\n{result.message}".strip()
+
+
+def format_solution(problem: NlProblem, result: Result, with_rc: bool = True) -> bytes:
+    parts = [_opening(problem, solve_message(result), result.duals, result.x, result.status.value)]
+    for name, values in variable_suffixes(result).items():
+        if with_rc or name != "rc":
+            parts.append(_suffix(name, VARIABLES, values, entries(name, values, problem.lower, problem.upper)))
+    parts += [_suffix(name, ROWS, values, np.arange(len(values))) for name, values in row_suffixes(result).items()]
+    return b"".join(parts)
+
+
+def format_refusal(problem: NlProblem, message: str) -> bytes:
+    return _opening(problem, message, np.empty(0), np.empty(0), REFUSED)
+
+
+def _opening(problem: NlProblem, message: str, duals: Vector, x: Vector, code: int) -> bytes:
+    options, vbtol = problem.file.options, problem.file.vbtol
+    options += [0] * (3 - len(options))  # readers insist on three
+    sizes = [len(problem.row_lower), len(duals), len(problem.lower), len(x)]
+    numbers = [len(options), *options, *sizes] if vbtol is None else [len(options) + 2, *options, *sizes, vbtol]
+    # An empty line ends the message, and so does the word Options.
+    lines = [line for line in message.splitlines() if line.strip() not in ("", "Options")]
+    text = "\n".join([*lines, "", "Options", *map(repr, numbers), ""])
+    return text.encode(errors="replace") + format_lines(np.nan_to_num(np.r_[duals, x]), None) + b"objno 0 %d\n" % code
+
+
+def _suffix(name: str, kind: int, values: Vector, indices: Indices) -> bytes:
+    heading = f"suffix {kind + REAL} {len(indices)} {len(name) + 1} 0 0\n{name}\n"
+    return heading.encode() + format_lines(values[indices], indices) if len(indices) else b""
