@@ -1,7 +1,7 @@
 """alrel as a method of scipy.optimize.minimize."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from alrel.attempts.progress import Callback
 from alrel.errors import ModelError
 from alrel.output.log import EXITS
 from alrel.problem.bounds import push_inside
-from alrel.problem.differences import differences
+from alrel.problem.differences import Differences
 from alrel.problem.functions import Functions
 from alrel.result import Iteration
 from alrel.solver import solve
@@ -47,16 +47,16 @@ def minimize(
     """
     x0 = np.atleast_1d(np.asarray(x0, float))
     lower, upper = _bounds(bounds, len(x0))
-    blocks = [
-        _rows(each, len(x0)) for each in (constraints if isinstance(constraints, list | tuple) else [constraints])
-    ]
+    if not isinstance(constraints, Iterable) or isinstance(constraints, dict):
+        constraints = [] if constraints is None else [constraints]
+    blocks = [_rows(each, len(x0)) for each in constraints]
     with np.errstate(all="ignore"):
         sizes = [np.size(block.values(push_inside(x0, lower, upper, 1e-2))) for block in blocks]
 
+    jacobians = [block.jacobian or Differences(block.values, lower, upper) for block in blocks]
+
     def jacobian(x: Vector) -> Any:
-        parts = [
-            block.jacobian(x) if block.jacobian else differences(block.values, x, lower, upper) for block in blocks
-        ]
+        parts = [each(x) for each in jacobians]
         if any(map(sparse.issparse, parts)):
             return sparse.vstack([_stored_whole(part) for part in parts])
         return np.vstack(parts)
@@ -89,7 +89,7 @@ def minimize(
         constraints=(lambda x: np.concatenate([np.ravel(block.values(x)) for block in blocks])) if blocks else None,
         constraint_lower=limits("lower"),
         constraint_upper=limits("upper"),
-        jacobian=jacobian if blocks else None,
+        jacobian=jacobian if any(block.jacobian for block in blocks) else None,
         hessian=hessian if callable(hess) and all(block.hessian for block in blocks) else None,
     )
     defaults = {"max_iter": maxiter, "print_level": 5 if disp else None}
@@ -107,10 +107,8 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     if bounds is None:
         bounds = Bounds()
     elif not isinstance(bounds, Bounds):
-        bounds = Bounds(
-            [-np.inf if low is None else low for low, _ in bounds],
-            [np.inf if high is None else high for _, high in bounds],
-        )
+        pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
+        bounds = Bounds(*([np.asarray(pair[side], float).item() for pair in pairs] for side in (0, 1)))
     if np.size(bounds.lb) not in (1, n):
         raise ModelError(f"there are {np.size(bounds.lb)} bounds for {n} variables")
     return np.broadcast_to(bounds.lb, n).astype(float), np.broadcast_to(bounds.ub, n).astype(float)

@@ -14,7 +14,7 @@ import numpy as np
 from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
 from alrel.attempts.interrupts import deferred_interrupts
-from alrel.attempts.parts import completed
+from alrel.attempts.parts import completed, inner_solver
 from alrel.attempts.progress import Callback, Candidate, Progress, StopAll
 from alrel.attempts.report import make_result
 from alrel.attempts.strategy import Strategy
@@ -24,7 +24,7 @@ from alrel.options.declared import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
-from alrel.problem.checks import check_model, relaxation_label
+from alrel.problem.checks import check_model, relaxation_label, without_huge_bounds
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Result, Status
@@ -84,6 +84,7 @@ class Session:
             problem = as_problem(given)
             progress.times.reading = perf_counter() - progress.started
             check_model(problem, options.relax_integrality)
+            problem = without_huge_bounds(problem, options.nlp_lower_bound_inf, options.nlp_upper_bound_inf)
             progress.log.header(
                 problem, f"method={options.method}, criterion={options.criterion}, inner={options.inner}"
             )
@@ -122,7 +123,10 @@ class Session:
             return Outcome(Status.INFEASIBLE, None, describe_crossed_bounds(problem))
         if not (self.layout and self.layout.fits(problem)):
             self.layout = Layout(problem)
+        self.layout.problem = problem
+        is_second_order = inner_solver(progress.options.inner).traits.is_second_order
         meter = Meter(progress.counts, progress.times)
+        meter.allows_hessian = is_second_order and progress.options.hessian_approximation == "exact"
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
         unscaled = ScaledProblem(self.layout, meter)

@@ -72,6 +72,7 @@ class Iterate:
     step: Step
     merit: float = math.inf  # what the inner solver is reducing, if the watch should know
     at_precision_limit: bool = False  # rounding allows no better solution of this subproblem
+    next_step: Callable[[], Vector | None] = lambda: None  # Newton's, against y; valid until the solver goes on
     failed: bool = False  # the inner solver gave up here
 
 
@@ -100,6 +101,7 @@ class Setup(NamedTuple):
     options: Options
     is_cautious: bool = False  # an earlier attempt has failed
     expects_feasibility: bool = True
+    resumes: "InnerSolver | None" = None  # one of the same class, that has come to this start in other scales
 
 
 class Remedy(NamedTuple):
@@ -109,9 +111,15 @@ class Remedy(NamedTuple):
     changes: dict[str, Any]
 
 
+class NoStart(Exception):  # noqa: N818
+    """An inner solver cannot go on from its start, which may be stationary without being a minimum."""
+
+
 class InnerSolver(ABC):
     traits: ClassVar[Traits]
     warm_solver: ClassVar["type[InnerSolver] | None"] = None  # takes over when the start brings multipliers
+    can_resume: ClassVar[bool] = False
+    square_options: ClassVar[dict[str, Any]] = {}  # defaults for a model whose rows alone decide its solution
 
     def __init__(self, setup: Setup) -> None:
         self.problem, self.point = setup.problem, setup.start

@@ -10,11 +10,11 @@ from alrel.problem.base import Problem
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Counts, Times
-from alrel.verdicts.optimality import measure
+from alrel_compare.residual import kkt_residual
 
 
 def score(problem: Problem, x: Vector, duals: Vector | None) -> tuple[float, float, float]:
-    """The objective, the largest violation of a row or a bound, and the relative KKT residual of alrel's own test."""
+    """The objective, the largest violation of a row or a bound, and the relative KKT residual."""
     objective, rows = problem.values(x)
     _choose_branches(problem, x, rows)
     outside = x - np.clip(x, problem.lower, problem.upper)
@@ -23,8 +23,8 @@ def score(problem: Problem, x: Vector, duals: Vector | None) -> tuple[float, flo
     point = unscaled.differentiated(unscaled.scaled_x(x))
     if point is None:
         return objective, violation, math.inf
-    errors = measure(unscaled, point, unscaled.multipliers_of(np.zeros(len(rows)) if duals is None else duals), 1.0)
-    return objective, violation, max(errors.relative, largest(outside / np.maximum(1.0, abs(x))))
+    residual = kkt_residual(unscaled, point, unscaled.multipliers_of(np.zeros(len(rows)) if duals is None else duals))
+    return objective, violation, max(residual, largest(outside / np.maximum(1.0, abs(x))))
 
 
 def _choose_branches(problem: Problem, x: Vector, rows: Vector) -> None:

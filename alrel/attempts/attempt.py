@@ -1,20 +1,20 @@
 """One run of the multiplier loop: puts its parts together, and says how it ended."""
 
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from alrel._types import Vector
 from alrel.attempts import parts
 from alrel.attempts.progress import Candidate, Progress, Stop, StopAll
-from alrel.attempts.watch import Watch
+from alrel.attempts.watch import Rescale, Watch
 from alrel.multipliers.criteria import CRITERIA
 from alrel.multipliers.loop import run_multiplier_loop
 from alrel.multipliers.penalty import PENALTY_RULES
 from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Status
-from alrel.subproblem import Setup
+from alrel.subproblem import InnerSolver, NoStart, Setup
 from alrel.verdicts.goals import Goal, Optimum
 
 
@@ -27,6 +27,7 @@ class Attempt(NamedTuple):
     duals: Vector | None = None
     is_warm: bool = False  # keep the start's active set, instead of going inside the bounds
     is_cautious: bool = False
+    may_rescale: bool = True
     patience: float | None = None  # iterations without a gain, if not as many as the inner solver asks
     most_iterations: float = np.inf
 
@@ -52,29 +53,45 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None
         return Outcome(Status.STALLED, None, "the model is undefined at this start")
     traits = solver.traits
     goal = attempt.goal(problem, options, traits)
-    inner = solver(Setup(problem, start, options, attempt.is_cautious, goal.needs_feasibility))
-    multipliers = inner.first_multipliers() if attempt.duals is None else problem.multipliers_of(attempt.duals)
-
-    method = parts.method(options.method)(problem, options)
-    first = method.subproblem(start.x, multipliers, options.penalty_init or solver.first_penalty(problem, start))
-    # A solver that does not overshoot must be asked for what the unscaled test will need.
-    delta = options.tol / 10 * (1.0 if traits.is_second_order else min(1.0, abs(problem.objective_weight)))
-    criterion = CRITERIA[options.criterion](options, delta, traits.theta)
-    rule = PENALTY_RULES[options.penalty_rule](problem, options, traits)
-    watch = attempt.watch(goal, progress, attempt.patience or traits.patience, attempt.most_iterations)
+    may_rescale = attempt.may_rescale and solver.can_resume and options.nlp_scaling_method != "none"
+    watch = attempt.watch(goal, progress, attempt.patience or traits.patience, attempt.most_iterations, may_rescale)
     try:
-        run_multiplier_loop(first, method, inner, criterion, rule, watch)
+        _run_loops(attempt, solver, Setup(problem, start, options, attempt.is_cautious, goal.needs_feasibility), watch)
+    except NoStart:
+        return Outcome(Status.STALLED, None, "the start is a saddle point")
     except Stop as stop:
-        if isinstance(stop, StopAll) and not (goal.fallback and goal.fallback[0] is Status.OPTIMAL):
+        goal = watch.goal
+        if isinstance(stop, StopAll) and not goal.is_reached:
             raise
-        status, iterate = stop.status, watch.last
-        if status is Status.STALLED:
-            goal.settles_for(iterate)
-        if goal.fallback:
-            status, iterate = goal.fallback
+        if stop.status is Status.STALLED:
+            goal.settles_for(watch.last)
+        status, problem, iterate = goal.fallback or (stop.status, goal.problem, watch.last)
         candidate = Candidate(problem, iterate.point, iterate.multipliers)
         ergodic_x = watch.ergodic_x() if options.ergodic else None
         return Outcome(status, candidate, stop.reason, watch.has_diverged, ergodic_x, iterate.subproblem.penalty)
+
+
+def _run_loops(attempt: Attempt, solver: type[InnerSolver], setup: Setup, watch: Watch) -> NoReturn:
+    """One loop for each choice of scales. The next takes over the last one's point, multipliers and penalty."""
+    problem, options, traits, inner = attempt.problem, attempt.options, solver.traits, solver(setup)
+    multipliers = inner.first_multipliers() if attempt.duals is None else problem.multipliers_of(attempt.duals)
+    penalty = options.penalty_init or solver.first_penalty(problem, setup.start)
+    # A solver that does not overshoot must be asked for more than the test of optimality will need.
+    delta = options.tol / 10 * (1.0 if traits.is_second_order else min(1.0, abs(problem.objective_weight)))
+    while True:
+        method = parts.method(options.method)(problem, options)
+        criterion = CRITERIA[options.criterion](options, delta, traits.theta)
+        rule = PENALTY_RULES[options.penalty_rule](problem, options, traits)
+        first = method.subproblem(setup.start.x, multipliers, penalty)
+        try:
+            run_multiplier_loop(first, method, inner, criterion, rule, watch)
+        except Rescale as rescale:
+            old, problem, last = problem, rescale.problem, watch.last
+            watch.follow(attempt.goal(problem, options, traits))
+            multipliers = problem.converted_multipliers(last.subproblem.multipliers, old)
+            penalty = last.subproblem.penalty
+            setup = setup._replace(problem=problem, start=problem.convert(last.point, old), resumes=inner)
+            inner = solver(setup)
 
 
 def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:

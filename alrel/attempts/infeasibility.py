@@ -14,14 +14,15 @@ from alrel.attempts.progress import Candidate, Progress
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status
 from alrel.subproblem import norm
-from alrel.verdicts.goals import ClosestFeasible, Goal, SmallestShift
-from alrel.verdicts.quadratic import is_convex
+from alrel.verdicts.goals import ClosestFeasible, Conflict, Goal, SmallestShift
+from alrel.verdicts.infeasible import conflict_error, is_convex
 
 MOST_ITERATIONS = 400
 # The rows' first multipliers. A weak pull lets the objective drag x away from the smallest shift; a strong one is slow.
 PULLS = (1e3, 1e7)
 
 LINEAR = "The rows are linear, so no shift is smaller."
+PROVED = "The rows are linear, so no point meets them all."
 CONVEX = "The objective is a convex quadratic, so no point under this shift is better."
 LOCAL_OBJECTIVE = "The objective is only known to be at a local optimum under this shift."
 LOCAL = "The verdict is local: no point nearby needs a smaller shift, but a distant one may even be feasible."
@@ -32,13 +33,13 @@ SCALED = "The shift is the smallest only in the units of the scaled rows."
 class Infeasibility:
     def __init__(self, first: Attempt, progress: Progress) -> None:
         self.first, self.progress = first, progress
-        self.objective_degree, row_degree = first.problem.original.degrees()
+        self.objective_degree, row_degree = first.problem.layout.degrees
         self.scope = LINEAR if row_degree <= 1 else LOCAL
         self.stationary: list[Candidate] = []  # points whose scaled shift cannot be made smaller nearby
         self.ends: list[Candidate] = []  # of the failed attempts, which have weighed the objective too
 
     def seek_feasibility(self, problem: ScaledProblem, x: Vector) -> bool:
-        outcome = self._run(SmallestShift, problem.with_scales(problem.scales._replace(objective=0.0)), x)
+        outcome = self._run(Conflict, problem.with_scales(problem.scales._replace(objective=0.0)), x)
         if outcome.status is Status.INFEASIBLE and outcome.candidate:
             self.stationary.append(outcome.candidate)
         return self.progress.has_feasible_point
@@ -48,23 +49,35 @@ class Infeasibility:
 
         `direction` is one along which a quadratic objective is unbounded.
         """
-        first = self.first.problem
+        first, progress = self.first.problem, self.progress
         # Unequal row scales would change which shift is smallest.
-        uniform = first.with_scales(
-            first.scales._replace(rows=np.full(first.m, first.scales.rows.min(initial=1.0) ** 0.5))
-        )
-        self.progress.log.note("No feasible point was found. Looking for the smallest shift of the rows.")
+        least = min(filter(None, [*self.stationary, progress.best]), key=lambda each: norm(each.shifts), default=None)
+        scale = first.scales.rows[abs(least.shifts).argmax()] if least else 1.0
+        uniform = first.with_scales(first.scales._replace(rows=np.full(first.m, scale)))
+        progress.log.note("No feasible point was found. Looking for the smallest shift of the rows.")
         found = self._smallest_shift(uniform)
-        if found.status is Status.OPTIMAL or self.progress.has_feasible_point:
+        if found.candidate and found.status is Status.INFEASIBLE and not self.stationary:
+            self._certify(found.candidate)
+        if not self.stationary or progress.has_feasible_point:
             return None
-        if found.status is Status.STALLED or found.candidate is None:
-            # Failing that, two searches must have ended at the same shift.
-            ends = sorted(self.stationary, key=lambda each: norm(each.shifts))
-            agree = len(ends) > 1 and norm(ends[1].shifts) <= 1.01 * norm(ends[0].shifts)
-            return Outcome(Status.INFEASIBLE, ends[0], f"{LOCAL} {SCALED} {NOT_OPTIMIZED}") if agree else None
+        if found.status is not Status.INFEASIBLE or found.candidate is None:
+            return self._scaled_verdict()
         if direction is not None:
             return Outcome(Status.INFEASIBLE_AND_UNBOUNDED, found.candidate, self.scope, direction=direction)
         return self._best_under_shift(uniform, found.candidate)
+
+    def _certify(self, smallest: Candidate) -> None:
+        if _error(smallest, self.progress) <= self.progress.options.acceptable_tol:
+            self.stationary.append(smallest)
+        else:
+            self.seek_feasibility(self.first.problem, smallest.x)
+
+    def _scaled_verdict(self) -> Outcome | None:
+        """Without a smallest shift, a local verdict needs two searches that agree."""
+        ends = sorted(self.stationary, key=lambda each: norm(each.shifts))
+        if self.scope == LINEAR:
+            return Outcome(Status.INFEASIBLE, ends[0], f"{PROVED} {SCALED} {NOT_OPTIMIZED}")
+        return Outcome(Status.INFEASIBLE, ends[0], f"{LOCAL} {SCALED} {NOT_OPTIMIZED}") if len(ends) > 1 else None
 
     def _smallest_shift(self, uniform: ScaledProblem) -> Outcome:
         problem = uniform.with_scales(uniform.scales._replace(objective=0.0))
@@ -97,7 +110,7 @@ class Infeasibility:
     def _run(self, goal: type[Goal], problem: ScaledProblem, x: Vector, pull: float = PULLS[0]) -> Outcome:
         point = problem.evaluate(problem.clip(problem.scaled_x(x)))
         shift = max(largest(problem.shifts(point.rows)), 1e-8) if point else 1.0
-        options = self.first.options.but(
+        options = self.progress.options.but(
             # Without an objective, whole surfaces are equally good. A proximal term picks a point.
             method="multipliers" if problem.objective_weight else "proximal",
             inner="newton",
@@ -109,5 +122,11 @@ class Infeasibility:
             bound_push=min(1e-2, shift),
             zeta=None,
         )
-        attempt = Attempt(problem, options, x, goal, is_cautious=True, most_iterations=MOST_ITERATIONS)
+        attempt = Attempt(
+            problem, options, x, goal, is_cautious=True, may_rescale=False, most_iterations=MOST_ITERATIONS
+        )
         return run_attempt(attempt, self.progress)
+
+
+def _error(candidate: Candidate, progress: Progress) -> float:
+    return conflict_error(*candidate, progress.options.tol)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from time import perf_counter, process_time
 from typing import NamedTuple
 
-from alrel._native import largest, violations
+from alrel._native import largest
 from alrel._types import Vector
 from alrel.attempts.interrupts import Interrupts
 from alrel.options.declared import Options
@@ -17,6 +17,7 @@ from alrel.subproblem import Iterate
 
 Callback = Callable[[Vector, Iteration], object]
 FAR_OUT = 1e13
+CLEARLY_BETTER = 1e-4
 
 
 class Stop(Exception):  # noqa: N818
@@ -62,26 +63,41 @@ class Progress:
 
     def forget_best(self) -> None:
         self.best: Candidate | None = None
+        self.best_feasible: Candidate | None = None  # feasible to tol, and not just acceptably
         self.best_rank = (math.inf, math.inf)  # the violation, or zero if that is small; then the objective
 
     @property
     def has_feasible_point(self) -> bool:
         return self.best_rank[0] == 0
 
+    def knows_better(self, solution: Candidate) -> bool:
+        """Whether a feasible point was seen that is better by more than the tolerances explain."""
+        if self.best_feasible is None:
+            return False
+        problem, point, multipliers = solution
+        gain = point.objective - problem.objective_weight * self.best_feasible.point.original_objective
+        prices = abs(multipliers).dot(problem.row_terms(point)) + abs(point.gradient).dot(problem.typical)
+        return bool(gain > CLEARLY_BETTER * (abs(point.objective) + 1e-2) + self.feasibility_tol * prices)
+
     def record(self, problem: ScaledProblem, iterate: Iterate, follows_update: bool) -> float:
         """Returns the iterate's violation in the user's units, relative to the rows' sizes."""
         point, step = iterate.point, iterate.step
-        violation, absolute_violation = violations(
-            point.rows, problem.row_lower, problem.row_upper, problem.scales.rows
+        violation, absolute_violation = (
+            problem.violation(point),
+            largest(problem.shifts(point.rows) / problem.scales.rows),
         )
         rank = (violation * (violation > self.feasibility_tol), self.sense * point.original_objective)
         # An infeasible point that has run away is of no use, whatever its violation.
         if (
             rank <= self.best_rank
             and math.isfinite(rank[1])
-            and not (rank[0] and self.best and largest(point.x) > FAR_OUT)
+            and not (rank[0] and self.best and largest(point.x / problem.typical) > FAR_OUT)
         ):
             self.best, self.best_rank = Candidate(problem, point, iterate.multipliers), rank
+        if violation <= self.options.tol and not (
+            self.best_feasible and self.sense * self.best_feasible.point.original_objective <= rank[1]
+        ):
+            self.best_feasible = Candidate(problem, point, iterate.multipliers)
 
         self.counts.iterations += step.trials > 0
         line = Iteration(

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from alrel._native import largest
 from alrel._types import Vector
 from alrel.attempts.attempt import Attempt, Outcome, placed, run_attempt
 from alrel.attempts.auxiliary import solve_auxiliary
@@ -14,41 +13,64 @@ from alrel.attempts.parts import inner_solver
 from alrel.attempts.progress import Candidate, Progress
 from alrel.attempts.starts import perturbed
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.problem.scaling import scaled_at
+from alrel.problem.scaling import grown_to, in_own_units, with_function_scales
 from alrel.result import SOLVED, Status
-from alrel.verdicts.quadratic import unbounded_direction
+from alrel.verdicts.unbounded import has_run_away, ray_along, unbounded_direction
 
 LAST_PATIENCE = 10  # times that of the other retries
 PERTURBATIONS = (0.1, 1.0, 1.0, 10.0)
-RUNAWAY = 1e12  # a feasible objective that has fallen by this factor is taken for unbounded
+
+Plan = Iterator[tuple[str, Attempt]]
 
 
 class Recovery:
-    def __init__(self, unscaled: ScaledProblem, progress: Progress, first: Attempt, start: Point) -> None:
-        """`start` is the first attempt's, in the unscaled problem."""
+    def __init__(self, sized: ScaledProblem, progress: Progress, first: Attempt, start: Point) -> None:
+        """`sized` has only its variables scaled, and `start` is the first attempt's in it."""
+        self.sized, self.progress, self.options = sized, progress, progress.options
         self.first, self.start = first, start
-        self.unscaled, self.progress, self.options = unscaled, progress, progress.options
+        self.x = sized.original_x(sized.clip(sized.scaled_x(sized.original.start)))
         self.inner = inner_solver(self.options.inner)
-        self.infeasibility = Infeasibility(first, self.progress)
-        self.objective_degree, self.row_degree = self.unscaled.original.degrees()
+        self.infeasibility = Infeasibility(first, progress)
+        self.objective_degree, self.row_degree = sized.layout.degrees
         self.hard_penalty = max(self.inner.traits.hard_penalty, self.inner.first_penalty(first.problem, start))
         self.last_reason = ""
         self.diverged: list[Candidate] = []
+        self.passed_over: Candidate | None = None  # a solution that is worse than a feasible point
 
     def run(self, failed: Outcome) -> Outcome:
         self._remember(failed)
-        if self.row_degree <= 1 and (verdict := self._judge_linear_rows()):
+        if verdict := (self.row_degree <= 1 and self._judge_linear_rows()) or self._judge_divergence():
             return verdict
-        attempts, outcome = self._attempts(), failed
-        while not self._has_run_away(outcome):
-            description, attempt = next(attempts, ("", None))
-            if attempt is None:
-                return self._conclude()
-            if (outcome := self._try(description, attempt)).status in SOLVED:
-                return outcome
-        return Outcome(Status.UNBOUNDED, self.progress.best)
+        for description, attempt in self._attempts():
+            if verdict := self._try(description, attempt):
+                return verdict
+        if not self.progress.has_feasible_point and (verdict := self.infeasibility.verdict()):
+            return verdict
+        attempt = self._retry(self._best_x(), is_cautious=True, mu_init=1e-2, bound_push=1e-4)
+        attempt = attempt._replace(patience=LAST_PATIENCE * self.inner.traits.patience, most_iterations=np.inf)
+        return self._try("once more from the best point, with more patience", attempt) or self._give_up()
 
-    def _try(self, description: str, attempt: Attempt) -> Outcome:
+    def _try(self, description: str, attempt: Attempt) -> Outcome | None:
+        """The solve's outcome, if this attempt settles it."""
+        outcome = self._run(description, attempt)
+        while self._is_surpassed(outcome):
+            better, self.passed_over = self.progress.best_feasible, outcome.candidate
+            assert better is not None
+            self.last_reason = "that solution is worse than a feasible point seen before"
+            close = self._retry(
+                better.x, is_cautious=True, mu_init=1e-8, bound_push=1e-8, penalty_init=self.hard_penalty
+            )
+            outcome = self._run("again from that point", close)
+            if self._is_surpassed(outcome) and self.progress.best_feasible is better:
+                return None
+        return outcome if outcome.status in SOLVED else self._judge_divergence()
+
+    def _is_surpassed(self, outcome: Outcome) -> bool:
+        return (
+            outcome.status in SOLVED and outcome.candidate is not None and self.progress.knows_better(outcome.candidate)
+        )
+
+    def _run(self, description: str, attempt: Attempt) -> Outcome:
         self._note(description)
         outcome = run_attempt(attempt, self.progress)
         self._remember(outcome)
@@ -68,14 +90,11 @@ class Recovery:
         """With linear rows, one search settles feasibility; with a quadratic objective, another settles boundedness."""
         direction = None
         if self.objective_degree <= 2:
-            signed = self.unscaled.with_scales(
-                self.unscaled.scales._replace(objective=np.sign(self.options.obj_scaling_factor))
-            )
-            direction = unbounded_direction(
-                signed,
-                signed.convert(self.start, self.unscaled),
-                lambda program: solve_auxiliary(program, self.progress),
-            )
+            problem = self.first.problem
+            start = problem.convert(self.start, self.sized)
+            direction = unbounded_direction(problem, start, lambda program: solve_auxiliary(program, self.progress))
+            for far in self.diverged if direction is None else []:
+                direction = ray_along(problem, start, problem.scaled_x(far.x) - start.x)
         if self.progress.has_feasible_point and direction is None:
             return None
         if direction is not None:
@@ -85,21 +104,25 @@ class Recovery:
             return None if direction is None else Outcome(Status.UNBOUNDED, self.progress.best, direction=direction)
         return self.infeasibility.verdict(direction)
 
-    def _has_run_away(self, outcome: Outcome) -> bool:
-        if not (self.progress.has_feasible_point and self.progress.best):
-            return False
-        fall = -self.progress.best_rank[1] / max(1.0, abs(self.start.objective))
-        distance = largest(self.progress.best.x) / max(1.0, largest(self.start.x))
-        is_far = largest(self.progress.best.x) > self.options.diverging_iterates_tol
-        return (outcome.has_diverged and (is_far or fall > RUNAWAY)) or (fall > RUNAWAY and distance > RUNAWAY)
+    def _judge_divergence(self) -> Outcome | None:
+        """Far out, rounding alone violates the rows, so the best feasible point may lag behind an attempt's end."""
+        for far in [self.progress.best, *self.diverged] if self.progress.has_feasible_point else []:
+            if far and has_run_away(far.problem, far.point, far.problem.convert(self.start, self.sized)):
+                return Outcome(Status.UNBOUNDED, far)
+        return None
 
-    def _attempts(self) -> Iterator[tuple[str, Attempt]]:
+    def _attempts(self) -> Plan:
         """Each is chosen in the light of those before it."""
+        if self.first.options is not self.options:  # those for a square system have failed
+            yield "from further inside the bounds", self._retry(self.first.x)
+        own = in_own_units(self.sized, self.x, self.options)
+        if self.options.nlp_scaling_method != "none":
+            yield "in the model's own units", self._retry(self.x, sized=own)._replace(may_rescale=False)
         yield from self._from_feasible_point(self._best_x())
-        for remedy in self.inner.remedies(self.unscaled):
-            yield remedy.description, self._retry(self.first.x, is_cautious=True, **remedy.changes)
+        for remedy in self.inner.remedies(self.sized):
+            yield remedy.description, self._retry(self.x, is_cautious=True, sized=own, **remedy.changes)
         for seed, radius in enumerate(PERTURBATIONS):
-            x = self.unscaled.original_x(perturbed(self.unscaled, self.start.x, radius, seed))
+            x = self.sized.original_x(perturbed(self.sized, self.start.x, radius, seed))
             yield f"a start perturbed by {radius:.0%}", self._retry(x)
             if not self.progress.has_feasible_point:
                 yield from self._from_feasible_point(x)
@@ -107,47 +130,33 @@ class Recovery:
             growth = inner_solver(other).traits.penalty_growth
             yield f"inner={other}", self._retry(self.first.x, inner=other, penalty_init=None, penalty_growth=growth)
             for end in self.infeasibility.ends[-1:]:
-                yield (
-                    f"inner={self.options.inner} from where that ended",
-                    self._retry(end.x, mu_init=1e-3, bound_push=1e-4),
-                )
+                attempt = self._retry(end.x, mu_init=1e-3, bound_push=1e-4)
+                yield f"inner={self.options.inner} from where that ended", attempt
 
-    def _from_feasible_point(self, x: Vector) -> Iterator[tuple[str, Attempt]]:
+    def _from_feasible_point(self, x: Vector) -> Plan:
         if not self.progress.has_feasible_point:
             self._note("to find a feasible point")
             self.infeasibility.seek_feasibility(self._retry(x).problem, x)
         if self.progress.has_feasible_point:
-            yield (
-                "again from the best feasible point",
-                self._retry(
-                    self._best_x(), is_cautious=True, mu_init=1e-4, bound_push=1e-6, penalty_init=self.hard_penalty
-                ),
-            )
+            changes = {"mu_init": 1e-4, "bound_push": 1e-6, "penalty_init": self.hard_penalty}
+            yield "again from the best feasible point", self._retry(self._best_x(), True, None, **changes)
 
     def _best_x(self) -> Vector:
         return self.progress.best.x if self.progress.best else self.first.x
 
-    def _retry(self, x: Vector, is_cautious: bool = False, **changes: Any) -> Attempt:
-        """Scales are taken anew at x."""
-        options, unscaled = self.options.but(**changes), self.unscaled
-        start = unscaled.differentiated(placed(unscaled, unscaled.scaled_x(x), options))
-        problem = scaled_at(unscaled, start, options, scales_variables=True) if start else self.first.problem
+    def _retry(
+        self, x: Vector, is_cautious: bool = False, sized: ScaledProblem | None = None, **changes: Any
+    ) -> Attempt:
+        """Scales are taken anew at x, but a variable's size does not fall below its first one."""
+        options = self.options.but(**changes)
+        is_own = sized is not None
+        sized = sized or grown_to(self.sized, x, options)
+        start = sized.differentiated(placed(sized, sized.scaled_x(x), options))
+        problem = with_function_scales(sized, start, options, is_own) if start else self.first.problem
         return Attempt(problem, options, x, is_cautious=is_cautious, most_iterations=self.inner.traits.retry_iterations)
 
-    def _conclude(self) -> Outcome:
-        progress = self.progress
-        if not progress.has_feasible_point and (verdict := self.infeasibility.verdict()):
-            return verdict
-        attempt = self._retry(self._best_x(), is_cautious=True, mu_init=1e-2, bound_push=1e-4)
-        outcome = self._try(
-            "once more from the best point, with more patience",
-            attempt._replace(patience=LAST_PATIENCE * self.inner.traits.patience, most_iterations=np.inf),
-        )
-        if outcome.status in SOLVED:
-            return outcome
-        # Far out, rounding alone violates the rows, so the best strictly feasible point lags behind.
-        for far in self.diverged if progress.has_feasible_point else []:
-            terms = far.problem.jacobian.times(abs(far.point.jacobian), abs(far.point.x))
-            if (abs(far.problem.shifts(far.point.rows)) <= self.options.tol * np.maximum(terms, 1.0)).all():
-                return Outcome(Status.UNBOUNDED, far)
-        return Outcome(Status.STALLED, progress.best, outcome.reason)
+    def _give_up(self) -> Outcome:
+        reason = self.last_reason or "its solution is worse than a feasible point seen before"
+        if self.passed_over:
+            reason += f". A local optimum has the worse objective {self.passed_over.point.original_objective:.9g}"
+        return Outcome(Status.STALLED, self.progress.best, reason)

@@ -4,15 +4,16 @@ from time import perf_counter
 
 import numpy as np
 
-from alrel._native import distances, largest, violations
+from alrel._native import gaps as gaps_to_bounds
+from alrel._native import largest
 from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
 from alrel.attempts.progress import Progress
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
+from alrel.problem.scaled import ROUNDING
 from alrel.result import SOLVED, Residuals, Result, Status
 from alrel.verdicts import diagnosis
-from alrel.verdicts.optimality import ROUNDING
 
 INFEASIBLE = (Status.INFEASIBLE, Status.INFEASIBLE_AND_UNBOUNDED)
 
@@ -24,8 +25,8 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     gradient, jacobian = problem.derivatives(x)
     pattern_rows, pattern_columns = problem.jacobian_pattern
     reduced = gradient - np.bincount(pattern_columns, jacobian * duals[pattern_rows], len(x))
-    gaps = distances(sense * reduced, x, problem.lower, problem.upper, ROUNDING)
-    row_gaps = distances(sense * duals, rows, problem.row_lower, problem.row_upper, ROUNDING)
+    gaps = _distances(sense * reduced, x, problem.lower, problem.upper)
+    row_gaps = _distances(sense * duals, rows, problem.row_lower, problem.row_upper)
     shifts = clip(rows, problem.row_lower, problem.row_upper) - rows
     unexplained = np.where(gaps > 0, reduced * gaps, 0.0)  # by a fixed variable, the derivative need not exist
     unsupported, all_gaps = np.concatenate((unexplained, duals * row_gaps)), np.concatenate((gaps, row_gaps))
@@ -35,7 +36,8 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     feasible = is_solved or (
         status not in INFEASIBLE
         and np.isfinite(objective + largest(rows))
-        and violations(rows, problem.row_lower, problem.row_upper, np.ones(len(rows)))[0] <= progress.feasibility_tol
+        and outcome.candidate is not None
+        and outcome.candidate.problem.violation(outcome.candidate.point) <= progress.feasibility_tol
     )
 
     parts, conflicts = [], []
@@ -77,3 +79,7 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         direction=outcome.direction,
         ergodic_x=outcome.ergodic_x,
     )
+
+
+def _distances(forces: Vector, values: Vector, lower: Vector, upper: Vector) -> Vector:
+    return np.minimum(gaps_to_bounds(forces, values, lower, upper, ROUNDING * abs(values)), 1.0)

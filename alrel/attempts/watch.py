@@ -8,9 +8,12 @@ from alrel._native import largest
 from alrel._types import Vector
 from alrel.attempts.progress import Progress, Stop, StopAll
 from alrel.multipliers.penalty import PENALTY_RULES
+from alrel.problem.scaled import ScaledProblem
+from alrel.problem.scaling import rescaled
 from alrel.result import Status
 from alrel.subproblem import Iterate
 from alrel.verdicts.goals import Goal
+from alrel.verdicts.unbounded import OVERFLOWING
 
 # What counts as a gain
 ERROR_DECREASE = 0.8
@@ -22,21 +25,32 @@ IDLE_AT_PRECISION_LIMIT, IDLE_BEFORE_SETTLING = 10, 20
 IDLE_SHARE, IDLE_SHARE_AT_FIXED_PENALTY = 0.9, 0.999
 MOST_IDLE_UPDATES, MOST_UPDATES_WITHOUT_A_STEP = 40, 1000
 HUGE_MULTIPLIER = 1e9  # on the scaled problem
+SCALING_PERIOD, OUTGROWN = 5, 1e4  # the scales are checked after this many iterations, or when x is this large
+
+
+class Rescale(Exception):  # noqa: N818
+    """Interrupts an attempt, so that it can go on in other scales."""
+
+    def __init__(self, problem: ScaledProblem) -> None:
+        self.problem = problem
 
 
 class Watch:
     last: Iterate
 
-    def __init__(self, goal: Goal, progress: Progress, patience: float, most_iterations: float) -> None:
+    def __init__(
+        self, goal: Goal, progress: Progress, patience: float, most_iterations: float, may_rescale: bool
+    ) -> None:
         """The attempt has stalled after `patience` iterations without a gain."""
         self.goal, self.problem, self.progress, self.options = goal, goal.problem, progress, goal.options
         self.patience, self.last_iteration = patience, progress.counts.iterations + most_iterations
         self.is_started = self.follows_update = self.has_diverged = False
         self.idle = self.idle_at_precision_limit = self.failures = self.idle_updates = self.empty_updates = 0
-        self.violation = self.first_objective = self.last_change = math.inf
+        self.violation = self.first_objective = self.objective_unit = self.last_change = math.inf
         self.records = dict.fromkeys(("violation", "residual", "barrier", "objective"), math.inf)
+        self.may_rescale, self.since_scaling = may_rescale, 0
         self.stage: object = None
-        self.penalty_sum, self.weighted_sum = 0.0, np.zeros(self.problem.n)
+        self.penalty_sum, self.weighted_sum = 0.0, np.zeros(len(self.problem.original.lower))
 
     @property
     def most_failures(self) -> int:
@@ -48,12 +62,25 @@ class Watch:
             return self._conclude(self.goal.verdict(iterate, self.violation, True))
         if not self.is_started:
             self.is_started, self.first_objective = True, iterate.point.objective
+            self.objective_unit = max(1.0, abs(self.first_objective))
         self.violation = self.progress.record(self.problem, iterate, self.follows_update)
         self._conclude(self.goal.verdict(iterate, self.violation, False))
         self.follows_update = False
         self._check_divergence(iterate)
         self._check_limits()
-        return self._check_stall(iterate)
+        self._check_stall(iterate)
+        return self._check_scales(iterate)
+
+    def follow(self, goal: Goal) -> None:
+        """The attempt goes on in the scales of this goal's problem."""
+        ratio = goal.problem.objective_ratio(self.problem)
+        goal.fallback, goal.least_error = self.goal.fallback, self.goal.least_error
+        self.goal, self.problem = goal, goal.problem
+        self.first_objective *= ratio
+        self.objective_unit *= ratio
+        self.records["objective"] *= ratio
+        self.records["barrier"] *= ratio
+        self.records["residual"] = self.last_change = math.inf
 
     def observe_update(self, iterate: Iterate) -> None:
         self._conclude(self.goal.verdict_after_subproblem(iterate))
@@ -63,13 +90,13 @@ class Watch:
         self.follows_update = True
         self.progress.counts.multiplier_updates += 1
         self.penalty_sum += iterate.subproblem.penalty
-        self.weighted_sum += iterate.subproblem.penalty * iterate.point.x
+        self.weighted_sum += iterate.subproblem.penalty * self.problem.original_x(iterate.point.x)
         self._check_updates(iterate)
 
     def ergodic_x(self) -> Vector:
         """Eckstein's (40), with the last iterate as the last subproblem's solution."""
         penalty = self.last.subproblem.penalty
-        return self.problem.original_x((self.weighted_sum + penalty * self.last.point.x) / (self.penalty_sum + penalty))
+        return (self.weighted_sum + penalty * self.problem.original_x(self.last.point.x)) / (self.penalty_sum + penalty)
 
     def _conclude(self, status: Status | None) -> None:
         if status:
@@ -80,9 +107,19 @@ class Watch:
 
     def _check_divergence(self, iterate: Iterate) -> None:
         limit, point = self.options.diverging_iterates_tol, iterate.point
-        if largest(point.x) > limit or point.objective < -limit * max(1.0, abs(self.first_objective)):
+        # A product of many variables can fall that far and still be bounded, so a feasible point may go on.
+        most_fall = limit if self.violation > self.options.tol else max(limit, 10 * OVERFLOWING)
+        if largest(point.x / self.problem.typical) > limit or point.objective < -most_fall * self.objective_unit:
             self.has_diverged = point.objective < self.first_objective
             raise Stop(Status.STALLED, "the iterates diverge")
+
+    def _check_scales(self, iterate: Iterate) -> None:
+        self.since_scaling += 1
+        is_due = self.since_scaling >= (2 if largest(iterate.point.x) > OUTGROWN else SCALING_PERIOD)
+        if is_due and self.may_rescale and not self.goal.is_reached:
+            self.since_scaling = 0
+            if better := rescaled(self.problem, iterate.point):
+                raise Rescale(better)
 
     def _check_stall(self, iterate: Iterate) -> None:
         has_gained = self._has_gained(iterate)

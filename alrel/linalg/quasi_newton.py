@@ -8,10 +8,12 @@ from collections import deque
 
 import numpy as np
 
+from alrel._native import largest
 from alrel._types import Vector
 from alrel.linalg.kkt import KktSystem
 from alrel.problem.scaled import Point, ScaledProblem
 
+FIRST_STEP = 0.01  # of a variable's size. With no curvature known, a long step may land on a plateau.
 DAMPING = 0.2  # Powell's: the least share of its old curvature that an update leaves along the step
 
 
@@ -30,7 +32,9 @@ class QuasiNewtonSystem(KktSystem):
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
         self._jacobian[:] = point.jacobian
-        if self._last is not None:
+        if self._last is None:
+            self._scale = max(1.0, largest(point.gradient / self.problem.typical) / FIRST_STEP)
+        else:
             gradient = self.problem.lagrangian_gradient
             self._learn(point.x - self._last.x, gradient(point, multipliers) - gradient(self._last, multipliers))
         self._last = point

@@ -25,11 +25,11 @@ double shortened(double step, double value, double change, double fraction) {
 
 class Barrier {
 public:
-    Barrier(const In<double> &lower, const In<double> &upper, double reach) : size_(lower.size()), reach_(reach) {
-        const double *limits[] = {lower.data(), checked(upper, size_)};
+    Barrier(const In<double> &lower, const In<double> &upper, const In<double> &reach) : size_(lower.size()) {
+        const double *limits[] = {lower.data(), checked(upper, size_)}, *reaches = checked(reach, size_);
         for (std::size_t j = 0; j < size_; ++j)
             for (int side : {0, 1})
-                if (std::isfinite(limits[side][j])) bounds_.push_back({j, side ? -1.0 : 1.0, limits[side][j]});
+                if (std::isfinite(limits[side][j])) bounds_.push_back({j, side ? -1.0 : 1.0, limits[side][j], reaches[j]});
     }
 
     std::size_t count() const { return bounds_.size(); }
@@ -63,13 +63,13 @@ public:
     // The gradient of mu B with z in the place of mu / d. With z = mu / d it is that gradient itself.
     Vector force(const In<double> &multipliers, const In<double> &distances, double mu) const {
         const double *z = checked(multipliers, count()), *d = checked(distances, count());
-        return by_variable([&](std::size_t k) { return bounds_[k].sign * (mu / (d[k] + reach_) - z[k]); });
+        return by_variable([&](std::size_t k) { return bounds_[k].sign * (mu / (d[k] + bounds_[k].reach) - z[k]); });
     }
 
     // The gradient of mu B, and the diagonal Sigma = z / d that stands for its Hessian.
     std::tuple<Vector, Vector> linearize(const In<double> &multipliers, const In<double> &distances, double mu) const {
         const double *z = checked(multipliers, count()), *d = checked(distances, count());
-        return {by_variable([&](std::size_t k) { return -bounds_[k].sign * mu * reach_ / (d[k] * (d[k] + reach_)); }),
+        return {by_variable([&](std::size_t k) { return -bounds_[k].sign * mu * bounds_[k].reach / (d[k] * (d[k] + bounds_[k].reach)); }),
                 by_variable([&](std::size_t k) { return z[k] / d[k]; })};
     }
 
@@ -106,7 +106,7 @@ public:
 private:
     struct Bound {
         std::size_t variable;
-        double sign, limit;
+        double sign, limit, reach;
         double distance(const double *x) const { return sign * (x[variable] - limit); }
         double resolution() const { return 1e3 * std::numeric_limits<double>::epsilon() * std::fabs(limit); }
     };
@@ -115,7 +115,7 @@ private:
     double value(const double *d) const {
         double sum = 0, product = 1;
         for (std::size_t k = 0; k < count(); ++k) {
-            product *= d[k] > 0 ? 1 + reach_ / d[k] : std::numeric_limits<double>::infinity();
+            product *= d[k] > 0 ? 1 + bounds_[k].reach / d[k] : std::numeric_limits<double>::infinity();
             if (!(product < 1e150)) sum += std::log(product), product = 1;
         }
         return sum + std::log(product);
@@ -128,7 +128,6 @@ private:
     }
 
     std::size_t size_;
-    double reach_;
     std::vector<Bound> bounds_;
 };
 
@@ -136,7 +135,7 @@ private:
 
 void bind_barrier(nb::module_ &module) {
     nb::class_<Barrier>(module, "Barrier")
-        .def(nb::init<const In<double> &, const In<double> &, double>())
+        .def(nb::init<const In<double> &, const In<double> &, const In<double> &>())
         .def_prop_ro("count", &Barrier::count)
         .def("measure", &Barrier::measure)
         .def("advance", &Barrier::advance)

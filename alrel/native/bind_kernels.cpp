@@ -1,6 +1,4 @@
 // The vector and sparse-matrix loops of every iteration.
-#include <nanobind/stl/pair.h>
-
 #include <cmath>
 #include <cstring>
 #include <limits>
@@ -46,6 +44,17 @@ public:
         return sweep(values, row_count_, [](double *y, int i, int, double a) { y[i] = std::max(y[i], std::fabs(a)); });
     }
 
+    // The largest |entry| of each row, after column j is multiplied by weights[j]; and the same for the columns.
+    Out<double> weighted_row_maxima(const In<double> &values, const In<double> &weights) const {
+        const double *w = checked(weights, column_count_);
+        return sweep(values, row_count_, [w](double *y, int i, int j, double a) { y[i] = std::max(y[i], std::fabs(a) * w[j]); });
+    }
+
+    Out<double> weighted_column_maxima(const In<double> &values, const In<double> &weights) const {
+        const double *w = checked(weights, row_count_);
+        return sweep(values, column_count_, [w](double *y, int i, int j, double a) { y[j] = std::max(y[j], std::fabs(a) * w[i]); });
+    }
+
 private:
     template <class Add> Out<double> sweep(const In<double> &values, std::size_t size, Add add) const {
         const double *entries = checked(values, rows_.size());
@@ -85,27 +94,15 @@ double largest(const In<double> &vector) {
     return most;
 }
 
-// The largest violation of the rows' bounds in the user's units: relative to the bound if that exceeds 1, and absolute.
-std::pair<double, double> violations(const In<double> &rows, const In<double> &lower, const In<double> &upper, const In<double> &scales) {
-    const std::size_t size = rows.size();
-    const double *g = rows.data(), *l = checked(lower, size), *u = checked(upper, size), *s = checked(scales, size);
-    double relative = 0, absolute = 0;
-    for (std::size_t i = 0; i < size; ++i) {
-        const double nearest = std::min(std::max(g[i], l[i]), u[i]), violation = std::fabs(g[i] - nearest);
-        if (const double unit = std::max(s[i], std::fabs(nearest)); violation > relative * unit) relative = violation / unit;
-        if (violation > absolute * s[i]) absolute = violation / s[i];
-    }
-    return {relative, absolute};
-}
-
-// From each value to its lower bound if its force is positive, else to its upper; less `rounding` times the value's
-// size; and kept between 0 and 1.
-Out<double> distances(const In<double> &forces, const In<double> &values, const In<double> &lower, const In<double> &upper, double rounding) {
+// From each value to its lower bound if its force is positive, else to its upper; less its noise; and at least 0.
+Out<double> gaps(const In<double> &forces, const In<double> &values, const In<double> &lower, const In<double> &upper,
+                 const In<double> &noise) {
     const std::size_t size = forces.size();
     const double *f = forces.data(), *v = checked(values, size), *l = checked(lower, size), *u = checked(upper, size);
+    const double *e = checked(noise, size);
     Out<double> result = new_array<double>(size);
     for (std::size_t i = 0; i < size; ++i)
-        result.data()[i] = l[i] == u[i] ? 0.0 : std::clamp((f[i] > 0 ? v[i] - l[i] : u[i] - v[i]) - rounding * std::fabs(v[i]), 0.0, 1.0);
+        result.data()[i] = l[i] == u[i] ? 0.0 : std::max((f[i] > 0 ? v[i] - l[i] : u[i] - v[i]) - e[i], 0.0);
     return result;
 }
 
@@ -113,14 +110,15 @@ Out<double> distances(const In<double> &forces, const In<double> &values, const 
 
 void bind_kernels(nb::module_ &module) {
     module.def("largest", &largest);
-    module.def("violations", &violations);
-    module.def("distances", &distances);
+    module.def("gaps", &gaps);
     nb::class_<Sparsity>(module, "Sparsity")
         .def(nb::init<std::size_t, std::size_t, const In<int> &, const In<int> &>())
         .def("times", &Sparsity::times)
         .def("transposed_times", &Sparsity::transposed_times)
         .def("symmetric_times", &Sparsity::symmetric_times)
-        .def("row_maxima", &Sparsity::row_maxima);
+        .def("row_maxima", &Sparsity::row_maxima)
+        .def("weighted_row_maxima", &Sparsity::weighted_row_maxima)
+        .def("weighted_column_maxima", &Sparsity::weighted_column_maxima);
 }
 
 }  // namespace alrel

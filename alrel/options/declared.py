@@ -89,7 +89,7 @@ class Options:
     """The options of one solve, checked and converted."""
 
     # When to stop
-    tol: float = _positive(1e-8, "Largest relative optimality error, on the scaled model and on the model as written.")
+    tol: float = _positive(1e-8, "Largest error in a row or a gradient, relative to its own terms.")
     constr_viol_tol: float = _positive(1e-4, "Largest absolute violation of a row at an optimal point.")
     dual_inf_tol: float = _positive(1.0, "Largest absolute dual infeasibility at an optimal point.")
     compl_inf_tol: float = _positive(1e-4, "Largest absolute complementarity error at an optimal point.")
@@ -101,7 +101,7 @@ class Options:
     acceptable_obj_change_tol: float = _other(
         1e20, float, "Largest relative change of the objective between acceptable iterates.", low=0
     )
-    diverging_iterates_tol: float = _positive(1e20, "A variable, or a fall of the objective, this large is divergence.")
+    diverging_iterates_tol: float = _positive(1e20, "A variable this many times its typical size is divergence.")
     max_iter: int = _count(None, "Most iterations, over all attempts. 10,000 for inner=newton, else 1,000,000.")
     max_wall_time: float = _other(math.inf, float, "Most seconds on the wall clock.", low=0)
     max_cpu_time: float = _other(math.inf, float, "Most seconds of the process's processor time.", low=0)
@@ -122,6 +122,8 @@ class Options:
         "gradient-based user-scaling none equilibration-based",
         "user-scaling reads the suffix scaling_factor. equilibration-based is taken as gradient-based.",
     )
+    nlp_lower_bound_inf: float = _other(-1e19, float, "A lower bound at or below this is no bound.")
+    nlp_upper_bound_inf: float = _other(1e19, float, "An upper bound at or above this is no bound.")
     obj_scaling_factor: float = _other(1.0, float, "Multiplies the objective's scale. A negative one turns the sense.")
     warm_start_init_point: str = _choice(
         "auto",
@@ -157,7 +159,7 @@ class Options:
         "How the penalty changes at a multiplier update.",
     )
     penalty_init: float | None = _positive(
-        None, "The first penalty. From 1e6 to 1e16, by the number of rows, for inner=newton; else 0.1 to 10."
+        None, "The first penalty. From 1e6 to 1e20, by the kind of model, for inner=newton; else 0.1 to 10."
     )
     penalty_growth: float = _other(
         None, float, "The factor of an increase. 100 for inner=newton, else 10.", low=1, open_below=True
@@ -173,8 +175,10 @@ class Options:
     )
     zeta: float | None = _other(None, float, "If set, updates also need condition (46) of Eckstein and Silva.", low=0)
     ergodic: bool = _other(False, bool, "Also return the penalty-weighted average of the outer iterates.")
-    mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton.")
-    bound_push: float = _positive(1e-2, "How far inner=newton moves the start from its bounds.", high=0.5)
+    mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton. 1e-8 for a square system.")
+    bound_push: float = _positive(
+        1e-2, "How far inner=newton moves the scaled start from its bounds. 1e-8 for a square system.", high=0.5
+    )
     retry: bool = _other(True, bool, "After a failure, try other means, and look for the closest feasible problem.")
 
     def __init__(self, given: Mapping[str, Any] = {}) -> None:  # noqa: B006

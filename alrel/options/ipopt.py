@@ -26,8 +26,8 @@ IPOPT_OPTIONS = frozenset(
     max_filter_resets max_hessian_perturbation max_refinement_steps max_resto_iter max_soc max_soft_resto_iters
     mehrotra_algorithm min_hessian_perturbation min_refinement_steps mu_linear_decrease_factor mu_max mu_max_fact
     mu_min mu_oracle mu_strategy mu_superlinear_decrease_power mu_target neg_curv_test_reg neg_curv_test_tol
-    nlp_lower_bound_inf nlp_scaling_constr_target_gradient nlp_scaling_max_gradient nlp_scaling_min_value
-    nlp_scaling_obj_target_gradient nlp_upper_bound_inf nu_inc nu_init num_linear_variables obj_max_inc pardisolib
+    nlp_scaling_constr_target_gradient nlp_scaling_max_gradient nlp_scaling_min_value
+    nlp_scaling_obj_target_gradient nu_inc nu_init num_linear_variables obj_max_inc pardisolib
     perturb_always_cd perturb_dec_fact perturb_inc_fact perturb_inc_fact_first point_perturbation_radius
     print_advanced_options print_frequency_iter print_frequency_time print_info_string print_options_documentation
     print_options_mode print_timing_statistics print_user_options quality_function_balancing_term

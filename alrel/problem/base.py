@@ -56,6 +56,10 @@ class Problem(ABC):
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         """The entries of the Hessian of objective_weight * f + row_weights . g."""
 
+    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
+        """How far the results of `derivatives` may be off, or None if they are exact."""
+        return None
+
     def user_scales(self) -> Scales:
         return Scales(1.0, np.ones(len(self.row_lower)))
 

@@ -1,5 +1,7 @@
 """Refuses a model that is not a continuous program with numbers for its data."""
 
+from copy import copy
+
 import numpy as np
 
 from alrel._types import Indices
@@ -34,3 +36,20 @@ def _discrete_parts(problem: Problem) -> str:
         more = f" and {len(integers) - 5} more" if len(integers) > 5 else ""
         return f"integer variables ({', '.join(map(problem.variable_name, integers[:5]))}{more})"
     return "special ordered sets" if problem.has_special_ordered_sets else ""
+
+
+def without_huge_bounds(problem: Problem, lowest: float, highest: float) -> Problem:
+    """The problem, or a copy of it in which the bounds beyond these are infinite. Equalities stay."""
+    changes = {}
+    for prefix in ("", "row_"):
+        lower, upper = getattr(problem, prefix + "lower"), getattr(problem, prefix + "upper")
+        for side, values, is_huge, infinity in (
+            ("lower", lower, lower <= lowest, -np.inf),
+            ("upper", upper, upper >= highest, np.inf),
+        ):
+            if (is_huge := is_huge & (values != infinity) & (lower < upper)).any():
+                changes[prefix + side] = np.where(is_huge, infinity, values)
+    if changes:
+        problem = copy(problem)
+        vars(problem).update(changes)
+    return problem

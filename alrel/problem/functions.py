@@ -10,7 +10,7 @@ from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
 from alrel.problem.base import Problem
 from alrel.problem.bounds import push_inside
-from alrel.problem.differences import differences
+from alrel.problem.differences import Differences
 from alrel.problem.matrices import FixedPattern, is_domain_error
 
 
@@ -66,6 +66,8 @@ class FunctionsProblem(Problem):
             "Jacobian", (m, n), self._sample(given.jacobian, self._probes) or [np.ones((m, n))]
         )
         self.jacobian_pattern = self._jacobian.pattern
+        self._objective_differences = Differences(self._objective, self.lower, self.upper)
+        self._row_differences = Differences(self._rows, self.lower, self.upper)
 
     def _sample(self, function: Callable[..., Any] | None, points: list[Vector], *arguments: Any) -> list[Any]:
         """What the function returns where it is defined. If the first result is dense, that says all."""
@@ -88,13 +90,22 @@ class FunctionsProblem(Problem):
         return _vector(_call(self.given.constraints, x), len(self.row_lower), "the constraints' value", np.nan, False)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        given, bounds = self.given, (self.lower, self.upper)
-        gradient = _call(given.gradient, x) if given.gradient else differences(self._objective, x, *bounds)
+        given = self.given
+        gradient = _call(given.gradient, x) if given.gradient else self._objective_differences(x)
         jacobian = None
         if len(self.row_lower):
-            jacobian = _call(given.jacobian, x) if given.jacobian else differences(self._rows, x, *bounds)
+            jacobian = _call(given.jacobian, x) if given.jacobian else self._row_differences(x)
         entries = self._jacobian.undefined() if jacobian is None else self._jacobian.read(jacobian)
         return _vector(gradient, len(x), "the gradient", np.nan, False), entries
+
+    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
+        has_gradient, has_jacobian = self.given.gradient, self.given.jacobian or not len(self.row_lower)
+        if has_gradient and has_jacobian:
+            return None
+        return (
+            np.zeros(len(x)) if has_gradient else self._objective_differences.errors(x)[0],
+            np.zeros(len(self.jacobian_pattern[0])) if has_jacobian else self._row_differences.errors(x).ravel(),
+        )
 
     @cached_property
     def _hessian(self) -> FixedPattern:

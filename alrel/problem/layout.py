@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from alrel._native import Sparsity
-from alrel._types import Indices, Pattern
+from alrel._types import Indices, Pattern, Vector
 from alrel.problem.base import Problem
 
 
@@ -27,13 +27,34 @@ class Layout:
 
     def fits(self, problem: Problem) -> bool:
         """Whether the problem's present bounds leave the same variables and rows."""
-        return problem is self.problem and all(map(np.array_equal, _kept(problem), (self.variables, self.rows)))
+        is_same = problem.jacobian_pattern is self.problem.jacobian_pattern  # also in a copy with other bounds
+        return is_same and all(map(np.array_equal, _kept(problem), (self.variables, self.rows)))
 
     @cached_property
     def hessian(self) -> tuple[Pattern, Indices | slice] | None:
         """The pattern, and which of the problem's entries it keeps."""
         pattern = self.problem.hessian_pattern()
         return None if pattern is None else _restrict(pattern, self._variable_position, self._variable_position)
+
+    @cached_property
+    def hessian_sparsity(self) -> Sparsity:
+        assert self.hessian is not None
+        return Sparsity(self.n, self.n, *self.hessian[0])
+
+    def hessian_diagonal(self, entries: Vector) -> Vector:
+        assert self.hessian is not None
+        rows, columns = self.hessian[0]
+        return np.bincount(rows, entries * (rows == columns), self.n).astype(float, copy=False)
+
+    @cached_property
+    def irregular_signs(self) -> Vector:
+        """A fixed direction without symmetry, whose entries are about 1 in size."""
+        turns = np.arange(1, self.n + 1) ** 2.0
+        return np.copysign(1 + np.cos(turns) / 2, np.sin(turns))
+
+    @cached_property
+    def degrees(self) -> tuple[int, int]:
+        return self.problem.degrees()
 
 
 def _kept(problem: Problem) -> tuple[Indices, Indices]:

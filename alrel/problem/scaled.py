@@ -3,18 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import Pattern, Vector
+from alrel._types import EPSILON, Mask, Pattern, Vector
 from alrel.problem.base import Scales
 from alrel.problem.bounds import clip
 from alrel.problem.layout import Layout
 from alrel.result import Counts, Times
 
-LARGEST_GRADIENT, SMALLEST_SCALE = 100.0, 1e-8  # Waechter and Biegler (2006), section 3.8
+ROUNDING = 16 * EPSILON
+LARGEST_GRADIENT = 100.0
+FAR_BEYOND_TYPICAL, ABOVE_ROUNDING = 1e2, 1e-6
 
 
 @dataclass(slots=True)
@@ -24,6 +28,14 @@ class Meter:
     counts: Counts
     times: Times
     on_undefined: Callable[[Vector], None] = lambda x: None
+    allows_hessian: bool = True  # for scaling and verdicts. The options may say that it is too dear, or undefined.
+
+
+class Sizes(NamedTuple):
+    """How large the variables and the rows' terms typically are, in the user's units."""
+
+    variables: Vector
+    rows: Vector  # infinite where that is not known
 
 
 class Point:
@@ -40,12 +52,15 @@ class Point:
 class ScaledProblem:
     needs_objective = True  # without it, a point may lie outside the objective's domain
 
-    def __init__(self, layout: Layout, meter: Meter, scales: Scales | None = None) -> None:
+    def __init__(self, layout: Layout, meter: Meter, scales: Scales | None = None, sizes: Sizes | None = None) -> None:
         """`scales` covers the layout's rows and variables. A negative scale turns the objective's sense."""
         original = layout.problem
         self.layout, self.original, self.meter = layout, original, meter
         self.n, self.m, self.jacobian = layout.n, layout.m, layout.jacobian
         self.scales = scales = scales or Scales(1.0, np.ones(layout.m))
+        self.sizes = sizes = sizes or Sizes(np.ones(layout.n), np.full(layout.m, np.inf))
+        self.typical = self.columns * sizes.variables
+        self._largest_row_terms = FAR_BEYOND_TYPICAL * scales.rows * sizes.rows
         self.objective_weight = -scales.objective if original.maximize else scales.objective
         self.lower, self.upper = self.scaled_x(original.lower), self.scaled_x(original.upper)
         self.row_lower = scales.rows * original.row_lower[layout.rows]
@@ -57,31 +72,60 @@ class ScaledProblem:
             rows, columns = layout.jacobian_pattern
             self._jacobian_scales = scales.rows[rows] / scales.variables[columns]
 
-    def with_scales(self, scales: Scales) -> "ScaledProblem":
-        return ScaledProblem(self.layout, self.meter, scales)
+    def with_scales(self, scales: Scales, sizes: Sizes | None = None) -> "ScaledProblem":
+        return ScaledProblem(self.layout, self.meter, scales, sizes or self.sizes)
 
-    def gradient_scales(self, point: Point) -> Scales:
-        """Scales that bring the gradients at a point of the unscaled problem down to a common size."""
-        objective = LARGEST_GRADIENT / max(LARGEST_GRADIENT, largest(point.gradient))
-        rows = LARGEST_GRADIENT / np.maximum(LARGEST_GRADIENT, self.jacobian.row_maxima(point.jacobian))
-        return Scales(max(objective, SMALLEST_SCALE), np.maximum(rows, SMALLEST_SCALE))
+    @cached_property
+    def has_constant(self) -> Mask:
+        """Whether a row is an equation whose right-hand side is not zero."""
+        return ~self.is_inequality & (self.row_lower != 0)
+
+    @property
+    def has_curvature(self) -> bool:
+        return self.meter.allows_hessian and self.hessian_pattern() is not None
+
+    @property
+    def has_objective(self) -> bool:
+        return self.layout.degrees[0] > 0
+
+    @property
+    def is_decided_by_rows(self) -> bool:
+        """There is no objective, or there are as many equations as variables."""
+        return not self.has_objective or self.n == self.m - np.count_nonzero(self.is_inequality)
 
     def evaluate(self, x: Vector) -> Point | None:
         """None outside a function's domain."""
+        point = self._values(x)
+        if math.isfinite(largest(point.rows) + (point.original_objective if self.needs_objective else 0.0)):
+            return point
+        self.meter.on_undefined(self.original_x(x))
+        return None
+
+    def differentiate(self, point: Point) -> bool:
+        """Adds the first derivatives to the point; False if they are not finite."""
+        self._add_derivatives(point)
+        if math.isfinite(largest(point.gradient) + largest(point.jacobian)):
+            return True
+        self.meter.on_undefined(self.original_x(point.x))
+        return False
+
+    def probe(self, x: Vector) -> Point:
+        """Values and derivatives at a point that is no iterate. Some may not be finite."""
+        point = self._values(x)
+        self._add_derivatives(point)
+        return point
+
+    def _values(self, x: Vector) -> Point:
         started = perf_counter()
         objective, rows = self.original.values(self.original_x(x))
         self.meter.counts.function_evaluations += 1
         self.meter.times.evaluation += perf_counter() - started
         if not self.layout.has_all_rows:
             rows = rows[self.layout.rows]
-        if not math.isfinite(largest(rows) + (objective if self.needs_objective else 0.0)):
-            self.meter.on_undefined(self.original_x(x))
-            return None
         rows = self.scales.rows * rows if self._has_row_scales else rows
         return Point(x, self.objective_weight and self.objective_weight * objective, rows, objective)
 
-    def differentiate(self, point: Point) -> bool:
-        """Adds the first derivatives to the point; False if they are not finite."""
+    def _add_derivatives(self, point: Point) -> None:
         started = perf_counter()
         gradient, jacobian = self.original.derivatives(self.original_x(point.x))
         self.meter.counts.gradient_evaluations += 1
@@ -89,10 +133,6 @@ class ScaledProblem:
         if not self.layout.has_all_variables:
             gradient = gradient[self.layout.variables]
         self._scale_derivatives(point, gradient, jacobian[self.layout.jacobian_entries])
-        if math.isfinite(largest(point.gradient) + largest(point.jacobian)):
-            return True
-        self.meter.on_undefined(self.original_x(point.x))
-        return False
 
     def differentiated(self, x: Vector) -> Point | None:
         point = self.evaluate(x)
@@ -112,12 +152,20 @@ class ScaledProblem:
         converted = Point(
             x, self.objective_weight * objective, self.scales.rows / source.scales.rows * point.rows, objective
         )
-        gradient = point.gradient / source.objective_weight
+        gradient = point.gradient / (source.objective_weight or 1.0)
         if source.scales.variables is not None:
             gradient *= source.scales.variables
         jacobian = point.jacobian if source._jacobian_scales is None else point.jacobian / source._jacobian_scales
         self._scale_derivatives(converted, gradient, jacobian)
         return converted
+
+    def force_errors(self, x: Vector, multipliers: Vector) -> Vector | None:
+        """How far the Lagrangian's gradient may be off, or None if the derivatives are exact."""
+        if (errors := self.original.derivative_errors(self.original_x(x))) is None:
+            return None
+        point = Point(x, 0.0, multipliers, 0.0)
+        self._scale_derivatives(point, errors[0][self.layout.variables], errors[1][self.layout.jacobian_entries])
+        return abs(point.gradient) + self.jacobian.transposed_times(point.jacobian, abs(multipliers))
 
     def hessian_pattern(self) -> Pattern | None:
         started = perf_counter()
@@ -125,13 +173,13 @@ class ScaledProblem:
         self.meter.times.derivative_setup += perf_counter() - started
         return hessian and hessian[0]
 
-    def hessian(self, x: Vector, multipliers: Vector) -> Vector:
+    def hessian(self, x: Vector, multipliers: Vector, objective_share: float = 1.0) -> Vector:
         """The entries of the Lagrangian's Hessian, in the order of hessian_pattern()."""
         assert self.layout.hessian is not None
         (rows, columns), kept = self.layout.hessian
         started = perf_counter()
         weights = self.original_rows(self.scales.rows * multipliers if self._has_row_scales else multipliers)
-        entries = self.original.hessian(self.original_x(x), self.objective_weight, weights)[kept]
+        entries = self.original.hessian(self.original_x(x), objective_share * self.objective_weight, weights)[kept]
         self.meter.counts.hessian_evaluations += 1
         self.meter.times.evaluation += perf_counter() - started
         if self.scales.variables is not None:
@@ -142,12 +190,31 @@ class ScaledProblem:
     def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
         return point.gradient + self.jacobian.transposed_times(point.jacobian, multipliers)
 
+    def row_terms(self, point: Point, more: Vector | float = 0.0) -> Vector:
+        """The size of each row: its value, or its largest term. Iterates that run away must not excuse a conflict."""
+        terms = np.maximum(abs(point.rows), self.jacobian.weighted_row_maxima(point.jacobian, abs(point.x))) + more
+        return clip(self._largest_row_terms, ABOVE_ROUNDING * terms, terms)
+
+    def typical_row_terms(self, point: Point) -> tuple[Vector, Vector]:
+        """With the variables at their typical sizes: the sum of all but each row's largest term, and the largest."""
+        most = self.jacobian.weighted_row_maxima(point.jacobian, self.typical)
+        return np.maximum(self.jacobian.times(abs(point.jacobian), self.typical) - most, 0.0), most
+
+    def violation(self, point: Point) -> float:
+        """The largest violation of a row, relative to the row's present size or a small part of its typical one."""
+        floor = 1e-2 * self.jacobian.weighted_row_maxima(point.jacobian, self.typical) + 1e-6
+        return largest(self.shifts(point.rows) / self.row_terms(point, floor))
+
     def projected_gradient(self, x: Vector, gradient: Vector) -> Vector:
         """Eckstein and Silva's (58): the shortest vector of the gradient plus the bounds' normal cone."""
         return np.where(np.where(gradient > 0, x <= self.lower, x >= self.upper), 0.0, gradient)
 
     def clip(self, x: Vector) -> Vector:
         return clip(x, self.lower, self.upper)
+
+    def moved(self, x: Vector, move: Vector) -> Vector:
+        """A variable that would cross a bound moves the other way."""
+        return self.clip(np.where(x + move == self.clip(x + move), x + move, x - move))
 
     def shifts(self, rows: Vector) -> Vector:
         """What must be added to each row to bring it within its bounds."""
@@ -178,6 +245,17 @@ class ScaledProblem:
         """Derivatives of the user's optimal objective by the rows' bounds."""
         factor = 1 / self.objective_weight if self.objective_weight else 0.0
         return self.original_rows(0.0 - factor * self.scales.rows * multipliers)
+
+    def converted_multipliers(self, multipliers: Vector, source: "ScaledProblem") -> Vector:
+        return self.objective_ratio(source) * source.scales.rows / self.scales.rows * multipliers
+
+    def objective_ratio(self, source: "ScaledProblem") -> float:
+        return self.objective_weight / source.objective_weight if source.objective_weight else 1.0
+
+    @property
+    def columns(self) -> Vector:
+        """The variables' scales."""
+        return np.ones(self.n) if self.scales.variables is None else self.scales.variables
 
     def multipliers_of(self, duals: Vector) -> Vector:
         return -self.objective_weight * duals[self.layout.rows] / self.scales.rows

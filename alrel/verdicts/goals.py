@@ -2,24 +2,35 @@
 
 import math
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import Sparsity, largest
+from alrel._native import largest
 from alrel.multipliers.errors import paper_errors
 from alrel.options.declared import Options
-from alrel.problem.base import Scales
-from alrel.problem.scaled import LARGEST_GRADIENT, ScaledProblem
+from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Status
 from alrel.subproblem import Iterate, Traits
-from alrel.verdicts.optimality import ROUNDING, Errors, measure, shift_error
+from alrel.verdicts.errors import Errors
+from alrel.verdicts.infeasible import conflict_error, shift_error
+from alrel.verdicts.optimality import Optimality
 
-MOST_POLISHING = 3  # iterations that may follow an optimal one, to make the objective more exact
+MOST_POLISHING = 3  # iterations that may follow an optimal one, to make it more exact
+POLISHED = 0.03  # times tol: the violation that ends them
+STILL = 1e-3  # times acceptable_tol: a smaller relative change of the objective is no progress
+
+
+class Finding(NamedTuple):
+    status: Status
+    problem: ScaledProblem
+    iterate: Iterate
 
 
 class Goal:
     needs_feasibility = True
-    fallback: tuple[Status, Iterate] | None = None  # what to return if the attempt gets no further
+    fallback: Finding | None = None  # what to return if the attempt gets no further
+    least_error = math.inf  # the fallback's
 
     def __init__(self, problem: ScaledProblem, options: Options, traits: Traits) -> None:
         self.problem, self.options, self.traits = problem, options, traits
@@ -30,6 +41,11 @@ class Goal:
 
     def verdict_after_subproblem(self, iterate: Iterate) -> Status | None:
         return None
+
+    @property
+    def is_reached(self) -> bool:
+        """Any further iteration only polishes."""
+        return self.fallback is not None and self.fallback.status is Status.OPTIMAL
 
     def settles_for(self, last: Iterate) -> bool:
         """When the attempt is getting nowhere: a last chance to set `fallback`, and whether that will do."""
@@ -45,90 +61,71 @@ class PaperOptimum(Goal):
 
 
 class Optimum(Goal):
-    """The optimality conditions, on the scaled problem and on the user's."""
+    """A point that passes the test of optimality, or failing that the lenient one."""
 
     def __init__(self, problem: ScaledProblem, options: Options, traits: Traits) -> None:
         super().__init__(problem, options, traits)
         self.loosest = max(options.tol, options.acceptable_tol)
-        self.least_error = self.last_objective = math.inf
+        self.last_objective = math.inf
         self.acceptable_run = self.polishing = 0
-        self._unscaled: ScaledProblem | None = None
 
     def verdict(self, iterate: Iterate, violation: float, follows_update: bool) -> Status | None:
-        options, objective = self.options, iterate.point.original_objective
-        change, self.last_objective = abs(objective - self.last_objective) / max(1.0, abs(objective)), objective
-        errors = self._errors(iterate) if self._is_worth_measuring(iterate) else None
-        if errors and _within(
-            errors, options.tol, options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol
-        ):
-            self.least_error, self.fallback = 0.0, (Status.OPTIMAL, iterate)
-        if self.least_error == 0:
-            self.polishing += 1
-            if self.polishing > MOST_POLISHING or (
-                self.fallback and self.fallback[1] is iterate and not self._is_biased(iterate)
-            ):
+        is_still, self.last_objective = self._is_still(iterate.point), iterate.point.original_objective
+        test = Optimality(self.problem, iterate, self.options) if self._is_near(iterate, violation) else None
+        if test and test.is_optimal():
+            self.least_error, self.fallback = 0.0, Finding(Status.OPTIMAL, self.problem, test.solution)
+            if self._is_polished(test, violation):
                 return Status.OPTIMAL
-        is_acceptable = self._keep_if_acceptable(iterate, errors) and not change > options.acceptable_obj_change_tol
+        if self.is_reached:
+            self.polishing += 1
+            return Status.OPTIMAL if self.polishing > MOST_POLISHING else None
+        is_acceptable = test is not None and self._keep_if_acceptable(test) and is_still
         # A first-order solver takes thousands of steps to a subproblem, so its subproblems are what count.
         if self.traits.is_second_order or follows_update:
             self.acceptable_run = self.acceptable_run + 1 if is_acceptable else 0
-        return Status.ACCEPTABLE if 0 < options.acceptable_iter <= self.acceptable_run else None
+        return Status.ACCEPTABLE if 0 < self.options.acceptable_iter <= self.acceptable_run else None
 
     def settles_for(self, last: Iterate) -> bool:
-        """Rounding x alone changes the gradient by |H| |x| eps, so no point has a smaller one."""
-        if self.fallback is None and self.traits.is_second_order and (pattern := self.problem.hessian_pattern()):
-            hessian, x = abs(self.problem.hessian(last.point.x, last.multipliers)), abs(last.point.x)
-            noise = ROUNDING * Sparsity(len(x), len(x), *pattern).symmetric_times(hessian, x)
-            # But where that is a large part of the gradient, x has run away, or sits on a pole.
-            size = max(abs(self.problem.objective_weight), largest(last.point.gradient))
-            self._keep_if_acceptable(last, self._errors(last, np.minimum(noise, 1e-3 * min(size, 1.0))))
+        if self.fallback is None:
+            self._keep_if_acceptable(Optimality(self.problem, last, self.options))
         return self.fallback is not None and self.traits.is_second_order and self.options.acceptable_iter > 0
 
-    def _is_biased(self, iterate: Iterate) -> bool:
+    def _is_near(self, iterate: Iterate, violation: float) -> bool:
+        """Spares the test where the scaled errors are plainly too large."""
+        threshold = self.loosest * (300 if self.traits.is_second_order else 1)
+        slope = largest(iterate.point.gradient)
+        if violation > threshold or not self.problem.has_objective:
+            return violation <= threshold
+        if iterate.step.barrier > self.loosest:
+            return False
+        size = max(1.0, largest(iterate.multipliers), slope)
+        return iterate.at_precision_limit or largest(iterate.residual) <= threshold * size
+
+    def _is_still(self, point: Point) -> bool:
+        """An acceptable point is not the end while the objective still moves, as it does along a valley."""
+        size, options = abs(point.original_objective), self.options
+        change = abs(point.original_objective - self.last_objective)
+        floor = options.acceptable_tol / abs(self.problem.objective_weight)
+        return change <= min(
+            options.acceptable_obj_change_tol * max(1.0, size), STILL * options.acceptable_tol * (size + floor)
+        )
+
+    def _is_polished(self, test: Optimality, violation: float) -> bool:
         """A penalty leaves every violation on the side that favours the objective. One more update removes that."""
-        bias = abs(iterate.multipliers.dot(self.problem.shifts(iterate.point.rows)))
-        return bool(
-            bias > 10 * self.options.tol * max(abs(self.problem.objective_weight), abs(iterate.point.objective))
+        problem, tol, balance = self.problem, self.options.tol, test.balance
+        slopes = problem.jacobian.weighted_row_maxima(balance.slopes, problem.columns)
+        as_written = largest(
+            balance.violations / np.maximum(np.maximum(abs(balance.point.rows), slopes), problem.scales.rows)
         )
+        bias = abs(balance.multipliers.dot(problem.shifts(balance.point.rows)))
+        bias /= max(min(1.0, abs(problem.objective_weight)), abs(balance.point.objective))
+        return max(violation / POLISHED, as_written / 10, bias / 10) <= tol and test.step_is_small(tol, tol)
 
-    def _is_worth_measuring(self, iterate: Iterate) -> bool:
-        threshold = 300 * self.loosest
-        if (
-            iterate.step.barrier > self.loosest * max(1.0, largest(iterate.point.gradient) / 10)
-            or largest(iterate.row_error) > threshold + 1e-3
-        ):
-            return False
-        return largest(iterate.residual) <= threshold * max(
-            1.0, largest(iterate.multipliers), largest(iterate.point.gradient)
-        )
-
-    def _errors(self, iterate: Iterate, noise: np.ndarray | float = 0.0) -> Errors | None:
-        """None if the point is not even acceptable on the scaled problem."""
-        problem, scales = self.problem, self.problem.scales
-        scaled = measure(problem, iterate.point, iterate.multipliers, LARGEST_GRADIENT, noise)
-        if not scaled.relative <= self.loosest:
-            return None
-        if abs(scales.objective) == 1 and scales.variables is None and (scales.rows == 1).all():
-            return scaled
-        if self._unscaled is None:
-            self._unscaled = problem.with_scales(Scales(math.copysign(1.0, scales.objective), np.ones(problem.m)))
-        point = self._unscaled.convert(iterate.point, problem)
-        noise = noise * (1.0 if scales.variables is None else scales.variables) / abs(scales.objective)
-        unscaled = measure(self._unscaled, point, iterate.multipliers * scales.rows / abs(scales.objective), 1.0, noise)
-        return unscaled._replace(relative=max(unscaled.relative, scaled.relative))
-
-    def _keep_if_acceptable(self, iterate: Iterate, errors: Errors | None) -> bool:
-        options = self.options
-        limits = options.acceptable_constr_viol_tol, options.acceptable_dual_inf_tol, options.acceptable_compl_inf_tol
-        if errors is None or not _within(errors, options.acceptable_tol, *limits):
-            return False
-        if errors.relative < self.least_error:
-            self.least_error, self.fallback = errors.relative, (Status.ACCEPTABLE, iterate)
-        return True
-
-
-def _within(errors: Errors, tol: float, *absolute_limits: float) -> bool:
-    return errors.relative <= tol and all(error <= limit for error, limit in zip(errors.absolute, absolute_limits))
+    def _keep_if_acceptable(self, test: Optimality) -> bool:
+        error = test.acceptable_error()
+        if error < self.least_error:
+            self.least_error, self.fallback = error, Finding(Status.ACCEPTABLE, self.problem, test.solution)
+        return error < math.inf
 
 
 class SmallestShift(Goal):
@@ -141,16 +138,25 @@ class SmallestShift(Goal):
         if violation <= self.options.tol:
             self.fallback = None
             return self.feasible_verdict(iterate)
-        error = max(shift_error(self.problem, iterate.point), self.objective_error(iterate))
+        error = shift_error(self.problem, iterate.point)
         if error < self.least_error:
-            self.least_error, self.fallback = error, (Status.INFEASIBLE, iterate)
+            error = max(error, self.further_error(iterate))
+        if error < self.least_error:
+            self.least_error, self.fallback = error, Finding(Status.INFEASIBLE, self.problem, iterate)
         return Status.INFEASIBLE if error <= self.options.tol else None
 
     def feasible_verdict(self, iterate: Iterate) -> Status | None:
         return Status.OPTIMAL
 
-    def objective_error(self, iterate: Iterate) -> float:
+    def further_error(self, iterate: Iterate) -> float:
         return 0.0
+
+
+class Conflict(SmallestShift):
+    """A feasible point, or a certificate that there is none."""
+
+    def further_error(self, iterate: Iterate) -> float:
+        return conflict_error(self.problem, iterate.point, iterate.multipliers, self.options.tol)
 
 
 class ClosestFeasible(SmallestShift):
@@ -159,7 +165,7 @@ class ClosestFeasible(SmallestShift):
     def feasible_verdict(self, iterate: Iterate) -> Status | None:
         return Status.STALLED  # the model is feasible after all, and the search for an optimum can resume
 
-    def objective_error(self, iterate: Iterate) -> float:
+    def further_error(self, iterate: Iterate) -> float:
         shifted, shifts = copy(self.problem), self.problem.shifts(iterate.point.rows)
         shifted.row_lower, shifted.row_upper = shifted.row_lower - shifts, shifted.row_upper - shifts
-        return measure(shifted, iterate.point, iterate.multipliers, LARGEST_GRADIENT).relative
+        return Errors(shifted, iterate.point, iterate.multipliers).lenient(self.options.tol)

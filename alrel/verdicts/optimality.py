@@ -1,62 +1,108 @@
-"""Measures how far a point and its multipliers are from the optimality conditions.
+"""Whether an iterate is optimal, or acceptable. docs/statuses.md states the tests in full."""
 
-Nothing here trusts the inner solver. What remains of the Lagrangian's gradient is a force on each
-variable, as a multiplier is on its row. A force is an error unless the bound that it pushes against is close.
-"""
-
-from typing import NamedTuple
+import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from alrel._native import distances, largest
-from alrel._types import EPSILON, Vector
-from alrel.problem.scaled import Point, ScaledProblem
-from alrel.result import Residuals
-from alrel.subproblem import GAP_ALLOWANCE
-
-ROUNDING = 16 * EPSILON
-TERM_SHARE = 0.01  # of the terms that cancel in a force: huge multipliers must not excuse everything
-
-
-class Errors(NamedTuple):
-    relative: float
-    absolute: Residuals
+from alrel._native import largest
+from alrel._types import Vector
+from alrel.options.declared import Options
+from alrel.problem.scaled import ROUNDING, ScaledProblem
+from alrel.problem.scaling import user_scales
+from alrel.subproblem import GAP_ALLOWANCE, Iterate
+from alrel.verdicts.balance import VANISHING
+from alrel.verdicts.errors import COARSE, Errors
 
 
-def measure(
-    problem: ScaledProblem, point: Point, multipliers: Vector, unit: float, noise: Vector | float = 0.0
-) -> Errors:
-    """Errors are relative to gradients larger than `unit`. Forces within `noise` count as zero."""
-    magnitudes, weights = abs(point.jacobian), abs(multipliers)
-    violations = abs(problem.shifts(point.rows))
-    row_noise = ROUNDING * problem.jacobian.times(magnitudes, abs(point.x))
-    row_sizes = np.maximum(np.maximum(abs(point.rows), problem.jacobian.row_maxima(magnitudes)) / unit, 1.0)
-    primal = largest(np.maximum(violations - np.minimum(row_noise, 1e-7 * row_sizes), 0.0) / row_sizes)
+class Optimality:
+    """Ask it before the inner solver goes on, since the next step belongs to that solver's present state."""
 
-    reduced = problem.lagrangian_gradient(point, multipliers)
-    terms = abs(point.gradient) + problem.jacobian.transposed_times(magnitudes, weights)
-    forces = np.concatenate((np.maximum(abs(reduced) - noise, 0.0), weights))
-    row_gaps = distances(
-        -multipliers, point.rows + np.copysign(row_noise, multipliers), problem.row_lower, problem.row_upper, ROUNDING
-    )
-    gaps = np.concatenate((distances(reduced, point.x, problem.lower, problem.upper, ROUNDING), row_gaps))
-    unsupported = forces * gaps
-    sizes = np.maximum(TERM_SHARE * np.concatenate((terms, weights)), max(1.0, largest(point.gradient) / unit))
+    def __init__(self, problem: ScaledProblem, iterate: Iterate, options: Options) -> None:
+        self.problem, self.iterate, self.options = problem, iterate, options
+        self.errors = Errors(problem, iterate.point, iterate.multipliers)
+        self.balance = self.errors.balance
 
-    products = unsupported[gaps < 1]
-    duality_gap = float(products.sum()) / max(1.0, abs(point.objective))
-    relative = max(primal, largest(unsupported / sizes), duality_gap / GAP_ALLOWANCE)
-    return Errors(relative, Residuals(largest(violations), largest(unsupported[gaps >= 1]), largest(products)))
+    @property
+    def solution(self) -> Iterate:
+        return replace(self.iterate, point=self.errors.solution.point, multipliers=self.errors.solution.multipliers)
 
+    def is_optimal(self) -> bool:
+        tol = self.options.tol
+        return self._keeps_to("") and self.errors.are_within(tol) and self._is_confirmed(tol)
 
-def shift_error(problem: ScaledProblem, point: Point) -> float:
-    """Chiche and Gilbert's (2.39): how far the shift is from being the smallest, relative to its size."""
-    shifts, magnitudes = problem.shifts(point.rows), abs(point.jacobian)
-    forces = -problem.jacobian.transposed_times(point.jacobian, shifts)
-    row_noise = ROUNDING * (abs(point.rows) + problem.jacobian.times(magnitudes, abs(point.x)))
-    noise = problem.jacobian.transposed_times(magnitudes, row_noise)
-    unsupported = np.maximum(abs(forces) - noise, 0.0) * distances(
-        forces, point.x, problem.lower, problem.upper, ROUNDING
-    )
-    terms = problem.jacobian.transposed_times(magnitudes, abs(shifts))
-    return largest(unsupported / np.maximum(terms, largest(shifts) or 1.0))
+    def acceptable_error(self) -> float:
+        """Infinite if the point is not acceptable."""
+        tol = self.options.acceptable_tol
+        error = self.errors.lenient(tol) if self._keeps_to("acceptable_") else math.inf
+        return error if error <= tol and self._is_confirmed(tol) else math.inf
+
+    def step_is_small(self, tol: float, step_tol: float) -> bool:
+        """Whether Newton's next step gains little, or moves little. It sees the long valleys that no entry shows."""
+        step, errors, point = self._next_step, self.errors, self.iterate.point
+        if step is None:
+            return True
+        # Linear costs can bring the objective to zero, and leave the barrier's pull as the gain.
+        is_linear = abs(point.gradient) > abs(self.balance.own_curvature) * self.balance.x
+        linear_part = min(errors.least_cost, largest(point.gradient * errors.typical * is_linear))
+        gain, size = abs(step.dot(self.iterate.residual)) / 2, abs(point.objective)
+        if gain <= tol * max(size, GAP_ALLOWANCE * linear_part, step_tol**4 * errors.least_cost):
+            return True
+        # A short step is no sign in a narrow valley. It is where the objective falls to zero, and all of it is gain.
+        length = largest(step[: self.problem.n] / (self.balance.x + VANISHING * self.problem.typical))
+        return length <= (step_tol if gain >= size / 10 else tol / 100)
+
+    @cached_property
+    def _next_step(self) -> Vector | None:
+        is_exact = self.errors.solution is not self.balance or not self.iterate.point.gradient.any()
+        return None if is_exact else self.iterate.next_step()
+
+    def _is_confirmed(self, tol: float) -> bool:
+        return self._holds_in_user_scales(tol) and self.step_is_small(tol, max(tol, COARSE)) and self._is_shown
+
+    def _keeps_to(self, prefix: str) -> bool:
+        """Ipopt's absolute limits, in the user's units. Their defaults ask for nothing that rounding rules out."""
+        balance, options, scales, columns = self.balance, self.options, self.problem.scales, self.problem.columns
+        primal, dual, products = (prefix + name for name in ("constr_viol_tol", "dual_inf_tol", "compl_inf_tol"))
+        violations = balance.violations - (0.0 if primal in options.given else balance.row_noise)
+        if (violations > getattr(options, primal) * scales.rows).any():
+            return False
+        forces = np.concatenate((balance.forces * columns, balance.weights * scales.rows))
+        distances = np.minimum(np.concatenate((balance.gaps / columns, balance.row_gaps / scales.rows)), 1.0)
+        limits = np.where(distances < 1, getattr(options, products), getattr(options, dual)) * abs(scales.objective)
+        is_over = forces * distances > limits
+        if not is_over.any():
+            return True
+        terms = (balance.terms + balance.curvature_over(balance.x)) * columns
+        noise = ROUNDING * np.where(distances < 1, self.errors.least_cost + abs(balance.point.objective), 0.0)
+        noise[: len(terms)] += ROUNDING * terms * distances[: len(terms)]
+        is_given = np.where(distances < 1, products in options.given, dual in options.given)
+        return not (is_over & (is_given | (forces * distances > noise))).any()
+
+    def _holds_in_user_scales(self, tol: float) -> bool:
+        """A row or a variable that has a scaling_factor also passes with 1, in that scale, as its size."""
+        if self.options.nlp_scaling_method != "user-scaling":
+            return True
+        problem, balance, given = self.problem, self.balance, user_scales(self.problem, self.options)
+        violations = (balance.violations - balance.row_noise) * given.rows / problem.scales.rows
+        if (violations[given.rows != 1] > tol).any():
+            return False
+        if given.variables is None or not problem.has_objective:
+            return True
+        sizes = np.maximum(problem.columns / given.variables, balance.x)
+        terms = (
+            balance.terms + balance.curvature_over(balance.x) + abs(problem.scales.objective) / given.objective / sizes
+        )
+        return bool((balance.forces * np.minimum(balance.gaps / sizes, 1.0) <= tol * terms)[given.variables != 1].all())
+
+    @cached_property
+    def _is_shown(self) -> bool:
+        """Whether finite differences, if the derivatives are such, are exact enough to bear out a verdict."""
+        balance, typical, tol = self.balance, self.errors.typical, max(self.options.tol, self.options.acceptable_tol)
+        doubts = self.problem.force_errors(balance.point.x, balance.multipliers)
+        if doubts is None:
+            return True
+        terms = balance.terms + balance.curvature_over(typical) + abs(balance.point.objective) / typical
+        is_held = (doubts < balance.forces) & (balance.gaps <= tol * typical)
+        return bool(((doubts <= tol * terms) | is_held).all())

@@ -11,10 +11,11 @@ import numpy as np
 
 from alrel._native import largest
 from alrel._types import Mask, Vector
+from alrel.inner.newton.saddle import FLAT, NEARLY_STATIONARY
 from alrel.inner.newton.solver import NewtonSolver
 from alrel.linalg.quasi_newton import newton_system
 from alrel.problem.bounds import clip
-from alrel.subproblem import Iterate, Setup, Step, Subproblem
+from alrel.subproblem import Iterate, NoStart, Setup, Step, Subproblem
 
 HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
 MOST_STEPS, MOST_SETBACKS, MOST_GUESSES = 12, 2, 8
@@ -33,12 +34,26 @@ class ActiveSetNewton(NewtonSolver):
         if self.multipliers is None:
             self.multipliers = subproblem.multipliers
         iterate = self._iterate(subproblem, self.multipliers, Step())
+        if is_first and self._is_saddle(iterate):
+            raise NoStart
         if is_first and accepts(iterate):
             return iterate
         while self._is_gaining(iterate) and (following := self._step(iterate)):
             if accepts(iterate := following):
                 return iterate
         return replace(iterate, failed=True)
+
+    def _is_saddle(self, iterate: Iterate) -> bool:
+        """A step checks the curvature as it factors the matrix. A start that needs no step must be checked too."""
+        problem, multipliers = self.problem, iterate.multipliers
+        if not problem.has_objective or largest(iterate.residual) > NEARLY_STATIONARY:
+            return False
+        self.system.linearize(iterate.point, multipliers)
+        is_held = abs(iterate.lagrangian_gradient - iterate.residual) > FLAT
+        is_slack = problem.is_inequality & (abs(multipliers) <= FLAT)
+        return not self.system.factor(
+            np.where(is_held, HELD, FLAT), np.where(is_slack, HELD, 1 / iterate.subproblem.penalty)
+        )
 
     def _is_gaining(self, iterate: Iterate) -> bool:
         error = max(largest(iterate.residual), largest(iterate.row_error))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from alrel._native import largest
+from alrel._types import EPSILON
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.subproblem import GAP_ALLOWANCE, Setup, Subproblem
 
@@ -53,9 +54,10 @@ class BarrierRule:
         return model.mu
 
     def _final(self) -> float:
-        """The mu at which the optimality test should pass, on the scaled model and on the user's."""
+        """The mu at which the optimality test should pass. If it does not, mu goes on falling."""
         model, options = self.model, self.options
         point, scale = model.state.point, abs(model.problem.objective_weight) or 1.0
-        gap = 10 * GAP_ALLOWANCE * max(min(scale, 1.0), abs(point.objective)) / model.barrier.count / 2
-        wanted = min(options.tol * min(1.0, max(scale, largest(point.gradient)), gap), options.compl_inf_tol * scale)
+        gap = 10 * GAP_ALLOWANCE * max(1.0, abs(point.objective)) / model.barrier.count / 2
+        absolute = max(options.compl_inf_tol * scale, EPSILON * abs(point.objective))
+        wanted = min(options.tol * min(1.0, gap), absolute)
         return wanted / (TOLERANCE + 1)

@@ -23,9 +23,10 @@ from alrel.linalg.quasi_newton import newton_system
 from alrel.options.declared import Options
 from alrel.problem.bounds import push_inside
 from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import Iterate, Remedy, Setup, Step, Subproblem
+from alrel.subproblem import Iterate, Remedy, Setup, Step, Subproblem, norm
 
 LARGEST_FIRST_MULTIPLIER = 1e3  # section 3.6
+LONGEST_BLIND_STEP = 2  # relative to x, in the mean. Where delta sets its length, a step may end on a plateau.
 FLAT_STEPS_WHEN_STUCK, MOST_FLAT_STEPS = 2, 5  # steps in a row whose gain is hidden by rounding
 
 
@@ -39,6 +40,9 @@ BOLD, CAUTIOUS = Caution(1e4, 1e3), Caution(1.0, 1.0)
 
 class InteriorNewton(NewtonSolver):
     warm_solver = ActiveSetNewton
+    can_resume = True
+    # The barrier has nothing to weigh. With hard rows and the start where it is, this is Newton's method.
+    square_options = {"penalty_init": 1e20, "mu_init": 1e-8, "bound_push": 1e-8}
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -50,6 +54,10 @@ class InteriorNewton(NewtonSolver):
         self.inertia = InertiaCorrection(model)
         self.softening = Softening(model, setup.expects_feasibility)
         self.saddles = SaddleCheck(model, self.inertia, self.options.tol)
+        self.previous: PrimalDual | None = None
+        if isinstance(setup.resumes, InteriorNewton):
+            self.previous = setup.resumes.model
+            self.softening.resume(setup.resumes.softening)
         self.iterate: Iterate | None = None
         self.slope = np.inf  # of the last step
         self.flat_steps = 0
@@ -74,7 +82,11 @@ class InteriorNewton(NewtonSolver):
 
     def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
         if self.iterate is None:
-            self.model.start(self.point, subproblem, self.options.bound_push)
+            if self.previous:
+                self.model.resume(self.point, subproblem, self.previous)
+                self.previous = None
+            else:
+                self.model.start(self.point, subproblem, self.options.bound_push)
             self.search = FilterSearch(self.model, self.caution.theta_growth)
             self.iterate = self._arrive(Step(self.model.mu))
             if accepts(self.iterate):
@@ -104,7 +116,7 @@ class InteriorNewton(NewtonSolver):
         state = model.state
         return Iterate(
             model.subproblem, state.point, state.primal, state.multipliers, reduced, model.y, state.t, state.e,
-            step, merit=state.phi, at_precision_limit=self._is_stuck,
+            step, merit=state.phi, at_precision_limit=self._is_stuck, next_step=self.inertia.next_step,
         )  # fmt: skip
 
     def _adopt(self, subproblem: Subproblem) -> None:
@@ -152,6 +164,12 @@ class InteriorNewton(NewtonSolver):
         ):
             self.flat_steps += 1
             return Found(new, direction, direction.longest, 1)
+        if (
+            self.inertia.delta
+            and not self.problem.m
+            and (length := norm(model.relative_moves(direction)) / model.n**0.5)
+        ):
+            direction.longest = min(direction.longest, LONGEST_BLIND_STEP / length)  # with rows, their error limits it
         found = self.search.search(direction, self.slope)
         if found:
             self.flat_steps = 0

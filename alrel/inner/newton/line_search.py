@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
+from alrel._native import largest
 from alrel._types import EPSILON
 from alrel.inner.newton.primal_dual import Direction, PrimalDual, State
 
 THETA_MARGIN, PHI_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
 MOST_CORRECTIONS = 4
+UNDERSHOOT, UNDERSHOT_BEFORE_DOUBLING = 1.15, 2
 SHORTENED_BEFORE_UNCHECKED = 3
 
 
@@ -25,7 +27,7 @@ class FilterSearch:
         self.model = model
         size = max(1.0, model.state.theta)
         self.largest_theta, self.small_theta = theta_growth * size, 1e-4 * size
-        self.shortened = 0
+        self.shortened = self.undershot = 0
 
     def search(self, direction: Direction, slope: float) -> Found | None:
         """`slope` is the derivative of phi. A domain error counts as a step that is too long."""
@@ -44,12 +46,36 @@ class FilterSearch:
             state = self.model.trial(direction, length)
             if state and self._accepts(state, length):
                 self.shortened = self.shortened + 1 if trials > 1 else 0
-                return Found(state, direction, length, trials)
+                return self._extend(Found(state, direction, length, trials))
             if state and trials == 1 and (found := self._correct(state, length) or self._leap(state, direction)):
                 self.shortened = 0
                 return found
             length /= 2
         return None
+
+    def _extend(self, found: Found) -> Found:
+        """Doubles a full step that gains more than its quadratic model promised, if the last ones did so too.
+
+        Newton's method creeps down an exponential, toward a flat minimum, and away from a pole.
+        """
+        model, old = self.model, self.model.state
+        is_undershot = (
+            found.length == 1
+            and old.phi - found.state.phi > -UNDERSHOOT * self._slope / 2 > 1e3 * EPSILON * abs(old.phi)
+        )
+        self.undershot = self.undershot + 1 if is_undershot else 0
+        best = found
+        for doublings in range(1, self.undershot - UNDERSHOT_BEFORE_DOUBLING + 1):
+            direction = model.direction(2**doublings * found.direction.primal, found.direction.multipliers, 0.9)
+            state = (
+                model.trial(direction, 1.0)
+                if direction.longest == 1 and largest(model.relative_moves(direction)) <= 1
+                else None
+            )
+            if not (state and state.phi < best.state.phi and state.theta <= found.state.theta + 1e-12):
+                break
+            best = Found(state, direction, 1.0, 1 + doublings)
+        return best if best is found or model.problem.differentiate(best.state.point) else found
 
     def _accepts(self, new: State, length: float) -> bool:
         old = self.model.state

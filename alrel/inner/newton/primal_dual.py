@@ -57,7 +57,9 @@ class PrimalDual:
         self.slack_rows = problem.is_inequality.nonzero()[0]
         self.slack_bounds = problem.row_lower[self.slack_rows], problem.row_upper[self.slack_rows]
         lower, upper = map(np.concatenate, zip((problem.lower, problem.upper), self.slack_bounds))
-        self.barrier = Barrier(lower, upper, reach)
+        self._bound_counts = np.isfinite(lower).astype(int) + np.isfinite(upper)
+        self._bounds, self._reach = (lower, upper), np.full(len(lower), reach)
+        self.barrier = Barrier(lower, upper, self._reach)
         self.mu = mu if self.barrier.count else 0.0
         self.steps = 0
         self.filter: list[tuple[float, float]] = []  # pairs of theta and phi, which hold for this subproblem and mu
@@ -67,6 +69,20 @@ class PrimalDual:
         self.subproblem = subproblem
         self.state = self._state(point, primal, *self.barrier.measure(primal), subproblem.multipliers)
         self.z = np.ones(self.barrier.count)
+
+    def resume(self, point: Point, subproblem: Subproblem, old: "PrimalDual") -> None:
+        """From the state of the same subproblem in other scales."""
+        problem, source, state = self.problem, old.problem, old.state
+        rows = (problem.scales.rows / source.scales.rows)[self.slack_rows]
+        factors, weight = np.concatenate((problem.columns / source.columns, rows)), problem.objective_ratio(source)
+        by_bound = np.repeat(factors, self._bound_counts)
+        primal, multipliers = factors * state.primal, problem.converted_multipliers(state.multipliers, source)
+        self.subproblem, self.steps = subproblem, old.steps
+        self.mu, self.z = min(self.mu, weight * old.mu), weight * old.z / by_bound
+        self._reach = np.minimum(self._reach, factors * old._reach)  # or the barrier could drive ever larger scales
+        self.barrier = Barrier(*self._bounds, self._reach)
+        distances = by_bound * state.distances
+        self.state = self._state(point, *self.barrier.advance(primal, distances, primal, 0.0), multipliers)
 
     def estimate_multipliers(self, point: Point) -> Vector | None:
         """The least-squares multipliers when every z is 1."""
@@ -157,6 +173,9 @@ class PrimalDual:
         return Direction(
             primal, multipliers, *self.barrier.longest_step(self.state.distances, primal, boundary_fraction)
         )
+
+    def relative_moves(self, direction: Direction) -> Vector:
+        return direction.primal[: self.n] / np.maximum(abs(self.state.point.x), self.problem.typical)
 
     def barrier_slope(self, direction: Direction) -> float:
         """The derivative of f, the proximal term and mu B along a direction."""

@@ -21,6 +21,9 @@ class Softening:
         self._short_steps = 0
         self._full_penalty = self._soft_mu = 0.0  # what a softened penalty climbs back to, and the mu it began with
 
+    def resume(self, old: "Softening") -> None:
+        self._full_penalty, self._soft_mu = old._full_penalty, old._soft_mu
+
     def note_step(self, length: float) -> None:
         self._short_steps = self._short_steps + 1 if length < SHORT_STEP else 0
 

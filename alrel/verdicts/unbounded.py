@@ -1,0 +1,92 @@
+"""The evidence that the objective improves without end. Like that of optimality, it holds in any units."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from alrel._native import Sparsity, largest
+from alrel._types import Pattern, Vector
+from alrel.problem.base import Problem
+from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
+
+RAY_TOLERANCE = 1e-8  # of the terms that cancel along a ray
+NOISE_LEVELS = (1e-14, 1e-10, 1e-7, 1e-4)  # below which an entry of a direction may be left over from the iteration
+FAR = 1e12  # times a variable's typical size
+OVERFLOWING = 1e100  # times the objective's first size
+STEADY = 1e-3  # of its whole fall, the objective must still gain this much when the distance doubles
+
+
+def unbounded_direction(
+    problem: ScaledProblem, point: Point, solve: Callable[[Problem], Vector | None]
+) -> Vector | None:
+    """A d with g.d < 0, H d = 0 and A d in the bounds' recession cone: Chiche and Gilbert's (1.16).
+
+    For linear rows and a quadratic objective. `solve` returns the solution of a linear program.
+    """
+    direction = solve(_RecessionProgram(problem, point)) if point.gradient.any() else None
+    return None if direction is None else ray_along(problem, point, direction)
+
+
+def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector | None:
+    """The direction in the user's units, if it satisfies (1.16) once it is cleared of noise."""
+    matrix, hessian = problem.jacobian, problem.hessian(point.x, np.zeros(problem.m))
+    curvature = problem.layout.hessian_sparsity
+    direction = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower))
+    for level in NOISE_LEVELS:
+        ray = direction * (abs(direction) > level * largest(direction))
+        changes = matrix.times(point.jacobian, ray)
+        violations = changes * np.isfinite(np.where(changes > 0, problem.row_upper, problem.row_lower))
+        bends, bend_terms = curvature.symmetric_times(hessian, ray), curvature.symmetric_times(abs(hessian), abs(ray))
+        if (
+            point.gradient.dot(ray) < -100 * RAY_TOLERANCE * abs(point.gradient).dot(abs(ray))
+            and (abs(violations) <= RAY_TOLERANCE * matrix.times(abs(point.jacobian), abs(ray))).all()
+            and (abs(bends) <= RAY_TOLERANCE * bend_terms).all()
+        ):
+            full = np.zeros(len(problem.original.lower))
+            full[problem.layout.variables] = ray / problem.columns
+            return full / largest(full)
+    return None
+
+
+def has_run_away(problem: ScaledProblem, far: Point, start: Point) -> bool:
+    """Whether a point is feasible up to rounding, far out where no bound awaits it, and still gaining."""
+    step, fall = far.x - start.x, start.objective - far.objective
+    noise = 100 * ROUNDING * problem.jacobian.times(abs(far.jacobian), abs(far.x))
+    if not fall > 0 or (abs(problem.shifts(far.rows)) > noise + 1e-8 * abs(far.rows)).any():
+        return False
+    is_open = np.isinf(np.where(step > 0, problem.upper, problem.lower))
+    is_far = largest(step * is_open / problem.typical) > FAR
+    is_overflowing = fall > OVERFLOWING * max(abs(start.objective), largest(start.gradient * problem.typical))
+    return bool((is_far or is_overflowing) and -far.gradient.dot(step * is_open) >= STEADY * fall)
+
+
+class _RecessionProgram(Problem):
+    """Minimize g.d over the directions of (1.16) within the unit box. Every row is scaled to unit size."""
+
+    def __init__(self, problem: ScaledProblem, point: Point) -> None:
+        n, m, pattern = problem.n, problem.m, problem.hessian_pattern()
+        assert pattern is not None
+        hessian, is_mirrored = problem.hessian(point.x, np.zeros(m)), pattern[0] != pattern[1]
+        rows = np.r_[problem.layout.jacobian_pattern[0], m + pattern[0], m + pattern[1][is_mirrored]]
+        columns = np.r_[problem.layout.jacobian_pattern[1], pattern[1], pattern[0][is_mirrored]]
+        entries = np.r_[point.jacobian, hessian, hessian[is_mirrored]]
+        self.jacobian_pattern, self._matrix = (rows, columns), Sparsity(m + n, n, rows, columns)
+        sizes = self._matrix.row_maxima(entries)
+        self._entries = entries / np.where(sizes, sizes, 1.0)[rows]
+        self._cost = point.gradient / (largest(point.gradient) or 1.0)
+        self.lower, self.upper = -1.0 * np.isinf(problem.lower), 1.0 * np.isinf(problem.upper)
+        self.row_lower = np.r_[np.where(np.isinf(problem.row_lower), -np.inf, 0.0), np.zeros(n)]
+        self.row_upper = np.r_[np.where(np.isinf(problem.row_upper), np.inf, 0.0), np.zeros(n)]
+        self.start = np.zeros(n)
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        return float(self._cost.dot(x)), self._matrix.times(self._entries, x)
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        return self._cost, self._entries
+
+    def hessian_pattern(self) -> Pattern:
+        return np.empty(0, int), np.empty(0, int)
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        return np.empty(0)
