@@ -48,6 +48,7 @@ class Iteration(NamedTuple):
     step_length: float
     trials: int
     multipliers_updated: bool
+    restoration: bool = False  # the step served feasibility alone
 
 
 class Bound(NamedTuple):

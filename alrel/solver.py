@@ -16,7 +16,7 @@ from alrel.attempts.attempt import Outcome
 from alrel.attempts.interrupts import deferred_interrupts
 from alrel.attempts.parts import completed, inner_solver
 from alrel.attempts.progress import Callback, Candidate, Progress, StopAll
-from alrel.attempts.report import make_result
+from alrel.attempts.report import make_result, scaled_errors
 from alrel.attempts.strategy import Strategy
 from alrel.errors import ModelError, OptionError
 from alrel.nl.problem import NlProblem
@@ -70,6 +70,7 @@ class Session:
     def __init__(self) -> None:
         self.layout: Layout | None = None
         self.penalty: float | None = None
+        self._end: Candidate | None = None
 
     def solve(
         self, given: Any, options: Options, streams: Sequence[TextIO], callback: Callback | None = None
@@ -98,7 +99,7 @@ class Session:
                 result = self._solve_plain(problem, progress)
             if label:
                 result = replace(result, message=f"{label}\n{result.message}".strip())
-            progress.log.summary(result)
+            progress.log.summary(result, self._end and scaled_errors(self._end) if progress.log.level else None)
             return result
 
     def _solve_plain(self, problem: Problem, progress: Progress) -> Result:
@@ -110,6 +111,7 @@ class Session:
         except KeyboardInterrupt:
             outcome = Outcome(Status.INTERRUPTED, progress.best)
         self.penalty = outcome.penalty if outcome.status is Status.OPTIMAL else None
+        self._end = outcome.candidate
         if candidate := outcome.candidate:
             x, duals = candidate.x, candidate.problem.original_duals(candidate.multipliers)
         else:

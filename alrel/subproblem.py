@@ -55,6 +55,7 @@ class Step(NamedTuple):
     regularization: float = 0.0
     length: float = 0.0
     trials: int = 0
+    is_softened: bool = False  # under a penalty that was lowered to free the iterate
 
 
 @dataclass(slots=True, eq=False)
@@ -119,7 +120,7 @@ class InnerSolver(ABC):
     traits: ClassVar[Traits]
     warm_solver: ClassVar["type[InnerSolver] | None"] = None  # takes over when the start brings multipliers
     can_resume: ClassVar[bool] = False
-    square_options: ClassVar[dict[str, Any]] = {}  # defaults for a model whose rows alone decide its solution
+    equation_solver: ClassVar["type[InnerSolver] | None"] = None  # goes first if the rows alone decide the model
 
     def __init__(self, setup: Setup) -> None:
         self.problem, self.point = setup.problem, setup.start

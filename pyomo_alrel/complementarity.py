@@ -9,6 +9,7 @@ from pyomo.core import Block, Constraint, ConstraintList, VarList, value
 from pyomo.mpec import Complementarity
 
 from alrel.errors import ModelError
+from pyomo_alrel.private import complementarity_sides, pair_with
 
 
 @contextmanager
@@ -33,7 +34,7 @@ def complementarity_as_rows(model: Any) -> Iterator[dict[int, str]]:
 
 def _add_condition(block: Any, condition: Any) -> list[Any]:
     """The writer pairs a row with a variable, so each side gets a variable of its own."""
-    sides = [condition._canonical_expression(side) for side in condition._args]
+    sides = complementarity_sides(condition)
     for side in sides:
         if len(side) == 2:  # an equation, beside which the other side is free
             return [block.rows.add(side[1] == side[0])]
@@ -51,7 +52,7 @@ def _add_condition(block: Any, condition: Any) -> list[Any]:
         variable.set_value(_value_or_zero(expression), skip_validation=True)
     paired = Constraint(expr=force >= 0)  # the writer drops this bound. Only a scalar row can take its two marks.
     block.add_component(f"pair{len(block.variables)}", paired)
-    paired._complementarity, paired._vid = (lower is not None) + 2 * (upper is not None), id(partner)
+    pair_with(paired, partner)
     return [force, partner, paired, block.rows.add(force == body), block.rows.add(partner == partner_body)]
 
 

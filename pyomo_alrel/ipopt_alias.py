@@ -1,36 +1,46 @@
-"""Makes the name `ipopt` mean alrel, for tools that insist on it."""
+"""Puts alrel in the place of Ipopt and of libpynumero_ASL, for tools that insist on them."""
 
-from typing import Any
-
+from pyomo.contrib.pynumero.asl import AmplInterface
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt.base.solvers import LegacySolverFactory
 
+from pyomo_alrel.ampl_interface import EvaluatorInterface
 from pyomo_alrel.legacy import LegacyAlrel
+from pyomo_alrel.private import Undo, replace_ampl_interface, replace_solver
 from pyomo_alrel.solver import Alrel
+from pyomo_alrel.wrapped import WrappedAlrel
 
 _ALIASES = (
     (SolverFactory, "ipopt", Alrel),
     (LegacySolverFactory, "ipopt", LegacyAlrel),
-    (LegacySolverFactory, "ipopt_v2", LegacyAlrel),
+    (LegacySolverFactory, "ipopt_v2", WrappedAlrel),
 )
 
 
-class as_ipopt:  # noqa: N801  (used like a function)
-    """From this call on, SolverFactory('ipopt') gives alrel. In a `with` statement, until the block ends."""
+class as_pynumero_asl:  # noqa: N801  (used like a function)
+    """From this call on, PyomoNLP and AslNLP work without libpynumero_ASL. In a `with` statement, until the block ends.
+
+    Where that library is installed, this changes nothing.
+    """
 
     def __init__(self) -> None:
-        self._replaced = [(factory, name, factory.get_class(name), factory.doc(name)) for factory, name, _ in _ALIASES]
-        for factory, name, solver_class in _ALIASES:
-            _register(factory, name, solver_class, "alrel, in Ipopt's place")
+        self._undo: list[Undo] = []
+        if not AmplInterface.available():
+            self._undo.append(replace_ampl_interface(AmplInterface, EvaluatorInterface))
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, *_: object) -> None:
-        for registration in self._replaced:
-            _register(*registration)
+        while self._undo:
+            self._undo.pop()()
 
 
-def _register(factory: Any, name: str, solver_class: type, doc: str) -> None:
-    # The new factory's own `register` would rename the class, and register it in the old factory too.
-    factory._cls[name], factory._doc[name] = solver_class, doc
+class as_ipopt(as_pynumero_asl):  # noqa: N801
+    """Likewise, and the solvers `ipopt` and `ipopt_v2` are alrel."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._undo += [
+            replace_solver(factory, name, solver, "alrel, in Ipopt's place") for factory, name, solver in _ALIASES
+        ]

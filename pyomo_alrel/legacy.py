@@ -2,21 +2,24 @@
 
 import io
 import os
+import shutil
 import sys
+import sysconfig
 import tempfile
 import uuid
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
-from pyomo.common.collections import Bunch
 from pyomo.common.tempfiles import TempfileManager
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core import SymbolMap, maximize, minimize
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.opt import OptSolver, ProblemFormat, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from alrel.attempts.interrupts import deferred_interrupts
 from alrel.errors import ModelError
@@ -24,9 +27,10 @@ from alrel.output.files import write_atomically
 from alrel.output.sol import solve_message
 from alrel.result import Result, Status
 from pyomo_alrel.persistent import PersistentRunner
+from pyomo_alrel.private import NlSolver, set_symbol_map
 from pyomo_alrel.runner import Run, Runner
-from pyomo_alrel.solver import VERSION
-from pyomo_alrel.translation import PLAIN_WRITER, PYOMO_LOCK
+from pyomo_alrel.solver import VERSION, new_config
+from pyomo_alrel.translation import PLAIN, PLAIN_WRITER, PYOMO_LOCK
 
 _SOLVED = (SolverStatus.ok, TerminationCondition.optimal, SolutionStatus.optimal)
 _INFEASIBLE = (SolverStatus.warning, TerminationCondition.infeasible, SolutionStatus.infeasible)
@@ -43,18 +47,29 @@ STATUSES = {
 }
 
 
-class LegacyAlrel(OptSolver):
-    RUNNER = Runner
+def executable_path() -> str | None:
+    """The command that was installed with this package."""
+    return shutil.which("alrel", path=sysconfig.get_path("scripts")) or shutil.which("alrel")
+
+
+class LegacyAlrel(NlSolver):
+    RUNNER, VERSION = Runner, VERSION
 
     def __init__(self, **kwds: Any) -> None:
+        configured = {name: kwds.pop(name) for name in ("writer_config", "solver_options") if name in kwds}
         super().__init__(**(kwds | {"type": "alrel"}))
-        self._problem_format = ProblemFormat.nl
-        self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True, integer=False)
         self._runner = self.RUNNER()
         self.result: Result | None = None  # of the last solve
+        if configured:
+            self.config.set_value(configured)
 
-    def _get_version(self) -> tuple[int, ...]:
-        return VERSION
+    @cached_property
+    def config(self) -> Any:
+        """As in the new interface, for callers that set `writer_config` or `solver_options` there."""
+        return new_config(**PLAIN)()
+
+    def executable(self) -> str | None:
+        return executable_path()
 
     def solve(
         self,
@@ -70,16 +85,23 @@ class LegacyAlrel(OptSolver):
         solnfile: str | None = None,
         keepfiles: bool = False,
         report_timing: bool = False,
+        solver_options: Any = None,
+        writer_config: Any = None,
+        raise_exception_on_nonoptimal_result: bool = False,
         **writer_options: Any,
     ) -> SolverResults:
         """Any other keyword goes to Pyomo's .nl writer, as it does for Ipopt."""
         started = perf_counter()
         if not isinstance(model, BlockData | IBlock) or (isinstance(model, BlockData) and not model.is_constructed()):
             raise ModelError("solve takes a constructed Pyomo model; for an .nl file, use alrel.solve")
-        given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
+        config = vars(self).get("config")  # making one takes longer than a small solve
+        given = {**(config.solver_options.value() if config else {}), **self.options, **(solver_options or {})}
+        given |= {**(options or {}), **self.parsed_options(options_string)}
         for keyword in ("select", "default_variable_value", "solver_io"):  # they have one possible meaning here
             writer_options.pop(keyword, None)
-        writer = PLAIN_WRITER(writer_options) if writer_options else PLAIN_WRITER
+        writer = config.writer_config if config else PLAIN_WRITER
+        if writer_options := {**(writer_config or {}), **writer_options}:
+            writer = writer(writer_options)
         log = io.StringIO()
         with deferred_interrupts():
             run = self._runner.run(
@@ -88,6 +110,8 @@ class LegacyAlrel(OptSolver):
             self.result = run.result
             _write_files(run, log.getvalue(), logfile, solnfile, keepfiles)
             results = _results(run, self.name)
+            if raise_exception_on_nonoptimal_result and not run.result.success:
+                raise NoOptimalSolutionError(results.solver.message)
             if load_solutions and results.solver.status == SolverStatus.error:
                 raise ValueError(f"Cannot load a SolverResults object with bad status: error\n{results.solver.message}")
             self._deliver(model, run, results, list(suffixes or ()), load_solutions)
@@ -107,9 +131,10 @@ class LegacyAlrel(OptSolver):
             ]
         else:
             suffixes += [name for name, _ in active_import_suffix_generator(model)]
-        results._smap = _add_solution(results, run, suffixes)
+        symbols = _add_solution(results, run, suffixes)
+        set_symbol_map(results, symbols)
         if is_kernel:
-            results.solution(0).symbol_map = results._smap
+            results.solution(0).symbol_map = symbols
         if load:
             with PYOMO_LOCK:
                 if is_kernel:
@@ -119,7 +144,7 @@ class LegacyAlrel(OptSolver):
                 else:  # a block within a model
                     _load_directly(run)
             results.solution.clear()
-            results._smap = None
+            set_symbol_map(results, None)
 
 
 class LegacyAlrelPersistent(LegacyAlrel):
@@ -151,7 +176,7 @@ def _results(run: Run, name: str) -> SolverResults:
     described.number_of_variables, described.number_of_constraints = len(problem.lower), len(problem.row_lower)
     described.number_of_objectives = int(run.translation.objective is not None)
     described.sense = maximize if problem.maximize else minimize
-    results._smap_id = results._smap = None
+    set_symbol_map(results, None)
     return results
 
 

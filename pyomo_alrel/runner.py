@@ -6,6 +6,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TextIO
 
+from pyomo.core.base.suffix import active_import_suffix_generator
+
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.options.text import unquote
@@ -15,9 +17,13 @@ from alrel.result import Result
 from alrel.solver import Session, ignored_options_warning
 from pyomo_alrel.routes import translate
 from pyomo_alrel.solution import Solution
-from pyomo_alrel.translation import Translation
+from pyomo_alrel.translation import Translation, has_scaling_factors
 
 logger = logging.getLogger("pyomo.solvers.alrel")
+UNUSED_FACTORS = (
+    "alrel scales this model by itself. As with Ipopt, the suffix scaling_factor "
+    "counts only under nlp_scaling_method=user-scaling or the writer's scale_model."
+)
 
 
 class Run(NamedTuple):
@@ -48,7 +54,16 @@ class Runner:
     def run(
         self, model: Any, given: Mapping[str, Any], time_limit: float | None, writer: Any, streams: Sequence[TextIO]
     ) -> Run:
-        translation, result = self.solve(model, writer, self._options(given, time_limit), streams)
+        options = self._options(given, time_limit)
+        # The writer's scale_model is Pyomo's way to apply the factors, and Ipopt's own scaling then comes on top.
+        if options.nlp_scaling_method != "user-scaling" and has_scaling_factors(model):
+            if writer.scale_model:
+                options.nlp_scaling_method = "user-scaling"
+            else:
+                self._warn_once("scaling_factor", text=UNUSED_FACTORS)
+        if writer.linear_presolve and _imports_row_suffixes(model):
+            writer = writer({"linear_presolve": False})
+        translation, result = self.solve(model, writer, options, streams)
         return Run(translation, result, Solution(model, translation, result))
 
     def solve(self, model: Any, writer: Any, options: Options, streams: Sequence[TextIO]) -> tuple[Translation, Result]:
@@ -63,7 +78,16 @@ class Runner:
             values.pop(name, None)
         options = Options(values)
         options.max_wall_time = min(options.max_wall_time, math.inf if time_limit is None else time_limit)
-        if not self._warned.issuperset(options.ignored):
-            self._warned.update(options.ignored)
-            logger.warning(ignored_options_warning(options))
+        if options.ignored:
+            self._warn_once(*options.ignored, text=ignored_options_warning(options))
         return options
+
+    def _warn_once(self, *subjects: str, text: str) -> None:
+        if not self._warned.issuperset(subjects):
+            self._warned.update(subjects)
+            logger.warning(text)
+
+
+def _imports_row_suffixes(model: Any) -> bool:
+    """A row that presolve removes would have no dual, and no shift."""
+    return any(name in ("dual", "alrel_shift") for name, _ in active_import_suffix_generator(model))

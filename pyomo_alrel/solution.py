@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core import value
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.core.staleflag import StaleFlagManager
@@ -12,14 +11,16 @@ from pyomo.core.staleflag import StaleFlagManager
 from alrel._types import Vector
 from alrel.output.suffixes import entries, row_suffixes, variable_suffixes
 from alrel.result import Result
+from pyomo_alrel.private import Loader
 from pyomo_alrel.translation import PYOMO_LOCK, Translation
 
 Pairs = list[tuple[Any, Any]]
 
 
-class Solution(SolutionLoader):
+class Solution(Loader):
     def __init__(self, model: Any, translation: Translation, result: Result) -> None:
-        self._pyomo_model, self.result = model, result
+        super().__init__(model)
+        self.result = result
         self.variables, self.constraints, self.eliminated = (
             translation.variables,
             translation.constraints,
@@ -72,7 +73,7 @@ class Solution(SolutionLoader):
             StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def load_import_suffixes(self) -> None:
-        for name, suffix in self._collect_and_clear_import_suffixes().items():
+        for name, suffix in self.cleared_import_suffixes().items():
             suffix.update(self.variable_suffix(name) + self.row_suffix(name))
 
 

@@ -7,13 +7,13 @@ import uuid
 from time import perf_counter
 from typing import Any
 
+from pyomo.common.config import ConfigValue
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition, get_infeasible_results
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
-from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from alrel import __version__
@@ -37,18 +37,18 @@ TERMINATIONS = {
 }
 
 
-def _config() -> Any:
+def new_config(**writer_defaults: Any) -> Any:
     config = SolverConfig()
-    config.declare("writer_config", writer_config())
+    config.declare("executable", ConfigValue(description="Ignored, since alrel solves in process."))
+    config.declare("writer_config", writer_config(**writer_defaults))
     return config
 
 
 class Alrel(SolverBase):
-    CONFIG = _config()
+    CONFIG = new_config()
     RUNNER = Runner
 
     def __init__(self, **kwds: Any) -> None:
-        kwds.pop("executable", None)
         super().__init__(**kwds)
         self._runner = self.RUNNER()
         self.result: Result | None = None  # of the last solve
@@ -64,9 +64,6 @@ class Alrel(SolverBase):
         config = self.config(value=kwds, preserve_implicit=True)
         config.timer = config.timer or HierarchicalTimer()
         options = config.solver_options.value()
-        # Under this interface Pyomo scales a model for Ipopt, unasked.
-        if config.writer_config.scale_model and _has_scaling_factors(model):
-            options.setdefault("nlp_scaling_method", "user-scaling")
         writer = config.writer_config({"symbolic_solver_labels": config.symbolic_solver_labels})
         log = io.StringIO()
         with deferred_interrupts():
@@ -115,8 +112,3 @@ class Alrel(SolverBase):
 
 class AlrelPersistent(Alrel):
     RUNNER = PersistentRunner
-
-
-def _has_scaling_factors(model: Any) -> bool:
-    suffixes = model.component_objects(Suffix, active=True)
-    return any(suffix.local_name == "scaling_factor" and suffix.export_enabled() and len(suffix) for suffix in suffixes)

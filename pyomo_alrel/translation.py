@@ -1,23 +1,26 @@
 """A Pyomo model as an NLP, with the components behind its variables and rows."""
 
 import io
+import logging
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from pyomo.core.base.suffix import Suffix, SuffixFinder
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from alrel.errors import ModelError
 from alrel.nl.nlp import NlNLP, from_nlp
 from alrel.nl.problem import NlProblem
-from alrel.problem.base import Problem
+from alrel.problem.base import Problem, Scales
 from pyomo_alrel.complementarity import complementarity_as_rows
 
 # Pyomo's writer and its stale flags are shared by all threads. The solve itself runs outside this lock.
 PYOMO_LOCK = threading.RLock()
-_WRITER = NLWriter()
+_WRITER, _WRITER_LOG = NLWriter(), logging.getLogger("pyomo.repn.plugins.nl_writer")
 
 
 class Names(Sequence[str]):
@@ -45,16 +48,34 @@ class Translation:
     libraries: list[str] = field(default_factory=list)
 
 
-def writer_config(**changes: Any) -> Any:
+def writer_config(**defaults: Any) -> Any:
     """Presolve would spoil the duals and hide rows in conflict, so it is off unless asked for."""
     config = NLWriter.CONFIG()
-    config.get("linear_presolve").set_default_value(False)
-    config.get("linear_presolve").reset()
-    config.set_value(changes)
+    for name, default in ({"linear_presolve": False} | defaults).items():
+        config.get(name).set_default_value(default)
+        config.get(name).reset()
     return config
 
 
-PLAIN_WRITER = writer_config(skip_trivial_constraints=False, scale_model=False)  # as model.write has it
+PLAIN = {"skip_trivial_constraints": False, "scale_model": False}  # as model.write has it
+PLAIN_WRITER = writer_config(**PLAIN)
+
+
+def has_scaling_factors(model: Any) -> bool:
+    if not hasattr(model, "component_objects"):  # pyomo.kernel
+        return False
+    suffixes = model.component_objects(Suffix, active=True)
+    return any(suffix.local_name == "scaling_factor" and suffix.export_enabled() and len(suffix) for suffix in suffixes)
+
+
+def _scaling_factors(model: Any, info: Any) -> Scales:
+    """As the writer would find them: on a component, on its container, or as a suffix's default."""
+    finder = SuffixFinder("scaling_factor", 1, model)
+    objectives, rows, variables = (
+        np.array([finder.find(each) or 1 for each in components], float)
+        for components in (info.objectives, info.constraints, info.variables)
+    )
+    return Scales(objectives[0] if len(objectives) else 1.0, rows, variables)
 
 
 def check_objectives(objectives: Sequence[Any]) -> None:
@@ -63,11 +84,19 @@ def check_objectives(objectives: Sequence[Any]) -> None:
         raise ModelError(f"the model has several active objectives ({names}); deactivate all but one")
 
 
+def _is_not_about_unused_factors(record: logging.LogRecord) -> bool:
+    """Every flowsheet has factors on fixed variables. Where the writer does the scaling, it passes over them too."""
+    return not str(record.msg).startswith("model contains export suffix 'scaling_factor'")
+
+
 def write_and_read(model: Any, config: Any, has_complementarity: bool = False) -> Translation:
     streams = {ending: io.StringIO() for ending in (".nl", ".row", ".col")}
+    is_scaled = config.scale_model and has_scaling_factors(model)
     if config.scale_model:  # alrel applies scaling_factor itself, so that it can still judge the model as written
         config = config({"scale_model": False})
     with ExitStack() as stack:
+        _WRITER_LOG.addFilter(_is_not_about_unused_factors)
+        stack.callback(_WRITER_LOG.removeFilter, _is_not_about_unused_factors)
         stand_ins = stack.enter_context(complementarity_as_rows(model)) if has_complementarity else {}
         # The writer calls `config` for a copy, which takes longer than to write a small model.
         info = _WRITER.write(model, *streams.values(), config=lambda _: config)
@@ -78,6 +107,8 @@ def write_and_read(model: Any, config: Any, has_complementarity: bool = False) -
     files = {ending: stream.getvalue() for ending, stream in streams.items() if stream.tell()}
     problem = NlProblem(files[".nl"].encode(), f"model {model.name!r}", libraries=info.external_function_libraries)
     problem.variable_names, problem.row_names = Names(info.variables, stand_ins), Names(info.constraints, stand_ins)
+    if is_scaled:
+        problem.given_scales = _scaling_factors(model, info)
     variables, constraints = (
         [None if id(each) in stand_ins else each for each in components] if stand_ins else components
         for components in (info.variables, info.constraints)

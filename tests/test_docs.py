@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+from importlib.util import find_spec
 
 import pytest
 
@@ -25,6 +26,8 @@ def pages_with(language):
 def test_python_examples(page):
     if page.name == "compare.md":
         pytest.importorskip("cyipopt")
+    if page.name == "flowsheets.md" and not find_spec("idaes"):
+        pytest.skip("needs idaes-pse")
     printed = run_python("\n".join(blocks(page, "python")))
     for expected in blocks(page, "output"):
         assert expected in printed

@@ -25,7 +25,7 @@ class Attempt(NamedTuple):
     goal: type[Goal] = Optimum
     watch: type[Watch] = Watch
     duals: Vector | None = None
-    is_warm: bool = False  # keep the start's active set, instead of going inside the bounds
+    solver: type[InnerSolver] | None = None  # if not the one that the options name
     is_cautious: bool = False
     may_rescale: bool = True
     patience: float | None = None  # iterations without a gain, if not as many as the inner solver asks
@@ -46,8 +46,7 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None
     """`start` spares the evaluation at attempt.x, if that needs no moving."""
     problem, options = attempt.problem, attempt.options
     progress.counts.attempts += 1
-    solver = parts.inner_solver(options.inner)
-    solver = (attempt.is_warm and solver.warm_solver) or solver
+    solver = attempt.solver or parts.inner_solver(options.inner)
     start = start or problem.differentiated(solver.placed(problem, problem.scaled_x(attempt.x), options))
     if start is None:
         return Outcome(Status.STALLED, None, "the model is undefined at this start")

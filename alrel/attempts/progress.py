@@ -79,8 +79,8 @@ class Progress:
         prices = abs(multipliers).dot(problem.row_terms(point)) + abs(point.gradient).dot(problem.typical)
         return bool(gain > CLEARLY_BETTER * (abs(point.objective) + 1e-2) + self.feasibility_tol * prices)
 
-    def record(self, problem: ScaledProblem, iterate: Iterate, follows_update: bool) -> float:
-        """Returns the iterate's violation in the user's units, relative to the rows' sizes."""
+    def record(self, problem: ScaledProblem, iterate: Iterate, follows_update: bool, seeks_feasibility: bool) -> float:
+        """Returns the iterate's violation relative to the rows' sizes."""
         point, step = iterate.point, iterate.step
         violation, absolute_violation = (
             problem.violation(point),
@@ -103,7 +103,7 @@ class Progress:
         line = Iteration(
             self.counts.iterations, point.original_objective, absolute_violation, largest(iterate.residual),
             step.barrier, iterate.subproblem.penalty, step.norm, step.regularization, step.length, step.trials,
-            follows_update,
+            follows_update, seeks_feasibility or step.is_softened,
         )  # fmt: skip
         self.history.append(line)
         self.log.iteration(line)

@@ -113,8 +113,6 @@ class Recovery:
 
     def _attempts(self) -> Plan:
         """Each is chosen in the light of those before it."""
-        if self.first.options is not self.options:  # those for a square system have failed
-            yield "from further inside the bounds", self._retry(self.first.x)
         own = in_own_units(self.sized, self.x, self.options)
         if self.options.nlp_scaling_method != "none":
             yield "in the model's own units", self._retry(self.x, sized=own)._replace(may_rescale=False)

@@ -8,10 +8,10 @@ from alrel._native import gaps as gaps_to_bounds
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
-from alrel.attempts.progress import Progress
+from alrel.attempts.progress import Candidate, Progress
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
-from alrel.problem.scaled import ROUNDING
+from alrel.problem.scaled import ROUNDING, ScaledProblem
 from alrel.result import SOLVED, Residuals, Result, Status
 from alrel.verdicts import diagnosis
 
@@ -25,12 +25,8 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     gradient, jacobian = problem.derivatives(x)
     pattern_rows, pattern_columns = problem.jacobian_pattern
     reduced = gradient - np.bincount(pattern_columns, jacobian * duals[pattern_rows], len(x))
-    gaps = _distances(sense * reduced, x, problem.lower, problem.upper)
-    row_gaps = _distances(sense * duals, rows, problem.row_lower, problem.row_upper)
+    residuals, gaps, unexplained = _residuals(problem, x, rows, sense * reduced, sense * duals)
     shifts = clip(rows, problem.row_lower, problem.row_upper) - rows
-    unexplained = np.where(gaps > 0, reduced * gaps, 0.0)  # by a fixed variable, the derivative need not exist
-    unsupported, all_gaps = np.concatenate((unexplained, duals * row_gaps)), np.concatenate((gaps, row_gaps))
-    residuals = Residuals(largest(shifts), largest(unsupported[all_gaps >= 1]), largest(unsupported[all_gaps < 1]))
     bound_duals = np.where((gaps < 1) & np.isfinite(reduced), reduced, 0.0)
     is_solved = status in SOLVED
     feasible = is_solved or (
@@ -50,6 +46,15 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         parts.append(
             f"The last attempt stopped because {outcome.reason}." if status is Status.STALLED else outcome.reason
         )
+        if (
+            outcome.candidate
+            and not feasible
+            and outcome.candidate.problem.n
+            and outcome.candidate.problem.is_decided_by_rows
+        ):
+            from alrel.verdicts.singular import describe_singularity  # start-up time
+
+            parts.append(describe_singularity(outcome.candidate.problem, outcome.candidate.point))
         if outcome.direction is not None:
             parts.append(diagnosis.describe_direction(problem, outcome.direction))
         elif status is Status.UNBOUNDED:
@@ -57,7 +62,9 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         elif status is Status.INFEASIBLE_AND_UNBOUNDED:
             parts.append("Under this shift, the objective goes on improving far out.")
         elif status not in INFEASIBLE and outcome.candidate:
-            parts.append(diagnosis.describe_worst(problem, None if feasible else shifts, np.nan_to_num(unexplained)))
+            parts.append(
+                diagnosis.describe_worst(problem, None if feasible else shifts, np.nan_to_num(sense * unexplained))
+            )
 
     progress.times.total = perf_counter() - progress.started
     return Result(
@@ -79,6 +86,26 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         direction=outcome.direction,
         ergodic_x=outcome.ergodic_x,
     )
+
+
+def scaled_errors(end: Candidate) -> tuple[float, Residuals]:
+    problem, point, multipliers = end
+    if not problem.n:
+        return point.objective, Residuals(largest(problem.shifts(point.rows)), 0.0, 0.0)
+    forces = problem.lagrangian_gradient(point, multipliers)
+    return point.objective, _residuals(problem, point.x, point.rows, forces, -multipliers)[0]
+
+
+def _residuals(
+    limits: Problem | ScaledProblem, x: Vector, rows: Vector, forces: Vector, row_forces: Vector
+) -> tuple[Residuals, Vector, Vector]:
+    """With them, each variable's distance to the bound that it is pushed against, and its unsupported force."""
+    gaps = _distances(forces, x, limits.lower, limits.upper)
+    row_gaps = _distances(row_forces, rows, limits.row_lower, limits.row_upper)
+    unexplained = np.where(gaps > 0, forces * gaps, 0.0)  # by a fixed variable, the derivative need not exist
+    unsupported, is_far = np.concatenate((unexplained, row_forces * row_gaps)), np.concatenate((gaps, row_gaps)) >= 1
+    primal = largest(clip(rows, limits.row_lower, limits.row_upper) - rows)
+    return Residuals(primal, largest(unsupported[is_far]), largest(unsupported[~is_far])), gaps, unexplained
 
 
 def _distances(forces: Vector, values: Vector, lower: Vector, upper: Vector) -> Vector:

@@ -8,14 +8,13 @@ from alrel.attempts.parts import PRESETS, inner_solver
 from alrel.attempts.progress import Progress
 from alrel.attempts.starts import repair_start
 from alrel.options.declared import Options
-from alrel.problem.bounds import push_inside
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import sized_at, with_function_scales
 from alrel.result import SOLVED, Status
+from alrel.subproblem import InnerSolver
 from alrel.verdicts.diagnosis import describe_undefined
 
 WARM_PENALTY = 1e12  # so large that a warm start seldom needs a multiplier update
-OFF_BOUND = 1e-4  # a start on a bound has less claim to be kept than one near it
 LEAST_FIRST_ITERATIONS = 3000  # the first attempt gets this many, or a third of max_iter
 
 
@@ -29,17 +28,18 @@ class Strategy:
     def run(self) -> Outcome:
         sized, options = self.sized, self.options
         duals, x = self._start_duals(), sized.scaled_x(self.original.start)
-        if duals is not None and self.inner.warm_solver and options.method == "multipliers":
-            start = sized.differentiated(sized.clip(x))
-            if start and (outcome := self._warm(start, duals)).status in SOLVED:
+        is_plain = options.method == "multipliers" and options.preset == "default"
+        if sized.is_decided_by_rows and is_plain and (solver := self.inner.equation_solver):
+            if outcome := self._briefly(solver, x, None, options):
+                return outcome
+            self.progress.log.note("Newton's method on the rows did not converge. Going on from inside the bounds.")
+        elif duals is not None and options.method == "multipliers" and (solver := self.inner.warm_solver):
+            if outcome := self._briefly(
+                solver, x, duals, options.but(penalty_init=options.penalty_init or self.warm_penalty)
+            ):
                 return outcome
             self.progress.log.note("The warm start did not converge. Going on from inside the bounds.")
 
-        if sized.is_decided_by_rows and self.inner.square_options:
-            options = options.but(**{k: v for k, v in self.inner.square_options.items() if k not in options.given})
-            x = np.where(
-                (x <= sized.lower) | (x >= sized.upper), push_inside(x, sized.lower, sized.upper, OFF_BOUND), x
-            )
         x = placed(sized, x, options)
         start = sized.differentiated(x)
         if start is None:
@@ -63,11 +63,15 @@ class Strategy:
             return np.zeros(len(original.row_lower))
         return original.start_duals
 
-    def _warm(self, start: Point, duals: Vector) -> Outcome:
-        problem = with_function_scales(self.sized, start, self.options)
-        options = self.options.but(penalty_init=self.options.penalty_init or self.warm_penalty)
-        attempt = Attempt(problem, options, self.sized.original_x(start.x), duals=duals, is_warm=True)
-        return run_attempt(attempt, self.progress, problem.convert(start, self.sized))
+    def _briefly(self, solver: type[InnerSolver], x: Vector, duals: Vector | None, options: Options) -> Outcome | None:
+        """An attempt with a solver that is quick from a good start, and gives up soon from any other."""
+        sized = self.sized
+        if (start := sized.differentiated(solver.placed(sized, x, options))) is None:
+            return None
+        problem = with_function_scales(sized, start, options)
+        attempt = Attempt(problem, options, sized.original_x(start.x), duals=duals, solver=solver)
+        outcome = run_attempt(attempt, self.progress, problem.convert(start, sized))
+        return outcome if outcome.status in SOLVED else None
 
     def _cold_attempt(self, start: Point, duals: Vector | None, options: Options) -> Attempt:
         traits = self.inner.traits

@@ -25,6 +25,7 @@ IDLE_AT_PRECISION_LIMIT, IDLE_BEFORE_SETTLING = 10, 20
 IDLE_SHARE, IDLE_SHARE_AT_FIXED_PENALTY = 0.9, 0.999
 MOST_IDLE_UPDATES, MOST_UPDATES_WITHOUT_A_STEP = 40, 1000
 HUGE_MULTIPLIER = 1e9  # on the scaled problem
+POLE = 1e20  # a regularization so large that x no longer moves
 SCALING_PERIOD, OUTGROWN = 5, 1e4  # the scales are checked after this many iterations, or when x is this large
 
 
@@ -63,7 +64,9 @@ class Watch:
         if not self.is_started:
             self.is_started, self.first_objective = True, iterate.point.objective
             self.objective_unit = max(1.0, abs(self.first_objective))
-        self.violation = self.progress.record(self.problem, iterate, self.follows_update)
+        self.violation = self.progress.record(
+            self.problem, iterate, self.follows_update, not self.goal.needs_feasibility
+        )
         self._conclude(self.goal.verdict(iterate, self.violation, False))
         self.follows_update = False
         self._check_divergence(iterate)
@@ -122,9 +125,10 @@ class Watch:
                 raise Rescale(better)
 
     def _check_stall(self, iterate: Iterate) -> None:
-        has_gained = self._has_gained(iterate)
+        has_gained, step = self._has_gained(iterate), iterate.step
+        is_at_limit = iterate.at_precision_limit or step.regularization > POLE
         self.idle = 0 if has_gained else self.idle + 1
-        self.idle_at_precision_limit = 0 if has_gained else self.idle_at_precision_limit + iterate.at_precision_limit
+        self.idle_at_precision_limit = 0 if has_gained else self.idle_at_precision_limit + is_at_limit
         if self.idle_at_precision_limit >= IDLE_AT_PRECISION_LIMIT:
             raise Stop(Status.STALLED, "rounding errors prevent further progress")
         if self.idle == IDLE_BEFORE_SETTLING and self.goal.settles_for(iterate):

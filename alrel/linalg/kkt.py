@@ -40,6 +40,9 @@ class KktSystem:
         self._hessian[:] = self.problem.hessian(point.x, multipliers)
         self._jacobian[:] = point.jacobian
 
+    def set_jacobian(self, entries: Vector) -> None:
+        self._jacobian[:] = entries
+
     def least_squares(self, point: Point, dual: Vector, right_side: Vector) -> Vector | None:
         """Solves the system that has the identity in the place of H."""
         self._hessian[:] = 0

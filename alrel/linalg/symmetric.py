@@ -51,6 +51,10 @@ class SymmetricSolver:
         self.counts, self.times = meter.counts, meter.times
         self._strictness = 0
 
+    def pivot_strictly(self) -> None:
+        """For a matrix whose diagonal is no use."""
+        self._strictness = len(THRESHOLDS) - 1
+
     def factor(self, values: Vector) -> int | None:
         """The number of negative eigenvalues, or None if the matrix is singular. `values` is kept, not copied."""
         if self._wasted > self._patience:

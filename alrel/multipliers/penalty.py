@@ -9,7 +9,7 @@ from alrel.options.declared import Options
 from alrel.problem.scaled import ScaledProblem
 from alrel.subproblem import Iterate, Traits, norm
 
-LARGEST_PENALTY = 1e20
+LARGEST_PENALTY = 1e18
 
 
 class PenaltyRule:

@@ -16,6 +16,8 @@ VARIABLES, ROWS, OBJECTIVES = range(3)  # the kinds of suffix
 
 
 class NlProblem(Problem):
+    given_scales: Scales | None = None  # in the place of the file's suffix
+
     def __init__(
         self, content: bytes, source: str = "the model", stub: str | None = None, libraries: Sequence[str] = ()
     ) -> None:
@@ -67,6 +69,8 @@ class NlProblem(Problem):
         return None
 
     def user_scales(self) -> Scales:
+        if self.given_scales:
+            return self.given_scales
         objective, rows, variables = (self.suffix("scaling_factor", kind) for kind in (OBJECTIVES, ROWS, VARIABLES))
         return Scales(
             1.0 if objective is None or not objective.any() else objective[0] or 1.0,

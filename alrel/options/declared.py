@@ -159,7 +159,7 @@ class Options:
         "How the penalty changes at a multiplier update.",
     )
     penalty_init: float | None = _positive(
-        None, "The first penalty. From 1e6 to 1e20, by the kind of model, for inner=newton; else 0.1 to 10."
+        None, "The first penalty. From 1e6 to 1e16, by the number of rows, for inner=newton; else 0.1 to 10."
     )
     penalty_growth: float = _other(
         None, float, "The factor of an increase. 100 for inner=newton, else 10.", low=1, open_below=True
@@ -175,10 +175,8 @@ class Options:
     )
     zeta: float | None = _other(None, float, "If set, updates also need condition (46) of Eckstein and Silva.", low=0)
     ergodic: bool = _other(False, bool, "Also return the penalty-weighted average of the outer iterates.")
-    mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton. 1e-8 for a square system.")
-    bound_push: float = _positive(
-        1e-2, "How far inner=newton moves the scaled start from its bounds. 1e-8 for a square system.", high=0.5
-    )
+    mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton.")
+    bound_push: float = _positive(1e-2, "How far inner=newton moves the scaled start from its bounds.", high=0.5)
     retry: bool = _other(True, bool, "After a failure, try other means, and look for the closest feasible problem.")
 
     def __init__(self, given: Mapping[str, Any] = {}) -> None:  # noqa: B006

@@ -1,4 +1,8 @@
-"""The iteration log and the summary, laid out like Ipopt's."""
+"""The iteration log and the summary. Tools read Ipopt's by column and by line, so these keep to its layout.
+
+Such tools expect one line for each iteration, the last of them two lines above the count, and take any other line
+within the table for an iteration unless it starts with "iter".
+"""
 
 import math
 from collections.abc import Iterable
@@ -9,10 +13,10 @@ import numpy as np
 
 from alrel._version import __version__
 from alrel.problem.base import Problem
-from alrel.result import Iteration, Result, Status
+from alrel.result import Iteration, Residuals, Result, Status
 
 WARNINGS, SUMMARY, ITERATIONS = 1, 3, 5
-HEADING = "iter    objective    inf_pr   inf_du lg(mu) lg(c)   ||d||  lg(rg)  alpha    ls"
+HEADING = "iter     objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls lg(c)"
 EXITS = {
     Status.OPTIMAL: "Optimal Solution Found",
     Status.ACCEPTABLE: "Solved To Acceptable Level",
@@ -38,6 +42,7 @@ class Log:
         self.outputs = [(stream, level) for stream, level in outputs if level > 0]
         self.level = max((level for _, level in self.outputs), default=0)
         self.lines = 0
+        self._notes: list[str] = []  # held back until a line of the table can follow them
 
     def write(self, level: int, text: str) -> None:
         for stream, wanted in self.outputs:
@@ -50,7 +55,14 @@ class Log:
                     stream.flush()
 
     def note(self, text: str) -> None:
-        self.write(SUMMARY, f"-- {text}")
+        self._notes.append(f"iteration {max(0, self.lines - 1)}: {text}")
+        if self.level < ITERATIONS:
+            self._write_notes()
+
+    def _write_notes(self) -> None:
+        for note in self._notes:
+            self.write(SUMMARY, note)
+        self._notes.clear()
 
     def warn(self, text: str) -> None:
         self.write(WARNINGS, f"Warning: {text}")
@@ -71,42 +83,52 @@ class Log:
         self.write(SUMMARY, f"This is alrel {__version__}, running with {method}.\n\n{table}\n")
 
     def iteration(self, line: Iteration) -> None:
+        if line.number < self.lines:  # the start of another attempt, which is no iteration
+            return
+        self.lines += 1
         if self.level < ITERATIONS:
             return
         text = (
-            f"{line.number:4}{'u' if line.multipliers_updated else ' '}{line.objective:14.7e} "
-            f"{line.primal_infeasibility:8.2e} {line.dual_infeasibility:8.2e} {_exponent(line.barrier)}  "
-            f"{_exponent(line.penalty)} {line.step_norm:8.2e} {_exponent(line.regularization)}  "
-            f"{line.step_length:8.2e} {line.trials:3}"
+            f"{line.number:4}{'r' if line.restoration else ' '}{line.objective:15.7e} "
+            f"{line.primal_infeasibility:8.2e} {line.dual_infeasibility:8.2e} {_exponent(line.barrier)} "
+            f"{line.step_norm:8.2e} {_exponent(line.regularization)} {line.step_length:8.2e} {line.step_length:8.2e} "
+            f"{line.trials:3} {_exponent(line.penalty)}{' u' * line.multipliers_updated}"
         )
-        self.write(ITERATIONS, text if self.lines % 20 else f"{HEADING}\n{text}")
-        self.lines += 1
+        self._write_notes()
+        self.write(ITERATIONS, text if line.number % 20 else f"{HEADING}\n{text}")
 
-    def summary(self, result: Result) -> None:
+    def summary(self, result: Result, scaled: tuple[float, Residuals] | None) -> None:
+        """`scaled` has the objective and the residuals in the last attempt's scales, if there was one."""
         if self.level < SUMMARY:
             return
-        counts, times = result.counts, result.times
-        errors = {
-            "Objective": result.objective,
-            "Dual infeasibility": result.residuals.dual,
-            "Constraint violation": result.residuals.primal,
-            "Complementarity": result.residuals.complementarity,
-        }
+        counts, times, (primal, dual, _) = result.counts, result.times, result.residuals
+        if not self.lines:
+            self.iteration(Iteration(0, result.objective, primal, dual, 0.0, 0.0, 0.0, 0.0, 0.0, 0, False))
+        unscaled = result.objective, result.residuals
+        columns = [
+            (f, each.dual, each.primal, each.complementarity, max(each)) for f, each in (scaled or unscaled, unscaled)
+        ]
+        errors = zip(
+            ("Objective", "Dual infeasibility", "Constraint violation", "Complementarity", "Overall NLP error"),
+            *columns,
+        )
         work = {
             "Number of multiplier updates": counts.multiplier_updates,
             "Number of function evaluations": counts.function_evaluations,
             "Number of gradient and Jacobian evaluations": counts.gradient_evaluations,
             "Number of Lagrangian Hessian evaluations": counts.hessian_evaluations,
             "Number of factorizations": counts.factorizations,
+            "Total CPU secs in IPOPT (w/o function evaluations)": f"{times.total - times.evaluation:.3f}",
+            "Total CPU secs in NLP function evaluations": f"{times.evaluation:.3f}",
             "Total seconds in alrel": f"{times.total:.3f}",
-            "  in function and derivative evaluations": f"{times.evaluation:.3f}",
             "  in linear algebra": f"{times.ordering + times.factorization + times.substitution:.3f}",
         }
+        heading = f"{'(scaled)':>43}{'(unscaled)':>26}"
         parts = [
             f"\nNumber of Iterations....: {counts.iterations}",
-            "\n".join([f"{'(unscaled)':>45}", *(f"{name:.<24}: {value:24.16e}" for name, value in errors.items())]),
-            "\n".join(f"{name:<50} = {value}" for name, value in work.items()),
-            f"EXIT: {EXITS[result.status]}.\n{result.message}".rstrip(),
+            "\n".join([heading, *(f"{name:.<24}: {first:24.16e} {second:24.16e}" for name, first, second in errors)]),
+            "\n".join(f"{name:<52} = {value}" for name, value in work.items()),
+            "\n".join([*self._notes, f"EXIT: {EXITS[result.status]}.", result.message]).rstrip(),
         ]
         self.write(SUMMARY, "\n\n".join(parts))
 

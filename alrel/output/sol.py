@@ -18,7 +18,7 @@ def solve_message(result: Result) -> str:
 
 
 def format_solution(problem: NlProblem, result: Result, with_rc: bool = True) -> bytes:
-    parts = [_opening(problem, solve_message(result), result.duals, result.x, result.status.value)]
+    parts = [format_point(problem, solve_message(result), result.duals, result.x, result.status.value)]
     for name, values in variable_suffixes(result).items():
         if with_rc or name != "rc":
             parts.append(_suffix(name, VARIABLES, values, entries(name, values, problem.lower, problem.upper)))
@@ -27,10 +27,10 @@ def format_solution(problem: NlProblem, result: Result, with_rc: bool = True) ->
 
 
 def format_refusal(problem: NlProblem, message: str) -> bytes:
-    return _opening(problem, message, np.empty(0), np.empty(0), REFUSED)
+    return format_point(problem, message, np.empty(0), np.empty(0), REFUSED)
 
 
-def _opening(problem: NlProblem, message: str, duals: Vector, x: Vector, code: int) -> bytes:
+def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, code: int) -> bytes:
     options, vbtol = problem.file.options, problem.file.vbtol
     options += [0] * (3 - len(options))  # readers insist on three
     sizes = [len(problem.row_lower), len(duals), len(problem.lower), len(x)]

@@ -5,7 +5,7 @@ import numpy as np
 from alrel._types import Vector
 
 
-def clip(values: Vector, lower: Vector, upper: Vector) -> Vector:
+def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
     """np.clip costs several times as much on a short vector."""
     return np.minimum(np.maximum(values, lower), upper)
 

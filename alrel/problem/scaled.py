@@ -193,7 +193,19 @@ class ScaledProblem:
     def row_terms(self, point: Point, more: Vector | float = 0.0) -> Vector:
         """The size of each row: its value, or its largest term. Iterates that run away must not excuse a conflict."""
         terms = np.maximum(abs(point.rows), self.jacobian.weighted_row_maxima(point.jacobian, abs(point.x))) + more
-        return clip(self._largest_row_terms, ABOVE_ROUNDING * terms, terms)
+        terms = clip(self._largest_row_terms, ABOVE_ROUNDING * terms, terms)
+        return np.minimum(terms, 10 * self._most_row_terms)
+
+    def row_noise(self, point: Point) -> Vector:
+        """What rounding x alone would cause."""
+        noise = ROUNDING * self.jacobian.times(abs(point.jacobian), abs(point.x))
+        return np.minimum(noise, ABOVE_ROUNDING * self._most_row_terms)
+
+    @cached_property
+    def _most_row_terms(self) -> Vector:
+        """Far enough out, rounding swallows any constant. Only a nonlinear row without one may grow without limit."""
+        has_constant = np.minimum(abs(self.row_lower), abs(self.row_upper)) > 0
+        return np.where(has_constant | (self.layout.degrees[1] <= 1), self._largest_row_terms, np.inf)
 
     def typical_row_terms(self, point: Point) -> tuple[Vector, Vector]:
         """With the variables at their typical sizes: the sum of all but each row's largest term, and the largest."""

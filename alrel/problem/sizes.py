@@ -18,6 +18,7 @@ REACH_SHARE = 0.1  # a start that is smaller than this share of its reach is onl
 NARROW_BOX = 100  # a start on a bound is a size if the other bound is at most this much larger
 OBJECTIVE_VOTE = 0.5  # against a row's. Costs differ more than the terms of a balance do.
 COMPUTED_ZERO = 1e-11  # of a row's coefficients: a smaller constant is what rounding has left of a zero
+RESIDUE = 1e-13  # a smaller start may be what an earlier solve has left of a zero, so its functions must vouch for it
 CONTRADICTION = 100  # a row that is this far out of its variables' reach
 
 
@@ -80,9 +81,12 @@ class Slopes:
 def estimate_sizes(problem: ScaledProblem, x: Vector, given: Vector) -> Sizes:
     """`problem` is unscaled, and x within its bounds. `given` has the sizes that the user states, and zeros."""
     least, most = np.where(given, given, abs(x)), np.maximum(abs(problem.lower), abs(problem.upper))
-    is_inside = (problem.lower < x) & (x < problem.upper) & (x != 0)
+    is_residue = (abs(x) < RESIDUE) & (given == 0)
+    is_inside = (problem.lower < x) & (x < problem.upper) & ~is_residue
     is_placed = (given > 0) | is_inside | (most <= NARROW_BOX * least)
     slopes = Slopes(problem, x)
+    if x[is_residue].any() and (cleared := Slopes(problem, problem.clip(x * ~is_residue))).is_defined:
+        slopes, x = cleared, cleared.x
     sizes = least
     if not is_placed.all():
         sizes = _Spreading(slopes, is_placed, least, most).run()
@@ -102,6 +106,7 @@ class _Spreading:
     def __init__(self, slopes: Slopes, is_placed: Mask, least: Vector, most: Vector) -> None:
         self.slopes, self.is_placed, self.least, self.most = slopes, is_placed, least, most
         self.sizes = np.where(is_placed, least, 0.0)
+        self.cost = 0.0  # the objective's median term
 
     def run(self) -> Vector:
         slopes, problem = self.slopes, self.slopes.problem
@@ -138,9 +143,12 @@ class _Spreading:
             weights = counts * _inverse(matrix.times(jacobian, sizes) + constants)  # one over each row's mean term
             votes = matrix.transposed_times(has_entry, 1.0 * (weights > 0))
             steepness = matrix.transposed_times(jacobian, weights)
-            if total := slopes.objective_terms(sizes).sum():
+            # Fixed once: where the rows and the costs disagree, each would inflate the other's sizes.
+            if not self.cost and (terms := slopes.objective_terms(sizes)).any():
+                self.cost = float(np.sort(terms[terms > 0])[(np.count_nonzero(terms) - 1) // 2])
+            if self.cost:
                 votes += OBJECTIVE_VOTE * has_cost
-                steepness += OBJECTIVE_VOTE * slopes.objective_steepness(total / is_known.dot(has_cost))
+                steepness += OBJECTIVE_VOTE * slopes.objective_steepness(self.cost)
             self._set(votes * _inverse(steepness))
             if (abs(self.sizes - sizes) <= SETTLED * self.sizes).all():
                 break

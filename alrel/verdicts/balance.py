@@ -42,7 +42,7 @@ class Balance:
     def __init__(self, problem: ScaledProblem, point: Point, multipliers: Vector) -> None:
         self.problem, self.point, self.multipliers = problem, point, multipliers
         self.slopes, self.x, self.weights = abs(point.jacobian), abs(point.x), abs(multipliers)
-        self.row_noise = ROUNDING * problem.jacobian.times(self.slopes, self.x)
+        self.row_noise = problem.row_noise(point)
         self.violations = abs(problem.shifts(point.rows))
         self.row_terms = problem.row_terms(point)
         self.reduced = problem.lagrangian_gradient(point, multipliers)

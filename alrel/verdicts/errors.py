@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import Vector
+from alrel._types import Mask, Vector
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.subproblem import GAP_ALLOWANCE
 from alrel.verdicts.balance import TINY, VANISHING, Balance, Entries, ratio
@@ -23,6 +23,7 @@ COARSE = 1e-4  # the relative error allowed in an entry that is far below its ty
 NEGLIGIBLE_ROW, NEGLIGIBLE_GAIN = 1e-6, 1e-4  # times tol, these are about what rounding leaves
 OWN_SCALE = 1e6
 LENIENCE = 1e-2  # the share of the typical sizes among the terms of an acceptable point
+ROW_STRICTNESS = 100  # there, a violation counts this much more than a force: it is what users look at
 FARTHEST_MOVE = 1e8  # times a variable's typical size
 
 
@@ -51,7 +52,8 @@ class Errors:
         return errors.worst <= tol and (self._is_limit_stationary or self._duality_gap(tol) <= tol)
 
     def lenient(self, tol: float) -> float:
-        return max(self._typical_errors(LENIENCE).worst, self._duality_gap(tol))
+        rows, forces = self._typical_errors(LENIENCE)
+        return max(Entries(ROW_STRICTNESS * rows, forces).worst, self._duality_gap(tol))
 
     @cached_property
     def _curvature(self) -> tuple[Vector, Vector]:
@@ -145,9 +147,16 @@ class Errors:
                 errors = errors.or_else(at_limit.and_also(typical))
                 is_solution = at_limit.worst <= tol and math.isfinite(limit.point.objective + largest(limit.forces))
                 self._is_limit_stationary |= is_solution or not limit.point.gradient.any()
-                if is_solution and problem.violation(limit.point) <= max(problem.violation(self.point), tol / 100):
+                if is_solution and self._is_worth_returning(limit.point, is_zero, tol):
                     self.solution = limit
         return errors
+
+    def _is_worth_returning(self, limit: Point, is_zero: Mask, tol: float) -> bool:
+        """Users of interior methods count on values strictly inside the bounds, so those yield only to a real gain."""
+        problem = self.problem
+        if problem.violation(limit) > max(problem.violation(self.point), tol / 100):
+            return False
+        return not (is_zero & ((problem.lower == 0) | (problem.upper == 0))).any() or self._duality_gap(tol) > tol
 
     def _duality_gap(self, tol: float) -> float:
         """What all the forces together could still gain."""

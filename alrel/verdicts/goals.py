@@ -17,6 +17,7 @@ from alrel.verdicts.infeasible import conflict_error, shift_error
 from alrel.verdicts.optimality import Optimality
 
 MOST_POLISHING = 3  # iterations that may follow an optimal one, to make it more exact
+RELUCTANCE = 5  # times as many, while the rows look violated in the user's units
 POLISHED = 0.03  # times tol: the violation that ends them
 STILL = 1e-3  # times acceptable_tol: a smaller relative change of the objective is no progress
 
@@ -36,7 +37,7 @@ class Goal:
         self.problem, self.options, self.traits = problem, options, traits
 
     def verdict(self, iterate: Iterate, violation: float, follows_update: bool) -> Status | None:
-        """`violation` is in the user's units, relative to the rows' sizes."""
+        """`violation` is relative to the rows' sizes."""
         return None
 
     def verdict_after_subproblem(self, iterate: Iterate) -> Status | None:
@@ -67,7 +68,7 @@ class Optimum(Goal):
         super().__init__(problem, options, traits)
         self.loosest = max(options.tol, options.acceptable_tol)
         self.last_objective = math.inf
-        self.acceptable_run = self.polishing = 0
+        self.acceptable_run, self.polishing = 0, 0.0
 
     def verdict(self, iterate: Iterate, violation: float, follows_update: bool) -> Status | None:
         is_still, self.last_objective = self._is_still(iterate.point), iterate.point.original_objective
@@ -77,7 +78,7 @@ class Optimum(Goal):
             if self._is_polished(test, violation):
                 return Status.OPTIMAL
         if self.is_reached:
-            self.polishing += 1
+            self.polishing += 1 if self._violation_as_written(iterate.point) <= self.loosest else 1 / RELUCTANCE
             return Status.OPTIMAL if self.polishing > MOST_POLISHING else None
         is_acceptable = test is not None and self._keep_if_acceptable(test) and is_still
         # A first-order solver takes thousands of steps to a subproblem, so its subproblems are what count.
@@ -113,13 +114,18 @@ class Optimum(Goal):
     def _is_polished(self, test: Optimality, violation: float) -> bool:
         """A penalty leaves every violation on the side that favours the objective. One more update removes that."""
         problem, tol, balance = self.problem, self.options.tol, test.balance
-        slopes = problem.jacobian.weighted_row_maxima(balance.slopes, problem.columns)
-        as_written = largest(
-            balance.violations / np.maximum(np.maximum(abs(balance.point.rows), slopes), problem.scales.rows)
-        )
+        as_written = self._violation_as_written(balance.point)
         bias = abs(balance.multipliers.dot(problem.shifts(balance.point.rows)))
         bias /= max(min(1.0, abs(problem.objective_weight)), abs(balance.point.objective))
         return max(violation / POLISHED, as_written / 10, bias / 10) <= tol and test.step_is_small(tol, tol)
+
+    def _violation_as_written(self, point: Point) -> float:
+        """Over the largest of 1, the row's value and its slopes. It decides no status, since it depends on the units."""
+        problem = self.problem
+        slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
+        return largest(
+            problem.shifts(point.rows) / np.maximum(np.maximum(abs(point.rows), slopes), problem.scales.rows)
+        )
 
     def _keep_if_acceptable(self, test: Optimality) -> bool:
         error = test.acceptable_error()

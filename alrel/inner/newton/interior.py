@@ -13,6 +13,7 @@ from alrel._native import largest
 from alrel._types import EPSILON, Vector
 from alrel.inner.newton.active_set import ActiveSetNewton
 from alrel.inner.newton.barrier_rule import BarrierRule
+from alrel.inner.newton.equations import EquationNewton
 from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import FilterSearch, Found, search_augmented_lagrangian
 from alrel.inner.newton.primal_dual import Direction, PrimalDual
@@ -41,8 +42,7 @@ BOLD, CAUTIOUS = Caution(1e4, 1e3), Caution(1.0, 1.0)
 class InteriorNewton(NewtonSolver):
     warm_solver = ActiveSetNewton
     can_resume = True
-    # The barrier has nothing to weigh. With hard rows and the start where it is, this is Newton's method.
-    square_options = {"penalty_init": 1e20, "mu_init": 1e-8, "bound_push": 1e-8}
+    equation_solver = EquationNewton
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -150,7 +150,8 @@ class InteriorNewton(NewtonSolver):
         return self._describe(found)
 
     def _describe(self, found: Found) -> Step:
-        return Step(self.model.mu, largest(found.direction.primal), self.inertia.delta, found.length, found.trials)
+        size = largest(found.direction.primal)
+        return Step(self.model.mu, size, self.inertia.delta, found.length, found.trials, self.softening.is_active)
 
     def _search(self, direction: Direction) -> Found | None:
         model, state = self.model, self.model.state

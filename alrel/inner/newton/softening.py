@@ -24,6 +24,10 @@ class Softening:
     def resume(self, old: "Softening") -> None:
         self._full_penalty, self._soft_mu = old._full_penalty, old._soft_mu
 
+    @property
+    def is_active(self) -> bool:
+        return self.model.subproblem.penalty < self._full_penalty
+
     def note_step(self, length: float) -> None:
         self._short_steps = self._short_steps + 1 if length < SHORT_STEP else 0
 
@@ -51,7 +55,7 @@ class Softening:
     def harden(self) -> None:
         """Lets a softened penalty climb back as the violation falls."""
         model = self.model
-        if model.subproblem.penalty >= self._full_penalty:
+        if not self.is_active:
             return
         mu = model.mu if model.barrier.count else self._soft_mu
         penalty = min(self._full_penalty, _balanced_penalty(mu, largest(model.state.r)))

@@ -1,0 +1,99 @@
+"""Names the parts of a square system that make its Jacobian singular."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
+from scipy.sparse.linalg import splu
+
+from alrel._types import Indices, Vector
+from alrel.problem.scaled import Point, ScaledProblem
+
+SINGULAR = 1e-7  # a singular value of the equilibrated Jacobian
+VISIBLE = 1e-3  # of a null vector's largest entry
+MOST_NAMED = 8
+
+
+class Part(NamedTuple):
+    """Indices into the equations and the free variables."""
+
+    rows: Indices
+    variables: Indices
+
+
+def describe_singularity(problem: ScaledProblem, point: Point) -> str:
+    """Empty unless there are as many equations as variables, and they are singular at the point."""
+    equations = np.flatnonzero(~problem.is_inequality)
+    if len(equations) != problem.n:
+        return ""
+    matrix = sparse.csr_matrix((point.jacobian, problem.layout.jacobian_pattern), (problem.m, problem.n))[equations]
+    matrix.eliminate_zeros()
+    over, under = _unmatched_part(matrix), Part(*_unmatched_part(matrix.T.tocsr())[::-1])
+    kind = "by their structure"
+    if not len(over.rows):
+        if (parts := _dependent_parts(matrix)) is None:
+            return ""
+        (over, under), kind = parts, "at this point"
+
+    def rows(part: Part) -> str:
+        return _names(
+            [problem.original.row_name(i) for i in problem.layout.rows[equations[part.rows[:MOST_NAMED]]]],
+            len(part.rows),
+        )
+
+    def variables(part: Part) -> str:
+        kept = problem.layout.variables[part.variables[:MOST_NAMED]]
+        return _names([problem.original.variable_name(j) for j in kept], len(part.variables))
+
+    return (
+        f"The equations are singular {kind}.\n"
+        f"  Over-determined: the rows {rows(over)}, in the variables {variables(over)}\n"
+        f"  Under-determined: the variables {variables(under)}, in the rows {rows(under)}"
+    )
+
+
+def _unmatched_part(matrix: sparse.csr_matrix) -> Part:
+    """Dulmage and Mendelsohn's: the rows that a largest matching leaves out, and all that alternating paths reach."""
+    n = matrix.shape[0]
+    row_of_column = maximum_bipartite_matching(matrix, perm_type="row")
+    unmatched = np.setdiff1d(np.arange(n), row_of_column)
+    entries = matrix.tocoo()
+    is_matched = row_of_column[entries.col] >= 0
+    tails, heads = (
+        np.r_[entries.row[is_matched], [n] * len(unmatched)],
+        np.r_[row_of_column[entries.col[is_matched]], unmatched],
+    )
+    graph = sparse.csr_matrix((np.ones(len(tails)), (tails.astype(int), heads)), (n + 1, n + 1))
+    rows = breadth_first_order(graph, n, return_predecessors=False)[1:]
+    return Part(rows, np.unique(matrix[rows].indices))
+
+
+def _dependent_parts(matrix: sparse.csr_matrix) -> tuple[Part, Part] | None:
+    """From a left and a right null vector, found together by inverse iteration."""
+    n = matrix.shape[0]
+    for _ in range(5):
+        magnitudes = abs(matrix)
+        rows, columns = (magnitudes.max(axis).toarray().ravel() ** -0.5 for axis in (1, 0))
+        matrix = sparse.diags(rows) @ matrix @ sparse.diags(columns)
+    shift = SINGULAR / 100 * sparse.identity(n)
+    factors = splu(sparse.bmat([[shift, matrix.T], [matrix, -shift]], "csc"))
+    vector = np.random.default_rng(0).normal(size=2 * n)
+    for _ in range(4):
+        vector = factors.solve(vector)
+        vector /= abs(vector).max()
+    right, left = (part / abs(part).max() for part in (vector[:n], vector[n:]))
+    if np.linalg.norm(matrix @ right) > SINGULAR * np.linalg.norm(right):
+        return None
+    rows, variables = _support(left), _support(right)
+    matrix = matrix.tocsr()
+    return Part(rows, np.unique(matrix[rows].indices)), Part(np.unique(matrix[:, variables].nonzero()[0]), variables)
+
+
+def _support(vector: Vector) -> Indices:
+    order = np.argsort(-np.round(abs(vector), 6), kind="stable")
+    return order[abs(vector[order]) > VISIBLE]
+
+
+def _names(names: list[str], count: int) -> str:
+    return (", ".join(names) or "(none)") + (f" and {count - len(names)} more" if count > len(names) else "")

@@ -1,0 +1,95 @@
+"""Every use of a name that Pyomo keeps private. When a release of Pyomo breaks alrel, the cause is likely here."""
+
+import sys
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+from pyomo.common.collections import Bunch
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.opt import OptSolver, ProblemFormat
+
+Undo = Callable[[], None]
+
+
+class NlSolver(OptSolver):
+    """A legacy solver of continuous programs, for the tools that ask what it can do."""
+
+    VERSION: tuple[int, ...]
+
+    def __init__(self, **kwds: Any) -> None:
+        super().__init__(**kwds)
+        self._problem_format = ProblemFormat.nl
+        self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True, integer=False)
+
+    def _get_version(self) -> tuple[int, ...]:
+        return self.VERSION
+
+    def parsed_options(self, text: str) -> dict[str, Any]:
+        return self._options_string_to_dict(text)
+
+
+class Loader(SolutionLoader):
+    def __init__(self, model: Any) -> None:
+        self._pyomo_model = model
+
+    def cleared_import_suffixes(self) -> dict[str, Any]:
+        return self._collect_and_clear_import_suffixes()
+
+
+def set_symbol_map(results: Any, symbols: Any) -> None:
+    results._smap_id, results._smap = None, symbols
+
+
+def replace_solver(factory: Any, name: str, solver_class: type, doc: str) -> Undo:
+    """The new factory's own `register` would rename the class, and register it in the old factory too."""
+    old = factory.get_class(name), factory.doc(name)
+
+    def register(solver_class: type, doc: str) -> None:
+        factory._cls[name], factory._doc[name] = solver_class, doc
+
+    register(solver_class, doc)
+    return lambda: register(*old)
+
+
+def complementarity_sides(condition: Any) -> list[tuple[Any, ...]]:
+    """Each is (bound, body) for an equation, or else (lower, body, upper)."""
+    return [condition._canonical_expression(side) for side in condition._args]
+
+
+def pair_with(row: Any, partner: Any) -> None:
+    """Has the .nl writer make a scalar row complementary to a variable."""
+    row._complementarity, row._vid = partner.has_lb() + 2 * partner.has_ub(), id(partner)
+
+
+def grey_box_nlp(model: Any, algebraic_part: Callable[[Any], Any]) -> tuple[Any, list[Any], list[Any]]:
+    """PyNumero's composite NLP with another class in PyomoNLP's place, and the components behind it."""
+    from pyomo.contrib.pynumero.interfaces.pyomo_grey_box_nlp import PyomoNLPWithGreyBoxBlocks  # start-up time
+
+    # The constructor finds PyomoNLP among its module's globals. A copy of it gets globals of its own.
+    original = PyomoNLPWithGreyBoxBlocks.__init__
+    construct = FunctionType(
+        original.__code__, original.__globals__ | {"PyomoNLP": algebraic_part}, closure=original.__closure__
+    )
+    nlp = object.__new__(PyomoNLPWithGreyBoxBlocks)
+    construct(nlp, model)
+    return nlp, nlp._pyomo_model_var_datas, nlp._constraint_datas
+
+
+def replace_ampl_interface(interface: type, substitute: type) -> Undo:
+    """Callers have bound PyNumero's class by name, so it stays, and turns each new instance into the substitute."""
+    old = {name: vars(interface)[name] for name in ("available", "__init__")}
+
+    def become_substitute(self: Any, *arguments: Any, **keywords: Any) -> None:
+        self.__class__ = substitute
+        self.__init__(*arguments, **keywords)
+
+    def install(members: dict[str, Any]) -> None:
+        for name, member in members.items():
+            setattr(interface, name, member)
+        # This module asks once, when it is imported.
+        if incidence := sys.modules.get("pyomo.contrib.incidence_analysis.interface"):
+            vars(incidence)["asl_available"] = incidence.pyomo_nlp_available & interface.available()  # type: ignore[attr-defined]
+
+    install({"available": classmethod(lambda _: True), "__init__": become_substitute})
+    return lambda: install(old)

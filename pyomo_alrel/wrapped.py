@@ -1,0 +1,36 @@
+"""alrel as `ipopt_v2`: the new solver interface, called through the legacy factory."""
+
+from typing import Any
+
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.core.base.block import BlockData
+from pyomo.opt import SolverResults
+
+from alrel.output.sol import solve_message
+from pyomo_alrel.legacy import LegacyAlrel, executable_path
+from pyomo_alrel.solver import Alrel, new_config
+
+_WRAPPER_KEYWORDS = {"tee", "load_solutions", "timelimit", "report_timing", "options", "solver_options",
+                     "writer_config", "symbolic_solver_labels", "raise_exception_on_nonoptimal_result"}  # fmt: skip
+
+
+class WrappedAlrel(LegacySolverWrapper, Alrel):
+    CONFIG = new_config(linear_presolve=True)
+
+    def executable(self) -> str | None:
+        return executable_path()
+
+    def solve(self, model: Any, **keywords: Any) -> SolverResults:
+        keywords = {name: value for name, value in keywords.items() if value or name in _WRAPPER_KEYWORDS}
+        if not (keywords.keys() <= _WRAPPER_KEYWORDS and isinstance(model, BlockData)):
+            # Pyomo's wrapper refuses logfile, suffixes and the like, which this name takes all the same.
+            legacy = LegacyAlrel(options=self.options.value(), writer_config=self.config.writer_config.value())
+            try:
+                return legacy.solve(model, **keywords)
+            finally:
+                self.result = legacy.result
+        results = super().solve(model, **keywords)
+        if self.result:
+            results.solver.message, results.solver.id = solve_message(self.result), self.result.status.value
+            results.solver.name, results.solver.time = "alrel", self.result.times.total
+        return results
