@@ -24,7 +24,7 @@ from alrel.options.declared import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
-from alrel.problem.checks import check_model, relaxation_label, without_huge_bounds
+from alrel.problem.checks import check_model, relaxation_label, without_huge_bounds, without_settled_rows
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Result, Status
@@ -123,6 +123,7 @@ class Session:
         bounds = ((problem.lower, problem.upper), (problem.row_lower, problem.row_upper))
         if not all(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all() for lower, upper in bounds):
             return Outcome(Status.INFEASIBLE, None, describe_crossed_bounds(problem))
+        problem = without_settled_rows(problem, progress.options.tol)
         if not (self.layout and self.layout.fits(problem)):
             self.layout = Layout(problem)
         self.layout.problem = problem
@@ -132,21 +133,18 @@ class Session:
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
         unscaled = ScaledProblem(self.layout, meter)
-        return Strategy(unscaled, progress, self.penalty).run() if unscaled.n else _judge_constant(unscaled, progress)
+        return Strategy(unscaled, progress, self.penalty).run() if unscaled.n else _judge_constant(unscaled)
 
 
-def _judge_constant(problem: ScaledProblem, progress: Progress) -> Outcome:
+def _judge_constant(problem: ScaledProblem) -> Outcome:
     """Every variable is fixed."""
     point = problem.evaluate(np.empty(0))
     if point is None:
         return Outcome(Status.EVALUATION_ERROR, None, _undefined(problem.original, problem.original.lower))
-    is_feasible = (abs(problem.shifts(point.rows)) <= progress.options.tol * np.maximum(1.0, abs(point.rows))).all()
     candidate = Candidate(problem, point, np.zeros(problem.m))
-    return (
-        Outcome(Status.OPTIMAL, candidate)
-        if is_feasible
-        else Outcome(Status.INFEASIBLE, candidate, "Every variable is fixed.")
-    )
+    if problem.m:  # the rows that hold have been freed
+        return Outcome(Status.INFEASIBLE, candidate, "Every variable is fixed.")
+    return Outcome(Status.OPTIMAL, candidate)
 
 
 def _undefined(problem: Problem, x: Vector) -> str:

@@ -1,12 +1,13 @@
-"""Refuses a model that is not a continuous program with numbers for its data."""
+"""Refuses a model that is not a continuous program with numbers for its data, and drops bounds that mean nothing."""
 
 from copy import copy
 
 import numpy as np
 
-from alrel._types import Indices
+from alrel._types import Indices, Vector
 from alrel.errors import ModelError
 from alrel.problem.base import Problem
+from alrel.problem.bounds import clip
 
 
 def check_model(problem: Problem, relax_integrality: bool) -> None:
@@ -49,7 +50,23 @@ def without_huge_bounds(problem: Problem, lowest: float, highest: float) -> Prob
         ):
             if (is_huge := is_huge & (values != infinity) & (lower < upper)).any():
                 changes[prefix + side] = np.where(is_huge, infinity, values)
-    if changes:
-        problem = copy(problem)
-        vars(problem).update(changes)
-    return problem
+    return _changed(problem, changes) if changes else problem
+
+
+def without_settled_rows(problem: Problem, tol: float) -> Problem:
+    """Frees the rows that hold without any free variable. Having no terms, they are judged in the user's units."""
+    rows, columns = problem.jacobian_pattern
+    is_constant = np.bincount(rows, (problem.lower < problem.upper)[columns], len(problem.row_lower)) == 0
+    if not is_constant.any():
+        return problem
+    values = problem.values(np.nan_to_num(clip(problem.start, problem.lower, problem.upper)))[1]
+    violations = abs(values - clip(values, problem.row_lower, problem.row_upper))
+    is_settled = is_constant & (violations <= tol * np.maximum(1.0, abs(values)))
+    lower, upper = np.where(is_settled, -np.inf, problem.row_lower), np.where(is_settled, np.inf, problem.row_upper)
+    return _changed(problem, {"row_lower": lower, "row_upper": upper})
+
+
+def _changed(problem: Problem, bounds: dict[str, Vector]) -> Problem:
+    changed = copy(problem)
+    vars(changed).update(bounds)
+    return changed

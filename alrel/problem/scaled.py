@@ -17,6 +17,7 @@ from alrel.problem.layout import Layout
 from alrel.result import Counts, Times
 
 ROUNDING = 16 * EPSILON
+RESIDUE = 1e-13  # in the user's units, a smaller number may be what a computation has left of a zero
 LARGEST_GRADIENT = 100.0
 FAR_BEYOND_TYPICAL, ABOVE_ROUNDING = 1e2, 1e-6
 
@@ -75,10 +76,16 @@ class ScaledProblem:
     def with_scales(self, scales: Scales, sizes: Sizes | None = None) -> "ScaledProblem":
         return ScaledProblem(self.layout, self.meter, scales, sizes or self.sizes)
 
-    @cached_property
-    def has_constant(self) -> Mask:
-        """Whether a row is an equation whose right-hand side is not zero."""
-        return ~self.is_inequality & (self.row_lower != 0)
+    def has_constant(self, point: Point) -> Mask:
+        """Whether a row is an equation with a right-hand side. A residue that the bounds rule out is meant as zero."""
+        has_constant = ~self.is_inequality & (self.row_lower != 0)
+        is_residue = abs(self.row_lower) < RESIDUE * self.jacobian.weighted_row_maxima(point.jacobian, self.columns)
+        if (is_residue := is_residue & has_constant).any():
+            rows, columns = self.layout.jacobian_pattern
+            toward = point.jacobian * np.sign(self.row_lower[rows])
+            can_help = np.where(toward > 0, self.upper[columns] > 0, self.lower[columns] < 0) & (toward != 0)
+            has_constant &= ~is_residue | (np.bincount(rows, can_help, self.m) > 0)
+        return has_constant
 
     @property
     def has_curvature(self) -> bool:
@@ -197,15 +204,19 @@ class ScaledProblem:
         return np.minimum(terms, 10 * self._most_row_terms)
 
     def row_noise(self, point: Point) -> Vector:
-        """What rounding x alone would cause."""
+        """What rounding x alone would cause. Where that swallows a row's constant, it is negative: nothing is shown."""
         noise = ROUNDING * self.jacobian.times(abs(point.jacobian), abs(point.x))
-        return np.minimum(noise, ABOVE_ROUNDING * self._most_row_terms)
+        is_swallowed = (noise > self._largest_row_terms / FAR_BEYOND_TYPICAL**2) & self._has_limit & ~self.is_inequality
+        return np.where(is_swallowed, -noise, np.minimum(noise, ABOVE_ROUNDING * self._most_row_terms))
+
+    @cached_property
+    def _has_limit(self) -> Mask:
+        return np.minimum(abs(self.row_lower), abs(self.row_upper)) > 0
 
     @cached_property
     def _most_row_terms(self) -> Vector:
         """Far enough out, rounding swallows any constant. Only a nonlinear row without one may grow without limit."""
-        has_constant = np.minimum(abs(self.row_lower), abs(self.row_upper)) > 0
-        return np.where(has_constant | (self.layout.degrees[1] <= 1), self._largest_row_terms, np.inf)
+        return np.where(self._has_limit | (self.layout.degrees[1] <= 1), self._largest_row_terms, np.inf)
 
     def typical_row_terms(self, point: Point) -> tuple[Vector, Vector]:
         """With the variables at their typical sizes: the sum of all but each row's largest term, and the largest."""
@@ -215,7 +226,10 @@ class ScaledProblem:
     def violation(self, point: Point) -> float:
         """The largest violation of a row, relative to the row's present size or a small part of its typical one."""
         floor = 1e-2 * self.jacobian.weighted_row_maxima(point.jacobian, self.typical) + 1e-6
-        return largest(self.shifts(point.rows) / self.row_terms(point, floor))
+        violations = abs(self.shifts(point.rows))
+        if largest(point.x / self.typical) > 1 / ABOVE_ROUNDING:
+            violations -= np.minimum(self.row_noise(point), 0.0)
+        return largest(violations / self.row_terms(point, floor))
 
     def projected_gradient(self, x: Vector, gradient: Vector) -> Vector:
         """Eckstein and Silva's (58): the shortest vector of the gradient plus the bounds' normal cone."""

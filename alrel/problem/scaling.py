@@ -98,8 +98,9 @@ def _is_trace(problem: ScaledProblem, point: Point) -> Mask:
     """The tiny variables of tiny equations that are not met. Beside their barriers, such rows would be soft."""
     terms = problem.row_terms(point)
     violations = abs(problem.shifts(point.rows))
-    is_unmet = problem.has_constant & (terms < TRACE) & (violations > 1e-4 * terms)
+    is_unmet = (terms < TRACE) & (violations > 1e-4 * terms)
     if is_unmet.any():  # a constant that a sum's rounding could explain is a computed zero
+        is_unmet &= problem.has_constant(point)
         is_unmet &= violations > 10 * ROUNDING * problem.typical_row_terms(point)[0]
     if not is_unmet.any():
         return np.zeros(problem.n, bool)

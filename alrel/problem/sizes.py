@@ -10,7 +10,7 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Mask, Vector
 from alrel.problem.bounds import clip
-from alrel.problem.scaled import ScaledProblem, Sizes
+from alrel.problem.scaled import RESIDUE, ScaledProblem, Sizes
 
 MOST_PROBES, MOST_SWEEPS, SETTLED = 5, 12, 0.3
 PROBE_SHARE = 0.1  # of its size, by which a variable leaves zero, so that its products show
@@ -18,7 +18,6 @@ REACH_SHARE = 0.1  # a start that is smaller than this share of its reach is onl
 NARROW_BOX = 100  # a start on a bound is a size if the other bound is at most this much larger
 OBJECTIVE_VOTE = 0.5  # against a row's. Costs differ more than the terms of a balance do.
 COMPUTED_ZERO = 1e-11  # of a row's coefficients: a smaller constant is what rounding has left of a zero
-RESIDUE = 1e-13  # a smaller start may be what an earlier solve has left of a zero, so its functions must vouch for it
 CONTRADICTION = 100  # a row that is this far out of its variables' reach
 
 
@@ -81,7 +80,7 @@ class Slopes:
 def estimate_sizes(problem: ScaledProblem, x: Vector, given: Vector) -> Sizes:
     """`problem` is unscaled, and x within its bounds. `given` has the sizes that the user states, and zeros."""
     least, most = np.where(given, given, abs(x)), np.maximum(abs(problem.lower), abs(problem.upper))
-    is_residue = (abs(x) < RESIDUE) & (given == 0)
+    is_residue = (abs(x) < RESIDUE) & (given == 0)  # its functions must vouch for such a start
     is_inside = (problem.lower < x) & (x < problem.upper) & ~is_residue
     is_placed = (given > 0) | is_inside | (most <= NARROW_BOX * least)
     slopes = Slopes(problem, x)
@@ -135,7 +134,9 @@ class _Spreading:
         slopes, matrix, jacobian = self.slopes, self.slopes.matrix, self.slopes.jacobian
         has_entry, has_cost = 1.0 * (jacobian > 0), 1.0 * (slopes.gradient + slopes.curvature > 0)
         lengths = matrix.times(has_entry, np.ones(len(self.sizes)))
-        is_computed_zero = (slopes.constants < COMPUTED_ZERO * matrix.row_maxima(jacobian)) & (lengths > 1)
+        is_computed_zero = slopes.constants < np.where(lengths > 1, COMPUTED_ZERO, RESIDUE) * matrix.row_maxima(
+            jacobian
+        )
         constants = np.where(is_computed_zero, 0.0, slopes.constants * _inverse(lengths))
         for _ in range(MOST_SWEEPS):
             sizes, is_known = self.sizes, 1.0 * (self.sizes > 0)

@@ -92,6 +92,10 @@ class Errors:
         return np.fmin(np.minimum(balance.gaps, FARTHEST_MOVE * self.typical), balance.forces / curvature)
 
     @cached_property
+    def _has_constant(self) -> Mask:
+        return self.problem.has_constant(self.point)
+
+    @cached_property
     def _typical_row_terms(self) -> tuple[Vector, Vector]:
         return self.problem.typical_row_terms(self.point)
 
@@ -105,7 +109,7 @@ class Errors:
         """With this share of the typical sizes among the terms."""
         problem, balance = self.problem, self.balance
         # Only terms that can cancel excuse a tiny constant.
-        rows = np.maximum(np.where(problem.has_constant, *self._typical_row_terms), floor)
+        rows = np.maximum(np.where(self._has_constant, *self._typical_row_terms), floor)
         forces = CURVATURE_SHARE * self._curvature[1] + max(self.least_cost, floor) / self.typical
         return balance.errors(
             problem.row_terms(self.point, share * rows),

@@ -120,7 +120,7 @@ class Optimum(Goal):
         return max(violation / POLISHED, as_written / 10, bias / 10) <= tol and test.step_is_small(tol, tol)
 
     def _violation_as_written(self, point: Point) -> float:
-        """Over the largest of 1, the row's value and its slopes. It decides no status, since it depends on the units."""
+        """Over the largest of 1, the row's value and its slopes. It depends on the units, so it decides no status."""
         problem = self.problem
         slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
         return largest(

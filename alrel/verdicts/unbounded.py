@@ -10,7 +10,7 @@ from alrel.problem.base import Problem
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 
 RAY_TOLERANCE = 1e-8  # of the terms that cancel along a ray
-NOISE_LEVELS = (1e-14, 1e-10, 1e-7, 1e-4)  # below which an entry of a direction may be left over from the iteration
+NOISE_LEVELS = (1e-4, 1e-7, 1e-10, 1e-14)  # below which an entry of a direction may be left over from the iteration
 FAR = 1e12  # times a variable's typical size
 OVERFLOWING = 1e100  # times the objective's first size
 STEADY = 1e-3  # of its whole fall, the objective must still gain this much when the distance doubles

@@ -223,3 +223,22 @@ def test_a_huge_bound_is_none(bound, options):
 def test_a_feasible_start_solves_a_model_without_an_objective():
     result = solved(model_of(None, lambda x, y: x * y >= 1, x=var(2, 0, 10), y=var(3, 0)))
     assert result.status is Status.OPTIMAL and result.counts.iterations == 0 and not result.duals.any()
+
+
+@pytest.mark.parametrize("objective", [None, lambda x, y: (y - 1) ** 2 + x])
+def test_a_computed_zero_beyond_a_bound_is_no_conflict(objective):
+    model = model_of(objective, lambda x, y: x == 0.3 - 0.1 - 0.2, lambda x, y: x + y >= 2, x=var(0, 0), y=var(0))
+    assert solved(model).success and 0 <= model.x() < 1e-8
+
+
+def test_rounding_far_out_does_not_hide_a_conflict():
+    model = model_of(None, lambda x, y: 0.1 * x - 0.3 * y == 1, lambda x, y: x / 3 - y == 2, x=var(1), y=var(1))
+    assert solved(model).status is Status.INFEASIBLE
+
+
+@pytest.mark.parametrize(("total", "status"), [(0.3, Status.OPTIMAL), (0.3001, Status.INFEASIBLE)])
+def test_a_row_of_fixed_variables_may_be_off_by_rounding(total, status):
+    model = model_of(lambda x, a, b: (x - a) ** 2, lambda x, a, b: a + b == total, x=var(), a=var(0.1), b=var(0.2))
+    model.a.fix()
+    model.b.fix()
+    assert solved(model).status is status and model.x() == approx(0.1)
