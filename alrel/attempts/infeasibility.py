@@ -16,6 +16,7 @@ from alrel.result import Status
 from alrel.subproblem import norm
 from alrel.verdicts.goals import ClosestFeasible, Conflict, Goal, SmallestShift
 from alrel.verdicts.infeasible import conflict_error, is_convex
+from alrel.verdicts.unbounded import FAR
 
 MOST_ITERATIONS = 400
 # The rows' first multipliers. A weak pull lets the objective drag x away from the smallest shift; a strong one is slow.
@@ -100,7 +101,7 @@ class Infeasibility:
             closest = outcome.candidate
             if closest is None or norm(closest.shifts) > (1 + 1e-4) * norm(smallest.shifts):
                 continue
-            if outcome.has_diverged:
+            if outcome.has_diverged and largest(closest.point.x / uniform.typical) > FAR:
                 return Outcome(Status.INFEASIBLE_AND_UNBOUNDED, smallest, self.scope)
             if outcome.status is Status.INFEASIBLE:
                 is_global = self.scope == LINEAR and self.objective_degree <= 2 and is_convex(uniform, closest.point)

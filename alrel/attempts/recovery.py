@@ -36,6 +36,7 @@ class Recovery:
         self.last_reason = ""
         self.diverged: list[Candidate] = []
         self.passed_over: Candidate | None = None  # a solution that is worse than a feasible point
+        self.resumed_from: Candidate | None = None
 
     def run(self, failed: Outcome) -> Outcome:
         self._remember(failed)
@@ -53,22 +54,15 @@ class Recovery:
     def _try(self, description: str, attempt: Attempt) -> Outcome | None:
         """The solve's outcome, if this attempt settles it."""
         outcome = self._run(description, attempt)
-        while self._is_surpassed(outcome):
-            better, self.passed_over = self.progress.best_feasible, outcome.candidate
-            assert better is not None
+        while outcome.status in SOLVED and outcome.candidate and self.progress.knows_better(outcome.candidate):
+            self.passed_over, better = outcome.candidate, self.progress.best_feasible
             self.last_reason = "that solution is worse than a feasible point seen before"
-            close = self._retry(
-                better.x, is_cautious=True, mu_init=1e-8, bound_push=1e-8, penalty_init=self.hard_penalty
-            )
-            outcome = self._run("again from that point", close)
-            if self._is_surpassed(outcome) and self.progress.best_feasible is better:
+            if better is None or better is self.resumed_from:
                 return None
+            self.resumed_from = better
+            changes = {"mu_init": 1e-8, "bound_push": 1e-8, "penalty_init": self.hard_penalty}
+            outcome = self._run("again from that point", self._retry(better.x, True, None, **changes))
         return outcome if outcome.status in SOLVED else self._judge_divergence()
-
-    def _is_surpassed(self, outcome: Outcome) -> bool:
-        return (
-            outcome.status in SOLVED and outcome.candidate is not None and self.progress.knows_better(outcome.candidate)
-        )
 
     def _run(self, description: str, attempt: Attempt) -> Outcome:
         self._note(description)
@@ -154,7 +148,7 @@ class Recovery:
         return Attempt(problem, options, x, is_cautious=is_cautious, most_iterations=self.inner.traits.retry_iterations)
 
     def _give_up(self) -> Outcome:
-        reason = self.last_reason or "its solution is worse than a feasible point seen before"
+        reason = self.last_reason
         if self.passed_over:
             reason += f". A local optimum has the worse objective {self.passed_over.point.original_objective:.9g}"
         return Outcome(Status.STALLED, self.progress.best, reason)

@@ -225,10 +225,12 @@ class ScaledProblem:
 
     def violation(self, point: Point) -> float:
         """The largest violation of a row, relative to the row's present size or a small part of its typical one."""
-        floor = 1e-2 * self.jacobian.weighted_row_maxima(point.jacobian, self.typical) + 1e-6
         violations = abs(self.shifts(point.rows))
         if largest(point.x / self.typical) > 1 / ABOVE_ROUNDING:
             violations -= np.minimum(self.row_noise(point), 0.0)
+        if not largest(violations):
+            return 0.0
+        floor = 1e-2 * self.jacobian.weighted_row_maxima(point.jacobian, self.typical) + 1e-6
         return largest(violations / self.row_terms(point, floor))
 
     def projected_gradient(self, x: Vector, gradient: Vector) -> Vector:

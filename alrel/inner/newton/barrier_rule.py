@@ -25,11 +25,15 @@ class BarrierRule:
         `slope` is what the last step expected to gain.
         """
         model, state, mu, z = self.model, self.model.state, self.model.mu, self.model.z
-        if not len(z) or (largest(state.e) > TOLERANCE * mu and not is_stuck):
+        if not len(z):
+            return
+        # The barrier may drive a slack row out for ever, and its error must not hold mu up.
+        row_error = largest(state.e / np.maximum(1.0, abs(state.point.rows) * model.problem.is_inequality))
+        if row_error > TOLERANCE * mu and not is_stuck:
             return
         z_sum, pending_gain = np.add.reduce(z), 0.0
         mean_multiplier = (np.add.reduce(abs(state.multipliers)) + z_sum) / (len(z) + len(state.t))
-        error = max(largest(model.y) / max(1.0, mean_multiplier / LARGE_MULTIPLIER), largest(state.e))
+        error = max(largest(model.y) / max(1.0, mean_multiplier / LARGE_MULTIPLIER), row_error)
         if error > TOLERANCE * mu and not is_stuck:
             return
         if self.expects_feasibility and largest(state.r) > self.options.tol:
