@@ -112,8 +112,8 @@ class Remedy(NamedTuple):
     changes: dict[str, Any]
 
 
-class NoStart(Exception):  # noqa: N818
-    """An inner solver cannot go on from its start, which may be stationary without being a minimum."""
+class Undecided(Exception):  # noqa: N818
+    """An inner solver has a point that may be stationary without being a minimum, and it cannot tell or leave."""
 
 
 class InnerSolver(ABC):

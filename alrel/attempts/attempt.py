@@ -14,7 +14,7 @@ from alrel.multipliers.penalty import PENALTY_RULES
 from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Status
-from alrel.subproblem import InnerSolver, NoStart, Setup
+from alrel.subproblem import InnerSolver, Setup, Undecided
 from alrel.verdicts.goals import Goal, Optimum
 
 
@@ -56,8 +56,8 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None
     watch = attempt.watch(goal, progress, attempt.patience or traits.patience, attempt.most_iterations, may_rescale)
     try:
         _run_loops(attempt, solver, Setup(problem, start, options, attempt.is_cautious, goal.needs_feasibility), watch)
-    except NoStart:
-        return Outcome(Status.STALLED, None, "the start is a saddle point")
+    except Undecided:
+        return Outcome(Status.STALLED, None, "it may be at a saddle point")
     except Stop as stop:
         goal = watch.goal
         if isinstance(stop, StopAll) and not goal.is_reached:

@@ -11,6 +11,7 @@ from alrel.attempts.interrupts import Interrupts
 from alrel.options.declared import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
+from alrel.problem.row_sizes import relative_violation, row_terms
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Counts, Iteration, Status, Times
 from alrel.subproblem import Iterate
@@ -76,14 +77,14 @@ class Progress:
             return False
         problem, point, multipliers = solution
         gain = point.objective - problem.objective_weight * self.best_feasible.point.original_objective
-        prices = abs(multipliers).dot(problem.row_terms(point)) + abs(point.gradient).dot(problem.typical)
+        prices = abs(multipliers).dot(row_terms(problem, point)) + abs(point.gradient).dot(problem.typical)
         return bool(gain > CLEARLY_BETTER * (abs(point.objective) + 1e-2) + self.feasibility_tol * prices)
 
     def record(self, problem: ScaledProblem, iterate: Iterate, follows_update: bool, seeks_feasibility: bool) -> float:
         """Returns the iterate's violation relative to the rows' sizes."""
         point, step = iterate.point, iterate.step
         violation, absolute_violation = (
-            problem.violation(point),
+            relative_violation(problem, point),
             largest(problem.shifts(point.rows) / problem.scales.rows),
         )
         rank = (violation * (violation > self.feasibility_tol), self.sense * point.original_objective)

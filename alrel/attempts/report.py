@@ -11,6 +11,7 @@ from alrel.attempts.attempt import Outcome
 from alrel.attempts.progress import Candidate, Progress
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
+from alrel.problem.row_sizes import relative_violation
 from alrel.problem.scaled import ROUNDING, ScaledProblem
 from alrel.result import SOLVED, Residuals, Result, Status
 from alrel.verdicts import diagnosis
@@ -33,7 +34,7 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         status not in INFEASIBLE
         and np.isfinite(objective + largest(rows))
         and outcome.candidate is not None
-        and outcome.candidate.problem.violation(outcome.candidate.point) <= progress.feasibility_tol
+        and relative_violation(outcome.candidate.problem, outcome.candidate.point) <= progress.feasibility_tol
     )
 
     parts, conflicts = [], []

@@ -22,7 +22,9 @@ class Strategy:
     def __init__(self, unscaled: ScaledProblem, progress: Progress, last_penalty: float | None) -> None:
         self.warm_penalty = max(WARM_PENALTY, last_penalty or 0.0)
         self.progress, self.options, self.original = progress, progress.options, unscaled.original
-        self.sized = sized_at(unscaled, self.original.start, self.options)
+        # The paper's test needs no sizes, and its experiments count evaluations.
+        needs_sizes = self.options.preset == "default" or self.options.nlp_scaling_method != "none"
+        self.sized = sized_at(unscaled, self.original.start, self.options) if needs_sizes else unscaled
         self.inner = inner_solver(self.options.inner)
 
     def run(self) -> Outcome:
@@ -34,9 +36,8 @@ class Strategy:
                 return outcome
             self.progress.log.note("Newton's method on the rows did not converge. Going on from inside the bounds.")
         elif duals is not None and options.method == "multipliers" and (solver := self.inner.warm_solver):
-            if outcome := self._briefly(
-                solver, x, duals, options.but(penalty_init=options.penalty_init or self.warm_penalty)
-            ):
+            warm = options.but(penalty_init=options.penalty_init or self.warm_penalty)
+            if outcome := self._briefly(solver, x, duals, warm):
                 return outcome
             self.progress.log.note("The warm start did not converge. Going on from inside the bounds.")
 

@@ -10,16 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import EPSILON, Mask, Pattern, Vector
+from alrel._types import EPSILON, Pattern, Vector
 from alrel.problem.base import Scales
 from alrel.problem.bounds import clip
 from alrel.problem.layout import Layout
 from alrel.result import Counts, Times
 
 ROUNDING = 16 * EPSILON
-RESIDUE = 1e-13  # in the user's units, a smaller number may be what a computation has left of a zero
 LARGEST_GRADIENT = 100.0
-FAR_BEYOND_TYPICAL, ABOVE_ROUNDING = 1e2, 1e-6
 
 
 @dataclass(slots=True)
@@ -60,8 +58,8 @@ class ScaledProblem:
         self.n, self.m, self.jacobian = layout.n, layout.m, layout.jacobian
         self.scales = scales = scales or Scales(1.0, np.ones(layout.m))
         self.sizes = sizes = sizes or Sizes(np.ones(layout.n), np.full(layout.m, np.inf))
-        self.typical = self.columns * sizes.variables
-        self._largest_row_terms = FAR_BEYOND_TYPICAL * scales.rows * sizes.rows
+        self.columns = np.ones(layout.n) if scales.variables is None else scales.variables
+        self.typical, self.typical_rows = self.columns * sizes.variables, scales.rows * sizes.rows
         self.objective_weight = -scales.objective if original.maximize else scales.objective
         self.lower, self.upper = self.scaled_x(original.lower), self.scaled_x(original.upper)
         self.row_lower = scales.rows * original.row_lower[layout.rows]
@@ -76,16 +74,11 @@ class ScaledProblem:
     def with_scales(self, scales: Scales, sizes: Sizes | None = None) -> "ScaledProblem":
         return ScaledProblem(self.layout, self.meter, scales, sizes or self.sizes)
 
-    def has_constant(self, point: Point) -> Mask:
-        """Whether a row is an equation with a right-hand side. A residue that the bounds rule out is meant as zero."""
-        has_constant = ~self.is_inequality & (self.row_lower != 0)
-        is_residue = abs(self.row_lower) < RESIDUE * self.jacobian.weighted_row_maxima(point.jacobian, self.columns)
-        if (is_residue := is_residue & has_constant).any():
-            rows, columns = self.layout.jacobian_pattern
-            toward = point.jacobian * np.sign(self.row_lower[rows])
-            can_help = np.where(toward > 0, self.upper[columns] > 0, self.lower[columns] < 0) & (toward != 0)
-            has_constant &= ~is_residue | (np.bincount(rows, can_help, self.m) > 0)
-        return has_constant
+    @cached_property
+    def anchored_rows(self) -> Vector:
+        """The typical sizes, but infinite for a nonlinear row without a constant, which may grow without limit."""
+        has_constant = np.minimum(abs(self.row_lower), abs(self.row_upper)) > 0
+        return np.where(has_constant | (self.layout.degrees[1] <= 1), self.typical_rows, np.inf)
 
     @property
     def has_curvature(self) -> bool:
@@ -197,42 +190,6 @@ class ScaledProblem:
     def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
         return point.gradient + self.jacobian.transposed_times(point.jacobian, multipliers)
 
-    def row_terms(self, point: Point, more: Vector | float = 0.0) -> Vector:
-        """The size of each row: its value, or its largest term. Iterates that run away must not excuse a conflict."""
-        terms = np.maximum(abs(point.rows), self.jacobian.weighted_row_maxima(point.jacobian, abs(point.x))) + more
-        terms = clip(self._largest_row_terms, ABOVE_ROUNDING * terms, terms)
-        return np.minimum(terms, 10 * self._most_row_terms)
-
-    def row_noise(self, point: Point) -> Vector:
-        """What rounding x alone would cause. Where that swallows a row's constant, it is negative: nothing is shown."""
-        noise = ROUNDING * self.jacobian.times(abs(point.jacobian), abs(point.x))
-        is_swallowed = (noise > self._largest_row_terms / FAR_BEYOND_TYPICAL**2) & self._has_limit & ~self.is_inequality
-        return np.where(is_swallowed, -noise, np.minimum(noise, ABOVE_ROUNDING * self._most_row_terms))
-
-    @cached_property
-    def _has_limit(self) -> Mask:
-        return np.minimum(abs(self.row_lower), abs(self.row_upper)) > 0
-
-    @cached_property
-    def _most_row_terms(self) -> Vector:
-        """Far enough out, rounding swallows any constant. Only a nonlinear row without one may grow without limit."""
-        return np.where(self._has_limit | (self.layout.degrees[1] <= 1), self._largest_row_terms, np.inf)
-
-    def typical_row_terms(self, point: Point) -> tuple[Vector, Vector]:
-        """With the variables at their typical sizes: the sum of all but each row's largest term, and the largest."""
-        most = self.jacobian.weighted_row_maxima(point.jacobian, self.typical)
-        return np.maximum(self.jacobian.times(abs(point.jacobian), self.typical) - most, 0.0), most
-
-    def violation(self, point: Point) -> float:
-        """The largest violation of a row, relative to the row's present size or a small part of its typical one."""
-        violations = abs(self.shifts(point.rows))
-        if largest(point.x / self.typical) > 1 / ABOVE_ROUNDING:
-            violations -= np.minimum(self.row_noise(point), 0.0)
-        if not largest(violations):
-            return 0.0
-        floor = 1e-2 * self.jacobian.weighted_row_maxima(point.jacobian, self.typical) + 1e-6
-        return largest(violations / self.row_terms(point, floor))
-
     def projected_gradient(self, x: Vector, gradient: Vector) -> Vector:
         """Eckstein and Silva's (58): the shortest vector of the gradient plus the bounds' normal cone."""
         return np.where(np.where(gradient > 0, x <= self.lower, x >= self.upper), 0.0, gradient)
@@ -247,6 +204,9 @@ class ScaledProblem:
     def shifts(self, rows: Vector) -> Vector:
         """What must be added to each row to bring it within its bounds."""
         return clip(rows, self.row_lower, self.row_upper) - rows
+
+    def nearest_bounds(self, rows: Vector) -> Vector:
+        return np.where(abs(rows - self.row_lower) < abs(rows - self.row_upper), self.row_lower, self.row_upper)
 
     def scaled_x(self, original_x: Vector) -> Vector:
         x = original_x[self.layout.variables]
@@ -279,11 +239,6 @@ class ScaledProblem:
 
     def objective_ratio(self, source: "ScaledProblem") -> float:
         return self.objective_weight / source.objective_weight if source.objective_weight else 1.0
-
-    @property
-    def columns(self) -> Vector:
-        """The variables' scales."""
-        return np.ones(self.n) if self.scales.variables is None else self.scales.variables
 
     def multipliers_of(self, duals: Vector) -> Vector:
         return -self.objective_weight * duals[self.layout.rows] / self.scales.rows

@@ -10,6 +10,7 @@ from alrel._native import largest
 from alrel._types import Mask, Vector
 from alrel.options.declared import Options
 from alrel.problem.base import Scales
+from alrel.problem.row_sizes import row_constants, row_terms, typical_row_terms
 from alrel.problem.scaled import LARGEST_GRADIENT, ROUNDING, Point, ScaledProblem, Sizes
 from alrel.problem.sizes import estimate_sizes
 
@@ -95,13 +96,13 @@ def user_scales(problem: ScaledProblem, options: Options) -> Scales:
 
 
 def _is_trace(problem: ScaledProblem, point: Point) -> Mask:
-    """The tiny variables of tiny equations that are not met. Beside their barriers, such rows would be soft."""
-    terms = problem.row_terms(point)
+    """The tiny variables of tiny rows that are not met. Beside their barriers, such rows would be soft."""
+    terms = row_terms(problem, point)
     violations = abs(problem.shifts(point.rows))
     is_unmet = (terms < TRACE) & (violations > 1e-4 * terms)
     if is_unmet.any():  # a constant that a sum's rounding could explain is a computed zero
-        is_unmet &= problem.has_constant(point)
-        is_unmet &= violations > 10 * ROUNDING * problem.typical_row_terms(point)[0]
+        is_unmet &= row_constants(problem, point) > 0
+        is_unmet &= violations > 10 * ROUNDING * typical_row_terms(problem, point)[0]
     if not is_unmet.any():
         return np.zeros(problem.n, bool)
     shares = abs(point.x) * problem.jacobian.weighted_column_maxima(point.jacobian, is_unmet / (terms + 1e-300))

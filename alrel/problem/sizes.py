@@ -10,7 +10,8 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Mask, Vector
 from alrel.problem.bounds import clip
-from alrel.problem.scaled import RESIDUE, ScaledProblem, Sizes
+from alrel.problem.row_sizes import RESIDUE
+from alrel.problem.scaled import ScaledProblem, Sizes
 
 MOST_PROBES, MOST_SWEEPS, SETTLED = 5, 12, 0.3
 PROBE_SHARE = 0.1  # of its size, by which a variable leaves zero, so that its products show
@@ -27,11 +28,9 @@ class Slopes:
     def __init__(self, problem: ScaledProblem, x: Vector) -> None:
         self.problem, self.x, self.matrix = problem, x, problem.jacobian
         point = problem.probe(x)
-        is_lower_nearer = abs(point.rows - problem.row_lower) < abs(point.rows - problem.row_upper)
-        nearest = np.where(is_lower_nearer, problem.row_lower, problem.row_upper)
         self.is_defined = bool(np.isfinite(point.objective + largest(point.rows)))
         self.objective = abs(point.objective) if np.isfinite(point.objective) else 0.0
-        self.constants = np.maximum(_finite(point.rows), _finite(nearest))
+        self.constants = np.maximum(_finite(point.rows), _finite(problem.nearest_bounds(point.rows)))
         self.violations = _finite(problem.shifts(point.rows))
         self.gradient, self.jacobian = _finite(point.gradient), _finite(point.jacobian)
         self._signed_gradient = point.gradient

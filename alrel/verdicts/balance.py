@@ -10,6 +10,7 @@ import numpy as np
 
 from alrel._native import gaps, largest
 from alrel._types import Vector
+from alrel.problem.row_sizes import row_noise, row_terms
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 
 VANISHING = 1e-4  # of a variable's typical size
@@ -42,24 +43,24 @@ class Balance:
     def __init__(self, problem: ScaledProblem, point: Point, multipliers: Vector) -> None:
         self.problem, self.point, self.multipliers = problem, point, multipliers
         self.slopes, self.x, self.weights = abs(point.jacobian), abs(point.x), abs(multipliers)
-        self.row_noise = problem.row_noise(point)
+        self.row_noise = row_noise(problem, point)
         self.violations = abs(problem.shifts(point.rows))
-        self.row_terms = problem.row_terms(point)
+        self.row_terms = row_terms(problem, point)
         self.reduced = problem.lagrangian_gradient(point, multipliers)
         self.forces = abs(self.reduced)
         self.terms = abs(point.gradient) + problem.jacobian.transposed_times(self.slopes, self.weights)
         self.gaps = gaps(self.reduced, point.x, problem.lower, problem.upper, ROUNDING * self.x)
         self.row_gaps = gaps(-multipliers, point.rows, problem.row_lower, problem.row_upper, self.row_noise)
 
-    def errors(self, row_terms: Vector, terms: Vector, sizes: Vector) -> Entries:
+    def errors(self, row_sizes: Vector, terms: Vector, sizes: Vector) -> Entries:
         """A force is no error if the bound that it pushes against is close, in relation to `sizes`.
 
         The multiplier of a row that is not close to its bound is an error in each force that it enters.
         """
-        slack_weights = self.weights * np.minimum(ratio(self.row_gaps, row_terms), 1.0)
+        slack_weights = self.weights * np.minimum(ratio(self.row_gaps, row_sizes), 1.0)
         unsupported = np.where(self.gaps > 0, self.forces * np.minimum(ratio(self.gaps, sizes), 1.0), 0.0)
         unsupported += self.problem.jacobian.transposed_times(self.slopes, slack_weights)
-        return Entries(ratio(np.maximum(self.violations - self.row_noise, 0.0), row_terms), ratio(unsupported, terms))
+        return Entries(ratio(np.maximum(self.violations - self.row_noise, 0.0), row_sizes), ratio(unsupported, terms))
 
     @cached_property
     def sizes(self) -> Vector:

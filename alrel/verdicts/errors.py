@@ -13,6 +13,7 @@ import numpy as np
 
 from alrel._native import largest
 from alrel._types import Mask, Vector
+from alrel.problem.row_sizes import RESIDUE, relative_violation, row_constants, row_terms, typical_row_terms
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.subproblem import GAP_ALLOWANCE
 from alrel.verdicts.balance import TINY, VANISHING, Balance, Entries, ratio
@@ -21,7 +22,7 @@ CURVATURE_SHARE = 1e-2  # a force's terms include its change over this relative 
 WIDEST_COSTS = 1e-4  # the least cost counts as at least this share of the largest
 COARSE = 1e-4  # the relative error allowed in an entry that is far below its typical size
 NEGLIGIBLE_ROW, NEGLIGIBLE_GAIN = 1e-6, 1e-4  # times tol, these are about what rounding leaves
-OWN_SCALE = 1e6
+OWN_SCALE = 1e6  # times the largest cost: curvature over the typical size that no ordinary variable has
 LENIENCE = 1e-2  # the share of the typical sizes among the terms of an acceptable point
 ROW_STRICTNESS = 100  # there, a violation counts this much more than a force: it is what users look at
 FARTHEST_MOVE = 1e8  # times a variable's typical size
@@ -92,27 +93,29 @@ class Errors:
         return np.fmin(np.minimum(balance.gaps, FARTHEST_MOVE * self.typical), balance.forces / curvature)
 
     @cached_property
-    def _has_constant(self) -> Mask:
-        return self.problem.has_constant(self.point)
+    def _row_constants(self) -> Vector:
+        return row_constants(self.problem, self.point)
 
     @cached_property
     def _typical_row_terms(self) -> tuple[Vector, Vector]:
-        return self.problem.typical_row_terms(self.point)
+        return typical_row_terms(self.problem, self.point)
 
     def _own_errors(self, balance: Balance, more: Entries | None = None) -> Entries:
-        row_terms, terms = balance.row_terms, balance.terms + self._floors
+        rows, terms = balance.row_terms, balance.terms + self._floors
         if more:
-            row_terms, terms = self.problem.row_terms(self.point, more.rows), terms + more.forces
-        return balance.errors(row_terms, terms, balance.x)
+            rows, terms = row_terms(self.problem, self.point, more.rows), terms + more.forces
+        return balance.errors(rows, terms, balance.x)
 
     def _typical_errors(self, share: float, floor: float = 0.0) -> Entries:
         """With this share of the typical sizes among the terms."""
         problem, balance = self.problem, self.balance
-        # Only terms that can cancel excuse a tiny constant.
-        rows = np.maximum(np.where(self._has_constant, *self._typical_row_terms), floor)
+        # A constant is a size of the row's own, unless it is lost among terms that can cancel.
+        others, most = self._typical_row_terms
+        is_lost = self._row_constants < (RESIDUE if share == 1 else 1.0) * others
+        rows = np.where(self._row_constants > 0, others * is_lost, np.maximum(most, floor))
         forces = CURVATURE_SHARE * self._curvature[1] + max(self.least_cost, floor) / self.typical
         return balance.errors(
-            problem.row_terms(self.point, share * rows),
+            row_terms(problem, self.point, share * rows),
             balance.terms + self._floors + share * forces,
             balance.x + share * problem.typical,
         )
@@ -158,7 +161,7 @@ class Errors:
     def _is_worth_returning(self, limit: Point, is_zero: Mask, tol: float) -> bool:
         """Users of interior methods count on values strictly inside the bounds, so those yield only to a real gain."""
         problem = self.problem
-        if problem.violation(limit) > max(problem.violation(self.point), tol / 100):
+        if relative_violation(problem, limit) > max(relative_violation(problem, self.point), tol / 100):
             return False
         return not (is_zero & ((problem.lower == 0) | (problem.upper == 0))).any() or self._duality_gap(tol) > tol
 

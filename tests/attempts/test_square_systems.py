@@ -64,3 +64,11 @@ def test_dependent_equations_are_named(seed):
 def test_a_regular_system_that_its_bounds_rule_out_is_not_called_singular():
     result = solved(model_of(None, lambda x, y: x + y == 1, lambda x, y: x - y == 3, x=var(1, 0), y=var(1, 0)))
     assert result.status.name == "INFEASIBLE" and "singular" not in result.message
+
+
+def test_dependent_equations_do_not_hide_a_maximum():
+    """Two equations in two variables, but they are one circle, and the start is its highest point."""
+    model = model_of(
+        lambda x, y: y, lambda x, y: x**2 + y**2 == 1, lambda x, y: 2 * x**2 + 2 * y**2 == 2, x=var(0), y=var(1)
+    )
+    assert solved(model).objective == approx(-1)

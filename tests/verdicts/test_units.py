@@ -242,3 +242,14 @@ def test_a_row_of_fixed_variables_may_be_off_by_rounding(total, status):
     model.a.fix()
     model.b.fix()
     assert solved(model).status is status and model.x() == approx(0.1)
+
+
+def test_a_trace_that_an_inequality_asks_for():
+    model = model_of(lambda x, y: x + 2 * y, lambda x, y: x + y >= 1e-11, x=var(1, 0), y=var(1, 0))
+    assert solved(model).success and (model.x(), model.y()) == approx((1e-11, 0), abs=1e-14)
+
+
+def test_a_conflict_between_traces():
+    assert (
+        solved(model_of(lambda x: x, lambda x: x >= 2e-9, lambda x: x <= 1e-9, x=var(1, 0))).status is Status.INFEASIBLE
+    )

@@ -15,7 +15,7 @@ from alrel.inner.newton.saddle import FLAT, NEARLY_STATIONARY
 from alrel.inner.newton.solver import NewtonSolver
 from alrel.linalg.quasi_newton import newton_system
 from alrel.problem.bounds import clip
-from alrel.subproblem import Iterate, NoStart, Setup, Step, Subproblem
+from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided
 
 HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
 MOST_STEPS, MOST_SETBACKS, MOST_GUESSES = 12, 2, 8
@@ -35,7 +35,7 @@ class ActiveSetNewton(NewtonSolver):
             self.multipliers = subproblem.multipliers
         iterate = self._iterate(subproblem, self.multipliers, Step())
         if is_first and self._is_saddle(iterate):
-            raise NoStart
+            raise Undecided
         if is_first and accepts(iterate):
             return iterate
         while self._is_gaining(iterate) and (following := self._step(iterate)):

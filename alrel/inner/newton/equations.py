@@ -16,8 +16,9 @@ from alrel.inner.newton.solver import NewtonSolver
 from alrel.linalg.kkt import KktSystem
 from alrel.options.declared import Options
 from alrel.problem.bounds import clip, push_inside
+from alrel.problem.row_sizes import relative_violation
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.subproblem import Iterate, Setup, Step, Subproblem, norm
+from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided, norm
 
 UNDAMPED = 1e-15
 DAMPINGS = (UNDAMPED, 1e-6, 1e-4, 1e-2, 1e-1, 1.0, 10.0)  # Levenberg's: smaller singular values are cut off
@@ -76,10 +77,16 @@ class EquationNewton(NewtonSolver):
 
     def _multipliers(self) -> Vector:
         """Those that cancel the objective's gradient, once they are of use."""
-        problem, solution = self.problem, None
-        if problem.has_objective and problem.violation(self.point) <= self.nearly_feasible and self._factor(UNDAMPED):
+        problem, n = self.problem, self.problem.n
+        if not problem.has_objective or relative_violation(problem, self.point) > self.nearly_feasible:
+            return np.zeros(problem.m)
+        if self._factor(UNDAMPED):
+            # Dependent equations leave room to move, and a stationary point may then be a saddle.
+            response = self.system.solve(np.concatenate((problem.layout.irregular_signs, np.zeros(problem.m))))
             solution = self.system.solve(np.concatenate((-self.units * self.point.gradient, np.zeros(problem.m))))
-        return np.zeros(problem.m) if solution is None else self.weights * solution[problem.n :] * self.is_active
+            if response is not None and largest(response) < LONGEST_MOVE and solution is not None:
+                return self.weights * solution[n:] * self.is_active
+        raise Undecided
 
     def _factor(self, damping: float) -> bool:
         return self.system.factor(damping, np.where(self.is_active, damping, LEFT_OUT))
