@@ -16,6 +16,7 @@ from alrel.problem.scaled import ScaledProblem, Sizes
 MOST_PROBES, MOST_SWEEPS, SETTLED = 5, 12, 0.3
 PROBE_SHARE = 0.1  # of its size, by which a variable leaves zero, so that its products show
 REACH_SHARE = 0.1  # a start that is smaller than this share of its reach is only a way to write zero
+MOST_BEND = 3
 NARROW_BOX = 100  # a start on a bound is a size if the other bound is at most this much larger
 OBJECTIVE_VOTE = 0.5  # against a row's. Costs differ more than the terms of a balance do.
 COMPUTED_ZERO = 1e-11  # of a row's coefficients: a smaller constant is what rounding has left of a zero
@@ -60,12 +61,18 @@ class Slopes:
         """One over the move that changes the objective by `term`."""
         return np.maximum(self.gradient / term, np.sqrt(self.curvature / term))
 
-    def reach(self, sizes: Vector) -> Vector:
+    def bends(self, sizes: Vector) -> Vector:
+        """One over the move by which curvature alone changes one of a variable's rows by its largest term."""
+        if self.problem.layout.degrees[1] <= 1 or not self.problem.m:
+            return np.zeros(len(sizes))
+        unequal = 1 + np.cos(np.arange(self.problem.m) ** 2.0) / 2  # so that opposite rows do not cancel
+        return np.sqrt(self._diagonal(0.0, unequal * _inverse(self.row_sizes(sizes))))
+
+    def reach(self, sizes: Vector, bends: Vector) -> Vector:
         """How far each variable can move before it changes a function by its largest term. Zero where nothing tells."""
-        weights = _inverse(self.row_sizes(sizes))
-        steepness = self.matrix.weighted_column_maxima(self.jacobian, weights)
-        if self.problem.layout.degrees[1] > 1 and self.problem.m:
-            steepness = np.maximum(steepness, np.sqrt(self._diagonal(0.0, weights)))
+        steepness = np.maximum(
+            self.matrix.weighted_column_maxima(self.jacobian, _inverse(self.row_sizes(sizes))), bends
+        )
         if term := largest(self.objective_terms(sizes)):
             steepness = np.maximum(steepness, self.objective_steepness(term))
         return _inverse(steepness)
@@ -91,9 +98,10 @@ def estimate_sizes(problem: ScaledProblem, x: Vector, given: Vector) -> Sizes:
         if problem.layout.degrees[0] > 1 and not problem.has_curvature:
             slopes.measure_curvature(x, PROBE_SHARE * sizes * ~is_placed)
             sizes = _Spreading(slopes, is_placed, least, most).run()
-    sizes = np.where(
-        is_placed & (given == 0), np.maximum(least, REACH_SHARE * np.minimum(slopes.reach(sizes), most)), sizes
-    )
+    bends = slopes.bends(sizes)
+    grown = np.maximum(least, REACH_SHARE * np.minimum(slopes.reach(sizes, bends), most))
+    curbed = np.maximum(least, np.minimum(sizes, MOST_BEND / bends))  # a slope near zero suggests any size
+    sizes = np.where(given, given, np.where(is_placed, grown, curbed))
     rows = slopes.row_sizes(sizes)
     return Sizes(sizes, np.where(rows, rows, np.inf))
 
