@@ -68,7 +68,7 @@ class Infeasibility:
         return self._best_under_shift(uniform, found.candidate)
 
     def _certify(self, smallest: Candidate) -> None:
-        if _error(smallest, self.progress) <= self.progress.options.acceptable_tol:
+        if conflict_error(*smallest, self.progress.options.tol) <= self.progress.options.acceptable_tol:
             self.stationary.append(smallest)
         else:
             self.seek_feasibility(self.first.problem, smallest.x)
@@ -127,7 +127,3 @@ class Infeasibility:
             problem, options, x, goal, is_cautious=True, may_rescale=False, most_iterations=MOST_ITERATIONS
         )
         return run_attempt(attempt, self.progress)
-
-
-def _error(candidate: Candidate, progress: Progress) -> float:
-    return conflict_error(*candidate, progress.options.tol)

@@ -18,7 +18,7 @@ from alrel.subproblem import Iterate
 
 Callback = Callable[[Vector, Iteration], object]
 FAR_OUT = 1e13
-CLEARLY_BETTER = 1e-4
+CLEARLY_BETTER = 1e-4  # the relative gain by which a feasible point outweighs a solution
 
 
 class Stop(Exception):  # noqa: N818

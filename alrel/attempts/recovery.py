@@ -11,7 +11,7 @@ from alrel.attempts.auxiliary import solve_auxiliary
 from alrel.attempts.infeasibility import Infeasibility
 from alrel.attempts.parts import inner_solver
 from alrel.attempts.progress import Candidate, Progress
-from alrel.attempts.starts import perturbed
+from alrel.attempts.starts import perturbed, repair_start
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import grown_to, in_own_units, with_function_scales
 from alrel.result import SOLVED, Status
@@ -143,7 +143,9 @@ class Recovery:
         options = self.options.but(**changes)
         is_own = sized is not None
         sized = sized or grown_to(self.sized, x, options)
-        start = sized.differentiated(placed(sized, sized.scaled_x(x), options))
+        inside = placed(sized, sized.scaled_x(x), options)
+        if (start := sized.differentiated(inside)) is None and (start := repair_start(sized, inside, options)):
+            x = sized.original_x(start.x)
         problem = with_function_scales(sized, start, options, is_own) if start else self.first.problem
         return Attempt(problem, options, x, is_cautious=is_cautious, most_iterations=self.inner.traits.retry_iterations)
 

@@ -19,7 +19,7 @@ SMALL_SLOPE = 0.1
 VIOLATION_SHARE = 1e-2  # a row far from its bounds counts as at least this steep
 SECANT = 0.1  # of each variable's size: the move over which a flat function's slope is taken
 MISMATCH = 100  # scales are changed on the way only when one is off by this factor
-TRACE = 1e-8
+TRACE = 1e-8  # a scaled row with smaller terms is a balance of traces
 LARGEST_SCALE = 1e220  # enough to follow an objective down to underflow
 
 

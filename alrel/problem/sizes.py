@@ -16,7 +16,7 @@ from alrel.problem.scaled import ScaledProblem, Sizes
 MOST_PROBES, MOST_SWEEPS, SETTLED = 5, 12, 0.3
 PROBE_SHARE = 0.1  # of its size, by which a variable leaves zero, so that its products show
 REACH_SHARE = 0.1  # a start that is smaller than this share of its reach is only a way to write zero
-MOST_BEND = 3
+MOST_BEND = 3  # times the move by which curvature alone changes a row by its largest term
 NARROW_BOX = 100  # a start on a bound is a size if the other bound is at most this much larger
 OBJECTIVE_VOTE = 0.5  # against a row's. Costs differ more than the terms of a balance do.
 COMPUTED_ZERO = 1e-11  # of a row's coefficients: a smaller constant is what rounding has left of a zero

@@ -12,6 +12,16 @@ def test_a_retry_does_not_settle_for_less_than_was_seen():
     assert solver.result.objective == approx(-2) and solver.result.counts.attempts > 2
 
 
+def test_retries_also_mend_a_start_where_the_model_is_undefined(capsys):
+    """The kink at the solution makes every attempt fail."""
+    model = model_of(lambda x, y: abs(x - 2) + y - pyo.log(y), x=var(0.3), y=var(-1))
+    solver = pyo.SolverFactory("alrel")
+    solver.solve(model, load_solutions=False, tee=True)
+    log = capsys.readouterr().out
+    assert "Trying in the model's own units" in log and "undefined at this start" not in log
+    assert solver.result.objective == approx(1, abs=1e-4)  # the best point of a stall
+
+
 def test_a_warm_start_leaves_a_saddle():
     model = model_of(lambda x, y: x**2 - y**2, lambda x, y: x + y <= 5, x=var(0, -1, 1), y=var(0, -2, 2))
     with_suffixes(model, "dual", direction=pyo.Suffix.EXPORT).dual[model.c1] = 0

@@ -253,3 +253,9 @@ def test_a_conflict_between_traces():
     assert (
         solved(model_of(lambda x: x, lambda x: x >= 2e-9, lambda x: x <= 1e-9, x=var(1, 0))).status is Status.INFEASIBLE
     )
+
+
+def test_a_very_flat_minimum_inside_a_box_is_reached():
+    model = model_of(lambda x, y: x**10 + y**10, x=var(0.3, -0.5, 0.4), y=var(-0.2, -0.5, 0.4))
+    result = solved(model)
+    assert result.status is Status.OPTIMAL and result.x == approx([0, 0], abs=1e-4)

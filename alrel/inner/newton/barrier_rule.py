@@ -11,7 +11,7 @@ from alrel.subproblem import GAP_ALLOWANCE, Setup, Subproblem
 TOLERANCE = 10  # a barrier problem is solved when its error is this many times mu
 DECREASE, POWER = 5, 1.5
 LARGE_MULTIPLIER = 100  # errors are relative to multipliers beyond this
-SMALLEST_MU = 1e-20
+SMALLEST_MU = 1e-60  # a barrier holds x^10 away from its minimum at about mu^(1/10)
 PENALTY_SHARE = 0.01  # of the penalty term, which the barrier's terms together must match
 
 
