@@ -70,7 +70,11 @@ class Optimality:
             return False
         forces = np.concatenate((balance.forces * columns, balance.weights * scales.rows))
         distances = np.minimum(np.concatenate((balance.gaps / columns, balance.row_gaps / scales.rows)), 1.0)
-        limits = np.where(distances < 1, getattr(options, products), getattr(options, dual)) * abs(scales.objective)
+        largest_product = getattr(options, products) * abs(scales.objective)
+        if not prefix:  # as in Ipopt, tol bounds the products too, however large the variables might have been
+            size = max(abs(scales.objective), abs(balance.point.objective), largest(balance.point.gradient * columns))
+            largest_product = min(largest_product, GAP_ALLOWANCE * options.tol * size)
+        limits = np.where(distances < 1, largest_product, getattr(options, dual) * abs(scales.objective))
         is_over = forces * distances > limits
         if not is_over.any():
             return True

@@ -259,3 +259,15 @@ def test_a_very_flat_minimum_inside_a_box_is_reached():
     model = model_of(lambda x, y: x**10 + y**10, x=var(0.3, -0.5, 0.4), y=var(-0.2, -0.5, 0.4))
     result = solved(model)
     assert result.status is Status.OPTIMAL and result.x == approx([0, 0], abs=1e-4)
+
+
+def test_large_slacks_that_vanish_leave_an_objective_as_near_zero_as_in_ipopt():
+    model = model_of(
+        lambda x, y, over, under: over + under,
+        lambda x, y, over, under: 1e7 * x / y + over - under == 4e6,
+        x=var(10, 10, 50),
+        y=var(10, 10, 50),
+        over=var(0, 0),
+        under=var(0, 0),
+    )
+    assert solved(model).objective == approx(0, abs=1e-6)
