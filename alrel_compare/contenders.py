@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
 
+from alrel.attempts.parts import completed
 from alrel.errors import AlrelError
 from alrel.options.declared import Options
 from alrel_compare.records import Contender
@@ -28,7 +29,7 @@ def ipopt_route(wanted: str) -> str:
 def contenders(ipopt: str, further: Mapping[str, Mapping[str, Any]]) -> list[Contender]:
     """alrel, Ipopt unless that is "none", and alrel with each further set of options."""
     for label, options in further.items():
-        Options(options)
+        completed(Options(options))
         if label in ("alrel", "ipopt"):
             raise AlrelError(f"the label {label} is taken")
     peer = [] if ipopt == "none" else [Contender("ipopt", ipopt_route(ipopt), {})]

@@ -107,3 +107,10 @@ def test_performance_ratios():
     costs = {("p", "a"): 2, ("p", "b"): 6, ("q", "a"): None, ("q", "b"): 5}
     rows = [Row(*key, "", cost is not None, iterations=cost) for key, cost in costs.items()]
     assert plots.ratios(rows, "iterations") == {"a": [1, float("inf")], "b": [3, 1]}
+
+
+def test_options_that_do_not_go_together_are_refused_before_any_run():
+    with pytest.raises(ValueError, match="method=exponential needs inner=asa"):
+        pyomo_alrel.compare(
+            hock_schittkowski.hs071(), ipopt="none", also={"odd": {"method": "exponential", "inner": "newton"}}
+        )
