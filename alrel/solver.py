@@ -21,7 +21,7 @@ from alrel.attempts.strategy import Strategy
 from alrel.errors import ModelError, OptionError
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options
-from alrel.output.log import Log
+from alrel.output.log import SUMMARY, Log
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
 from alrel.problem.checks import check_model, relaxation_label, without_huge_bounds, without_settled_rows
@@ -99,7 +99,8 @@ class Session:
                 result = self._solve_plain(problem, progress)
             if label:
                 result = replace(result, message=f"{label}\n{result.message}".strip())
-            progress.log.summary(result, self._end and scaled_errors(self._end) if progress.log.level else None)
+            if progress.log.level >= SUMMARY:
+                progress.log.summary(result, self._end and scaled_errors(self._end))
             return result
 
     def _solve_plain(self, problem: Problem, progress: Progress) -> Result:
@@ -128,8 +129,8 @@ class Session:
             self.layout = Layout(problem)
         self.layout.problem = problem
         is_second_order = inner_solver(progress.options.inner).traits.is_second_order
-        meter = Meter(progress.counts, progress.times)
-        meter.allows_hessian = is_second_order and progress.options.hessian_approximation == "exact"
+        allows_hessian = is_second_order and progress.options.hessian_approximation == "exact"
+        meter = Meter(progress.counts, progress.times, allows_hessian=allows_hessian)
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
         unscaled = ScaledProblem(self.layout, meter)

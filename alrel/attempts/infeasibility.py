@@ -74,7 +74,7 @@ class Infeasibility:
             self.seek_feasibility(self.first.problem, smallest.x)
 
     def _scaled_verdict(self) -> Outcome | None:
-        """Without a smallest shift, a local verdict needs two searches that agree."""
+        """Without a smallest shift, a local verdict needs a certificate from each of two searches."""
         ends = sorted(self.stationary, key=lambda each: norm(each.shifts))
         if self.scope == LINEAR:
             return Outcome(Status.INFEASIBLE, ends[0], f"{PROVED} {SCALED} {NOT_OPTIMIZED}")

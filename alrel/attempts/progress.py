@@ -54,7 +54,7 @@ class Progress:
         self.counts, self.times = Counts(), Times()
         self.history: list[Iteration] = []
         self.started, self.cpu_started = perf_counter(), process_time()
-        self.feasibility_tol = min(options.constr_viol_tol, max(options.acceptable_tol, options.tol))
+        self.feasibility_tol = min(options.constr_viol_tol, options.loosest_tol)
         self.sense = 1.0  # times the objective, this is what is minimized
         self.forget_best()
 
@@ -83,10 +83,8 @@ class Progress:
     def record(self, problem: ScaledProblem, iterate: Iterate, follows_update: bool, seeks_feasibility: bool) -> float:
         """Returns the iterate's violation relative to the rows' sizes."""
         point, step = iterate.point, iterate.step
-        violation, absolute_violation = (
-            relative_violation(problem, point),
-            largest(problem.shifts(point.rows) / problem.scales.rows),
-        )
+        violation = relative_violation(problem, point)
+        absolute_violation = largest(problem.shifts(point.rows) / problem.scales.rows)
         rank = (violation * (violation > self.feasibility_tol), self.sense * point.original_objective)
         # An infeasible point that has run away is of no use, whatever its violation.
         if (

@@ -60,8 +60,7 @@ class Recovery:
             if better is None or better is self.resumed_from:
                 return None
             self.resumed_from = better
-            changes = {"mu_init": 1e-8, "bound_push": 1e-8, "penalty_init": self.hard_penalty}
-            outcome = self._run("again from that point", self._retry(better.x, True, None, **changes))
+            outcome = self._run("again from that point", self._retry_near(better.x, mu_init=1e-8, bound_push=1e-8))
         return outcome if outcome.status in SOLVED else self._judge_divergence()
 
     def _run(self, description: str, attempt: Attempt) -> Outcome:
@@ -87,8 +86,8 @@ class Recovery:
             problem = self.first.problem
             start = problem.convert(self.start, self.sized)
             direction = unbounded_direction(problem, start, lambda program: solve_auxiliary(program, self.progress))
-            for far in self.diverged if direction is None else []:
-                direction = ray_along(problem, start, problem.scaled_x(far.x) - start.x)
+            if direction is None and self.diverged:
+                direction = ray_along(problem, start, problem.scaled_x(self.diverged[-1].x) - start.x)
         if self.progress.has_feasible_point and direction is None:
             return None
         if direction is not None:
@@ -130,11 +129,16 @@ class Recovery:
             self._note("to find a feasible point")
             self.infeasibility.seek_feasibility(self._retry(x).problem, x)
         if self.progress.has_feasible_point:
-            changes = {"mu_init": 1e-4, "bound_push": 1e-6, "penalty_init": self.hard_penalty}
-            yield "again from the best feasible point", self._retry(self._best_x(), True, None, **changes)
+            yield "again from the best feasible point", self._retry_near(self._best_x(), mu_init=1e-4, bound_push=1e-6)
 
     def _best_x(self) -> Vector:
         return self.progress.best.x if self.progress.best else self.first.x
+
+    def _retry_near(self, feasible: Vector, mu_init: float, bound_push: float) -> Attempt:
+        """Under a penalty that holds a feasible point in place."""
+        return self._retry(
+            feasible, is_cautious=True, mu_init=mu_init, bound_push=bound_push, penalty_init=self.hard_penalty
+        )
 
     def _retry(
         self, x: Vector, is_cautious: bool = False, sized: ScaledProblem | None = None, **changes: Any

@@ -1,5 +1,6 @@
 """Turns the outcome of the attempts into a Result on the user's model."""
 
+from collections.abc import Iterator
 from time import perf_counter
 
 import numpy as np
@@ -39,33 +40,12 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
 
     parts, conflicts = [], []
     has_shifts = status in INFEASIBLE and outcome.candidate is not None
+    if has_shifts:
+        shifts[abs(shifts) <= min(progress.options.tol, 1e-6 * largest(shifts))] = 0
+        conflicts = diagnosis.find_conflicts(problem, x, shifts, jacobian)
+        parts.append(diagnosis.describe_conflicts(conflicts))
     if not is_solved:
-        if has_shifts:
-            shifts[abs(shifts) <= min(progress.options.tol, 1e-6 * largest(shifts))] = 0
-            conflicts = diagnosis.find_conflicts(problem, x, shifts, jacobian)
-            parts.append(diagnosis.describe_conflicts(conflicts))
-        parts.append(
-            f"The last attempt stopped because {outcome.reason}." if status is Status.STALLED else outcome.reason
-        )
-        if (
-            outcome.candidate
-            and not feasible
-            and outcome.candidate.problem.n
-            and outcome.candidate.problem.is_decided_by_rows
-        ):
-            from alrel.verdicts.singular import describe_singularity  # start-up time
-
-            parts.append(describe_singularity(outcome.candidate.problem, outcome.candidate.point))
-        if outcome.direction is not None:
-            parts.append(diagnosis.describe_direction(problem, outcome.direction))
-        elif status is Status.UNBOUNDED:
-            parts.append(diagnosis.describe_divergence(problem, x))
-        elif status is Status.INFEASIBLE_AND_UNBOUNDED:
-            parts.append("Under this shift, the objective goes on improving far out.")
-        elif status not in INFEASIBLE and outcome.candidate:
-            parts.append(
-                diagnosis.describe_worst(problem, None if feasible else shifts, np.nan_to_num(sense * unexplained))
-            )
+        parts += _describe_failure(problem, x, outcome, None if feasible else shifts, sense * unexplained)
 
     progress.times.total = perf_counter() - progress.started
     return Result(
@@ -87,6 +67,26 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         direction=outcome.direction,
         ergodic_x=outcome.ergodic_x,
     )
+
+
+def _describe_failure(
+    problem: Problem, x: Vector, outcome: Outcome, shifts: Vector | None, unexplained: Vector
+) -> Iterator[str]:
+    """`shifts` is None at a feasible point."""
+    status, end = outcome.status, outcome.candidate
+    yield f"The last attempt stopped because {outcome.reason}." if status is Status.STALLED else outcome.reason
+    if end and shifts is not None and end.problem.n and end.problem.is_decided_by_rows:
+        from alrel.verdicts.singular import describe_singularity  # start-up time
+
+        yield describe_singularity(end.problem, end.point)
+    if outcome.direction is not None:
+        yield diagnosis.describe_direction(problem, outcome.direction)
+    elif status is Status.UNBOUNDED:
+        yield diagnosis.describe_divergence(problem, x)
+    elif status is Status.INFEASIBLE_AND_UNBOUNDED:
+        yield "Under this shift, the objective goes on improving far out."
+    elif status not in INFEASIBLE and end:
+        yield diagnosis.describe_worst(problem, shifts, np.nan_to_num(unexplained))
 
 
 def scaled_errors(end: Candidate) -> tuple[float, Residuals]:

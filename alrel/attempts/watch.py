@@ -43,7 +43,7 @@ class Watch:
         self, goal: Goal, progress: Progress, patience: float, most_iterations: float, may_rescale: bool
     ) -> None:
         """The attempt has stalled after `patience` iterations without a gain."""
-        self.goal, self.problem, self.progress, self.options = goal, goal.problem, progress, goal.options
+        self.goal, self.progress, self.options = goal, progress, goal.options
         self.patience, self.last_iteration = patience, progress.counts.iterations + most_iterations
         self.is_started = self.follows_update = self.has_diverged = False
         self.idle = self.idle_at_precision_limit = self.failures = self.idle_updates = self.empty_updates = 0
@@ -52,6 +52,10 @@ class Watch:
         self.may_rescale, self.since_scaling = may_rescale, 0
         self.stage: object = None
         self.penalty_sum, self.weighted_sum = 0.0, np.zeros(len(self.problem.original.lower))
+
+    @property
+    def problem(self) -> ScaledProblem:
+        return self.goal.problem
 
     @property
     def most_failures(self) -> int:
@@ -78,7 +82,7 @@ class Watch:
         """The attempt goes on in the scales of this goal's problem."""
         ratio = goal.problem.objective_ratio(self.problem)
         goal.fallback, goal.least_error = self.goal.fallback, self.goal.least_error
-        self.goal, self.problem = goal, goal.problem
+        self.goal = goal
         self.first_objective *= ratio
         self.objective_unit *= ratio
         self.records["objective"] *= ratio

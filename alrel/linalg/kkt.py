@@ -15,6 +15,7 @@ from alrel.problem.scaled import Point, ScaledProblem
 
 # With dependent rows, rounding can swallow 1/c and give a pivot either sign. These restore it.
 DUAL_FLOORS = (1e-12, 1e-8)
+HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
 
 
 class KktSystem:
@@ -38,7 +39,7 @@ class KktSystem:
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
         self._hessian[:] = self.problem.hessian(point.x, multipliers)
-        self._jacobian[:] = point.jacobian
+        self.set_jacobian(point.jacobian)
 
     def set_jacobian(self, entries: Vector) -> None:
         self._jacobian[:] = entries
@@ -46,7 +47,7 @@ class KktSystem:
     def least_squares(self, point: Point, dual: Vector, right_side: Vector) -> Vector | None:
         """Solves the system that has the identity in the place of H."""
         self._hessian[:] = 0
-        self._jacobian[:] = point.jacobian
+        self.set_jacobian(point.jacobian)
         return KktSystem.solve(self, right_side) if KktSystem.factor(self, 1.0, dual) else None
 
     def factor(self, primal: Vector | float, dual: Vector | float) -> bool:

@@ -31,7 +31,7 @@ class QuasiNewtonSystem(KktSystem):
         self._scale, self._w, self._m = 1.0, np.zeros((self.n, 0)), np.zeros((0, 0))
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
-        self._jacobian[:] = point.jacobian
+        self.set_jacobian(point.jacobian)
         if self._last is None:
             self._scale = max(1.0, largest(point.gradient / self.problem.typical) / FIRST_STEP)
         else:

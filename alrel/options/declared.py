@@ -196,6 +196,10 @@ class Options:
         return changed
 
     @property
+    def loosest_tol(self) -> float:
+        return max(self.tol, self.acceptable_tol)
+
+    @property
     def has_quadratic_kernel(self) -> bool:
         return self.method not in ("exponential", "cubic")
 

@@ -99,8 +99,6 @@ class Log:
 
     def summary(self, result: Result, scaled: tuple[float, Residuals] | None) -> None:
         """`scaled` has the objective and the residuals in the last attempt's scales, if there was one."""
-        if self.level < SUMMARY:
-            return
         counts, times, (primal, dual, _) = result.counts, result.times, result.residuals
         if not self.lines:
             self.iteration(Iteration(0, result.objective, primal, dual, 0.0, 0.0, 0.0, 0.0, 0.0, 0, False))

@@ -80,7 +80,7 @@ class ScaledProblem:
         has_constant = np.minimum(abs(self.row_lower), abs(self.row_upper)) > 0
         return np.where(has_constant | (self.layout.degrees[1] <= 1), self.typical_rows, np.inf)
 
-    @property
+    @cached_property
     def has_curvature(self) -> bool:
         return self.meter.allows_hessian and self.hessian_pattern() is not None
 

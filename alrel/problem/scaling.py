@@ -10,6 +10,7 @@ from alrel._native import largest
 from alrel._types import Mask, Vector
 from alrel.options.declared import Options
 from alrel.problem.base import Scales
+from alrel.problem.bounds import clip
 from alrel.problem.row_sizes import row_constants, row_terms, typical_row_terms
 from alrel.problem.scaled import LARGEST_GRADIENT, ROUNDING, Point, ScaledProblem, Sizes
 from alrel.problem.sizes import estimate_sizes
@@ -40,7 +41,7 @@ def in_own_units(sized: ScaledProblem, x: Vector, options: Options) -> ScaledPro
     """With the size 1 wherever the start and the bounds allow it."""
     original, kept = sized.original, sized.layout.variables
     limits = np.maximum(abs(original.lower), abs(original.upper))[kept]
-    sizes = np.minimum(np.maximum(abs(x[kept]), 1.0), limits)
+    sizes = clip(abs(x[kept]), 1.0, limits)
     return with_variable_scales(sized, sized.sizes._replace(variables=sizes), options)
 
 
@@ -135,4 +136,4 @@ def _slopes_nearby(problem: ScaledProblem, point: Point, stretches: Vector) -> V
 
 
 def _power_of_two(factors: Vector) -> Vector:
-    return np.exp2(np.minimum(np.maximum(np.rint(np.log2(factors)), -300), 300))
+    return np.exp2(clip(np.rint(np.log2(factors)), -300, 300))

@@ -26,11 +26,8 @@ class Entries(NamedTuple):
 
     @property
     def worst(self) -> float:
-        return max(largest(self.rows), largest(self.forces)) if self.is_finite else np.inf
-
-    @property
-    def is_finite(self) -> bool:
-        return largest(self.rows) + largest(self.forces) < np.inf
+        rows, forces = largest(self.rows), largest(self.forces)
+        return max(rows, forces) if rows + forces < np.inf else np.inf
 
     def or_else(self, other: "Entries") -> "Entries":
         return Entries(np.fmin(self.rows, other.rows), np.fmin(self.forces, other.forces))

@@ -66,7 +66,7 @@ class Optimum(Goal):
 
     def __init__(self, problem: ScaledProblem, options: Options, traits: Traits) -> None:
         super().__init__(problem, options, traits)
-        self.loosest = max(options.tol, options.acceptable_tol)
+        self.loosest = options.loosest_tol
         self.last_objective = math.inf
         self.acceptable_run, self.polishing = 0, 0.0
 

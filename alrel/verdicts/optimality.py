@@ -103,7 +103,7 @@ class Optimality:
     @cached_property
     def _is_shown(self) -> bool:
         """Whether finite differences, if the derivatives are such, are exact enough to bear out a verdict."""
-        balance, typical, tol = self.balance, self.errors.typical, max(self.options.tol, self.options.acceptable_tol)
+        balance, typical, tol = self.balance, self.errors.typical, self.options.loosest_tol
         doubts = self.problem.force_errors(balance.point.x, balance.multipliers)
         if doubts is None:
             return True

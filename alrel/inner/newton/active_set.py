@@ -13,11 +13,11 @@ from alrel._native import largest
 from alrel._types import Mask, Vector
 from alrel.inner.newton.saddle import FLAT, NEARLY_STATIONARY
 from alrel.inner.newton.solver import NewtonSolver
+from alrel.linalg.kkt import HELD
 from alrel.linalg.quasi_newton import newton_system
 from alrel.problem.bounds import clip
 from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided
 
-HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
 MOST_STEPS, MOST_SETBACKS, MOST_GUESSES = 12, 2, 8
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.inner.newton.solver import NewtonSolver
-from alrel.linalg.kkt import KktSystem
+from alrel.linalg.kkt import HELD, KktSystem
 from alrel.options.declared import Options
 from alrel.problem.bounds import clip, push_inside
 from alrel.problem.row_sizes import relative_violation
@@ -29,7 +29,6 @@ MOST_GROWTH = 1e3  # of the violation, under the natural test
 CLOSEST, CLOSEST_IF_CUT = 1e-8, 1e-2  # the share of its distance to a bound that a step leaves to a variable
 OFF_BOUND = 1e-4
 PATIENCE = 12  # steps without halving the least violation so far
-LEFT_OUT = 1e30  # on the diagonal, this takes a row out of the system
 
 
 class EquationNewton(NewtonSolver):
@@ -37,7 +36,7 @@ class EquationNewton(NewtonSolver):
         super().__init__(setup)
         self.system = KktSystem(self.problem, (np.empty(0, np.int32),) * 2)
         self.system.solver.pivot_strictly()
-        self.nearly_feasible = max(setup.options.tol, setup.options.acceptable_tol)
+        self.nearly_feasible = setup.options.loosest_tol
         self.iterate: Iterate | None = None
         self.idle, self.least_violation = 0, np.inf
 
@@ -89,7 +88,7 @@ class EquationNewton(NewtonSolver):
         raise Undecided
 
     def _factor(self, damping: float) -> bool:
-        return self.system.factor(damping, np.where(self.is_active, damping, LEFT_OUT))
+        return self.system.factor(damping, np.where(self.is_active, damping, HELD))
 
     def _move_toward(self, rows: Vector) -> Vector | None:
         """The move, in `units`, that would meet rows with these values."""
