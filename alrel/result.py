@@ -67,6 +67,27 @@ class Conflict(NamedTuple):
     held_by: list[Bound]
 
 
+class Change(NamedTuple):
+    """A limit that gives way in a repair."""
+
+    kind: str  # "row" or "variable"
+    index: int  # type: ignore[assignment]
+    name: str
+    side: str  # "lower" or "upper", or "both" for an equation
+    asked: float
+    attainable: float
+    move: float  # to be added to the limit. For an inequality it includes a small margin.
+
+
+class Repair(NamedTuple):
+    """Changes that make an infeasible model feasible, and a point of the model so changed."""
+
+    changes: list[Change]
+    x: Vector
+    objective: float
+    is_optimal: bool  # otherwise the point is only feasible
+
+
 @dataclass
 class Counts:
     iterations: int = 0
@@ -114,6 +135,8 @@ class Result:
     history: list[Iteration] = field(repr=False)
     shifts: Vector | None = field(default=None, repr=False)  # added to the rows, they make the model feasible
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
+    bound_shifts: Vector | None = field(default=None, repr=False)  # likewise, if a weight has let a bound move
+    repair: Repair | None = field(default=None, repr=False)
     direction: Vector | None = field(default=None, repr=False)  # along which the objective improves without end
     values: dict[str, float] | None = field(default=None, repr=False)  # x by name, from pyomo_alrel.solve_many
     ergodic_x: Vector | None = field(default=None, repr=False)

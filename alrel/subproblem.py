@@ -102,6 +102,7 @@ class Setup(NamedTuple):
     options: Options
     is_cautious: bool = False  # an earlier attempt has failed
     expects_feasibility: bool = True
+    damping: float = 0.0  # times mu: holds x in place where only the barrier would move it
     resumes: "InnerSolver | None" = None  # one of the same class, that has come to this start in other scales
 
 

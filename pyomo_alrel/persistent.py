@@ -17,6 +17,7 @@ from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from alrel.options.declared import Options
 from alrel.result import Result, Status
 from alrel.solver import Session
+from pyomo_alrel.limits import has_weights, with_users_limits
 from pyomo_alrel.routes import component_kinds
 from pyomo_alrel.runner import Runner
 from pyomo_alrel.translation import PYOMO_LOCK, Names, Translation, check_objectives, write_and_read
@@ -36,13 +37,14 @@ class PersistentRunner(Runner):
         return vars(self) | {"compiled": None}
 
     def solve(self, model: Any, writer: Any, options: Options, streams: Sequence[TextIO]) -> tuple[Translation, Result]:
-        if not component_kinds(model) <= _PLAIN or options.nlp_scaling_method == "user-scaling":
+        kinds = component_kinds(model)
+        if not kinds <= _PLAIN or options.nlp_scaling_method == "user-scaling":
             self.compiled = None
             return super().solve(model, writer, options, streams)
         with PYOMO_LOCK:
             if self.compiled is None or not self.compiled.is_current(model):
                 self.compiled = CompiledModel(model, writer, self.compiled)
-            translation = self.compiled.refresh()
+            translation = with_users_limits(model, self.compiled.refresh(), "Suffix" in kinds and has_weights(model))
         result = self.compiled.session.solve(translation.problem, options, streams)
         translation.problem.start_duals = result.duals if result.success else None
         if result.status in (Status.STALLED, Status.EVALUATION_ERROR):
@@ -116,7 +118,7 @@ class CompiledModel:
         problem = self.problem
         problem.lower, problem.upper, problem.start = np.array(columns, float).reshape(-1, 3).T.copy()
         problem.row_lower, problem.row_upper = self.limits[:, 0] + self.offsets, self.limits[:, 1] + self.offsets
-        problem.integer_variables = np.array(integers, int)
+        problem.integer_variables, problem.weights = np.array(integers, int), None
         return Translation(problem, variables, self.rows, next(iter(self.objectives), None))
 
 

@@ -15,6 +15,7 @@ from alrel.output.files import write_atomically
 from alrel.output.sol import format_solution
 from alrel.result import Result
 from alrel.solver import Session, ignored_options_warning
+from pyomo_alrel.limits import has_weights
 from pyomo_alrel.routes import translate
 from pyomo_alrel.solution import Solution
 from pyomo_alrel.translation import Translation, has_scaling_factors
@@ -61,7 +62,7 @@ class Runner:
                 options.nlp_scaling_method = "user-scaling"
             else:
                 self._warn_once("scaling_factor", text=UNUSED_FACTORS)
-        if writer.linear_presolve and _imports_row_suffixes(model):
+        if writer.linear_presolve and _needs_every_row(model):
             writer = writer({"linear_presolve": False})
         translation, result = self.solve(model, writer, options, streams)
         return Run(translation, result, Solution(model, translation, result))
@@ -88,6 +89,7 @@ class Runner:
             logger.warning(text)
 
 
-def _imports_row_suffixes(model: Any) -> bool:
-    """A row that presolve removes would have no dual, and no shift."""
-    return any(name in ("dual", "alrel_shift") for name, _ in active_import_suffix_generator(model))
+def _needs_every_row(model: Any) -> bool:
+    """A row that presolve removes would have no dual, no shift and no weight."""
+    imported = (name for name, _ in active_import_suffix_generator(model))
+    return has_weights(model) or any(name in ("dual", "alrel_shift", "alrel_repair") for name in imported)

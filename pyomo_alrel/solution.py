@@ -9,7 +9,7 @@ from pyomo.core.expr.visitor import replace_expressions
 from pyomo.core.staleflag import StaleFlagManager
 
 from alrel._types import Vector
-from alrel.output.suffixes import entries, row_suffixes, variable_suffixes
+from alrel.output.suffixes import entries, row_entries, row_suffixes, variable_suffixes
 from alrel.result import Result
 from pyomo_alrel.private import Loader
 from pyomo_alrel.translation import PYOMO_LOCK, Translation
@@ -46,8 +46,10 @@ class Solution(Loader):
     def row_suffix(self, name: str) -> Pairs:
         """A grey box's rows come as one dictionary for its block, as PyNumero's own solvers give them."""
         values = self.result.duals if name == "dual" else row_suffixes(self.result).get(name)
-        pairs, by_block = [], ComponentMap()
-        for row, entry in [] if values is None else _pairs(self.constraints, values):
+        if values is None:
+            return []
+        pairs, by_block, kept = [], ComponentMap(), row_entries(name, values)
+        for row, entry in _pairs([self.constraints[i] for i in kept.tolist()], values[kept]):
             if type(row) is tuple:
                 by_block.setdefault(row[0], {})[row[1]] = entry
             else:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import Suffix, SuffixFinder
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -16,6 +17,7 @@ from alrel.errors import ModelError
 from alrel.nl.nlp import NlNLP, from_nlp
 from alrel.nl.problem import NlProblem
 from alrel.problem.base import Problem, Scales
+from alrel.problem.limits import WEIGHT
 from pyomo_alrel.complementarity import complementarity_as_rows
 
 # Pyomo's writer and its stale flags are shared by all threads. The solve itself runs outside this lock.
@@ -61,10 +63,13 @@ PLAIN = {"skip_trivial_constraints": False, "scale_model": False}  # as model.wr
 PLAIN_WRITER = writer_config(**PLAIN)
 
 
+def suffixes_of(model: Any) -> list[Any]:
+    """None of a pyomo.kernel model, where only the writer reads them."""
+    return list(model.component_objects(Suffix, active=True)) if isinstance(model, BlockData) else []
+
+
 def has_scaling_factors(model: Any) -> bool:
-    if not hasattr(model, "component_objects"):  # pyomo.kernel
-        return False
-    suffixes = model.component_objects(Suffix, active=True)
+    suffixes = suffixes_of(model)
     return any(suffix.local_name == "scaling_factor" and suffix.export_enabled() and len(suffix) for suffix in suffixes)
 
 
@@ -85,8 +90,12 @@ def check_objectives(objectives: Sequence[Any]) -> None:
 
 
 def _is_not_about_unused_factors(record: logging.LogRecord) -> bool:
-    """Every flowsheet has factors on fixed variables. Where the writer does the scaling, it passes over them too."""
-    return not str(record.msg).startswith("model contains export suffix 'scaling_factor'")
+    """Every flowsheet has factors on fixed variables. Where the writer does the scaling, it passes over them too.
+
+    And alrel reads the weights itself, also those that the writer cannot place.
+    """
+    names = ("scaling_factor'", WEIGHT)
+    return not str(record.msg).startswith(tuple(f"model contains export suffix '{name}" for name in names))
 
 
 def write_and_read(model: Any, config: Any, has_complementarity: bool = False) -> Translation:

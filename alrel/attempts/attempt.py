@@ -7,13 +7,14 @@ import numpy as np
 from alrel._types import Vector
 from alrel.attempts import parts
 from alrel.attempts.progress import Candidate, Progress, Stop, StopAll
+from alrel.attempts.suspicion import Inquiry, Suspicion
 from alrel.attempts.watch import Rescale, Watch
 from alrel.multipliers.criteria import CRITERIA
 from alrel.multipliers.loop import run_multiplier_loop
 from alrel.multipliers.penalty import PENALTY_RULES
 from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.result import Status
+from alrel.result import Repair, Status
 from alrel.subproblem import InnerSolver, Setup, Undecided
 from alrel.verdicts.goals import Goal, Optimum
 
@@ -30,6 +31,8 @@ class Attempt(NamedTuple):
     may_rescale: bool = True
     patience: float | None = None  # iterations without a gain, if not as many as the inner solver asks
     most_iterations: float = np.inf
+    damping: float = 0.0
+    inquiry: Inquiry | None = None  # asked when the rows seem to be in conflict
 
 
 class Outcome(NamedTuple):
@@ -40,6 +43,9 @@ class Outcome(NamedTuple):
     ergodic_x: Vector | None = None
     penalty: float | None = None
     direction: Vector | None = None
+    repair: Repair | None = None
+    has_shifts: bool = True  # of an infeasible model: whether the user may take the candidate's violations as shifts
+    may_have_repair: bool = True
 
 
 def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None) -> Outcome:
@@ -54,8 +60,11 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None
     goal = attempt.goal(problem, options, traits)
     may_rescale = attempt.may_rescale and solver.can_resume and options.nlp_scaling_method != "none"
     watch = attempt.watch(goal, progress, attempt.patience or traits.patience, attempt.most_iterations, may_rescale)
+    if attempt.inquiry and traits.is_second_order:  # the multipliers of other solvers lag too far behind
+        watch.suspicion = Suspicion(attempt.inquiry)
+    setup = Setup(problem, start, options, attempt.is_cautious, goal.needs_feasibility, attempt.damping)
     try:
-        _run_loops(attempt, solver, Setup(problem, start, options, attempt.is_cautious, goal.needs_feasibility), watch)
+        _run_loops(attempt, solver, setup, watch)
     except Undecided:
         return Outcome(Status.STALLED, None, "it may be at a saddle point")
     except Stop as stop:

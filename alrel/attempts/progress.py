@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from time import perf_counter, process_time
 from typing import NamedTuple
 
@@ -49,6 +50,8 @@ class Candidate(NamedTuple):
 
 
 class Progress:
+    is_apart = False
+
     def __init__(self, options: Options, log: Log, interrupts: Interrupts, callback: Callback | None = None) -> None:
         self.options, self.log, self.interrupts, self.callback = options, log, interrupts, callback
         self.counts, self.times = Counts(), Times()
@@ -61,6 +64,13 @@ class Progress:
     def begin(self, problem: Problem) -> None:
         self.sense = -1.0 if problem.maximize != (self.options.obj_scaling_factor < 0) else 1.0
         self.forget_best()
+
+    def apart(self, variant: Problem, n: int) -> "Progress":
+        """For a variant of the model, whose first n variables are the model's. It has a best point of its own."""
+        other, callback = copy(self), self.callback
+        other.begin(variant)
+        other.callback, other.is_apart = callback and (lambda x, line: callback(x[:n], line)), True
+        return other
 
     def forget_best(self) -> None:
         self.best: Candidate | None = None
@@ -102,7 +112,7 @@ class Progress:
         line = Iteration(
             self.counts.iterations, point.original_objective, absolute_violation, largest(iterate.residual),
             step.barrier, iterate.subproblem.penalty, step.norm, step.regularization, step.length, step.trials,
-            follows_update, seeks_feasibility or step.is_softened,
+            follows_update, seeks_feasibility or self.is_apart or step.is_softened,
         )  # fmt: skip
         self.history.append(line)
         self.log.iteration(line)

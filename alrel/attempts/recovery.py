@@ -8,7 +8,8 @@ import numpy as np
 from alrel._types import Vector
 from alrel.attempts.attempt import Attempt, Outcome, placed, run_attempt
 from alrel.attempts.auxiliary import solve_auxiliary
-from alrel.attempts.infeasibility import Infeasibility
+from alrel.attempts.conflict.evidence import Evidence
+from alrel.attempts.conflict.verdict import Verdict
 from alrel.attempts.parts import inner_solver
 from alrel.attempts.progress import Candidate, Progress
 from alrel.attempts.starts import perturbed, repair_start
@@ -30,10 +31,11 @@ class Recovery:
         self.first, self.start = first, start
         self.x = sized.original_x(sized.clip(sized.scaled_x(sized.original.start)))
         self.inner = inner_solver(self.options.inner)
-        self.infeasibility = Infeasibility(first, progress)
+        self.evidence = Evidence(first, progress)
         self.objective_degree, self.row_degree = sized.layout.degrees
         self.hard_penalty = max(self.inner.traits.hard_penalty, self.inner.first_penalty(first.problem, start))
         self.last_reason = ""
+        self.ends: list[Candidate] = []  # of the failed attempts, but for those that have diverged
         self.diverged: list[Candidate] = []
         self.passed_over: Candidate | None = None  # a solution that is worse than a feasible point
         self.resumed_from: Candidate | None = None
@@ -43,9 +45,9 @@ class Recovery:
         if verdict := (self.row_degree <= 1 and self._judge_linear_rows()) or self._judge_divergence():
             return verdict
         for description, attempt in self._attempts():
-            if verdict := self._try(description, attempt):
+            if verdict := (self.evidence.is_enough and self._judge_conflict()) or self._try(description, attempt):
                 return verdict
-        if not self.progress.has_feasible_point and (verdict := self.infeasibility.verdict()):
+        if not self.progress.has_feasible_point and (verdict := self._judge_conflict()):
             return verdict
         attempt = self._retry(self._best_x(), is_cautious=True, mu_init=1e-2, bound_push=1e-4)
         attempt = attempt._replace(patience=LAST_PATIENCE * self.inner.traits.patience, most_iterations=np.inf)
@@ -65,14 +67,14 @@ class Recovery:
 
     def _run(self, description: str, attempt: Attempt) -> Outcome:
         self._note(description)
-        outcome = run_attempt(attempt, self.progress)
+        outcome = run_attempt(attempt._replace(inquiry=self.evidence.inquire), self.progress)
         self._remember(outcome)
         return outcome
 
     def _remember(self, outcome: Outcome) -> None:
         self.last_reason = outcome.reason
         if outcome.candidate:
-            (self.diverged if outcome.has_diverged else self.infeasibility.ends).append(outcome.candidate)
+            (self.diverged if outcome.has_diverged else self.ends).append(outcome.candidate)
 
     def _note(self, description: str) -> None:
         because = f"Stopped because {self.last_reason}. " if self.last_reason else ""
@@ -92,10 +94,14 @@ class Recovery:
             return None
         if direction is not None:
             self.progress.forget_best()  # a point near the start is more use than one far out
-        self._note("to find a feasible point")
-        if self.infeasibility.seek_feasibility(self.first.problem, self.first.x):
-            return None if direction is None else Outcome(Status.UNBOUNDED, self.progress.best, direction=direction)
-        return self.infeasibility.verdict(direction)
+        if not self.evidence.is_enough:
+            self._note("to find a feasible point")
+            if self.evidence.seek_feasibility(self.first.problem, self.first.x):
+                return None if direction is None else Outcome(Status.UNBOUNDED, self.progress.best, direction=direction)
+        return self._judge_conflict(direction)
+
+    def _judge_conflict(self, direction: Vector | None = None) -> Outcome | None:
+        return Verdict(self.sized, self.evidence, self.ends).reach(direction)
 
     def _judge_divergence(self) -> Outcome | None:
         """Far out, rounding alone violates the rows, so the best feasible point may lag behind an attempt's end."""
@@ -120,14 +126,14 @@ class Recovery:
         if "inner" not in self.options.given and (other := self.inner.traits.alternative):
             growth = inner_solver(other).traits.penalty_growth
             yield f"inner={other}", self._retry(self.first.x, inner=other, penalty_init=None, penalty_growth=growth)
-            for end in self.infeasibility.ends[-1:]:
+            for end in self.ends[-1:]:
                 attempt = self._retry(end.x, mu_init=1e-3, bound_push=1e-4)
                 yield f"inner={self.options.inner} from where that ended", attempt
 
     def _from_feasible_point(self, x: Vector) -> Plan:
         if not self.progress.has_feasible_point:
             self._note("to find a feasible point")
-            self.infeasibility.seek_feasibility(self._retry(x).problem, x)
+            self.evidence.seek_feasibility(self._retry(x).problem, x)
         if self.progress.has_feasible_point:
             yield "again from the best feasible point", self._retry_near(self._best_x(), mu_init=1e-4, bound_push=1e-6)
 

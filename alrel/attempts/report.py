@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,22 @@ from alrel.attempts.attempt import Outcome
 from alrel.attempts.progress import Candidate, Progress
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
+from alrel.problem.limits import LOWER
 from alrel.problem.row_sizes import relative_violation
 from alrel.problem.scaled import ROUNDING, ScaledProblem
-from alrel.result import SOLVED, Residuals, Result, Status
+from alrel.result import SOLVED, Conflict, Residuals, Result, Status
 from alrel.verdicts import diagnosis
 
 INFEASIBLE = (Status.INFEASIBLE, Status.INFEASIBLE_AND_UNBOUNDED)
+
+
+class Findings(NamedTuple):
+    """On an infeasible model."""
+
+    shifts: Vector | None
+    bound_shifts: Vector | None
+    conflicts: list[Conflict]
+    texts: list[str]
 
 
 def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, progress: Progress) -> Result:
@@ -38,14 +49,12 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         and relative_violation(outcome.candidate.problem, outcome.candidate.point) <= progress.feasibility_tol
     )
 
-    parts, conflicts = [], []
-    has_shifts = status in INFEASIBLE and outcome.candidate is not None
-    if has_shifts:
-        shifts[abs(shifts) <= min(progress.options.tol, 1e-6 * largest(shifts))] = 0
-        conflicts = diagnosis.find_conflicts(problem, x, shifts, jacobian)
-        parts.append(diagnosis.describe_conflicts(conflicts))
+    parts, found = [], Findings(None, None, [], [])
+    if status in INFEASIBLE and outcome.candidate is not None:
+        found = _findings(problem, x, jacobian, outcome, progress.options.tol)
     if not is_solved:
         parts += _describe_failure(problem, x, outcome, None if feasible else shifts, sense * unexplained)
+    parts = [*found.texts, *parts] if outcome.has_shifts or outcome.repair else [*parts, *found.texts]
 
     progress.times.total = perf_counter() - progress.started
     return Result(
@@ -62,11 +71,34 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         counts=progress.counts,
         times=progress.times,
         history=progress.history,
-        shifts=shifts if has_shifts else None,
-        conflicts=conflicts,
+        shifts=found.shifts,
+        conflicts=found.conflicts,
+        bound_shifts=found.bound_shifts,
+        repair=outcome.repair,
         direction=outcome.direction,
         ergodic_x=outcome.ergodic_x,
     )
+
+
+def _findings(problem: Problem, x: Vector, jacobian: Vector, outcome: Outcome, tol: float) -> Findings:
+    from alrel.verdicts import conflicts  # start-up time
+
+    assert outcome.candidate
+    if not outcome.has_shifts:  # then the conflict is among the limits of the candidate's own problem
+        problem = outcome.candidate.problem.original
+    rows = problem.values(x)[1]
+    shifts = clip(rows, problem.row_lower, problem.row_upper) - rows
+    if outcome.has_shifts and problem.weights is not None:
+        shifts[problem.weights[LOWER, : len(rows)] == np.inf] = 0  # those rows are met, to the tolerance
+    shifts, told = conflicts.without_noise(problem, x, shifts, jacobian, tol)
+    found = conflicts.find_conflicts(problem, x, told, jacobian)
+    texts = [conflicts.describe_repair(problem, outcome.repair)] if outcome.repair else []
+    texts.append(conflicts.describe_conflicts(problem, found, outcome.has_shifts))
+    bound_shifts = clip(x, problem.lower, problem.upper) - x
+    bound_shifts[abs(bound_shifts) <= tol * np.maximum(abs(x), largest(bound_shifts))] = 0
+    if bound_shifts.any():
+        texts.append(conflicts.describe_bound_shifts(problem, bound_shifts))
+    return Findings(shifts if outcome.has_shifts else None, bound_shifts if bound_shifts.any() else None, found, texts)
 
 
 def _describe_failure(

@@ -1,5 +1,7 @@
 """Which attempts a solve makes: a warm one, a cold one, and after a failure those of Recovery."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from alrel._types import Vector
@@ -14,6 +16,9 @@ from alrel.result import SOLVED, Status
 from alrel.subproblem import InnerSolver
 from alrel.verdicts.diagnosis import describe_undefined
 
+if TYPE_CHECKING:
+    from alrel.attempts.recovery import Recovery
+
 WARM_PENALTY = 1e12  # so large that a warm start seldom needs a multiplier update
 LEAST_FIRST_ITERATIONS = 3000  # the first attempt gets this many, or a third of max_iter
 
@@ -26,6 +31,7 @@ class Strategy:
         needs_sizes = self.options.preset == "default" or self.options.nlp_scaling_method != "none"
         self.sized = sized_at(unscaled, self.original.start, self.options) if needs_sizes else unscaled
         self.inner = inner_solver(self.options.inner)
+        self.recovery: Recovery | None = None
 
     def run(self) -> Outcome:
         sized, options = self.sized, self.options
@@ -49,12 +55,15 @@ class Strategy:
             if (start := repair_start(sized, x, options)) is None:
                 return Outcome(Status.EVALUATION_ERROR, None, f"{cause} Give a start, or bounds, within its domain.")
         first = self._cold_attempt(start, duals, options)
-        outcome = run_attempt(first, self.progress, first.problem.convert(start, sized))
-        if outcome.status in SOLVED or not options.retry:
-            return outcome
+        inquiry = (lambda *signs: self._recover(first, start).evidence.inquire(*signs)) if options.retry else None
+        outcome = run_attempt(first._replace(inquiry=inquiry), self.progress, first.problem.convert(start, sized))
+        return outcome if outcome.status in SOLVED or not options.retry else self._recover(first, start).run(outcome)
+
+    def _recover(self, first: Attempt, start: Point) -> "Recovery":
         from alrel.attempts.recovery import Recovery  # start-up time
 
-        return Recovery(sized, self.progress, first, start).run(outcome)
+        self.recovery = self.recovery or Recovery(self.sized, self.progress, first, start)
+        return self.recovery
 
     def _start_duals(self) -> Vector | None:
         original, wanted = self.original, self.options.warm_start_init_point

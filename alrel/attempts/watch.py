@@ -7,16 +7,17 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.attempts.progress import Progress, Stop, StopAll
+from alrel.attempts.suspicion import Suspicion
 from alrel.multipliers.penalty import PENALTY_RULES
 from alrel.problem.scaled import ScaledProblem
 from alrel.problem.scaling import rescaled
 from alrel.result import Status
-from alrel.subproblem import Iterate
+from alrel.subproblem import Iterate, norm
 from alrel.verdicts.goals import Goal
 from alrel.verdicts.unbounded import OVERFLOWING
 
 # What counts as a gain
-ERROR_DECREASE = 0.8
+ERROR_DECREASE, SHIFT_DECREASE = 0.8, 0.99
 OBJECTIVE_DECREASE, MERIT_DECREASE = 1e-5, 1e-4  # relative
 NEARLY_FEASIBLE = 1e-2  # further out, a lower value may only have been bought with violation
 # Iterations without one
@@ -38,6 +39,7 @@ class Rescale(Exception):  # noqa: N818
 
 class Watch:
     last: Iterate
+    suspicion: Suspicion | None = None
 
     def __init__(
         self, goal: Goal, progress: Progress, patience: float, most_iterations: float, may_rescale: bool
@@ -48,7 +50,7 @@ class Watch:
         self.is_started = self.follows_update = self.has_diverged = False
         self.idle = self.idle_at_precision_limit = self.failures = self.idle_updates = self.empty_updates = 0
         self.violation = self.first_objective = self.objective_unit = self.last_change = math.inf
-        self.records = dict.fromkeys(("violation", "residual", "barrier", "objective"), math.inf)
+        self.records = dict.fromkeys(("violation", "residual", "barrier", "objective", "shift"), math.inf)
         self.may_rescale, self.since_scaling = may_rescale, 0
         self.stage: object = None
         self.penalty_sum, self.weighted_sum = 0.0, np.zeros(len(self.problem.original.lower))
@@ -75,6 +77,7 @@ class Watch:
         self.follows_update = False
         self._check_divergence(iterate)
         self._check_limits()
+        self._check_conflict(iterate)
         self._check_stall(iterate)
         return self._check_scales(iterate)
 
@@ -120,6 +123,14 @@ class Watch:
             self.has_diverged = point.objective < self.first_objective
             raise Stop(Status.STALLED, "the iterates diverge")
 
+    def _check_conflict(self, iterate: Iterate) -> None:
+        progress = self.progress
+        if self.suspicion and not progress.has_feasible_point:
+            before = progress.counts.iterations
+            if self.suspicion.is_borne_out(self.problem, iterate, progress.history[-1].primal_infeasibility):
+                raise Stop(Status.STALLED, "the rows are in conflict")
+            self.last_iteration += progress.counts.iterations - before
+
     def _check_scales(self, iterate: Iterate) -> None:
         self.since_scaling += 1
         is_due = self.since_scaling >= (2 if largest(iterate.point.x) > OUTGROWN else SCALING_PERIOD)
@@ -152,6 +163,10 @@ class Watch:
         is_lower = merit + MERIT_DECREASE * abs(merit) + barrier / 10 < records["merit"]
         if is_lower and largest(iterate.row_error) <= NEARLY_FEASIBLE:
             gains["merit"] = merit
+        if not self.goal.needs_feasibility:
+            shift = norm(self.problem.shifts(iterate.point.rows))
+            if shift < SHIFT_DECREASE * records["shift"]:
+                gains["shift"] = shift
         records.update(gains)
         return bool(gains)
 

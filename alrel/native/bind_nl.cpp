@@ -1,6 +1,5 @@
 // The Python face of the reader and the evaluator.
 #include <nanobind/stl/optional.h>
-#include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
@@ -76,8 +75,8 @@ public:
     }
     nb::tuple hessian_pattern() { return coordinates(prepared_hessian().pattern(), 0, evaluator_->variable_count); }
 
-    std::pair<int, int> degrees(const In<bool> &is_fixed) const {
-        return evaluator_->degrees(checked(is_fixed, evaluator_->variable_count));
+    nb::object degrees(const In<bool> &is_fixed) const {
+        return to_numpy(evaluator_->degrees(checked(is_fixed, evaluator_->variable_count)));
     }
 
     nb::object explain(const In<double> &x, int row) {

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from alrel._native import NlFile
-from alrel._types import Pattern, Vector
+from alrel._types import Indices, Mask, Pattern, Vector
 from alrel.errors import ModelError
 from alrel.nl.files import function_libraries, library_path, read_content, read_names
 from alrel.problem.base import Problem, Scales
+from alrel.problem.limits import WEIGHT, weights_from
 
 VARIABLES, ROWS, OBJECTIVES = range(3)  # the kinds of suffix
 
@@ -44,6 +45,8 @@ class NlProblem(Problem):
         )
         self.complementary_rows, self.complementary_variables = file.complementary_rows, file.complementary_variables
         self.jacobian_pattern = file.jacobian_pattern()
+        if any(name.startswith(WEIGHT.encode()) for name, *_ in file.suffixes):
+            self.weights = weights_from(self, lambda name, of_rows: self.suffix(name, ROWS if of_rows else VARIABLES))
 
     @classmethod
     def from_path(cls, path: str | os.PathLike[str], libraries: Sequence[str] = ()) -> "NlProblem":
@@ -78,8 +81,12 @@ class NlProblem(Problem):
             None if variables is None else np.where(variables, variables, 1.0),
         )
 
-    def degrees(self) -> tuple[int, int]:
-        return self.file.degrees(self.lower == self.upper)
+    def degrees(self) -> tuple[int, Indices]:
+        degrees = self.file.degrees(self.lower == self.upper)
+        return int(degrees[-1]), degrees[:-1]
+
+    def immovable(self) -> Mask:
+        return np.zeros(len(self.row_lower) + len(self.lower), bool)
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         return self.file.values(x)

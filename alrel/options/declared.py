@@ -178,6 +178,7 @@ class Options:
     mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton.")
     bound_push: float = _positive(1e-2, "How far inner=newton moves the scaled start from its bounds.", high=0.5)
     retry: bool = _other(True, bool, "After a failure, try other means, and look for the closest feasible problem.")
+    repair: bool = _other(True, bool, "For an infeasible model, also look for the fewest limits that must give way.")
 
     def __init__(self, given: Mapping[str, Any] = {}) -> None:  # noqa: B006
         """`given` may hold text, as from a command line. Options of Ipopt's that have no meaning here are ignored."""

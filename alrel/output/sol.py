@@ -6,7 +6,7 @@ from alrel._native import format_lines
 from alrel._types import Indices, Vector
 from alrel.nl.problem import ROWS, VARIABLES, NlProblem
 from alrel.output.log import headline
-from alrel.output.suffixes import entries, row_suffixes, variable_suffixes
+from alrel.output.suffixes import entries, row_entries, row_suffixes, variable_suffixes
 from alrel.result import Result
 
 REFUSED = 510  # the solve_result_num for a model that was read, but not solved
@@ -22,7 +22,7 @@ def format_solution(problem: NlProblem, result: Result, with_rc: bool = True) ->
     for name, values in variable_suffixes(result).items():
         if with_rc or name != "rc":
             parts.append(_suffix(name, VARIABLES, values, entries(name, values, problem.lower, problem.upper)))
-    parts += [_suffix(name, ROWS, values, np.arange(len(values))) for name, values in row_suffixes(result).items()]
+    parts += [_suffix(name, ROWS, values, row_entries(name, values)) for name, values in row_suffixes(result).items()]
     return b"".join(parts)
 
 

@@ -1,7 +1,11 @@
 """The suffixes that a front end hands back, with Ipopt's names and signs where it has them."""
 
+import numpy as np
+
 from alrel._types import Indices, Vector
 from alrel.result import Result
+
+REPAIR = "alrel_repair"
 
 
 def variable_suffixes(result: Result) -> dict[str, Vector]:
@@ -11,12 +15,31 @@ def variable_suffixes(result: Result) -> dict[str, Vector]:
         "rc": result.lower_duals + result.upper_duals,
         "unbdd": result.direction,
         "alrel_ergodic": result.ergodic_x,
+        "alrel_shift": result.bound_shifts,
+        REPAIR: _moves(result, "variable", len(result.x)),
+        "alrel_repair_x": result.repair and result.repair.x,
     }
     return {name: values for name, values in suffixes.items() if values is not None}
 
 
 def row_suffixes(result: Result) -> dict[str, Vector]:
-    return {} if result.shifts is None else {"alrel_shift": result.shifts}
+    suffixes = {"alrel_shift": result.shifts, REPAIR: _moves(result, "row", len(result.duals))}
+    return {name: values for name, values in suffixes.items() if values is not None}
+
+
+def row_entries(name: str, values: Vector) -> Indices:
+    """Which rows get a value. A repair has only those that move."""
+    return values.nonzero()[0] if name == REPAIR else np.arange(len(values))
+
+
+def _moves(result: Result, kind: str, count: int) -> Vector | None:
+    if result.repair is None:
+        return None
+    moves = np.zeros(count)
+    for change in result.repair.changes:
+        if change.kind == kind:
+            moves[change.index] = change.move
+    return moves
 
 
 def entries(name: str, values: Vector, lower: Vector, upper: Vector) -> Indices:
@@ -25,4 +48,6 @@ def entries(name: str, values: Vector, lower: Vector, upper: Vector) -> Indices:
         return (lower > -float("inf")).nonzero()[0]
     if name == "ipopt_zU_out":
         return (upper < float("inf")).nonzero()[0]
+    if name in (REPAIR, "alrel_shift"):
+        return values.nonzero()[0]
     return (values == values).nonzero()[0]

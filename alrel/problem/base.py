@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._types import Indices, Pattern, Vector
+from alrel._types import Indices, Mask, Pattern, Vector
 
 
 class Scales(NamedTuple):
@@ -39,6 +39,8 @@ class Problem(ABC):
     complementary_variables: Indices = np.empty(0, int)
     variable_names: Sequence[str] = ()
     row_names: Sequence[str] = ()
+    stated_bounds: Sequence[tuple[float | None, float | None]] = ()  # of the rows, before a writer moved constants
+    weights: Vector | None = None  # the user's reluctance to move each limit, as limits.py has them; zero if not given
 
     @abstractmethod
     def values(self, x: Vector) -> tuple[float, Vector]:
@@ -63,9 +65,13 @@ class Problem(ABC):
     def user_scales(self) -> Scales:
         return Scales(1.0, np.ones(len(self.row_lower)))
 
-    def degrees(self) -> tuple[int, int]:
-        """The objective's degree as a polynomial, and the highest of a row's. 3 stands for higher or unknown."""
-        return 3, 3
+    def degrees(self) -> tuple[int, Indices]:
+        """The objective's degree as a polynomial, and each row's. 3 stands for higher or unknown."""
+        return 3, np.full(len(self.row_lower), 3)
+
+    def immovable(self) -> Mask:
+        """The rows, and then the variables, whose limits no repair may move. Code may count on its bounds."""
+        return np.arange(len(self.row_lower) + len(self.lower)) >= len(self.row_lower)
 
     def why_undefined(self, x: Vector, row: int | None) -> str:
         """What fails at x in a row, or with None in the objective; empty if that is not known."""

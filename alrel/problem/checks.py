@@ -8,6 +8,7 @@ from alrel._types import Indices, Vector
 from alrel.errors import ModelError
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
+from alrel.problem.limits import BAD_WEIGHT, limit_name
 
 
 def check_model(problem: Problem, relax_integrality: bool) -> None:
@@ -18,6 +19,9 @@ def check_model(problem: Problem, relax_integrality: bool) -> None:
     ):
         if is_bad.any():
             raise ModelError(f"{name(int(is_bad.argmax()))} has a {what}")
+    if problem.weights is not None and not (problem.weights >= 0).all():
+        owner = limit_name(problem, int(np.argmin((problem.weights >= 0).all(axis=0))))
+        raise ModelError(BAD_WEIGHT.format(owner))
     if not relax_integrality and (discrete := _discrete_parts(problem)):
         raise ModelError(
             f"alrel solves continuous models, but this one has {discrete}. "

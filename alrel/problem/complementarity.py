@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alrel._types import Pattern, Vector
+from alrel._types import Mask, Pattern, Vector
 from alrel.problem.base import Problem, Scales
 from alrel.problem.bounds import clip
 from alrel.result import Result
@@ -33,6 +33,8 @@ class WithProducts(Problem):
         self.row_lower[rows] = self.row_upper[rows] = 0
         bodies = original.values(clip(original.start, original.lower, original.upper))[1][rows]
         self.start = np.r_[original.start, np.where(np.isfinite(bodies), bodies, 0.0)]
+        self.weights = None if original.weights is None else self._widened(original.weights, 0.0)
+        self.stated_bounds = original.stated_bounds
         products = m + np.arange(len(self.pairs))
         self.jacobian_pattern = (
             np.r_[original.jacobian_pattern[0], rows, products, products],
@@ -65,6 +67,17 @@ class WithProducts(Problem):
         return Scales(
             objective, np.r_[rows, np.ones(len(self.pairs))], None if variables is None else np.r_[variables, slacks]
         )
+
+    def immovable(self) -> Mask:
+        """A complementarity is no specification."""
+        is_held = self.original.immovable()
+        is_held[self.original.complementary_rows] = is_held[self.m + self.original.complementary_variables] = True
+        return self._widened(is_held, True)
+
+    def _widened(self, values: Vector, added: float) -> Vector:
+        """From the original's rows and variables to these."""
+        places = [self.m] * len(self.pairs) + [self.m + self.n] * (len(self.lower) - self.n)
+        return np.insert(values, places, added, axis=-1)
 
     def why_undefined(self, x: Vector, row: int | None) -> str:
         return self.original.why_undefined(x[: self.n], row) if row is None or row < self.m else ""
@@ -104,5 +117,7 @@ class WithProducts(Problem):
             lower_duals=result.lower_duals[:n],
             upper_duals=result.upper_duals[:n],
             shifts=None if result.shifts is None else result.shifts[:m],
+            bound_shifts=None if result.bound_shifts is None else result.bound_shifts[:n],
+            repair=result.repair and result.repair._replace(x=result.repair.x[:n]),
             ergodic_x=None if result.ergodic_x is None else result.ergodic_x[:n],
         )

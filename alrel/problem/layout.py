@@ -54,7 +54,9 @@ class Layout:
 
     @cached_property
     def degrees(self) -> tuple[int, int]:
-        return self.problem.degrees()
+        """The objective's, and the highest of a row."""
+        objective, rows = self.problem.degrees()
+        return objective, int(rows.max(initial=0))
 
 
 def _kept(problem: Problem) -> tuple[Indices, Indices]:

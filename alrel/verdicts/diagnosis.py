@@ -5,10 +5,9 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.problem.base import Problem
-from alrel.result import Bound, Conflict
 
 MOST_LISTED = 10
-_VISIBLE = 1e-6  # of the largest entry; what is smaller is left over from the iteration
+VISIBLE = 1e-6  # of the largest entry; what is smaller is left over from the iteration
 
 
 def listing(lines: list[str], most: int = MOST_LISTED) -> str:
@@ -20,7 +19,7 @@ def ranked(values: Vector) -> list[int]:
     """The entries that matter, largest first."""
     sizes = abs(values)
     order = np.argsort(-np.round(sizes / (largest(sizes) or 1.0), 7), kind="stable")
-    return order[sizes[order] > _VISIBLE * largest(sizes)].tolist()
+    return order[sizes[order] > VISIBLE * largest(sizes)].tolist()
 
 
 def describe_crossed_bounds(problem: Problem) -> str:
@@ -49,33 +48,6 @@ def describe_undefined(problem: Problem, x: Vector) -> str:
     for function, j in places:
         return f"the derivative of {function} by {problem.variable_name(j)} is not finite at {x[j]:g}"
     return "the model gave a value that is not finite"
-
-
-def find_conflicts(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector) -> list[Conflict]:
-    """A bound holds a row back if the shifts, taken together, press its variable against it."""
-    rows, columns = problem.jacobian_pattern
-    pulls = jacobian * shifts[rows]
-    pressure = np.bincount(columns, pulls, len(x))
-    is_pressed = abs(pressure) > 1e-4 * np.bincount(columns, abs(pulls), len(x))
-    limits = np.where(pressure > 0, problem.upper, problem.lower)
-    is_held = is_pressed & (abs(x - limits) <= 1e-5 * np.maximum(1.0, abs(x)))
-    conflicts = {i: Conflict(i, problem.row_name(i), float(shifts[i]), []) for i in ranked(shifts)}
-    for k in np.flatnonzero(is_held[columns] & (pulls * pressure[columns] > 0)):
-        j = int(columns[k])
-        if rows[k] in conflicts:
-            side = "upper" if pressure[j] > 0 else "lower"
-            conflicts[rows[k]].held_by.append(Bound(j, problem.variable_name(j), side, float(limits[j])))
-    return list(conflicts.values())
-
-
-def describe_conflicts(conflicts: list[Conflict]) -> str:
-    def line(conflict: Conflict) -> str:
-        bounds = [f"{b.name} {'>=' if b.side == 'lower' else '<='} {b.value:.8g}" for b in conflict.held_by]
-        held = ", ".join(bounds[:5]) + (f" and {len(bounds) - 5} more" if len(bounds) > 5 else "")
-        return f"{conflict.name}: shift {conflict.shift:+.6g}{held and ', held back by ' + held}"
-
-    heading = "These rows are in conflict. Add each shift to its row's body, or subtract it from the row's bounds:"
-    return heading + listing([line(conflict) for conflict in conflicts])
 
 
 def describe_direction(problem: Problem, direction: Vector) -> str:

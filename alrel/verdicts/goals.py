@@ -139,17 +139,20 @@ class SmallestShift(Goal):
 
     needs_feasibility = False
     least_error = 1e-5  # the largest that a fallback may have
+    polishing = 0
 
     def verdict(self, iterate: Iterate, violation: float, follows_update: bool) -> Status | None:
         if violation <= self.options.tol:
             self.fallback = None
             return self.feasible_verdict(iterate)
-        error = shift_error(self.problem, iterate.point)
+        error = shift_error(self.problem, iterate.point, iterate.change)
         if error < self.least_error:
             error = max(error, self.further_error(iterate))
         if error < self.least_error:
             self.least_error, self.fallback = error, Finding(Status.INFEASIBLE, self.problem, iterate)
-        return Status.INFEASIBLE if error <= self.options.tol else None
+        self.polishing += self.least_error <= self.options.tol and not follows_update
+        is_done = error <= POLISHED * self.options.tol or self.polishing > MOST_POLISHING
+        return Status.INFEASIBLE if is_done else None
 
     def feasible_verdict(self, iterate: Iterate) -> Status | None:
         return Status.OPTIMAL

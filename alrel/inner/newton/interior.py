@@ -47,13 +47,16 @@ class InteriorNewton(NewtonSolver):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.options, self.expects_feasibility = setup.options, setup.expects_feasibility
+        self.damping = setup.damping
         self.caution = CAUTIOUS if setup.is_cautious else BOLD
         system = newton_system(self.problem, self.options.hessian_approximation)
         self.model = model = PrimalDual(self.problem, system, self.options.mu_init, self.caution.reach)
         self.barrier_rule = BarrierRule(model, setup)
         self.inertia = InertiaCorrection(model)
         self.softening = Softening(model, setup.expects_feasibility)
-        self.saddles = SaddleCheck(model, self.inertia, self.options.tol)
+        self.saddles = SaddleCheck(
+            model, self.inertia, self.options.tol, 1.0 if self.expects_feasibility else self.options.mu_init
+        )
         self.previous: PrimalDual | None = None
         if isinstance(setup.resumes, InteriorNewton):
             self.previous = setup.resumes.model
@@ -87,6 +90,8 @@ class InteriorNewton(NewtonSolver):
                 self.previous = None
             else:
                 self.model.start(self.point, subproblem, self.options.bound_push)
+                if not self.expects_feasibility:  # then mu is far from 1
+                    self.model.z = self.model.mu / self.model.state.distances
             self.search = FilterSearch(self.model, self.caution.theta_growth)
             self.iterate = self._arrive(Step(self.model.mu))
             if accepts(self.iterate):
@@ -130,6 +135,9 @@ class InteriorNewton(NewtonSolver):
     def _step(self) -> Step | None:
         model = self.model
         self.softening.free_if_jammed()
+        if self.damping:
+            force = model.mu or min(self.options.mu_init, largest(model.y))
+            model.damping = self.damping * force / np.maximum(1.0, model.state.point.x**2)
         direction = self.inertia.direction()
         found = direction and self._search(direction)
         if direction and not found and self.softening.soften():

@@ -51,6 +51,7 @@ class PrimalDual:
     z: Vector
     gradient: Vector  # of the subproblem's Lagrangian by x and s, without the bounds
     y: Vector  # the dual residual: that gradient with the bounds' forces
+    damping: Vector | float = 0.0  # Levenberg's: it shortens the steps in x, and changes no solution
 
     def __init__(self, problem: ScaledProblem, system: KktSystem, mu: float, reach: float) -> None:
         self.problem, self.system, self.n = problem, system, problem.n
@@ -153,7 +154,9 @@ class PrimalDual:
         if len(self.slack_rows):
             self._slack_inverse = 1 / (self._sigma[self.n :] + delta)
             dual = np.bincount(self.slack_rows, self._slack_inverse, self.problem.m) + dual
-        return self.system.factor(self._sigma[: self.n] + (delta + self.subproblem.proximal_weight), dual)
+        return self.system.factor(
+            self._sigma[: self.n] + (delta + self.subproblem.proximal_weight + self.damping), dual
+        )
 
     def solve(self, stationarity: Vector, e: Vector) -> Direction | None:
         """The step that cancels these two residuals."""

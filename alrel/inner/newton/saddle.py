@@ -24,8 +24,9 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 class SaddleCheck:
     """Looks for negative curvature near a stationary point, again each time that the error has fallen enough."""
 
-    def __init__(self, model: PrimalDual, inertia: InertiaCorrection, tol: float) -> None:
-        self.model, self.inertia, self.tol = model, inertia, tol
+    def __init__(self, model: PrimalDual, inertia: InertiaCorrection, tol: float, scale: float) -> None:
+        """`scale` is that of the subproblem's values."""
+        self.model, self.inertia, self.tol, self.flat = model, inertia, tol, FLAT * scale
         self._escapes_left = MOST_ESCAPES
         self._due_at = math.inf  # the error below which the next check is made
 
@@ -38,7 +39,7 @@ class SaddleCheck:
         if error > min(self._due_at, max(NEARLY_STATIONARY, self.tol, model.mu / 100)):
             return None
         self._due_at = error / FALL_BETWEEN_CHECKS
-        found = _leave_saddle(model, inertia.delta) if inertia.direction() else None
+        found = _leave_saddle(model, inertia.delta, self.flat) if inertia.direction() else None
         if found:
             self._escapes_left -= 1
             self._due_at = math.inf
@@ -47,9 +48,9 @@ class SaddleCheck:
         return found
 
 
-def _leave_saddle(model: PrimalDual, delta: float) -> Found | None:
+def _leave_saddle(model: PrimalDual, delta: float, flat: float) -> Found | None:
     """`delta` is enough to make the subproblem convex at the present state, which is linearized."""
-    found = _lowest_mode(model, delta)
+    found = _lowest_mode(model, delta, flat)
     if found is None:
         return None
     mode, curvature = found
@@ -70,10 +71,10 @@ def _leave_saddle(model: PrimalDual, delta: float) -> Found | None:
     return None
 
 
-def _lowest_mode(model: PrimalDual, delta: float) -> tuple[Direction, float] | None:
+def _lowest_mode(model: PrimalDual, delta: float, flat: float) -> tuple[Direction, float] | None:
     """A unit direction and its negative curvature, by inverse iteration with a shift just above it."""
-    too_small = FLAT
-    if delta <= FLAT or model.factor(FLAT):
+    too_small = flat
+    if delta <= flat or model.factor(flat):
         return None
     while delta > 1.5 * too_small:
         middle = math.sqrt(delta * too_small)
@@ -88,4 +89,4 @@ def _lowest_mode(model: PrimalDual, delta: float) -> tuple[Direction, float] | N
             return None
         curvature = image.primal.dot(vector) / length**2 - delta
         vector, multipliers = image.primal / length, image.multipliers / length
-    return (model.direction(vector, multipliers, 0.9), curvature) if curvature < -FLAT else None
+    return (model.direction(vector, multipliers, 0.9), curvature) if curvature < -flat else None

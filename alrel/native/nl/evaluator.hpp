@@ -28,9 +28,9 @@ public:
     // Why `function` has no finite value at the last point, if one operation is the cause.
     std::optional<Failure> explain(int function);
 
-    // The objective's degree as a polynomial in the variables that are not fixed, and the highest
-    // degree of a row. 3 stands for anything higher, or no polynomial.
-    std::pair<int, int> degrees(const bool *is_fixed) const;
+    // Each row's degree as a polynomial in the variables that are not fixed, and last the objective's.
+    // 3 stands for anything higher, or no polynomial.
+    std::vector<int> degrees(const bool *is_fixed) const;
 
     int size() const { return static_cast<int>(values.size()); }
     int objective() const { return variable_count + row_count; }

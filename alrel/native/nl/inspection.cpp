@@ -65,7 +65,7 @@ std::optional<Failure> Evaluator::explain(int function) {
     return std::nullopt;
 }
 
-std::pair<int, int> Evaluator::degrees(const bool *is_fixed) const {
+std::vector<int> Evaluator::degrees(const bool *is_fixed) const {
     constexpr int higher = 3;
     std::vector<int> degree(size()), of_node;
     for (int j = 0; j < variable_count; ++j) degree[j] = !is_fixed[j];
@@ -89,7 +89,9 @@ std::pair<int, int> Evaluator::degrees(const bool *is_fixed) const {
             degree[group.owners[i]] = std::max(degree[group.owners[i]], group.shape->call ? higher : of_node.back());
         }
     const auto rows = degree.begin() + variable_count;
-    return {degree[objective()], row_count ? *std::max_element(rows, rows + row_count) : 0};
+    std::vector<int> found(rows, rows + row_count);
+    found.push_back(degree[objective()]);
+    return found;
 }
 
 }  // namespace alrel

@@ -1,0 +1,39 @@
+"""A run of Chiche and Gilbert's revised algorithm (section 4.2): exact subproblems, penalty (4.4), test (2.39)."""
+
+import numpy as np
+
+from alrel._native import largest
+from alrel._types import Vector
+from alrel.attempts.attempt import Attempt, Outcome, run_attempt
+from alrel.attempts.progress import Progress
+from alrel.problem.scaled import ScaledProblem
+from alrel.verdicts.goals import Goal
+
+MOST_ITERATIONS = 400
+# The first penalty term, for each bound, beside a scaled objective. It stays well above the barrier's terms and
+# rounding however far the shift then falls.
+PULL = 1e6
+BARRIER_SHARE, DAMPING = 1e-3, 1e-2
+
+
+def without_objective(problem: ScaledProblem) -> ScaledProblem:
+    return problem.with_scales(problem.scales._replace(objective=0.0))
+
+
+def search(goal: type[Goal], problem: ScaledProblem, x: Vector, progress: Progress, pull: float = PULL) -> Outcome:
+    point = problem.evaluate(problem.clip(problem.scaled_x(x)))
+    shifts = problem.shifts(point.rows) if point else np.ones(1)
+    bounds = 1 + np.count_nonzero(np.r_[np.isfinite(problem.lower), np.isfinite(problem.upper), problem.is_inequality])
+    options = progress.options.but(
+        method="multipliers",
+        inner="newton",
+        criterion="exact",
+        penalty_rule="rate",
+        rate=0.1,
+        penalty_init=pull * bounds / max(shifts.dot(shifts), 1e-16),
+        mu_init=BARRIER_SHARE * pull,
+        bound_push=min(1e-2, max(largest(shifts), 1e-8)),
+        zeta=None,
+    )
+    attempt = Attempt(problem, options, x, goal, may_rescale=False, most_iterations=MOST_ITERATIONS, damping=DAMPING)
+    return run_attempt(attempt, progress)

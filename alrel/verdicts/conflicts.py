@@ -1,0 +1,133 @@
+"""Tells the user, by name, which rows of an infeasible model are in conflict, and what would repair it."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from alrel._native import largest
+from alrel._types import Vector
+from alrel.problem.base import Problem
+from alrel.problem.scaled import ROUNDING
+from alrel.result import Bound, Change, Conflict, Repair
+from alrel.verdicts.diagnosis import MOST_LISTED, VISIBLE, listing
+
+_INDEX = re.compile(r"""\[(?:'[^']*'|"[^"]*"|[^\]])*\]""")
+_SUPERLATIVES = {"lower": "most", "upper": "least", "both": "nearest"}
+DIGITS, ROUND_DIGITS, EQUATION_DIGITS = 6, 4, 10
+ACCURACY = 3e-7  # of an attainable value, relative to its move
+
+
+def without_noise(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector, tol: float) -> tuple[Vector, Vector]:
+    """The shifts that the rows need, and those of them that are worth telling.
+
+    A row in small units may be far off by a shift that is nothing beside the others, so both measures count.
+    """
+    rows, columns = problem.jacobian_pattern
+    nearest = np.fmin(abs(problem.row_lower), abs(problem.row_upper))
+    terms = np.bincount(rows, abs(jacobian * x[columns]), len(shifts)) + np.where(np.isfinite(nearest), nearest, 0.0)
+    sizes, relative = abs(shifts), np.nan_to_num(abs(shifts) / terms, posinf=1.0)
+    is_large = sizes > VISIBLE * largest(sizes)
+    # Where a row's terms vanish, any residue is large beside them.
+    is_far = (nearest > 0) & (relative > max(VISIBLE * largest(relative), 10 * tol))
+    is_told = (is_large & (relative > min(ROUNDING, largest(relative) / 2))) | is_far
+    return np.where(is_told | (sizes > tol), shifts, 0.0), np.where(is_told, shifts, 0.0)
+
+
+def find_conflicts(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector) -> list[Conflict]:
+    """A bound holds a row back if the shifts, taken together, press its variable against it."""
+    rows, columns = problem.jacobian_pattern
+    pulls = jacobian * shifts[rows]
+    pressure = np.bincount(columns, pulls, len(x))
+    is_pressed = abs(pressure) > 1e-4 * np.bincount(columns, abs(pulls), len(x))
+    limits = np.where(pressure > 0, problem.upper, problem.lower)
+    is_held = is_pressed & (abs(x - limits) <= 1e-5 * np.maximum(1.0, abs(x)))
+    conflicts = {i: Conflict(i, problem.row_name(i), float(shifts[i]), []) for i in _largest_first(shifts)}
+    for k in np.flatnonzero(is_held[columns] & (pulls * pressure[columns] > 0)):
+        j = int(columns[k])
+        if rows[k] in conflicts:
+            side = "upper" if pressure[j] > 0 else "lower"
+            conflicts[rows[k]].held_by.append(Bound(j, problem.variable_name(j), side, float(limits[j])))
+    return list(conflicts.values())
+
+
+def describe_conflicts(problem: Problem, conflicts: list[Conflict], has_shifts: bool) -> str:
+    def line(k: int) -> str:
+        conflict = conflicts[k]
+        bounds = [f"{b.name} {'>=' if b.side == 'lower' else '<='} {b.value:.8g}" for b in conflict.held_by]
+        held = ", ".join(bounds[:5]) + (f" and {len(bounds) - 5} more" if len(bounds) > 5 else "")
+        amount = f": shift {conflict.shift:+.6g}" * has_shifts
+        return f"{conflict.name}{amount}{held and ', held back by ' + held}"
+
+    if not conflicts:
+        return ""
+    advice = ". Add each shift to its row's body, or subtract it from the row's bounds" * has_shifts
+    lines = _grouped(problem, [("row", each.name) for each in conflicts], line)
+    return f"These rows are in conflict{advice}:{listing(lines)}"
+
+
+def describe_bound_shifts(problem: Problem, shifts: Vector) -> str:
+    order = _largest_first(shifts)
+    names = [("variable", problem.variable_name(j)) for j in order]
+    lines = _grouped(problem, names, lambda k: f"{names[k][1]}: shift {shifts[order[k]]:+.6g}")
+    return f"These variables lie outside their bounds. Subtract each shift from the bound:{listing(lines)}"
+
+
+def describe_repair(problem: Problem, repair: Repair) -> str:
+    changes = sorted(repair.changes, key=lambda each: -abs(each.move) / max(abs(each.asked), abs(each.attainable)))
+    lines = _grouped(
+        problem, [(each.kind, each.name) for each in changes], lambda k: _describe_change(changes[k]), "largest:"
+    )
+    what = lines[0] if len(changes) == 1 else f"These {len(changes)} limits must give way together:{listing(lines)}"
+    if repair.is_optimal:
+        return f"{what}\nSo repaired, the model solves, with the objective {repair.objective:.9g}."
+    return f"{what}\nSo repaired, the model has a feasible point, but no optimum was found."
+
+
+def _describe_change(change: Change) -> str:
+    subject = change.name if change.kind == "row" else f"the {change.side} bound of {change.name}"
+    return (
+        f"{subject} asks for {change.asked:.15g}; the {_SUPERLATIVES[change.side]} that can be had is {_shown(change)}"
+    )
+
+
+def _shown(change: Change) -> str:
+    """A number that the user can type in: round if it is that within the accuracy, and otherwise rounded outward."""
+    value, move = change.attainable, abs(change.attainable - change.asked)
+    noise = ACCURACY * move + ROUNDING * abs(value)
+    for short in (0.0, float(f"{value:.{ROUND_DIGITS}g}")):
+        if abs(value - short) <= noise:
+            return f"{short:.15g}"
+    if change.side == "both":
+        return f"{value:.{EQUATION_DIGITS}g}"
+    step = 10.0 ** (math.floor(math.log10(min(abs(value), 1e3 * move))) + 1 - DIGITS)
+    return f"{(math.floor if change.side == 'lower' else math.ceil)(value / step) * step:.12g}"
+
+
+def _grouped(
+    problem: Problem, members: Sequence[tuple[str, str]], line: Callable[[int], str], lead: str = "largest"
+) -> list[str]:
+    """Members are kinds and names, largest first. In a long list, one line stands for each indexed component."""
+    if len(members) <= MOST_LISTED:
+        return [line(k) for k in range(len(members))]
+    names = {"row": problem.row_names, "variable": problem.variable_names}
+    groups = defaultdict(list)
+    for k, (kind, name) in enumerate(members):
+        groups[kind, _INDEX.sub("[*]", name) if names[kind] else name].append(k)
+    totals = {
+        kind: Counter(_INDEX.sub("[*]", name) for name in names[kind])
+        for kind in {kind for (kind, _), group in groups.items() if len(group) > 1}
+    }
+    return [
+        f"{pattern}: {len(group)} of {totals[kind][pattern]} {kind}s, {lead} {line(group[0])}"
+        if len(group) > 1
+        else line(group[0])
+        for (kind, pattern), group in groups.items()
+    ]
+
+
+def _largest_first(shifts: Vector) -> list[int]:
+    order = np.argsort(-np.round(np.log(abs(shifts) / largest(shifts)), 6), kind="stable")
+    return order[shifts[order] != 0].tolist()
