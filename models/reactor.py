@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 
 def batch_reactor(steps: int = 400, least_yield: float = 0.65) -> Any:
-    """A -> B -> C in one hour, by the trapezoidal rule. Choose the temperatures that give the yield of B with least heat.
+    """A -> B -> C in one hour, by the trapezoidal rule. Find the coolest temperatures that give the yield.
 
     The most B that can be had is about 0.61.
     """

@@ -44,6 +44,9 @@ class Recovery:
         self._remember(failed)
         if verdict := (self.row_degree <= 1 and self._judge_linear_rows()) or self._judge_divergence():
             return verdict
+        if self.row_degree > 1 and not (self.progress.has_feasible_point or self.evidence.stationary):
+            self._note("to find a feasible point")
+            self.evidence.seek_feasibility(self.first.problem, self.first.x)
         for description, attempt in self._attempts():
             if verdict := (self.evidence.is_enough and self._judge_conflict()) or self._try(description, attempt):
                 return verdict

@@ -55,7 +55,7 @@ class Strategy:
             if (start := repair_start(sized, x, options)) is None:
                 return Outcome(Status.EVALUATION_ERROR, None, f"{cause} Give a start, or bounds, within its domain.")
         first = self._cold_attempt(start, duals, options)
-        inquiry = (lambda *signs: self._recover(first, start).evidence.inquire(*signs)) if options.retry else None
+        inquiry = (lambda x: self._recover(first, start).evidence.inquire(x)) if options.retry else None
         outcome = run_attempt(first._replace(inquiry=inquiry), self.progress, first.problem.convert(start, sized))
         return outcome if outcome.status in SOLVED or not options.retry else self._recover(first, start).run(outcome)
 

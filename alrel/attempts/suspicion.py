@@ -8,11 +8,10 @@ from alrel.problem.scaled import ScaledProblem
 from alrel.subproblem import Iterate
 from alrel.verdicts.infeasible import reachable_share
 
-# Gets the iterate in the user's units, and whether the signs are strong. Returns whether the attempt should end.
-Inquiry = Callable[[Vector, bool], bool]
+Inquiry = Callable[[Vector], bool]  # gets the iterate in the user's units, and returns whether the attempt should end
 
-STRONG_SHARE, STRONG_RUN = 1e-2, 3
-WEAK_RUN = 30
+LARGEST_SHARE, LEAST_RUN = 1e-2, 3
+FIRST_ITERATIONS = 6  # a start near the bounds is often jammed for so long
 
 
 class Suspicion:
@@ -20,18 +19,16 @@ class Suspicion:
 
     def __init__(self, inquiry: Inquiry) -> None:
         self.inquiry, self.record = inquiry, math.inf
-        self.strong = self.weak = 0
-        self.asked: set[bool] = set()
+        self.seen = self.run = 0
+        self.has_asked = False
 
     def is_borne_out(self, problem: ScaledProblem, iterate: Iterate, violation: float) -> bool:
+        self.seen += 1
         if violation < self.record / 2:
-            self.record, self.strong, self.weak = violation, 0, 0
-            return False
-        share = reachable_share(problem, iterate.point, iterate.multipliers)
-        self.strong = self.strong + 1 if share < STRONG_SHARE else 0
-        self.weak = self.weak + 1 if share < 1 or iterate.step.is_softened else 0
-        is_strong = self.strong >= STRONG_RUN
-        if is_strong in self.asked or not (is_strong or self.weak >= WEAK_RUN):
-            return False
-        self.asked |= {is_strong, False}
-        return self.inquiry(problem.original_x(iterate.point.x), is_strong)
+            self.record, self.run = violation, 0
+        elif self.seen > FIRST_ITERATIONS and not self.has_asked:
+            is_sign = reachable_share(problem, iterate.point, iterate.multipliers) < LARGEST_SHARE
+            self.run = self.run + 1 if is_sign else 0
+            self.has_asked = self.run == LEAST_RUN
+            return self.has_asked and self.inquiry(problem.original_x(iterate.point.x))
+        return False

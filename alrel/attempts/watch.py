@@ -128,7 +128,7 @@ class Watch:
         if self.suspicion and not progress.has_feasible_point:
             before = progress.counts.iterations
             if self.suspicion.is_borne_out(self.problem, iterate, progress.history[-1].primal_infeasibility):
-                raise Stop(Status.STALLED, "the rows are in conflict")
+                raise Stop(Status.INFEASIBLE, "the rows are in conflict")
             self.last_iteration += progress.counts.iterations - before
 
     def _check_scales(self, iterate: Iterate) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import Vector
+from alrel._types import Mask, Vector
 from alrel.problem.bounds import clip
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 
@@ -37,16 +37,20 @@ def typical_row_terms(problem: ScaledProblem, point: Point) -> tuple[Vector, Vec
     return np.maximum(problem.jacobian.times(abs(point.jacobian), problem.typical) - most, 0.0), most
 
 
+def is_residue(problem: ScaledProblem, point: Point, constants: Vector) -> Mask:
+    """Whether each row's constant may be what a computation has left of a zero."""
+    slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
+    return (constants != 0) & (abs(constants) < RESIDUE * slopes)
+
+
 def row_constants(problem: ScaledProblem, point: Point) -> Vector:
     """The size of each row's nearest bound. A residue that the variables' bounds rule out is meant as zero."""
     constants = problem.nearest_bounds(point.rows)
-    slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
-    is_residue = (constants != 0) & (abs(constants) < RESIDUE * slopes)
-    if is_residue.any():
+    if (is_suspect := is_residue(problem, point, constants)).any():
         rows, columns = problem.layout.jacobian_pattern
         toward = point.jacobian * np.sign(constants[rows])
         can_help = np.where(toward > 0, problem.upper[columns] > 0, problem.lower[columns] < 0) & (toward != 0)
-        constants = constants * (~is_residue | (np.bincount(rows, can_help, problem.m) > 0))
+        constants = constants * (~is_suspect | (np.bincount(rows, can_help, problem.m) > 0))
     return abs(constants)
 
 

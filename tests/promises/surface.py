@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 import alrel
 import pyomo_alrel
 from alrel.options.declared import DECLARED
-from alrel.result import Bound, Conflict, Counts, Iteration, Residuals, Times
+from alrel.result import Bound, Change, Conflict, Counts, Iteration, Repair, Residuals, Times
 from tests.support import run
 
 
@@ -43,7 +43,7 @@ def flags(command):
 
 
 def surface():
-    records = alrel.Result, Residuals, Counts, Times, Iteration, Conflict, Bound
+    records = alrel.Result, Residuals, Counts, Times, Iteration, Conflict, Bound, Repair, Change
     return {
         "signatures": {name: parameters(each) for name, each in callables().items()},
         "fields": {record.__name__: fields(record) for record in records},

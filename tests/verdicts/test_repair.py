@@ -286,11 +286,18 @@ def test_a_certificate_that_holds_everywhere_needs_no_restart(rows, reason, caps
     assert "perturbed" not in log and "Stopped because" not in log
 
 
-def test_a_local_certificate_gets_a_second_opinion(capsys):
-    """Each copy of the row has a local minimum of its violation at the start, and is met elsewhere."""
+def test_starts_that_agree_end_the_doubt(capsys):
+    alrel.solve(write(batch_reactor(100)), print_level=3)
+    log = capsys.readouterr().out
+    assert log.count("That conflict may be local") == 3 and "Trying a start" not in log
+
+
+def test_a_local_minimum_of_the_violation_is_no_verdict(capsys):
+    """The start lies at one, and the row is met elsewhere."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(60), initialize=1)
     model.same = pyo.Constraint(range(59), rule=lambda m, k: m.x[k] == m.x[k + 1])
     model.row = pyo.Constraint(expr=model.x[0] ** 3 - 3 * model.x[0] <= -4)
     model.objective = pyo.Objective(expr=model.x[0] ** 2)
     assert alrel.solve(write(model), print_level=3).x == approx(-2.1958233)
+    assert "That conflict may be local" in capsys.readouterr().out

@@ -271,3 +271,10 @@ def test_large_slacks_that_vanish_leave_an_objective_as_near_zero_as_in_ipopt():
         under=var(0, 0),
     )
     assert solved(model).objective == approx(0, abs=1e-6)
+
+
+def test_a_computed_zero_is_no_conflict_among_variables_that_start_near_zero():
+    """As they do when the start is an earlier solution."""
+    rows = lambda x, y, z: x - y == -2e-15, lambda x, y, z: y + z == 0
+    model = model_of(lambda x, y, z: x + y + z, *rows, x=var(1e-11, 0), y=var(1e-11, 0), z=var(1e-11, 0))
+    assert solved(model, max_iter=300).status is not Status.INFEASIBLE

@@ -67,11 +67,13 @@ class Closest:
             return f"{REASONS[scope]}, so no shift is smaller."
         return f"{verdict_scope(self.evidence)} {LOCAL_SHIFT}" if self.evidence.scope else LOCAL
 
-    def best_under(self, smallest: Candidate, direction: Vector | None) -> Outcome:
-        """`direction` is one along which a quadratic objective is unbounded."""
+    def best_under(self, smallest: Candidate, direction: Vector | None) -> Outcome | None:
+        """None if a feasible point turns up. `direction` is one along which a quadratic objective is unbounded."""
         uniform, scope = self.uniform, self.describe(smallest)
         if direction is not None:
             return Outcome(Status.INFEASIBLE_AND_UNBOUNDED, smallest, scope, direction=direction)
+        if not uniform.has_objective:
+            return Outcome(Status.INFEASIBLE, smallest, scope)
         self.progress.log.note("Looking for the best objective under that shift.")
         near = [end for end in self.ends if norm(end.shifts) <= 1.5 * norm(smallest.shifts)]
         starts = [*sorted(near, key=lambda end: uniform.objective_weight * end.point.original_objective)[:1], smallest]
@@ -79,7 +81,7 @@ class Closest:
             outcome = search(ClosestFeasible, uniform, start.x, self.progress, pull)
             closest = outcome.candidate
             if self.progress.has_feasible_point:
-                break
+                return None
             if closest is None or norm(closest.shifts) > (1 + 1e-4) * norm(smallest.shifts):
                 continue
             if outcome.has_diverged and largest(closest.point.x / uniform.typical) > FAR:

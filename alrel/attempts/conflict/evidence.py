@@ -15,7 +15,7 @@ from alrel.verdicts.scope import Scope, scope_of
 
 # By the number of variables and rows: the radii of the starts that must lead back to the same shift.
 # A smaller model gets every retry, since they cost it little.
-SECOND_OPINIONS = ((1000, (0.1,)), (100, (0.1, 1.0, 1.0)))
+SECOND_OPINIONS = ((1000, (1.0,)), (100, (1.0, 1.0, 10.0)))
 SAME = 1e-3  # the relative difference of two shifts that agree
 
 
@@ -31,12 +31,12 @@ class Evidence:
         """No further start is worth its time."""
         return (self.scope is not Scope.LOCAL or self._is_confirmed) and not self.progress.has_feasible_point
 
-    def inquire(self, x: Vector, is_strong: bool) -> bool:
+    def inquire(self, x: Vector) -> bool:
         """Answers an attempt's suspicion."""
         if self.stationary:
             return False
         self.progress.log.note("The violation has stopped falling. Checking whether the rows are in conflict.")
-        self.seek_feasibility(self.first.problem, x if is_strong else self.first.x)
+        self.seek_feasibility(self.first.problem, x)
         if not self.is_enough:
             found = "They can be met" if self.progress.has_feasible_point else "That is not certain"
             self.progress.log.note(f"{found}. Going on with the attempt.")

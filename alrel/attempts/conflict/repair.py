@@ -19,7 +19,7 @@ SETTING_PRICE, EQUATION_PRICE = 100.0, 200.0
 BOUND_SHARE = 0.5  # of its size: where a row or a bound would do equally, the row gives way
 ZERO_SHARE = 1 / 30  # of the typical size, for a bound or an equation at zero. Those are mostly signs and balances.
 TIE_BREAK, STRIDE = 0.05, 0.618034  # costs differ by up to this much, since equal limits would share a move
-FEW = 10
+FEW, SMALL_MODEL = 10, 2000  # limits that move; and rows and variables
 FIRST_SHARE, CONCENTRATED, MOST_ADDITIONS = 1e-2, 0.8, 3
 NOISE = 1e-6  # of the largest leverage
 LEFT_OVER = {Status.OPTIMAL: 1e-7, Status.ACCEPTABLE: 1e-5}  # what the barrier leaves of a move that is not needed
@@ -59,6 +59,7 @@ class RepairSearch:
         self.sizes = np.where(sizes, sizes, 1.0) * np.where(rows, 1.0, BOUND_SHARE)
         self.leverage = forces * self.sizes  # 1 where that move would just answer the certificate
         self.unit = 1.0  # of a move, relative to the size
+        self.last_status: Status | None = None
 
     def run(self) -> Relaxation | None:
         """None if no search succeeds. A relaxation without a move has a feasible point."""
@@ -82,7 +83,10 @@ class RepairSearch:
             return self._with_additions(best, working, is_soft, gains)
         for is_cautious in (False, True):
             found = self._solve(self._only(is_soft), self.variants.start, is_cautious)
-            if (best := found if found and found.is_least else self._cheaper(best, found)) is None or best.is_least:
+            if found and found.is_least:
+                return found
+            best = self._cheaper(best, found)
+            if self.last_status is Status.INFEASIBLE:
                 break
         return best
 
@@ -117,7 +121,8 @@ class RepairSearch:
         is_candidate, last = is_soft.copy(), best
         for _ in range(MOST_TRIALS):
             is_candidate &= (last.leverage > NOISE * last.leverage.max()) & (self.prices < self._price(best))
-            if not is_candidate.any() or best.length > FEW or not best.is_least:
+            is_worthwhile = best.length <= FEW or self.prices.shape[1] <= SMALL_MODEL
+            if not (is_candidate.any() and is_worthwhile and best.is_least):
                 break
             is_cheapest = is_candidate & (self.prices == self.prices[is_candidate].min())
             promise = np.round(best.leverage / self.costs, 4) * (1 + best.moves / self.sizes) + NOISE
@@ -143,6 +148,7 @@ class RepairSearch:
         least, units = costs.min(), self.unit * self.sizes
         elastic = Elastic(self.model, costs / least, units, x)
         outcome = self.variants.elastic(elastic, is_cautious)
+        self.last_status = outcome.status
         if (end := outcome.candidate) is None:
             return None
         x, duals = end.x[: elastic.n], end.problem.original_duals(end.multipliers)[: self.variants.m]

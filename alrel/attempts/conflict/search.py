@@ -13,7 +13,7 @@ MOST_ITERATIONS = 400
 # The first penalty term, for each bound, beside a scaled objective. It stays well above the barrier's terms and
 # rounding however far the shift then falls.
 PULL = 1e6
-BARRIER_SHARE, DAMPING = 1e-3, 1e-2
+BARRIER_SHARE, DAMPING = 0.1, 0.01
 
 
 def without_objective(problem: ScaledProblem) -> ScaledProblem:

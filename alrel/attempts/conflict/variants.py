@@ -83,8 +83,8 @@ class Variants:
 
 
 def _run(attempt: Attempt | None, progress: Progress, is_cautious: bool = False, damping: float = 0.0) -> Outcome:
-    """It is given up at the first strong sign of a conflict."""
+    """It is given up at the first sign of a conflict."""
     if attempt is None:
         return Outcome(Status.STALLED, None)
     attempt = attempt._replace(is_cautious=is_cautious, damping=damping, most_iterations=MOST_ITERATIONS)
-    return run_attempt(attempt._replace(inquiry=lambda _, is_strong: is_strong), progress)
+    return run_attempt(attempt._replace(inquiry=lambda _: True), progress)

@@ -65,8 +65,6 @@ class Verdict:
 
     def _find_repair(self, outcome: Outcome) -> None:
         evidence, model = self.evidence, self.variants.model
-        if self.progress.has_feasible_point:
-            return
         found = RepairSearch(self.variants, evidence.stationary[0].x, evidence.pressures()).run()
         if found and not found.length:
             self.progress.log.note("Nothing seems to need to give way. Trying to find a feasible point there.")
