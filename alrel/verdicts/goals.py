@@ -19,6 +19,7 @@ from alrel.verdicts.optimality import Optimality
 MOST_POLISHING = 3  # iterations that may follow an optimal one, to make it more exact
 RELUCTANCE = 5  # times as many, while the rows look violated in the user's units
 POLISHED = 0.03  # times tol: the violation that ends them
+MOST_IDLE = 8  # iterations that do not improve on a usable certificate. Rounding is then likely in the way.
 STILL = 1e-3  # times acceptable_tol: a smaller relative change of the objective is no progress
 
 
@@ -139,7 +140,7 @@ class SmallestShift(Goal):
 
     needs_feasibility = False
     least_error = 1e-5  # the largest that a fallback may have
-    polishing = 0
+    polishing = idle = 0
 
     def verdict(self, iterate: Iterate, violation: float, follows_update: bool) -> Status | None:
         if violation <= self.options.tol:
@@ -148,10 +149,11 @@ class SmallestShift(Goal):
         error = shift_error(self.problem, iterate.point, iterate.change)
         if error < self.least_error:
             error = max(error, self.further_error(iterate))
+        self.idle = 0 if error < self.least_error / 2 or not self.fallback else self.idle + 1
         if error < self.least_error:
             self.least_error, self.fallback = error, Finding(Status.INFEASIBLE, self.problem, iterate)
         self.polishing += self.least_error <= self.options.tol and not follows_update
-        is_done = error <= POLISHED * self.options.tol or self.polishing > MOST_POLISHING
+        is_done = error <= POLISHED * self.options.tol or self.polishing > MOST_POLISHING or self.idle >= MOST_IDLE
         return Status.INFEASIBLE if is_done else None
 
     def feasible_verdict(self, iterate: Iterate) -> Status | None:

@@ -265,9 +265,9 @@ def test_the_repair_can_be_turned_off():
 
 
 def test_a_limit_keeps_the_verdict_once_it_is_reached():
-    needed = solved(two_demands(), repair=False).counts.iterations
-    result = solved(two_demands(), max_iter=needed + 2)
-    assert result.status is Status.INFEASIBLE and result.counts.iterations == needed + 2
+    limit = solved(two_demands()).counts.iterations - 2
+    result = solved(two_demands(), max_iter=limit)
+    assert result.status is Status.INFEASIBLE and result.counts.iterations == limit and result.repair
     assert "Raise max_iter" in result.message and result.shifts == approx([-2.5, 2.5])
 
 

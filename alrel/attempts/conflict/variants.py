@@ -42,16 +42,15 @@ class Variants:
     def relaxed(self, moves: Vector, x: Vector) -> Outcome:
         """The model with its limits moved outward, which x then meets. If that fails, x is the candidate."""
         problem = with_limits(self.model, moved_limits(self.model, moves))
-        progress, has_diverged = self._apart(problem), False
+        progress = self._apart(problem)
         for start, changes in ((x, NEAR), (self.start, {})):
             options = self._options(obj_scaling_factor=self.progress.options.obj_scaling_factor, **changes)
             outcome = _run(self._scaled(problem, self._model_sizes, start, options), progress)
             if outcome.status in SOLVED:
                 return outcome
-            has_diverged |= outcome.has_diverged
         unscaled = ScaledProblem(Layout(problem), self.meter)
         candidate = Candidate(unscaled, unscaled.probe(unscaled.scaled_x(x)), np.zeros(unscaled.m))
-        return Outcome(Status.STALLED, candidate, has_diverged=has_diverged)
+        return Outcome(Status.STALLED, candidate)
 
     def conflict_among(self, is_kept: Vector, x: Vector) -> Candidate | None:
         """A certificate for the model without its other limits."""

@@ -26,63 +26,65 @@ class Verdict:
         self.evidence, self.progress, self.ends = evidence, evidence.progress, ends
         self.variants = Variants(sized, evidence.first.x, self.progress)
         self.is_weighted = sized.original.weights is not None
-        self.outcome: Outcome | None = None  # the most that can be said so far
+        # The most that can be said so far, in case a limit ends the work
+        self.outcome: Outcome | None = None
+        self.repair: Repair | None = None
+        self.remarks: list[str] = []
 
     def reach(self, direction: Vector | None = None) -> Outcome | None:
         """None if the rows can be met after all, or the evidence is too thin.
 
         `direction` is one along which a quadratic objective is unbounded.
         """
-        progress = self.progress
         try:
-            if self.evidence.is_enough:
-                self.outcome = scaled_verdict(self.evidence)._replace(has_shifts=not self.is_weighted)
-            self._find_closest(direction)
-            if self.outcome and self.outcome.may_have_repair and progress.options.repair:
-                self._find_repair(self.outcome)
+            self._work(direction)
         except StopAll as stop:
-            if self.outcome is None or stop.status is Status.INTERRUPTED or progress.has_feasible_point:
+            if self.outcome is None or stop.status is Status.INTERRUPTED or self.progress.has_feasible_point:
                 raise
             limit = "max_iter" if stop.status is Status.ITERATION_LIMIT else "the time limit"
-            return _with_remark(self.outcome, f"This report is incomplete. Raise {limit} for the rest.")
-        return None if progress.has_feasible_point else self.outcome
+            self.remarks.append(f"This report is incomplete. Raise {limit} for the rest.")
+        if self.outcome is None or self.progress.has_feasible_point:
+            return None
+        return self.outcome._replace(reason="\n".join([self.outcome.reason, *self.remarks]), repair=self.repair)
 
-    def _find_closest(self, direction: Vector | None) -> None:
+    def _work(self, direction: Vector | None) -> None:
         evidence, closest, smallest = self.evidence, Closest(self.evidence, self.ends), None
+        if evidence.is_enough:
+            self.outcome = scaled_verdict(evidence)._replace(has_shifts=not self.is_weighted)
         if not (self.is_weighted and evidence.stationary):
             smallest = closest.smallest_shift()
         if smallest and not evidence.stationary:
             evidence.certify(smallest)
         if not evidence.stationary or self.progress.has_feasible_point:
-            self.outcome = None
-        elif self.is_weighted:
+            return
+        if self.is_weighted:
             self.outcome = weighted_closest(self.variants, evidence, direction)
         elif smallest:
             self.outcome = Outcome(Status.INFEASIBLE, smallest, f"{closest.describe(smallest)} {NOT_OPTIMIZED}")
-            self.outcome = closest.best_under(smallest, direction)
         elif len(evidence.stationary) > 1:  # without a smallest shift, a local verdict needs two certificates
             self.outcome = scaled_verdict(evidence)
+        if self.outcome and self.outcome.may_have_repair and self.progress.options.repair:
+            self._find_repair()
+        if smallest and not (self.is_weighted or self.progress.has_feasible_point):
+            self.outcome = closest.best_under(smallest, direction)
 
-    def _find_repair(self, outcome: Outcome) -> None:
+    def _find_repair(self) -> None:
         evidence, model = self.evidence, self.variants.model
         found = RepairSearch(self.variants, evidence.stationary[0].x, evidence.pressures()).run()
         if found and not found.length:
             self.progress.log.note("Nothing seems to need to give way. Trying to find a feasible point there.")
             evidence.seek_feasibility(evidence.first.problem, found.x)
         if not (found and found.length):
-            self.outcome = _with_remark(outcome, NO_REPAIR)
+            self.remarks.append(NO_REPAIR)
             return
-        outcome, moves = outcome if found.is_least else _with_remark(outcome, NOT_LEAST), _with_margins(model, found)
-        changes = _changes(model, found, moves)
-        self.outcome = outcome._replace(repair=Repair(changes, found.x, float(model.values(found.x)[0]), False))
+        if not found.is_least:
+            self.remarks.append(NOT_LEAST)
+        moves = _with_margins(model, found)
+        self.repair = Repair(_changes(model, found, moves), found.x, float(model.values(found.x)[0]), False)
         self.progress.log.note("Solving the repaired model, as a check.")
         check = self.variants.relaxed(moves, found.x)
         if check.status in SOLVED and (end := check.candidate):
-            self.outcome = outcome._replace(repair=Repair(changes, end.x, float(end.point.original_objective), True))
-
-
-def _with_remark(outcome: Outcome, remark: str) -> Outcome:
-    return outcome._replace(reason=f"{outcome.reason}\n{remark}")
+            self.repair = Repair(self.repair.changes, end.x, float(end.point.original_objective), True)
 
 
 def _with_margins(model: Problem, found: Relaxation) -> Vector:

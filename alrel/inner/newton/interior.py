@@ -28,6 +28,7 @@ from alrel.subproblem import Iterate, Remedy, Setup, Step, Subproblem, norm
 
 LARGEST_FIRST_MULTIPLIER = 1e3  # section 3.6
 LONGEST_BLIND_STEP = 2  # relative to x, in the mean. Where delta sets its length, a step may end on a plateau.
+LEAST_DAMPED = 1e-8  # of the penalty term. With less, rounding in the Hessian would steer the steps.
 FLAT_STEPS_WHEN_STUCK, MOST_FLAT_STEPS = 2, 5  # steps in a row whose gain is hidden by rounding
 
 
@@ -136,8 +137,7 @@ class InteriorNewton(NewtonSolver):
         model = self.model
         self.softening.free_if_jammed()
         if self.damping:
-            force = model.mu or min(self.options.mu_init, largest(model.y))
-            model.damping = self.damping * force / np.maximum(1.0, model.state.point.x**2)
+            self._damp()
         direction = self.inertia.direction()
         found = direction and self._search(direction)
         if direction and not found and self.softening.soften():
@@ -156,6 +156,13 @@ class InteriorNewton(NewtonSolver):
         model.steps += 1
         self.softening.note_step(found.length)
         return self._describe(found)
+
+    def _damp(self) -> None:
+        """In proportion to the barrier, or without one to the residual, as Levenberg and Marquardt do."""
+        model, state = self.model, self.model.state
+        force = model.mu or min(self.options.mu_init, largest(model.y))
+        least = LEAST_DAMPED * model.subproblem.penalty * state.t.dot(state.t) / (1 + model.barrier.count)
+        model.damping = self.damping * max(force, least) / np.maximum(1.0, state.point.x**2)
 
     def _describe(self, found: Found) -> Step:
         size = largest(found.direction.primal)
