@@ -49,7 +49,8 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         and relative_violation(outcome.candidate.problem, outcome.candidate.point) <= progress.feasibility_tol
     )
 
-    parts, found = [], Findings(None, None, [], [])
+    parts: list[str] = []
+    found = Findings(None, None, [], [])
     if status in INFEASIBLE and outcome.candidate is not None:
         found = _findings(problem, x, jacobian, outcome, progress.options.tol)
     if not is_solved:
