@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 
 def meshed_grid(side: int = 36) -> Any:
-    """AC optimal power flow on a square mesh of buses, with a generator at every sixth, and a variable for each flow."""
+    """AC optimal power flow on a square mesh of buses, a sixth of them with generators. Each flow is a variable."""
     random, buses = np.random.default_rng(0), range(side * side)
     lines = [(i, i + 1) for i in buses if (i + 1) % side]
     lines += [(i, i + side) for i in buses[:-side] if i % side == 0 or random.random() < 0.5]
@@ -18,6 +18,7 @@ def meshed_grid(side: int = 36) -> Any:
     for i, j in arcs:
         neighbours[i].append(j)
     plants = [i for i in buses if random.random() < 1 / 6]
+    has_plant = set(plants)
 
     model = pyo.ConcreteModel()
     model.demand = pyo.Param(
@@ -36,7 +37,7 @@ def meshed_grid(side: int = 36) -> Any:
         return y.real * v[i] ** 2 - v[i] * v[j] * mutual
 
     def balance(i: int, supply: Any, flows: Any, share: float) -> Any:
-        return (supply[i] if i in supply else 0) - share * model.demand[i] == sum(flows[i, j] for j in neighbours[i])
+        return (supply[i] if i in has_plant else 0) - share * model.demand[i] == sum(flows[i, j] for j in neighbours[i])
 
     model.active_flow = pyo.Constraint(arcs, rule=lambda m, i, j: m.p[i, j] == flow(i, j, 1))
     model.reactive_flow = pyo.Constraint(arcs, rule=lambda m, i, j: m.q[i, j] == flow(i, j, 1j))
@@ -49,7 +50,7 @@ def meshed_grid(side: int = 36) -> Any:
 
 
 def distillation(steps: int = 400, trays: int = 32) -> Any:
-    """Steer a binary column to a purer top product by its reflux ratio. Tray 0 is the condenser, the last the reboiler."""
+    """Steer a binary column's top purity by its reflux ratio. Tray 0 is the condenser, and the last the reboiler."""
     model = pyo.ConcreteModel()
     model.times, model.trays = pyo.RangeSet(steps), pyo.RangeSet(0, trays - 1)
     step, feed_tray, feed, top = 50 / steps, trays // 2, 0.4, 0.2

@@ -31,7 +31,7 @@ def compare(
     solvers = contenders(ipopt, also or {})
     if plot:
         plots.check_can_plot(Path(plot))
-    translation = translate(model, PLAIN_WRITER({"symbolic_solver_labels": True}))
+    translation = translate(model, PLAIN_WRITER({"symbolic_solver_labels": True}), needs_files=True)
     if not translation.files:
         raise ModelError("a model with grey boxes cannot be sent to another process, so it cannot be compared")
     with tempfile.TemporaryDirectory() as folder:

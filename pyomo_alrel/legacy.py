@@ -7,10 +7,11 @@ import sys
 import sysconfig
 import tempfile
 import uuid
-from functools import cached_property
+from functools import cached_property, partial
 from time import perf_counter
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core import SymbolMap, maximize, minimize
@@ -27,8 +28,9 @@ from alrel.output.files import write_atomically
 from alrel.output.sol import solve_message
 from alrel.result import Result, Status
 from pyomo_alrel.persistent import PersistentRunner
-from pyomo_alrel.private import NlSolver, set_symbol_map
+from pyomo_alrel.private import LazySolution, NlSolver, set_symbol_map
 from pyomo_alrel.runner import Run, Runner
+from pyomo_alrel.solution import Solution
 from pyomo_alrel.solver import VERSION, new_config
 from pyomo_alrel.translation import PLAIN, PLAIN_WRITER, PYOMO_LOCK
 
@@ -104,9 +106,8 @@ class LegacyAlrel(NlSolver):
             writer = writer(writer_options)
         log = io.StringIO()
         with deferred_interrupts():
-            run = self._runner.run(
-                model, given, timelimit, writer, [sys.stdout] * bool(tee) + [log] * bool(logfile or keepfiles)
-            )
+            streams = [sys.stdout] * bool(tee) + [log] * bool(logfile or keepfiles)
+            run = self._runner.run(model, given, timelimit, writer, streams, bool(keepfiles or solnfile))
             self.result = run.result
             _write_files(run, log.getvalue(), logfile, solnfile, keepfiles)
             results = _results(run, self.name)
@@ -131,30 +132,41 @@ class LegacyAlrel(NlSolver):
             ]
         else:
             suffixes += [name for name, _ in active_import_suffix_generator(model)]
+        if load and not is_kernel:
+            return self._load(model, run, results, suffixes)
         symbols = _add_solution(results, run, suffixes)
         set_symbol_map(results, symbols)
         if is_kernel:
             results.solution(0).symbol_map = symbols
         if load:
             with PYOMO_LOCK:
-                if is_kernel:
-                    model.load_solution(results.solution(0))
-                elif hasattr(model, "solutions"):
-                    model.solutions.load_from(results)
-                else:  # a block within a model
-                    _load_directly(run)
+                model.load_solution(results.solution(0))
             results.solution.clear()
             set_symbol_map(results, None)
+        return None
+
+    def _load(self, model: Any, run: Run, results: SolverResults, suffixes: list[str]) -> None:
+        """As model.solutions.load_from does it, but without its tables of symbols."""
+        if not hasattr(model, "solutions"):  # a block within a model
+            return _load_directly(run)
+        with PYOMO_LOCK, PauseGC():
+            model.solutions.load_from(results)  # with no solution in them, this warns of the status and clears
+            status, tables = _solution_status(run), partial(_tables, run.solution, suffixes)
+            model.solutions.solutions.append(LazySolution(status, results.solver.message, tables))
+            model.solutions.index = 0
+            StaleFlagManager.mark_all_as_stale()
+            for name, suffix in active_import_suffix_generator(model):
+                suffix.clear_all_values()
+                suffix.update(run.solution.variable_suffix(name) + run.solution.row_suffix(name))
+            run.solution.load_vars()
+        return None
 
 
 class LegacyAlrelPersistent(LegacyAlrel):
     RUNNER = PersistentRunner
 
-    def _deliver(self, model: Any, run: Run, results: SolverResults, suffixes: list[str], load: bool) -> None:
-        if load and run.result.success and isinstance(model, BlockData):
-            _load_directly(run)  # the way through model.solutions takes longer than a warm solve
-        else:
-            super()._deliver(model, run, results, suffixes, load)
+    def _load(self, model: Any, run: Run, results: SolverResults, suffixes: list[str]) -> None:
+        return _load_directly(run) if run.result.success else super()._load(model, run, results, suffixes)
 
 
 def _load_directly(run: Run) -> None:
@@ -180,21 +192,29 @@ def _results(run: Run, name: str) -> SolverResults:
     return results
 
 
-def _add_solution(results: SolverResults, run: Run, suffixes: list[str]) -> SymbolMap:
-    """Pyomo lowers the first letter of an entry's key to get the suffix's name."""
-    solution, symbols = results.solution.add(), SymbolMap()
-    solution.status, solution.message = STATUSES.get(run.result.status, _FAILED)[2], results.solver.message
-    variables = {id(variable): (variable, {"Value": x}) for variable, x in run.solution.values()}
+def _solution_status(run: Run) -> SolutionStatus:
+    return STATUSES.get(run.result.status, _FAILED)[2]
+
+
+def _tables(solution: Solution, suffixes: list[str]) -> dict[str, dict[int, tuple[Any, dict[str, Any]]]]:
+    """Each component with its entries, by its id. Pyomo lowers the first letter of a key to get the suffix's name."""
+    variables = {id(variable): (variable, {"Value": x}) for variable, x in solution.values()}
     rows: dict[int, tuple[Any, dict[str, Any]]] = {}
     for name in dict.fromkeys(suffixes):
-        for variable, entry in run.solution.variable_suffix(name):
+        for variable, entry in solution.variable_suffix(name):
             variables[id(variable)][1][name] = entry
-        for row, entry in run.solution.row_suffix(name):
+        for row, entry in solution.row_suffix(name):
             rows.setdefault(id(row), (row, {}))[1]["Dual" if name == "dual" else name] = entry
-    for prefix, found, table in (("v", variables, solution.variable), ("c", rows, solution.constraint)):
-        labels = [f"{prefix}{k}" for k in range(len(found))]
+    return {"variable": variables, "constraint": rows}
+
+
+def _add_solution(results: SolverResults, run: Run, suffixes: list[str]) -> SymbolMap:
+    solution, symbols = results.solution.add(), SymbolMap()
+    solution.status, solution.message = _solution_status(run), results.solver.message
+    for kind, found in _tables(run.solution, suffixes).items():
+        labels = [f"{kind[0]}{k}" for k in range(len(found))]
         symbols.addSymbols((component, label) for label, (component, _) in zip(labels, found.values()))
-        table.update((label, entry) for label, (_, entry) in zip(labels, found.values()))
+        getattr(solution, kind).update((label, entry) for label, (_, entry) in zip(labels, found.values()))
     if run.translation.objective is not None:
         symbols.addSymbol(run.translation.objective, "o0")
     return symbols

@@ -1,12 +1,16 @@
 """Every use of a name that Pyomo keeps private. When a release of Pyomo breaks alrel, the cause is likely here."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import repeat
+from operator import attrgetter
 from types import FunctionType
 from typing import Any
 
 from pyomo.common.collections import Bunch
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.opt import OptSolver, ProblemFormat
 
 Undo = Callable[[], None]
@@ -50,6 +54,29 @@ def replace_solver(factory: Any, name: str, solver_class: type, doc: str) -> Und
 
     register(solver_class, doc)
     return lambda: register(*old)
+
+
+def stored_columns(variables: Sequence[Any]) -> list[list[Any]]:
+    """Each variable's own lower and upper bound, its value and its domain. `bounds` takes ten times as long."""
+    return [list(map(attrgetter(slot), variables)) for slot in ("_lb", "_ub", "_value", "_domain")]
+
+
+class LazySolution(ModelSolution):
+    """An entry of model.solutions whose tables are made only if someone asks. A copy is an ordinary entry."""
+
+    def __init__(self, status: Any, message: str, tables: Callable[[], dict[str, Any]]) -> None:
+        self._metadata, self._tables = {"status": status, "message": message, "gap": None}, tables
+
+    @cached_property
+    def _entry(self) -> dict[str, Any]:
+        return {"objective": {}, "problem": {}} | self._tables()
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return ModelSolution, (), self.__getstate__()
+
+
+def has_complementarity_marks(constraints: Sequence[Any]) -> bool:
+    return any(map(hasattr, constraints, repeat("_complementarity")))
 
 
 def complementarity_sides(condition: Any) -> list[tuple[Any, ...]]:

@@ -53,7 +53,13 @@ class Runner:
         self._warned: set[str] = set()
 
     def run(
-        self, model: Any, given: Mapping[str, Any], time_limit: float | None, writer: Any, streams: Sequence[TextIO]
+        self,
+        model: Any,
+        given: Mapping[str, Any],
+        time_limit: float | None,
+        writer: Any,
+        streams: Sequence[TextIO],
+        needs_files: bool,
     ) -> Run:
         options = self._options(given, time_limit)
         # The writer's scale_model is Pyomo's way to apply the factors, and Ipopt's own scaling then comes on top.
@@ -64,11 +70,13 @@ class Runner:
                 self._warn_once("scaling_factor", text=UNUSED_FACTORS)
         if writer.linear_presolve and _needs_every_row(model):
             writer = writer({"linear_presolve": False})
-        translation, result = self.solve(model, writer, options, streams)
+        translation, result = self.solve(model, writer, options, streams, needs_files)
         return Run(translation, result, Solution(model, translation, result))
 
-    def solve(self, model: Any, writer: Any, options: Options, streams: Sequence[TextIO]) -> tuple[Translation, Result]:
-        translation = translate(model, writer)
+    def solve(
+        self, model: Any, writer: Any, options: Options, streams: Sequence[TextIO], needs_files: bool
+    ) -> tuple[Translation, Result]:
+        translation = translate(model, writer, needs_files)
         return translation, Session().solve(translation.problem, options, streams)
 
     def _options(self, given: Mapping[str, Any], time_limit: float | None) -> Options:

@@ -69,7 +69,9 @@ class Alrel(SolverBase):
         with deferred_interrupts():
             config.timer.start("alrel")
             try:
-                run = self._runner.run(model, options, config.time_limit, writer, [log, *config.tee])
+                run = self._runner.run(
+                    model, options, config.time_limit, writer, [log, *config.tee], bool(config.working_dir)
+                )
             except InfeasibleConstraintException as error:
                 self.result = None
                 return get_infeasible_results(model, self, config, str(error))

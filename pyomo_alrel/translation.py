@@ -73,13 +73,13 @@ def has_scaling_factors(model: Any) -> bool:
     return any(suffix.local_name == "scaling_factor" and suffix.export_enabled() and len(suffix) for suffix in suffixes)
 
 
-def _scaling_factors(model: Any, info: Any) -> Scales:
-    """As the writer would find them: on a component, on its container, or as a suffix's default."""
+def scaling_factors(model: Any, *components: Sequence[Any]) -> Scales:
+    """Of the objectives, the rows and the variables.
+
+    They are found as the writer finds them: on a component, on its container, or as a suffix's default.
+    """
     finder = SuffixFinder("scaling_factor", 1, model)
-    objectives, rows, variables = (
-        np.array([finder.find(each) or 1 for each in components], float)
-        for components in (info.objectives, info.constraints, info.variables)
-    )
+    objectives, rows, variables = (np.array([finder.find(each) or 1 for each in group], float) for group in components)
     return Scales(objectives[0] if len(objectives) else 1.0, rows, variables)
 
 
@@ -117,7 +117,7 @@ def write_and_read(model: Any, config: Any, has_complementarity: bool = False) -
     problem = NlProblem(files[".nl"].encode(), f"model {model.name!r}", libraries=info.external_function_libraries)
     problem.variable_names, problem.row_names = Names(info.variables, stand_ins), Names(info.constraints, stand_ins)
     if is_scaled:
-        problem.given_scales = _scaling_factors(model, info)
+        problem.given_scales = scaling_factors(model, info.objectives, info.constraints, info.variables)
     variables, constraints = (
         [None if id(each) in stand_ins else each for each in components] if stand_ins else components
         for components in (info.variables, info.constraints)

@@ -42,6 +42,7 @@ template <class T> nb::object to_numpy(const std::vector<T> &values) {
 void bind_barrier(nb::module_ &module);
 void bind_ldl(nb::module_ &module);
 void bind_nl(nb::module_ &module);
+void bind_walker(nb::module_ &module);
 void bind_kernels(nb::module_ &module);
 
 }  // namespace alrel

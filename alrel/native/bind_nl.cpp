@@ -11,6 +11,7 @@
 #include "nl/hessian.hpp"
 #include "nl/reader.hpp"
 #include "nl/scanner.hpp"
+#include "walker.hpp"
 
 namespace alrel {
 namespace {
@@ -29,6 +30,21 @@ public:
         const std::string_view text(content.c_str(), content.size());
         Exclusive section(mutex_);
         evaluator_.emplace(std::move(*read_nl(text, libraries, declarations)));
+    }
+
+    // Only the functions. The caller has all else that a file would declare.
+    NlFile(Walker &walker, const In<int> &variables, const In<int> &rows) {
+        const auto places = [](const In<int> &chosen, std::size_t count) {
+            std::vector<int> found(count, -1);
+            int place = 0;
+            for (int index : indices_below(count, chosen)) found[index] = place++;
+            return found;
+        };
+        Forest &forest = walker.forest;
+        if (forest.function_count() == 0) throw nb::value_error("the walk has no objective");
+        const std::vector<int> variable_places = places(variables, forest.variable_count());
+        const std::vector<int> row_places = places(rows, forest.function_count() - 1);
+        evaluator_.emplace(forest.build(variable_places, static_cast<int>(variables.size()), row_places, static_cast<int>(rows.size())));
     }
 
     std::tuple<double, Out<double>> values(const In<double> &x) {
@@ -150,6 +166,7 @@ void bind_nl(nb::module_ &module) {
     module.def("format_lines", &format_lines, nb::arg("values"), nb::arg("indices").none());
     nb::class_<NlFile>(module, "NlFile")
         .def(nb::init<const nb::bytes &, const std::vector<std::string> &>())
+        .def(nb::init<Walker &, const In<int> &, const In<int> &>())
         .def("values", &NlFile::values)
         .def("derivatives", &NlFile::derivatives)
         .def("hessian", &NlFile::hessian)

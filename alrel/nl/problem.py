@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ VARIABLES, ROWS, OBJECTIVES = range(3)  # the kinds of suffix
 
 class NlProblem(Problem):
     given_scales: Scales | None = None  # in the place of the file's suffix
+    _stub: str | None = None
 
     def __init__(
         self, content: bytes, source: str = "the model", stub: str | None = None, libraries: Sequence[str] = ()
@@ -31,6 +33,11 @@ class NlProblem(Problem):
         except ValueError as error:
             raise ModelError(f"{source}: {error}") from None
         self._stub = stub
+        self.declare(file)
+
+    def declare(self, file: Any) -> None:
+        """Takes all that an NlFile has besides its functions."""
+        self._suffixes, self._objective_count = file.suffixes, file.objective_count
         self.lower, self.upper, self.start = file.lower, file.upper, file.start
         self.row_lower, self.row_upper = file.row_lower, file.row_upper
         self.start_duals = file.start_duals if len(file.start_duals) else None
@@ -41,11 +48,11 @@ class NlProblem(Problem):
         self.maximize = file.maximize
         self.integer_variables = file.integer_variables
         self.has_special_ordered_sets = any(
-            name in (b"sosno", b"sos") and values.any() for name, _, _, values in file.suffixes
+            name in (b"sosno", b"sos") and values.any() for name, _, _, values in self._suffixes
         )
         self.complementary_rows, self.complementary_variables = file.complementary_rows, file.complementary_variables
-        self.jacobian_pattern = file.jacobian_pattern()
-        if any(name.startswith(WEIGHT.encode()) for name, *_ in file.suffixes):
+        self.jacobian_pattern = self.file.jacobian_pattern()
+        if any(name.startswith(WEIGHT.encode()) for name, *_ in self._suffixes):
             self.weights = weights_from(self, lambda name, of_rows: self.suffix(name, ROWS if of_rows else VARIABLES))
 
     @classmethod
@@ -59,12 +66,12 @@ class NlProblem(Problem):
 
     @cached_property
     def row_names(self) -> Sequence[str]:  # type: ignore[override]
-        return read_names(self._stub + ".row", len(self.row_lower), self.file.objective_count) if self._stub else ()
+        return read_names(self._stub + ".row", len(self.row_lower), self._objective_count) if self._stub else ()
 
     def suffix(self, name: str, kind: int) -> Vector | None:
         """The values of a suffix on everything of one kind, or None if the file does not have it."""
-        size = (len(self.lower), len(self.row_lower), self.file.objective_count)[kind]
-        for found_name, found_kind, indices, given in self.file.suffixes:
+        size = (len(self.lower), len(self.row_lower), self._objective_count)[kind]
+        for found_name, found_kind, indices, given in self._suffixes:
             if (found_name, found_kind) == (name.encode(), kind):
                 values = np.zeros(size)
                 values[indices] = given

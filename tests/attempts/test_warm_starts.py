@@ -59,8 +59,8 @@ def test_any_edits_agree_with_a_fresh_solve(seed):
 
 
 def test_a_control_loop_writes_the_model_once_and_takes_few_steps(monkeypatch):
-    writes, write_and_read = [], persistent.write_and_read
-    monkeypatch.setattr(persistent, "write_and_read", lambda *given: writes.append(1) or write_and_read(*given))
+    writes, compile_model = [], persistent.CompiledModel
+    monkeypatch.setattr(persistent, "CompiledModel", lambda *given: writes.append(1) or compile_model(*given))
     model, solver = oscillator(), pyo.SolverFactory("alrel_persistent")
     solver.solve(model)
     for step in range(20):
