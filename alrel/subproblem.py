@@ -119,7 +119,6 @@ class Undecided(Exception):  # noqa: N818
 
 class InnerSolver(ABC):
     traits: ClassVar[Traits]
-    warm_solver: ClassVar["type[InnerSolver] | None"] = None  # takes over when the start brings multipliers
     can_resume: ClassVar[bool] = False
     equation_solver: ClassVar["type[InnerSolver] | None"] = None  # goes first if the rows alone decide the model
 
@@ -134,6 +133,11 @@ class InnerSolver(ABC):
     @abstractmethod
     def first_penalty(problem: ScaledProblem, start: Point) -> float:
         """The default of penalty_init."""
+
+    @classmethod
+    def warm_solvers(cls) -> list[type["InnerSolver"]]:
+        """They go first, in turn, when the start brings multipliers."""
+        return []
 
     @classmethod
     def remedies(cls, problem: ScaledProblem) -> list[Remedy]:

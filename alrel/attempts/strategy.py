@@ -41,10 +41,10 @@ class Strategy:
             if outcome := self._briefly(solver, x, None, options):
                 return outcome
             self.progress.log.note("Newton's method on the rows did not converge. Going on from inside the bounds.")
-        elif duals is not None and options.method == "multipliers" and (solver := self.inner.warm_solver):
-            warm = options.but(penalty_init=options.penalty_init or self.warm_penalty)
-            if outcome := self._briefly(solver, x, duals, warm):
-                return outcome
+        elif duals is not None and options.method == "multipliers" and (solvers := self.inner.warm_solvers()):
+            for solver in solvers:
+                if outcome := self._briefly(solver, x, duals, options):
+                    return outcome
             self.progress.log.note("The warm start did not converge. Going on from inside the bounds.")
 
         x = placed(sized, x, options)
@@ -79,6 +79,8 @@ class Strategy:
         if (start := sized.differentiated(solver.placed(sized, x, options))) is None:
             return None
         problem = with_function_scales(sized, start, options)
+        if duals is not None and "penalty_init" not in options.given:
+            options = options.but(penalty_init=max(self.warm_penalty, solver.first_penalty(problem, start)))
         attempt = Attempt(problem, options, sized.original_x(start.x), duals=duals, solver=solver)
         outcome = run_attempt(attempt, self.progress, problem.convert(start, sized))
         return outcome if outcome.status in SOLVED else None

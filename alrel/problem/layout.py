@@ -42,9 +42,14 @@ class Layout:
         return Sparsity(self.n, self.n, *self.hessian[0])
 
     def hessian_diagonal(self, entries: Vector) -> Vector:
+        places, variables = self._diagonal
+        return np.bincount(variables, entries[places], self.n).astype(float, copy=False)
+
+    @cached_property
+    def _diagonal(self) -> tuple[Indices, Indices]:
         assert self.hessian is not None
         rows, columns = self.hessian[0]
-        return np.bincount(rows, entries * (rows == columns), self.n).astype(float, copy=False)
+        return (places := np.flatnonzero(rows == columns)), rows[places].astype(np.intp)
 
     @cached_property
     def irregular_signs(self) -> Vector:

@@ -50,6 +50,9 @@ class Point:
 
 class ScaledProblem:
     needs_objective = True  # without it, a point may lie outside the objective's domain
+    # Each point is asked for several times in a row. No caller writes to these arrays.
+    _last_x: tuple[Vector | None, Vector] = None, np.empty(0)
+    _last_hessian: tuple[Vector | None, Vector | None, float, Vector] = None, None, 0.0, np.empty(0)
 
     def __init__(self, layout: Layout, meter: Meter, scales: Scales | None = None, sizes: Sizes | None = None) -> None:
         """`scales` covers the layout's rows and variables. A negative scale turns the objective's sense."""
@@ -175,15 +178,27 @@ class ScaledProblem:
 
     def hessian(self, x: Vector, multipliers: Vector, objective_share: float = 1.0) -> Vector:
         """The entries of the Lagrangian's Hessian, in the order of hessian_pattern()."""
+        last = self._last_hessian
+        if not (x is last[0] and multipliers is last[1] and objective_share == last[2]):
+            self._last_hessian = x, multipliers, objective_share, self._hessian(x, multipliers, objective_share)
+        return self._last_hessian[3]
+
+    @cached_property
+    def _hessian_scales(self) -> Vector:
         assert self.layout.hessian is not None
-        (rows, columns), kept = self.layout.hessian
+        rows, columns = self.layout.hessian[0]
+        return self.columns[rows] * self.columns[columns]
+
+    def _hessian(self, x: Vector, multipliers: Vector, objective_share: float) -> Vector:
+        assert self.layout.hessian is not None
+        kept = self.layout.hessian[1]
         started = perf_counter()
         weights = self.original_rows(self.scales.rows * multipliers if self._has_row_scales else multipliers)
         entries = self.original.hessian(self.original_x(x), objective_share * self.objective_weight, weights)[kept]
         self.meter.counts.hessian_evaluations += 1
         self.meter.times.evaluation += perf_counter() - started
         if self.scales.variables is not None:
-            entries = entries / (self.scales.variables[rows] * self.scales.variables[columns])
+            entries = entries / self._hessian_scales
         # Where only the second derivative is infinite, as x^1.5 has it at 0, a step is still possible.
         return entries if math.isfinite(largest(entries)) else np.where(np.isfinite(entries), entries, 0.0)
 
@@ -215,12 +230,15 @@ class ScaledProblem:
     def original_x(self, x: Vector) -> Vector:
         if self.layout.has_all_variables and self.scales.variables is None:
             return x
-        full = self.original.lower.copy()
-        if self.scales.variables is None:
-            full[self.layout.variables] = x
-            return full
-        full[self.layout.variables] = x / self.scales.variables
-        return np.clip(full, self.original.lower, self.original.upper)  # the division may round past a bound
+        if x is not self._last_x[0]:
+            full = x if self.scales.variables is None else x / self.scales.variables
+            if not self.layout.has_all_variables:
+                free, full = full, self.original.lower.copy()
+                full[self.layout.variables] = free
+            if self.scales.variables is not None:  # the division may round past a bound
+                full = clip(full, self.original.lower, self.original.upper)
+            self._last_x = x, full
+        return self._last_x[1]
 
     def original_rows(self, values: Vector) -> Vector:
         if self.layout.has_all_rows:

@@ -39,7 +39,9 @@ class Errors:
         self._is_limit_stationary = False
 
     def are_within(self, tol: float) -> bool:
-        balance = self.balance
+        balance, is_closed = self.balance, self._duality_gap(tol) <= tol
+        if not (is_closed or self._is_vanishing.any()):
+            return False
         errors = own = self._own_errors(balance)
         if errors.worst > tol:
             typical = self._typical_errors(1.0)
@@ -48,9 +50,11 @@ class Errors:
             errors = errors.or_else(coarse.and_also(typical))
         if errors.worst > tol:
             errors = self._excused_by_limits(errors, tol)
+        if not (is_closed or self._is_limit_stationary):
+            return False
         if errors.worst > tol:  # a minimum may be so flat, or a row, that the derivatives understate the terms
             errors = errors.or_else(self._own_errors(balance, balance.changes_nearby))
-        return errors.worst <= tol and (self._is_limit_stationary or self._duality_gap(tol) <= tol)
+        return errors.worst <= tol
 
     def lenient(self, tol: float) -> float:
         rows, forces = self._typical_errors(LENIENCE)
@@ -100,6 +104,11 @@ class Errors:
     def _typical_row_terms(self) -> tuple[Vector, Vector]:
         return typical_row_terms(self.problem, self.point)
 
+    @cached_property
+    def _is_vanishing(self) -> Mask:
+        problem, x = self.problem, self.balance.x
+        return (x > 0) & (x <= VANISHING * problem.typical) & (problem.lower <= 0) & (problem.upper >= 0)
+
     def _own_errors(self, balance: Balance, more: Entries | None = None) -> Entries:
         rows, terms = balance.row_terms, balance.terms + self._floors
         if more:
@@ -142,9 +151,7 @@ class Errors:
         typical = self._typical_errors(1.0, floor=1.0)  # a function's slopes may vanish too, but not its scale
         if errors.or_else(typical).worst > tol:
             return errors
-        is_vanishing = (
-            (balance.x > 0) & (balance.x <= VANISHING * problem.typical) & (problem.lower <= 0) & (problem.upper >= 0)
-        )
+        is_vanishing = self._is_vanishing
         is_in_failing_row = problem.jacobian.transposed_times(balance.slopes, 1.0 * (errors.rows > tol)) > 0
         is_suspect = is_vanishing & (is_in_failing_row | (errors.forces > tol))
         for is_zero in [is_vanishing, is_suspect][: 1 + (is_suspect != is_vanishing).any()]:

@@ -24,7 +24,7 @@ from alrel.linalg.quasi_newton import newton_system
 from alrel.options.declared import Options
 from alrel.problem.bounds import push_inside
 from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import Iterate, Remedy, Setup, Step, Subproblem, norm
+from alrel.subproblem import InnerSolver, Iterate, Remedy, Setup, Step, Subproblem, norm
 
 LARGEST_FIRST_MULTIPLIER = 1e3  # section 3.6
 LONGEST_BLIND_STEP = 2  # relative to x, in the mean. Where delta sets its length, a step may end on a plateau.
@@ -41,7 +41,6 @@ BOLD, CAUTIOUS = Caution(1e4, 1e3), Caution(1.0, 1.0)
 
 
 class InteriorNewton(NewtonSolver):
-    warm_solver = ActiveSetNewton
     can_resume = True
     equation_solver = EquationNewton
 
@@ -67,6 +66,10 @@ class InteriorNewton(NewtonSolver):
         self.flat_steps = 0
 
     @classmethod
+    def warm_solvers(cls) -> list[type[InnerSolver]]:
+        return [ActiveSetNewton, WarmInterior]
+
+    @classmethod
     def remedies(cls, problem: ScaledProblem) -> list[Remedy]:
         small = min(1e-4, 1e-2 / (problem.n + problem.m))  # many bounds together outweigh the objective
         return [
@@ -90,9 +93,7 @@ class InteriorNewton(NewtonSolver):
                 self.model.resume(self.point, subproblem, self.previous)
                 self.previous = None
             else:
-                self.model.start(self.point, subproblem, self.options.bound_push)
-                if not self.expects_feasibility:  # then mu is far from 1
-                    self.model.z = self.model.mu / self.model.state.distances
+                self._start(subproblem)
             self.search = FilterSearch(self.model, self.caution.theta_growth)
             self.iterate = self._arrive(Step(self.model.mu))
             if accepts(self.iterate):
@@ -108,6 +109,11 @@ class InteriorNewton(NewtonSolver):
             self.iterate = self._arrive(step)
             if accepts(self.iterate):
                 return self.iterate
+
+    def _start(self, subproblem: Subproblem) -> None:
+        self.model.start(self.point, subproblem, self.options.bound_push)
+        if not self.expects_feasibility:  # then mu is far from 1
+            self.model.z = self.model.mu / self.model.state.distances
 
     @property
     def _is_stuck(self) -> bool:
@@ -201,3 +207,29 @@ class InteriorNewton(NewtonSolver):
             and largest(direction.primal / (1 + abs(state.primal))) <= rounding
             and direction.distance_change < 1e-3
         )
+
+
+class WarmInterior(InteriorNewton):
+    """For a warm start that active-set steps cannot solve, as where the solution is degenerate or not unique.
+
+    mu is at once as small as the final test needs. Each bound that joins the active set then costs about one step, so
+    it gives up after a few dozen, or when a step fails.
+    """
+
+    can_resume = False
+    MOST_STEPS, SHORTEST_STEP, MU_SHARE = 45, 1e-9, 3e-3
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup._replace(options=setup.options.but(mu_init=self.MU_SHARE * setup.options.tol)))
+        self.softening = Softening(self.model, expects_feasibility=False)  # that would forget the multipliers
+
+    @staticmethod
+    def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
+        return problem.clip(x)
+
+    def _start(self, subproblem: Subproblem) -> None:
+        self.model.start_warm(self.point, subproblem)
+
+    def _step(self) -> Step | None:
+        step = super()._step() if self.model.steps < self.MOST_STEPS else None
+        return step if step and step.length > self.SHORTEST_STEP else None

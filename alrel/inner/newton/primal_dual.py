@@ -16,9 +16,11 @@ import numpy as np
 from alrel._native import Barrier
 from alrel._types import Vector
 from alrel.linalg.kkt import KktSystem
-from alrel.problem.bounds import push_inside
+from alrel.problem.bounds import clip, push_inside
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.subproblem import Subproblem
+
+WARM_ROOM = 1e-7  # a warm start is no closer than this to a bound that does not press
 
 
 @dataclass(slots=True)
@@ -70,6 +72,18 @@ class PrimalDual:
         self.subproblem = subproblem
         self.state = self._state(point, primal, *self.barrier.measure(primal), subproblem.multipliers)
         self.z = np.ones(self.barrier.count)
+
+    def start_warm(self, point: Point, subproblem: Subproblem) -> None:
+        """With the forces that the multipliers imply. x hardly moves, since steep rows magnify the least push."""
+        multipliers, (lower, upper) = subproblem.multipliers, self._bounds
+        forces = np.concatenate((self.problem.lagrangian_gradient(point, multipliers), -multipliers[self.slack_rows]))
+        pressures = np.maximum([forces, -forces], 0.0)
+        room = np.fmin(self.mu / pressures, np.minimum(WARM_ROOM, (upper - lower) / 4))
+        primal = clip(np.concatenate((point.x, point.rows[self.slack_rows])), lower + room[0], upper - room[1])
+        self.subproblem = subproblem
+        moved = self.problem.differentiated(primal[: self.n]) or point
+        self.state = self._state(moved, primal, *self.barrier.measure(primal), multipliers)
+        self.z = np.maximum(pressures.T[np.isfinite([lower, upper]).T], self.mu / self.state.distances)
 
     def resume(self, point: Point, subproblem: Subproblem, old: "PrimalDual") -> None:
         """From the state of the same subproblem in other scales."""
