@@ -95,6 +95,9 @@ class Session:
                 from alrel.attempts.complementarity import solve_with_complementarity  # start-up time
 
                 result = solve_with_complementarity(problem, lambda each: self._solve_plain(each, progress), progress)
+            elif isinstance(problem, NlProblem) and _takes_hessian(options) and (lifted := problem.lifted()):
+                progress.hide_all_but(lifted.n)
+                result = lifted.restore(self._solve_plain(lifted, progress))
             else:
                 result = self._solve_plain(problem, progress)
             if label:
@@ -128,13 +131,15 @@ class Session:
         if not (self.layout and self.layout.fits(problem)):
             self.layout = Layout(problem)
         self.layout.problem = problem
-        is_second_order = inner_solver(progress.options.inner).traits.is_second_order
-        allows_hessian = is_second_order and progress.options.hessian_approximation == "exact"
-        meter = Meter(progress.counts, progress.times, allows_hessian=allows_hessian)
+        meter = Meter(progress.counts, progress.times, allows_hessian=_takes_hessian(progress.options))
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
         unscaled = ScaledProblem(self.layout, meter)
         return Strategy(unscaled, progress, self.penalty).run() if unscaled.n else _judge_constant(unscaled)
+
+
+def _takes_hessian(options: Options) -> bool:
+    return inner_solver(options.inner).traits.is_second_order and options.hessian_approximation == "exact"
 
 
 def _judge_constant(problem: ScaledProblem) -> Outcome:

@@ -11,6 +11,7 @@ from pyomo.repn.util import FileDeterminism, FileDeterminism_to_SortComponents
 
 from alrel._native import NlFile, Unsupported
 from alrel._types import Indices, Mask, Vector
+from alrel.nl.functions import room_for_entries
 from alrel.nl.nlp import NlNLP, from_nlp
 from alrel.nl.problem import NlProblem
 from pyomo_alrel.private import has_complementarity_marks, stored_columns
@@ -50,7 +51,8 @@ class Declarations:
 class DirectProblem(NlProblem):
     def __init__(self, walk: Walk, variables: Indices, rows: Indices, declarations: Declarations) -> None:
         """`variables` and `rows` choose from the walk's, in order."""
-        self.file = NlFile(walk.walker, variables.astype(np.int32), rows.astype(np.int32))
+        with room_for_entries() as most:
+            self.file = NlFile(walk.walker, variables.astype(np.int32), rows.astype(np.int32), most)
         self.declare(declarations)
 
 

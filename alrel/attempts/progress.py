@@ -67,10 +67,16 @@ class Progress:
 
     def apart(self, variant: Problem, n: int) -> "Progress":
         """For a variant of the model, whose first n variables are the model's. It has a best point of its own."""
-        other, callback = copy(self), self.callback
+        other = copy(self)
         other.begin(variant)
-        other.callback, other.is_apart = callback and (lambda x, line: callback(x[:n], line)), True
+        other.hide_all_but(n)
+        other.is_apart = True
         return other
+
+    def hide_all_but(self, n: int) -> None:
+        """The callback sees only the first n variables."""
+        if callback := self.callback:
+            self.callback = lambda x, line: callback(x[:n], line)
 
     def forget_best(self) -> None:
         self.best: Candidate | None = None

@@ -7,6 +7,8 @@ import numpy as np
 
 from alrel._native import Ldl, Sparsity, largest
 from alrel._types import Indices, Vector
+from alrel.errors import ModelError
+from alrel.memory import available_bytes
 from alrel.problem.scaled import Meter
 
 # A loose pivot threshold keeps the factors sparse. It tightens when refinement fails.
@@ -16,6 +18,7 @@ MOST_REFINEMENTS = 10
 DISSECTION_FLOPS_PER_ENTRY = 2e4  # from here on, nested dissection tends to repay its own time
 ANALYSIS_COST = 5  # in factorizations. Once delayed pivots have wasted as much, they are planned for.
 THREADED_FLOPS = 5e7
+BYTES_PER_FACTOR_ENTRY = 16  # with the fronts that are being worked on
 
 
 def thread_count() -> int:
@@ -42,6 +45,11 @@ class SymmetricSolver:
 
             order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*self._ldl.graph()))
             self._ldl.consider(np.array(order, np.int32))
+        if (needed := BYTES_PER_FACTOR_ENTRY * self._ldl.factor_entries) > 1e8 and needed > available_bytes():
+            raise ModelError(
+                f"the factors of the model's Newton matrix are too large for the memory: about {needed / 1e9:.1f} GB. "
+                "inner=asa needs none."
+            )
         self._threads = thread_count() if self._ldl.flops > THREADED_FLOPS else 1
         self._wasted = 0.0
         self.times.ordering += perf_counter() - started

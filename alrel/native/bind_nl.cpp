@@ -26,14 +26,14 @@ nb::tuple coordinates(const SparseRows &matrix, int first, int count) {
 
 class NlFile {
 public:
-    NlFile(const nb::bytes &content, const std::vector<std::string> &libraries) {
+    NlFile(const nb::bytes &content, const std::vector<std::string> &libraries, std::size_t most_entries) {
         const std::string_view text(content.c_str(), content.size());
         Exclusive section(mutex_);
-        evaluator_.emplace(std::move(*read_nl(text, libraries, declarations)));
+        evaluator_.emplace(std::move(*read_nl(text, libraries, declarations)), most_entries);
     }
 
     // Only the functions. The caller has all else that a file would declare.
-    NlFile(Walker &walker, const In<int> &variables, const In<int> &rows) {
+    NlFile(Walker &walker, const In<int> &variables, const In<int> &rows, std::size_t most_entries) {
         const auto places = [](const In<int> &chosen, std::size_t count) {
             std::vector<int> found(count, -1);
             int place = 0;
@@ -44,7 +44,29 @@ public:
         if (forest.function_count() == 0) throw nb::value_error("the walk has no objective");
         const std::vector<int> variable_places = places(variables, forest.variable_count());
         const std::vector<int> row_places = places(rows, forest.function_count() - 1);
-        evaluator_.emplace(forest.build(variable_places, static_cast<int>(variables.size()), row_places, static_cast<int>(rows.size())));
+        evaluator_.emplace(forest.build(variable_places, static_cast<int>(variables.size()), row_places, static_cast<int>(rows.size())),
+                           most_entries);
+    }
+
+    NlFile(const NlFile &source, const In<int> &intermediates) {
+        const std::vector<int> chosen = indices_below(source.evaluator_->size(), intermediates);
+        for (int quantity : chosen)
+            if (quantity <= source.evaluator_->objective()) throw nb::value_error("only an intermediate can be lifted");
+        evaluator_.emplace(source.evaluator_->lifted(chosen));
+    }
+
+    nb::object long_intermediates(int least_length) const { return to_numpy(evaluator_->long_intermediates(least_length)); }
+
+    nb::object quantities(const In<double> &x, const In<int> &chosen) {
+        const double *point = checked(x, evaluator_->variable_count);
+        const std::vector<int> numbers = indices_below(evaluator_->size(), chosen);
+        std::vector<double> found;
+        {
+            Exclusive section(mutex_);
+            evaluator_->compute_values(point);
+            for (int number : numbers) found.push_back(evaluator_->values[number]);
+        }
+        return to_numpy(found);
     }
 
     std::tuple<double, Out<double>> values(const In<double> &x) {
@@ -89,7 +111,9 @@ public:
     nb::tuple jacobian_pattern() const {
         return coordinates(evaluator_->gradients, evaluator_->intermediate_count, evaluator_->row_count);
     }
-    nb::tuple hessian_pattern() { return coordinates(prepared_hessian().pattern(), 0, evaluator_->variable_count); }
+    nb::tuple hessian_pattern(std::size_t most_entries) {
+        return coordinates(prepared_hessian(most_entries).pattern(), 0, evaluator_->variable_count);
+    }
 
     nb::object degrees(const In<bool> &is_fixed) const {
         return to_numpy(evaluator_->degrees(checked(is_fixed, evaluator_->variable_count)));
@@ -119,9 +143,9 @@ private:
     };
 
     // Methods that need only gradients never pay for the Hessian's pattern.
-    Hessian &prepared_hessian() {
+    Hessian &prepared_hessian(std::size_t most_entries = SparseRows::most_entries) {
         Exclusive section(mutex_);
-        if (!hessian_) hessian_.emplace(*evaluator_);
+        if (!hessian_) hessian_.emplace(*evaluator_, most_entries);
         return *hessian_;
     }
 
@@ -163,10 +187,14 @@ nb::bytes format_lines(const In<double> &values, const std::optional<In<int>> &i
 
 void bind_nl(nb::module_ &module) {
     nb::exception<FormatError>(module, "FormatError", PyExc_ValueError);
+    nb::exception<TooLarge>(module, "TooLarge");
     module.def("format_lines", &format_lines, nb::arg("values"), nb::arg("indices").none());
     nb::class_<NlFile>(module, "NlFile")
-        .def(nb::init<const nb::bytes &, const std::vector<std::string> &>())
-        .def(nb::init<Walker &, const In<int> &, const In<int> &>())
+        .def(nb::init<const nb::bytes &, const std::vector<std::string> &, std::size_t>())
+        .def(nb::init<Walker &, const In<int> &, const In<int> &, std::size_t>())
+        .def(nb::init<const NlFile &, const In<int> &>())
+        .def("long_intermediates", &NlFile::long_intermediates)
+        .def("quantities", &NlFile::quantities)
         .def("values", &NlFile::values)
         .def("derivatives", &NlFile::derivatives)
         .def("hessian", &NlFile::hessian)

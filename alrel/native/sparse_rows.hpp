@@ -7,6 +7,11 @@
 
 namespace alrel {
 
+// Its text names the matrix.
+struct TooLarge : std::length_error {
+    using std::length_error::length_error;
+};
+
 struct SparseRows {
     static constexpr std::size_t most_entries = std::size_t{1} << 28;
 
@@ -28,9 +33,12 @@ struct SparseRows {
         const auto first = columns.begin() + starts.back();
         std::sort(first, columns.end());
         columns.erase(std::unique(first, columns.end()), columns.end());
-        if (columns.size() > most_entries)
-            throw std::length_error("the model's derivatives are too dense: a matrix has over 2^28 entries");
+        require_at_most(most_entries, "matrix of derivatives");
         starts.push_back(static_cast<int>(columns.size()));
+    }
+
+    void require_at_most(std::size_t entries, const char *name) const {
+        if (columns.size() > entries) throw TooLarge(name);
     }
 
     // `visit(emit)` calls emit(row, column) for every entry, repeats allowed. It runs twice.

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from alrel._native import NlFile
-from alrel._types import Indices, Mask, Pattern, Vector
+from alrel._types import Mask, Vector
 from alrel.errors import ModelError
 from alrel.nl.files import function_libraries, library_path, read_content, read_names
-from alrel.problem.base import Problem, Scales
+from alrel.nl.functions import CompiledFunctions, room_for_entries
+from alrel.nl.lifted import Lifted, Lifting, find_lifting
+from alrel.problem.base import Scales
 from alrel.problem.limits import WEIGHT, weights_from
 
 VARIABLES, ROWS, OBJECTIVES = range(3)  # the kinds of suffix
 
 
-class NlProblem(Problem):
+class NlProblem(CompiledFunctions):
     given_scales: Scales | None = None  # in the place of the file's suffix
     _stub: str | None = None
 
@@ -29,7 +31,8 @@ class NlProblem(Problem):
         `libraries` are searched for imported functions, before those that the environment names.
         """
         try:
-            self.file = file = NlFile(content, [*map(library_path, libraries), *function_libraries()])
+            with room_for_entries() as most:
+                self.file = file = NlFile(content, [*map(library_path, libraries), *function_libraries()], most)
         except ValueError as error:
             raise ModelError(f"{source}: {error}") from None
         self._stub = stub
@@ -37,6 +40,7 @@ class NlProblem(Problem):
 
     def declare(self, file: Any) -> None:
         """Takes all that an NlFile has besides its functions."""
+        self._lifting: list[Lifting | None] = []  # found once, also for the copies with other bounds
         self._suffixes, self._objective_count = file.suffixes, file.objective_count
         self.lower, self.upper, self.start = file.lower, file.upper, file.start
         self.row_lower, self.row_upper = file.row_lower, file.row_upper
@@ -88,27 +92,14 @@ class NlProblem(Problem):
             None if variables is None else np.where(variables, variables, 1.0),
         )
 
-    def degrees(self) -> tuple[int, Indices]:
-        degrees = self.file.degrees(self.lower == self.upper)
-        return int(degrees[-1]), degrees[:-1]
-
     def immovable(self) -> Mask:
         return np.zeros(len(self.row_lower) + len(self.lower), bool)
 
-    def values(self, x: Vector) -> tuple[float, Vector]:
-        return self.file.values(x)
-
-    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        return self.file.derivatives(x)
-
-    def hessian_pattern(self) -> Pattern:
-        try:
-            return self.file.hessian_pattern()
-        except ValueError as error:
-            raise ModelError(str(error)) from None
-
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        return self.file.hessian(x, objective_weight, row_weights)
+    def lifted(self) -> Lifted | None:
+        """The same model with a sparse Hessian, if long sums make this one's dense."""
+        if not self._lifting:
+            self._lifting.append(find_lifting(self.file, len(self.lower)))
+        return Lifted(self, self._lifting[0]) if self._lifting[0] else None
 
     def why_undefined(self, x: Vector, row: int | None) -> str:
         failure = self.file.explain(x, len(self.row_lower) if row is None else row)

@@ -5,26 +5,24 @@ bounded multipliers, which an augmented Lagrangian does not need. A product with
 factors be near the tolerance's square root, so a second solve holds the smaller factor at zero.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from alrel._types import Mask, Pattern, Vector
-from alrel.problem.base import Problem, Scales
+from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
-from alrel.result import Result
+from alrel.problem.extended import Extended
 
 
-class WithProducts(Problem):
+class WithProducts(Extended):
     def __init__(self, original: Problem) -> None:
-        self.original, self.maximize = original, original.maximize
-        self.n, self.m = n, m = len(original.lower), len(original.row_lower)
+        n, m = len(original.lower), len(original.row_lower)
         rows, variables = original.complementary_rows, original.complementary_variables
         low, high, slacks = original.lower[variables], original.upper[variables], n + np.arange(len(rows))
         has_low, has_high = np.isfinite(low), np.isfinite(high)
         self.pairs = np.r_[np.flatnonzero(has_low), np.flatnonzero(has_high)]  # the pair behind each product
         self.limits = np.r_[low[has_low], high[has_high]]
         self.factors = variables[self.pairs], slacks[self.pairs]
+        super().__init__(original, len(rows), len(self.pairs))
 
         self.lower = np.r_[original.lower, np.where(has_high, -np.inf, 0.0)]
         self.upper = np.r_[original.upper, np.where(has_low, np.inf, 0.0)]
@@ -33,8 +31,6 @@ class WithProducts(Problem):
         self.row_lower[rows] = self.row_upper[rows] = 0
         bodies = original.values(clip(original.start, original.lower, original.upper))[1][rows]
         self.start = np.r_[original.start, np.where(np.isfinite(bodies), bodies, 0.0)]
-        self.weights = None if original.weights is None else self._widened(original.weights, 0.0)
-        self.stated_bounds = original.stated_bounds
         products = m + np.arange(len(self.pairs))
         self.jacobian_pattern = (
             np.r_[original.jacobian_pattern[0], rows, products, products],
@@ -61,26 +57,11 @@ class WithProducts(Problem):
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         return np.r_[self.original.hessian(x[: self.n], objective_weight, row_weights[: self.m]), row_weights[self.m :]]
 
-    def user_scales(self) -> Scales:
-        objective, rows, variables = self.original.user_scales()
-        slacks = np.ones(len(self.lower) - self.n)
-        return Scales(
-            objective, np.r_[rows, np.ones(len(self.pairs))], None if variables is None else np.r_[variables, slacks]
-        )
-
     def immovable(self) -> Mask:
         """A complementarity is no specification."""
         is_held = self.original.immovable()
         is_held[self.original.complementary_rows] = is_held[self.m + self.original.complementary_variables] = True
-        return self._widened(is_held, True)
-
-    def _widened(self, values: Vector, added: float) -> Vector:
-        """From the original's rows and variables to these."""
-        places = [self.m] * len(self.pairs) + [self.m + self.n] * (len(self.lower) - self.n)
-        return np.insert(values, places, added, axis=-1)
-
-    def why_undefined(self, x: Vector, row: int | None) -> str:
-        return self.original.why_undefined(x[: self.n], row) if row is None or row < self.m else ""
+        return self.widened(is_held, True)
 
     def variable_name(self, index: int) -> str:
         rows = self.original.complementary_rows
@@ -106,18 +87,3 @@ class WithProducts(Problem):
         self.upper[slacks] = np.where(at_low | (low == high), np.inf, 0.0)
         self.row_upper[self.m :] = np.inf
         self.start = x
-
-    def restore(self, result: Result) -> Result:
-        n, m = self.n, self.m
-        return replace(
-            result,
-            x=result.x[:n],
-            constraints=self.original.values(result.x[:n])[1],
-            duals=result.duals[:m],
-            lower_duals=result.lower_duals[:n],
-            upper_duals=result.upper_duals[:n],
-            shifts=None if result.shifts is None else result.shifts[:m],
-            bound_shifts=None if result.bound_shifts is None else result.bound_shifts[:n],
-            repair=result.repair and result.repair._replace(x=result.repair.x[:n]),
-            ergodic_x=None if result.ergodic_x is None else result.ergodic_x[:n],
-        )

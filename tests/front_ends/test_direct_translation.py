@@ -41,7 +41,8 @@ def random_model(seed):
         a, b = expression(depth - 1), expression(depth - 1)
         return draw.choice([
             lambda: a + b, lambda: a - b, lambda: a + draw.choice(leaves) + 3 * b, lambda: a * b, lambda: -a,
-            lambda: a / (2 + b**2), lambda: a ** draw.choice([2, 3, model.p[0], model.p[1]]), lambda: (1 + a**2) ** pyo.sin(b),
+            lambda: a / (2 + b**2), lambda: a ** draw.choice([2, 3, model.p[0], model.p[1]]),
+            lambda: (1 + a**2) ** pyo.sin(b),
             lambda: draw.choice(FUNCTIONS)(1 + a**2 / (1 + a**2)), lambda: a / model.p[3],
         ])()  # fmt: skip
 

@@ -5,12 +5,12 @@
 
 namespace alrel {
 
-Evaluator::Evaluator(Functions &&functions)
+Evaluator::Evaluator(Functions &&functions, std::size_t most_entries)
     : variable_count(functions.variable_count), row_count(functions.row_count),
       intermediate_count(functions.size() - functions.objective() - 1), elements(functions),
       values(functions.size()), constants_(std::move(functions.constants)), slot_of_variable_(variable_count) {
     const std::vector<LinearTerm> &terms = functions.linear_terms;
-    find_sparsity(terms);
+    find_sparsity(terms, most_entries);
     linear_ = SparseRows::pattern_of(gradients.size(), [&](auto emit) {
         for (const LinearTerm &term : terms)
             if (term.coefficient != 0) emit(position(term.function), term.variable);
@@ -24,7 +24,7 @@ Evaluator::Evaluator(Functions &&functions)
     }
 }
 
-void Evaluator::find_sparsity(const std::vector<LinearTerm> &linear_terms) {
+void Evaluator::find_sparsity(const std::vector<LinearTerm> &linear_terms, std::size_t most_entries) {
     const SparseRows direct = SparseRows::pattern_of(size() - variable_count, [&](auto emit) {
         for (const LinearTerm &term : linear_terms) emit(position(term.function), term.variable);
         for (const ElementGroup &group : elements.groups)
@@ -42,6 +42,7 @@ void Evaluator::find_sparsity(const std::vector<LinearTerm> &linear_terms) {
                 chain.columns.push_back(input);
             }
         }
+        gradients.require_at_most(most_entries, "Jacobian");
         gradients.close_row();
         chain.close_row();
     }

@@ -19,7 +19,8 @@ struct Failure {
 
 class Evaluator {
 public:
-    explicit Evaluator(Functions &&functions);
+    // Throws TooLarge as soon as the first derivatives have more entries than allowed.
+    explicit Evaluator(Functions &&functions, std::size_t most_entries = SparseRows::most_entries);
 
     // Each does nothing when its results are those of the last point.
     void compute_values(const double *x);
@@ -31,6 +32,11 @@ public:
     // Each row's degree as a polynomial in the variables that are not fixed, and last the objective's.
     // 3 stands for anything higher, or no polynomial.
     std::vector<int> degrees(const bool *is_fixed) const;
+
+    // The intermediates, of at least so many variables, whose gradients make outer products in the Hessian.
+    std::vector<int> long_intermediates(int least_length) const;
+    // The same functions with one more variable and one more row, intermediate - variable, for each chosen one.
+    Functions lifted(const std::vector<int> &chosen) const;
 
     int size() const { return static_cast<int>(values.size()); }
     int objective() const { return variable_count + row_count; }
@@ -49,7 +55,7 @@ public:
     SparseRows chain;      // partial derivatives by the intermediates
 
 private:
-    void find_sparsity(const std::vector<LinearTerm> &linear_terms);
+    void find_sparsity(const std::vector<LinearTerm> &linear_terms, std::size_t most_entries);
     void apply_chain_rule();
 
     std::vector<double> constants_, linear_gradients_;

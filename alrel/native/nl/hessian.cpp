@@ -4,10 +4,10 @@
 
 namespace alrel {
 
-Hessian::Hessian(Evaluator &evaluator)
+Hessian::Hessian(Evaluator &evaluator, std::size_t most_entries)
     : evaluator_(evaluator), weights_(evaluator.size()), dense_row_(evaluator.variable_count) {
     find_element_sparsity();
-    find_product_sparsity();
+    find_product_sparsity(most_entries);
 }
 
 void Hessian::find_element_sparsity() {
@@ -24,7 +24,7 @@ void Hessian::find_element_sparsity() {
         each_entry(group, [&](int row, int column) { group.hessian_slots.push_back(by_inputs_.find(row, column)); });
 }
 
-void Hessian::find_product_sparsity() {
+void Hessian::find_product_sparsity(std::size_t most_entries) {
     const int n = evaluator_.variable_count;
     const SparseRows &gradients = evaluator_.gradients;
     RowMerger mixed(mixed_, n);
@@ -35,6 +35,7 @@ void Hessian::find_product_sparsity() {
             if (u < n) mixed.add(u);
             else mixed.add_row(gradients, evaluator_.position(u));
         }
+        mixed_.require_at_most(most_entries, "Hessian");
         mixed_.close_row();
     }
     mixed_.allocate_values();
@@ -56,6 +57,7 @@ void Hessian::find_product_sparsity() {
         total.add_row(by_inputs_, row);
         for (const ProductRow &product : gradient_times_mixed_[row]) total.add(mixed_, product.begin, product.end);
         for (const ProductRow &product : mixed_times_gradient_[row]) total.add(gradients, product.begin, product.end);
+        total_.require_at_most(most_entries, "Hessian");
         total_.close_row();
     }
 }

@@ -15,7 +15,7 @@ namespace alrel {
 
 class Hessian {
 public:
-    explicit Hessian(Evaluator &evaluator);
+    explicit Hessian(Evaluator &evaluator, std::size_t most_entries = SparseRows::most_entries);
 
     const SparseRows &pattern() const { return has_products() ? total_ : by_inputs_; }
     std::size_t entry_count() const { return pattern().begin(evaluator_.variable_count); }
@@ -30,7 +30,7 @@ private:
 
     bool has_products() const { return !mixed_.columns.empty(); }
     void find_element_sparsity();
-    void find_product_sparsity();
+    void find_product_sparsity(std::size_t most_entries);
     void spread_weights(double objective_weight, const double *row_weights);
     void compute_mixed();
     void add_products(const std::vector<ProductRow> &products, const SparseRows &factors, const SparseRows &vectors);

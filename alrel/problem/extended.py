@@ -1,0 +1,53 @@
+"""A problem that has another's variables and rows, and then some of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from alrel._types import Mask, Vector
+from alrel.problem.base import Problem, Scales
+from alrel.result import Result
+
+
+class Extended(Problem):
+    def __init__(self, original: Problem, more_variables: int, more_rows: int) -> None:
+        self.original, self.maximize, self.stated_bounds = original, original.maximize, original.stated_bounds
+        self.n, self.m = len(original.lower), len(original.row_lower)
+        self.more_variables, self.more_rows = more_variables, more_rows
+        self.weights = None if original.weights is None else self.widened(original.weights, 0.0)
+
+    def widened(self, values: Vector, added: float) -> Vector:
+        """From the original's rows and variables to these."""
+        places = [self.m] * self.more_rows + [self.m + self.n] * self.more_variables
+        return np.insert(values, places, added, axis=-1)
+
+    def immovable(self) -> Mask:
+        return self.widened(self.original.immovable(), True)
+
+    def user_scales(self) -> Scales:
+        objective, rows, variables = self.original.user_scales()
+        more = np.ones(self.more_variables)
+        return Scales(
+            objective, np.r_[rows, np.ones(self.more_rows)], None if variables is None else np.r_[variables, more]
+        )
+
+    def why_undefined(self, x: Vector, row: int | None) -> str:
+        return self.original.why_undefined(x[: self.n], row) if row is None or row < self.m else ""
+
+    def restore(self, result: Result) -> Result:
+        n, m = self.n, self.m
+        objective, rows = self.original.values(result.x[:n])
+        return replace(
+            result,
+            objective=float(objective),
+            x=result.x[:n],
+            constraints=rows,
+            duals=result.duals[:m],
+            lower_duals=result.lower_duals[:n],
+            upper_duals=result.upper_duals[:n],
+            shifts=None if result.shifts is None else result.shifts[:m],
+            bound_shifts=None if result.bound_shifts is None else result.bound_shifts[:n],
+            repair=result.repair and result.repair._replace(x=result.repair.x[:n]),
+            direction=None if result.direction is None else result.direction[:n],
+            ergodic_x=None if result.ergodic_x is None else result.ergodic_x[:n],
+        )
