@@ -78,10 +78,13 @@ class SymmetricSolver:
 
     def solve(self, right_side: Vector) -> Vector | None:
         """None if the matrix is singular to working precision, or its inertia proves to be another."""
+        if self._negative is None:
+            return None
         solution, error = self._refine(right_side)
         while error > USABLE and self._strictness + 1 < len(THRESHOLDS):
             self._strictness += 1
             if self._negative != self.factor(self._values):
+                self._negative = None
                 return None
             solution, error = self._refine(right_side)
         return solution if error < 1e-3 else None

@@ -10,6 +10,7 @@ from alrel.problem.scaled import ScaledProblem
 from alrel.subproblem import Iterate, Traits, norm
 
 LARGEST_PENALTY = 1e18
+POLISH = 100  # the rows are still improved so far below tol, since their scales may hide a violation
 
 
 class PenaltyRule:
@@ -41,7 +42,7 @@ class Algencan(PenaltyRule):
         is_slow = change > max(wanted, largest(iterate.row_error))
         # Many small violations can add up to an error in the objective.
         bias = abs(iterate.multipliers.dot(iterate.change)) / max(1.0, abs(iterate.point.objective))
-        is_slow = is_slow and max(change, bias / 10) > self.options.tol
+        is_slow = is_slow and max(POLISH * change, bias / 10) > self.options.tol
         return self.options.penalty_growth if is_slow else 1.0
 
 

@@ -6,6 +6,7 @@
 //
 // Close to a bound that is the usual -log d. But the usual barrier has no minimum: it doubles, step after
 // step, the distance of a variable that the objective does not care about. This one fades beyond `reach`.
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 
 #include <cmath>
@@ -85,15 +86,45 @@ public:
         return {length, change};
     }
 
-    // Newton's step on z d = mu, under the same rule. The result stays within a factor `spread` of mu / new d.
+    // For the step to z d = 0: how far d and z can each go, and the mean of z d before and after.
+    std::tuple<double, double, double, double> predict(const In<double> &multipliers, const In<double> &distances,
+                                                       const In<double> &step) const {
+        const double *z = checked(multipliers, count()), *d = checked(distances, count()), *dx = checked(step, size_);
+        double primal = 1, dual = 1, products = 0, first = 0, second = 0;
+        for (std::size_t k = 0; k < count(); ++k) {
+            const double change = bounds_[k].sign * dx[bounds_[k].variable] / d[k], product = z[k] * d[k];
+            primal = shortened(primal, 1, change, 1), dual = shortened(dual, 1, -1 - change, 1);
+            products += product, first += product * change, second += product * change * change;
+        }
+        const double reached = products + primal * first - dual * (products + first) - primal * dual * (first + second);
+        return {primal, dual, products / count(), std::max(reached, 0.0) / count()};
+    }
+
+    // What that step leaves out, the product of the changes in d and z, times -share. And what aiming at mu plus
+    // these corrections adds to the gradient.
+    std::tuple<Vector, Vector> corrections(const In<double> &multipliers, const In<double> &distances, const In<double> &step,
+                                           double share) const {
+        const double *z = checked(multipliers, count()), *d = checked(distances, count()), *dx = checked(step, size_);
+        Vector result = new_array<double>(count());
+        double *added = result.data();
+        for (std::size_t k = 0; k < count(); ++k) {
+            const double dd = bounds_[k].sign * dx[bounds_[k].variable];
+            added[k] = share * dd * z[k] * (1 + dd / d[k]);
+        }
+        return {result, by_variable([&](std::size_t k) { return -bounds_[k].sign * added[k] / d[k]; })};
+    }
+
+    // Newton's step on z d = mu + corrections, under the same rule. The result stays within a factor `spread` of mu / new d.
     Vector move_multipliers(const In<double> &multipliers, const In<double> &distances, const In<double> &step,
-                            const In<double> &new_distances, double mu, double fraction, double spread) const {
+                            const In<double> &new_distances, double mu, double fraction, double spread,
+                            const std::optional<In<double>> &corrections) const {
+        const double *added = corrections ? checked(*corrections, count()) : nullptr;
         const double *z = checked(multipliers, count()), *d = checked(distances, count()), *dx = checked(step, size_);
         const double *new_d = checked(new_distances, count());
         Vector result = new_array<double>(count());
         double *dz = result.data(), length = 1;
         for (std::size_t k = 0; k < count(); ++k) {
-            dz[k] = (mu - z[k] * bounds_[k].sign * dx[bounds_[k].variable]) / d[k] - z[k];
+            dz[k] = (mu + (added ? added[k] : 0.0) - z[k] * bounds_[k].sign * dx[bounds_[k].variable]) / d[k] - z[k];
             length = shortened(length, z[k], dz[k], fraction);
         }
         for (std::size_t k = 0; k < count(); ++k) {
@@ -142,7 +173,10 @@ void bind_barrier(nb::module_ &module) {
         .def("force", &Barrier::force)
         .def("linearize", &Barrier::linearize)
         .def("longest_step", &Barrier::longest_step)
-        .def("move_multipliers", &Barrier::move_multipliers);
+        .def("predict", &Barrier::predict)
+        .def("corrections", &Barrier::corrections)
+        .def("move_multipliers", &Barrier::move_multipliers, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+             nb::arg().none());
 }
 
 }  // namespace alrel

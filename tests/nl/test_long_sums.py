@@ -67,7 +67,7 @@ MODELS = {
     "optimal": "m.f = pyo.Objective(expr=pyo.log(sum(pyo.exp(v) for v in x.values())) - x[0] / 2)",
     "Jacobian is too large": "m.e = pyo.Expression(expr=sum(x.values()))\n"
     "m.c = pyo.Constraint(x.index_set(), rule=lambda m, k: x[k] / m.e <= 1e-3)",
-    "Hessian is too large": "m.e = pyo.Expression(range(50), rule=lambda m, i: sum(x[k] for k in range(i, 20000, 50)))\n"
+    "Hessian is too large": "m.e = pyo.Expression(range(50), rule=lambda m, i: sum(list(x.values())[i::50]))\n"
     "m.f = pyo.Objective(expr=sum(a * b for a in m.e.values() for b in m.e.values()))",
     "Newton matrix are too large": "m.y = y = pyo.Var(range(60000))\n"
     "pairs = np.random.default_rng(0).integers(60000, size=(250000, 2)).tolist()\n"

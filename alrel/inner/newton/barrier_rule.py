@@ -11,6 +11,7 @@ from alrel.subproblem import GAP_ALLOWANCE, Setup, Subproblem
 TOLERANCE = 10  # a barrier problem is solved when its error is this many times mu
 DECREASE, POWER = 5, 1.5
 LARGE_MULTIPLIER = 100  # errors are relative to multipliers beyond this
+LATE_DECREASE = 30  # the final mu lies so far below the tolerance, and falls by as much if that is not enough
 SMALLEST_MU = 1e-60  # a barrier holds x^10 away from its minimum at about mu^(1/10)
 PENALTY_SHARE = 0.01  # of the penalty term, which the barrier's terms together must match
 
@@ -41,8 +42,8 @@ class BarrierRule:
         if not self.expects_feasibility and not is_stuck:
             pending_gain = abs(slope) / len(z)
         products, z_size = z * state.distances, max(1.0, z_sum / len(z) / LARGE_MULTIPLIER)
-        final = self._final()
-        floor = max(SMALLEST_MU, mu / DECREASE if mu <= final else final)
+        final = self.final()
+        floor = max(SMALLEST_MU, mu / LATE_DECREASE if mu <= final else final)
         while mu > floor and pending_gain <= TOLERANCE * mu:
             if not is_stuck and max(error, largest(products - mu) / z_size) > TOLERANCE * mu:
                 break
@@ -57,11 +58,11 @@ class BarrierRule:
             return max(model.mu, PENALTY_SHARE * subproblem.penalty * t.dot(t) / model.barrier.count)
         return model.mu
 
-    def _final(self) -> float:
+    def final(self) -> float:
         """The mu at which the optimality test should pass. If it does not, mu goes on falling."""
         model, options = self.model, self.options
         point, scale = model.state.point, abs(model.problem.objective_weight) or 1.0
         gap = 10 * GAP_ALLOWANCE * max(1.0, abs(point.objective)) / model.barrier.count / 2
         absolute = max(options.compl_inf_tol * scale, EPSILON * abs(point.objective))
         wanted = min(options.tol * min(1.0, gap), absolute)
-        return wanted / (TOLERANCE + 1)
+        return wanted / LATE_DECREASE

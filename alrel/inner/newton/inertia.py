@@ -18,12 +18,13 @@ class InertiaCorrection:
         self._last_needed = 0.0
         self._has_factors = False
 
-    def direction(self) -> Direction | None:
+    def direction(self, to_zero_mu: bool = False) -> Direction | None:
         model = self.model
         model.linearize()
+        residual = model.gradient if to_zero_mu else model.stationarity
         delta = self.delta / DECREASE if self.delta > NEGLIGIBLE and model.steps % RETRY_PERIOD else 0.0
         while delta < LARGEST:
-            if model.factor(delta) and (direction := model.solve(model.stationarity, model.state.e)):
+            if model.factor(delta) and (direction := model.solve(residual, model.state.e)):
                 self.delta, self._last_needed = delta, delta or self._last_needed
                 self._has_factors = True
                 return direction

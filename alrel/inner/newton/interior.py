@@ -16,6 +16,7 @@ from alrel.inner.newton.barrier_rule import BarrierRule
 from alrel.inner.newton.equations import EquationNewton
 from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import FilterSearch, Found, search_augmented_lagrangian
+from alrel.inner.newton.predictor import corrected_step
 from alrel.inner.newton.primal_dual import Direction, PrimalDual
 from alrel.inner.newton.saddle import SaddleCheck
 from alrel.inner.newton.softening import Softening
@@ -144,11 +145,12 @@ class InteriorNewton(NewtonSolver):
         self.softening.free_if_jammed()
         if self.damping:
             self._damp()
-        direction = self.inertia.direction()
-        found = direction and self._search(direction)
+        direction, found = self._predicted_step() if self._may_predict() else (self.inertia.direction(), None)
+        if direction and not found:
+            found = self._search(direction)
         if direction and not found and self.softening.soften():
             direction = self.inertia.direction()
-            found = direction and self._search(direction)
+            found = self._search(direction) if direction else None
         if direction and not found:
             found = search_augmented_lagrangian(model, direction)
             model.filter.clear()
@@ -158,10 +160,29 @@ class InteriorNewton(NewtonSolver):
             found = Found(model.state, direction, 0.0, 1)
         if not found:
             return None
-        model.move(found.state, found.direction.primal)
+        model.move(found.state, found.direction.primal, found.direction.corrections)
         model.steps += 1
         self.softening.note_step(found.length)
         return self._describe(found)
+
+    def _may_predict(self) -> bool:
+        is_regular = self.expects_feasibility and not (
+            self.inertia.delta or self.softening.is_active or self.flat_steps
+        )
+        return is_regular and self.model.mu > 0 and self.model.mu > self.barrier_rule.final()
+
+    def _predicted_step(self) -> tuple[Direction | None, Found | None]:
+        """The corrected step, or else the plain direction."""
+        model, predictor = self.model, self.inertia.direction(to_zero_mu=True)
+        if (
+            predictor
+            and not self.inertia.delta
+            and (found := corrected_step(model, predictor, self.barrier_rule, self.search))
+        ):
+            return found.direction, found
+        if predictor is None:
+            return None, None
+        return model.solve(model.stationarity, model.state.e) or self.inertia.direction(), None
 
     def _damp(self) -> None:
         """In proportion to the barrier, or without one to the residual, as Levenberg and Marquardt do."""
@@ -175,10 +196,8 @@ class InteriorNewton(NewtonSolver):
         return Step(self.model.mu, size, self.inertia.delta, found.length, found.trials, self.softening.is_active)
 
     def _search(self, direction: Direction) -> Found | None:
-        model, state = self.model, self.model.state
-        self.slope = (
-            model.barrier_slope(direction) + state.multipliers.dot(direction.multipliers) / model.subproblem.penalty
-        )
+        model = self.model
+        self.slope = model.slope(direction)
         if (
             self._is_flat(direction)
             and (new := model.trial(direction, direction.longest))

@@ -32,9 +32,7 @@ class FilterSearch:
     def search(self, direction: Direction, slope: float) -> Found | None:
         """`slope` is the derivative of phi. A domain error counts as a step that is too long."""
         theta, length = self.model.state.theta, direction.longest
-        self._slope = slope
-        # Steps longer than this promise so much decrease in phi that they must deliver it.
-        self._switch = min(theta, 1e100) ** 1.1 / min(-slope, 1e100) ** 2.3 if slope < -1e-100 else math.inf
+        self._expect(slope)
         shortest = THETA_MARGIN
         if slope < 0:
             shortest = min(shortest, PHI_MARGIN * theta / -slope, self._switch if theta <= self.small_theta else 1.0)
@@ -52,6 +50,19 @@ class FilterSearch:
                 return found
             length /= 2
         return None
+
+    def try_once(self, direction: Direction, slope: float) -> Found | None:
+        """The longest step or none, for a direction that need not descend."""
+        self._expect(slope)
+        state = self.model.trial(direction, direction.longest)
+        return (
+            Found(state, direction, direction.longest, 1) if state and self._accepts(state, direction.longest) else None
+        )
+
+    def _expect(self, slope: float) -> None:
+        self._slope, theta = slope, self.model.state.theta
+        # Steps longer than this promise so much decrease in phi that they must deliver it.
+        self._switch = min(theta, 1e100) ** 1.1 / min(-slope, 1e100) ** 2.3 if slope < -1e-100 else math.inf
 
     def _extend(self, found: Found) -> Found:
         """Doubles a full step that gains more than its quadratic model promised, if the last ones did so too.
@@ -126,8 +137,11 @@ class FilterSearch:
         return None
 
     def _leap(self, state: State, direction: Direction) -> Found | None:
-        """After several shortened steps, takes a full one unchecked, as a watchdog does (section 3.2)."""
-        if self.shortened < SHORTENED_BEFORE_UNCHECKED or not len(state.e):
+        """After several shortened steps, takes a full one unchecked, as a watchdog does (section 3.2).
+
+        That is for the curvature of the rows. Under linear ones, a full step that fails is a bad one.
+        """
+        if self.shortened < SHORTENED_BEFORE_UNCHECKED or not len(state.e) or self.model.problem.layout.degrees[1] <= 1:
             return None
         if not (self._is_sane(state) and self.model.problem.differentiate(state.point)):
             return None

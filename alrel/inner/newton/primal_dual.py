@@ -43,6 +43,7 @@ class Direction:
     multipliers: Vector
     longest: float  # the step that the fraction-to-the-boundary rule allows
     distance_change: float  # the largest, relative to the distance
+    corrections: Vector | None = None  # added to mu in each bound's product
 
 
 class PrimalDual:
@@ -156,9 +157,17 @@ class PrimalDual:
         return reduced
 
     def linearize(self) -> None:
-        state = self.state
-        self.system.linearize(state.point, state.multipliers)
-        self._barrier_gradient, self._sigma = self.barrier.linearize(self.z, state.distances, self.mu)
+        self.system.linearize(self.state.point, self.state.multipliers)
+        self._linearize_barrier()
+
+    def aim_at(self, mu: float) -> None:
+        """Changes mu within an iteration. The factors do not depend on it."""
+        if mu != self.mu:
+            self.change(self.subproblem, mu)
+            self._linearize_barrier()
+
+    def _linearize_barrier(self) -> None:
+        self._barrier_gradient, self._sigma = self.barrier.linearize(self.z, self.state.distances, self.mu)
         self.stationarity = self.gradient + self._barrier_gradient
         self.boundary_fraction = min(max(0.99, 1 - self.mu), 1 - 1e-12)
 
@@ -186,6 +195,13 @@ class PrimalDual:
             primal = np.concatenate((primal, (multipliers[slack_rows] - stationarity[n:]) * self._slack_inverse))
         return self.direction(primal, multipliers, self.boundary_fraction)
 
+    def corrected(self, predictor: Direction, share: float) -> Direction | None:
+        """Mehrotra's corrector, from the same factors."""
+        added, force = self.barrier.corrections(self.z, self.state.distances, predictor.primal, share)
+        if direction := self.solve(self.stationarity + force, self.state.e):
+            direction.corrections = added
+        return direction
+
     def direction(self, primal: Vector, multipliers: Vector, boundary_fraction: float) -> Direction:
         return Direction(
             primal, multipliers, *self.barrier.longest_step(self.state.distances, primal, boundary_fraction)
@@ -194,16 +210,22 @@ class PrimalDual:
     def relative_moves(self, direction: Direction) -> Vector:
         return direction.primal[: self.n] / np.maximum(abs(self.state.point.x), self.problem.typical)
 
+    def slope(self, direction: Direction) -> float:
+        """The derivative of phi."""
+        return (
+            self.barrier_slope(direction) + self.state.multipliers.dot(direction.multipliers) / self.subproblem.penalty
+        )
+
     def barrier_slope(self, direction: Direction) -> float:
         """The derivative of f, the proximal term and mu B along a direction."""
         point = self.state.point
         gradient = self.subproblem.add_proximal_gradient(point.gradient, point.x)
         return float(gradient.dot(direction.primal[: self.n]) + self._barrier_gradient.dot(direction.primal))
 
-    def move(self, state: State, step: Vector) -> None:
+    def move(self, state: State, step: Vector, corrections: Vector | None = None) -> None:
         """z takes a step of its own length, and stays within ten orders of mu / distance."""
         old = self.state.distances
         self.z = self.barrier.move_multipliers(
-            self.z, old, step, state.distances, self.mu, self.boundary_fraction, 1e10
+            self.z, old, step, state.distances, self.mu, self.boundary_fraction, 1e10, corrections
         )
         self.state = state

@@ -8,9 +8,11 @@ from alrel._native import largest
 from alrel.inner.newton.primal_dual import PrimalDual
 
 SHORT_STEP, SHORT_STEPS_IN_A_JAM = 0.01, 5
+CUT_STEP, CUT_STEPS_IN_A_CRAWL = 0.7, 12
 MOST_RESCUES = 3  # of each kind, in one attempt
 NEARLY_FEASIBLE = 1e-4
 LARGEST_SOFT_MU = 0.1
+CRAWLING_MU = 1e-2
 SMALL_MU, RECENTERING_GROWTH, LEAST_RECENTERED_MU = 1e-4, 1e3, 1e-7
 
 
@@ -18,7 +20,7 @@ class Softening:
     def __init__(self, model: PrimalDual, expects_feasibility: bool) -> None:
         self.model = model
         self._softenings_left, self._recenterings_left = MOST_RESCUES * expects_feasibility, MOST_RESCUES
-        self._short_steps = 0
+        self._short_steps = self._cut_steps = 0
         self._full_penalty = self._soft_mu = 0.0  # what a softened penalty climbs back to, and the mu it began with
 
     def resume(self, old: "Softening") -> None:
@@ -30,10 +32,13 @@ class Softening:
 
     def note_step(self, length: float) -> None:
         self._short_steps = self._short_steps + 1 if length < SHORT_STEP else 0
+        self._cut_steps = self._cut_steps + 1 if length < CUT_STEP else 0
 
     def free_if_jammed(self) -> None:
         if self._short_steps >= SHORT_STEPS_IN_A_JAM and not self.soften():
-            self._recenter()
+            self._recenter(SMALL_MU)
+        elif self._cut_steps >= CUT_STEPS_IN_A_CRAWL and largest(self.model.state.r) <= NEARLY_FEASIBLE:
+            self._recenter(CRAWLING_MU)  # as after a saddle that showed only once mu had fallen
 
     def soften(self) -> bool:
         """Restarts from a penalty that is in balance with the barrier."""
@@ -62,13 +67,14 @@ class Softening:
         if penalty > 2 * model.subproblem.penalty or penalty == self._full_penalty:
             model.change(replace(model.subproblem, penalty=penalty), model.mu)
 
-    def _recenter(self) -> None:
+    def _recenter(self, largest_mu: float) -> None:
         """A feasible point that takes short steps is jammed against bounds that a larger barrier would keep it from."""
         model = self.model
-        if self._recenterings_left and 0 < model.mu < SMALL_MU:
+        if self._recenterings_left and 0 < model.mu < largest_mu:
             self._recenterings_left -= 1
-            self._short_steps = 0
-            model.change(model.subproblem, max(RECENTERING_GROWTH * model.mu, LEAST_RECENTERED_MU))
+            self._short_steps = self._cut_steps = 0
+            mu = max(RECENTERING_GROWTH * model.mu, LEAST_RECENTERED_MU)
+            model.change(model.subproblem, min(mu, LARGEST_SOFT_MU))
 
 
 def _balanced_penalty(mu: float, violation: float) -> float:
