@@ -10,7 +10,6 @@ from alrel.problem.scaled import ScaledProblem
 from alrel.subproblem import Iterate, Traits, norm
 
 LARGEST_PENALTY = 1e18
-POLISH = 100  # the rows are still improved so far below tol, since their scales may hide a violation
 
 
 class PenaltyRule:
@@ -32,7 +31,7 @@ class Algencan(PenaltyRule):
     """Raises the penalty unless t, which measures infeasibility and complementarity together, falls fast."""
 
     can_grow = True
-    last = math.inf
+    last = last_as_written = math.inf
 
     def growth(self, iterate: Iterate) -> float:
         change = largest(iterate.change)
@@ -42,8 +41,16 @@ class Algencan(PenaltyRule):
         is_slow = change > max(wanted, largest(iterate.row_error))
         # Many small violations can add up to an error in the objective.
         bias = abs(iterate.multipliers.dot(iterate.change)) / max(1.0, abs(iterate.point.objective))
-        is_slow = is_slow and max(POLISH * change, bias / 10) > self.options.tol
-        return self.options.penalty_growth if is_slow else 1.0
+        is_slow = is_slow and max(change, bias / 10) > self.options.tol
+        is_hidden = self.traits.is_second_order and self._is_slow_as_written(iterate) and change <= self.options.tol
+        return self.options.penalty_growth if is_slow or is_hidden else 1.0
+
+    def _is_slow_as_written(self, iterate: Iterate) -> bool:
+        """A row that is scaled far down has a weak penalty, and a t below tol can still be plain to its user."""
+        is_ahead = abs(iterate.change) > abs(iterate.row_error)
+        change = largest(iterate.change * is_ahead / self.problem.scales.rows)
+        wanted, self.last_as_written = self.last_as_written * self.traits.wanted_decrease, change
+        return change > max(wanted, self.options.loosest_tol / 10)
 
 
 class Paper(PenaltyRule):
