@@ -7,8 +7,10 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
+from alrel.inner.newton import active_set
 from models.control import oscillator
 from models.hock_schittkowski import hs071
+from models.large import meshed_grid
 from pyomo_alrel import persistent
 from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
 
@@ -109,3 +111,16 @@ def test_a_term_that_a_param_switches_off_may_be_undefined():
     model.weight = 6
     copy.deepcopy(solver).solve(model)
     assert model.x() == approx(1)
+
+
+def test_interior_steps_keep_a_warm_start_that_active_set_steps_lose(monkeypatch):
+    monkeypatch.setattr(active_set, "MOST_STEPS", 0)
+    model, solver, generator = meshed_grid(12), pyo.SolverFactory("alrel_persistent"), random.Random(0)
+    solver.solve(model)
+    cold = solver.result.counts.iterations
+    for load in model.demand.values():
+        load.set_value(load() * generator.uniform(0.99, 1.01))
+    fresh = solved(model.clone())
+    pyo.assert_optimal_termination(solver.solve(model))
+    assert solver.result.counts.attempts == 2 and solver.result.counts.iterations <= cold / 2
+    assert solver.result.objective == approx(fresh.objective, rel=1e-7)
