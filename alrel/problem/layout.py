@@ -63,6 +63,10 @@ class Layout:
         objective, rows = self.problem.degrees()
         return objective, int(rows.max(initial=0))
 
+    @property
+    def is_quadratic_program(self) -> bool:
+        return self.degrees[0] <= 2 and self.degrees[1] <= 1
+
 
 def _kept(problem: Problem) -> tuple[Indices, Indices]:
     is_bounded = (problem.row_lower > -np.inf) | (problem.row_upper < np.inf)

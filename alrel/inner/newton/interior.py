@@ -14,6 +14,7 @@ from alrel._types import EPSILON, Vector
 from alrel.inner.newton.active_set import ActiveSetNewton
 from alrel.inner.newton.barrier_rule import BarrierRule
 from alrel.inner.newton.equations import EquationNewton
+from alrel.inner.newton.far_start import JAMMED, move_to_far_start
 from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import FilterSearch, Found, search_augmented_lagrangian
 from alrel.inner.newton.predictor import corrected_step
@@ -65,6 +66,9 @@ class InteriorNewton(NewtonSolver):
         self.iterate: Iterate | None = None
         self.slope = np.inf  # of the last step
         self.flat_steps = 0
+        self.is_led_by_predictor = False  # then that alone sets mu
+        is_plain = self.can_resume and setup.expects_feasibility and not (setup.is_cautious or setup.resumes)
+        self.may_start_far = is_plain and self.problem.layout.is_quadratic_program
 
     @classmethod
     def warm_solvers(cls) -> list[type[InnerSolver]]:
@@ -103,7 +107,8 @@ class InteriorNewton(NewtonSolver):
             self._adopt(subproblem)
         while True:
             self.softening.harden()
-            self.barrier_rule.lower(self.slope, self._is_stuck)
+            if not (self.is_led_by_predictor and self._may_predict()):
+                self.barrier_rule.lower(self.slope, self._is_stuck)
             step = self._step()
             if step is None:
                 return replace(self.iterate, failed=True)
@@ -146,6 +151,9 @@ class InteriorNewton(NewtonSolver):
         if self.damping:
             self._damp()
         direction, found = self._predicted_step() if self._may_predict() else (self.inertia.direction(), None)
+        self.is_led_by_predictor = found is not None and found.length < 1 and self.problem.layout.is_quadratic_program
+        if direction and self._starts_far(direction):
+            return self._step()
         if direction and not found:
             found = self._search(direction)
         if direction and not found and self.softening.soften():
@@ -164,6 +172,12 @@ class InteriorNewton(NewtonSolver):
         model.steps += 1
         self.softening.note_step(found.length)
         return self._describe(found)
+
+    def _starts_far(self, first: Direction) -> bool:
+        is_due, self.may_start_far = self.may_start_far and first.longest < JAMMED and not self.inertia.delta, False
+        if is_due and move_to_far_start(self.model):
+            self.search = FilterSearch(self.model, self.caution.theta_growth)
+        return is_due  # either way, the factors are now those of another matrix
 
     def _may_predict(self) -> bool:
         is_regular = self.expects_feasibility and not (

@@ -1,6 +1,7 @@
 """Mehrotra's predictor and corrector: a step that lowers mu as far as the step to mu = 0 shows to be possible.
 
-It only ever lowers mu, and is taken only if the line search accepts it at once. Otherwise all goes on as without it.
+It is taken only if the line search accepts it at once. Otherwise all goes on as without it. Only in a quadratic
+program, where the prediction is exact, may it also raise mu.
 """
 
 from alrel._native import largest
@@ -18,7 +19,8 @@ def corrected_step(model: PrimalDual, predictor: Direction, rule: BarrierRule, s
     primal, dual, mean, reached = model.barrier.predict(model.z, state.distances, predictor.primal)
     error = max(largest(model.y) / max(1.0, model.z.mean() / LARGE_MULTIPLIER), largest(state.e))
     wanted = mean * max(LEAST_CENTERING, min(1.0, reached / mean) ** 3)
-    model.aim_at(min(old_mu, max(wanted, rule.final(), ERROR_SHARE * (1 - primal) * min(error, 1.0))))
+    highest = max(old_mu, mean) if model.problem.layout.is_quadratic_program else old_mu
+    model.aim_at(min(highest, max(wanted, rule.final(), ERROR_SHARE * (1 - primal) * min(error, 1.0))))
     direction = model.corrected(predictor, min(primal, dual))
     if direction and direction.longest >= primal / 2 and (found := search.try_once(direction, model.slope(direction))):
         return found

@@ -62,7 +62,7 @@ class PrimalDual:
         self.slack_bounds = problem.row_lower[self.slack_rows], problem.row_upper[self.slack_rows]
         lower, upper = map(np.concatenate, zip((problem.lower, problem.upper), self.slack_bounds))
         self._bound_counts = np.isfinite(lower).astype(int) + np.isfinite(upper)
-        self._bounds, self._reach = (lower, upper), np.full(len(lower), reach)
+        self.bounds, self._reach = (lower, upper), np.full(len(lower), reach)
         self.barrier = Barrier(lower, upper, self._reach)
         self.mu = mu if self.barrier.count else 0.0
         self.steps = 0
@@ -76,7 +76,7 @@ class PrimalDual:
 
     def start_warm(self, point: Point, subproblem: Subproblem) -> None:
         """With the forces that the multipliers imply. x hardly moves, since steep rows magnify the least push."""
-        multipliers, (lower, upper) = subproblem.multipliers, self._bounds
+        multipliers, (lower, upper) = subproblem.multipliers, self.bounds
         forces = np.concatenate((self.problem.lagrangian_gradient(point, multipliers), -multipliers[self.slack_rows]))
         pressures = np.maximum([forces, -forces], 0.0)
         room = np.fmin(self.mu / pressures, np.minimum(WARM_ROOM, (upper - lower) / 4))
@@ -85,6 +85,17 @@ class PrimalDual:
         moved = self.problem.differentiated(primal[: self.n]) or point
         self.state = self._state(moved, primal, *self.barrier.measure(primal), multipliers)
         self.z = np.maximum(pressures.T[np.isfinite([lower, upper]).T], self.mu / self.state.distances)
+
+    def center_at(self, primal: Vector, multipliers: Vector, mu: float) -> bool:
+        """Starts anew, with mu as every product of a distance and its z. False where the model is undefined."""
+        if (point := self.problem.differentiated(primal[: self.n])) is None:
+            return False
+        self.mu = mu
+        self.state = self._state(point, primal, *self.barrier.measure(primal), multipliers)
+        self.z = mu / self.state.distances
+        self.filter.clear()
+        self.differentiate()
+        return True
 
     def resume(self, point: Point, subproblem: Subproblem, old: "PrimalDual") -> None:
         """From the state of the same subproblem in other scales."""
@@ -96,7 +107,7 @@ class PrimalDual:
         self.subproblem, self.steps = subproblem, old.steps
         self.mu, self.z = min(self.mu, weight * old.mu), weight * old.z / by_bound
         self._reach = np.minimum(self._reach, factors * old._reach)  # or the barrier could drive ever larger scales
-        self.barrier = Barrier(*self._bounds, self._reach)
+        self.barrier = Barrier(*self.bounds, self._reach)
         distances = by_bound * state.distances
         self.state = self._state(point, *self.barrier.advance(primal, distances, primal, 0.0), multipliers)
 
