@@ -1,4 +1,6 @@
 // The vector and sparse-matrix loops of every iteration.
+#include <nanobind/stl/pair.h>
+
 #include <cmath>
 #include <cstring>
 #include <limits>
@@ -53,6 +55,17 @@ public:
     Out<double> weighted_column_maxima(const In<double> &values, const In<double> &weights) const {
         const double *w = checked(weights, row_count_);
         return sweep(values, column_count_, [w](double *y, int i, int j, double a) { y[j] = std::max(y[j], std::fabs(a) * w[i]); });
+    }
+
+    // With the same weights: the sum of all but each row's largest |entry|, and that one.
+    std::pair<Out<double>, Out<double>> row_terms(const In<double> &values, const In<double> &weights) const {
+        const double *w = checked(weights, column_count_);
+        Out<double> others = new_array<double>(row_count_);
+        return {others, sweep(values, row_count_, [w, sums = others.data()](double *most, int i, int j, double a) {
+                    const double term = std::fabs(a) * w[j];
+                    sums[i] += std::min(term, most[i]);
+                    most[i] = std::max(most[i], term);
+                })};
     }
 
 private:
@@ -116,6 +129,7 @@ void bind_kernels(nb::module_ &module) {
         .def("times", &Sparsity::times)
         .def("transposed_times", &Sparsity::transposed_times)
         .def("symmetric_times", &Sparsity::symmetric_times)
+        .def("row_terms", &Sparsity::row_terms)
         .def("row_maxima", &Sparsity::row_maxima)
         .def("weighted_row_maxima", &Sparsity::weighted_row_maxima)
         .def("weighted_column_maxima", &Sparsity::weighted_column_maxima);

@@ -58,8 +58,9 @@ struct Panel {
     ALREL_INLINE void take_pair() const {
         const int k = front.eliminated, size = front.size;
         double *__restrict first = front.column(k), *__restrict second = front.column(k + 1);
-        const double b = first[k + 1], a = first[k] / b, c = second[k + 1] / b, scale = 1 / (b * (a * c - 1));
-        const double p = c * scale, q = -scale, r = a * scale;  // the inverse is [p q; q r]
+        invert_pair(first[k], first[k + 1], second[k + 1], front.pivots + k);
+        front.negative += negative_in_pair(first[k], first[k + 1], second[k + 1]);
+        const double p = front.pivots[k].diagonal, q = front.pivots[k].coupling, r = front.pivots[k + 1].diagonal;
         for (int j = k + 2; j < update_end; ++j) {
             const double by_first = p * first[j] + q * second[j], by_second = q * first[j] + r * second[j];
             double *__restrict column = front.column(j);
@@ -71,9 +72,6 @@ struct Panel {
             second[i] = q * u + r * v;
         }
         first[k + 1] = 0;
-        front.pivots[k] = {p, q};
-        front.pivots[k + 1] = {r, 0};
-        front.negative += a * c < 1 ? 1 : first[k] < 0 ? 2 : 0;
         front.eliminated += 2;
     }
 
@@ -94,11 +92,8 @@ struct Panel {
         for (int i = k; i < end; ++i)
             if (i != j && std::fabs(at(i, j)) > coupling) coupling = std::fabs(at(partner = i, j));
         if (partner == j) return;
-        const double a = at(j, j) / coupling, c = at(partner, partner) / coupling;
-        const double room = coupling * std::fabs(a * c - 1);
         const double in_j = threshold * largest_other(j, partner), in_partner = threshold * largest_other(partner, j);
-        const bool cancels = std::fabs(a * c - 1) < 0.1;
-        if (cancels || !(std::fabs(c) * in_j + in_partner <= room && in_j + std::fabs(a) * in_partner <= room)) return;
+        if (!is_stable_pair(at(j, j), coupling, at(partner, partner), in_j, in_partner)) return;
         swap(k, j);
         swap(k + 1, partner == k ? j : partner);
         take_pair();

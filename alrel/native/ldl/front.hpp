@@ -1,6 +1,7 @@
 // Partial LDL' of one dense front, with threshold pivoting on 1x1 and 2x2 blocks (Duff and Reid, 1983).
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
@@ -10,6 +11,21 @@ namespace alrel {
 struct InversePivot {
     double diagonal, coupling;
 };
+
+// These three are about the block [a b; b c]. `in_a` and `in_c` are the columns' largest other entries, times the threshold.
+inline bool is_stable_pair(double a, double b, double c, double in_a, double in_c) {
+    a /= b, c /= b;
+    const double determinant = std::fabs(a * c - 1), room = std::fabs(b) * determinant;
+    return std::fabs(b) > 1e-300 && determinant >= 0.1 && std::fabs(c) * in_a + in_c <= room && in_a + std::fabs(a) * in_c <= room;
+}
+
+inline void invert_pair(double a, double b, double c, InversePivot *pivots) {
+    a /= b, c /= b;
+    const double scale = 1 / (b * (a * c - 1));
+    pivots[0] = {c * scale, -scale}, pivots[1] = {a * scale, 0};
+}
+
+inline int negative_in_pair(double a, double b, double c) { return a / b * (c / b) < 1 ? 1 : a < 0 ? 2 : 0; }
 
 struct DenseFront {
     int size, candidate_count;  // only the leading, fully summed, columns may be pivots

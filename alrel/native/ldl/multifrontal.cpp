@@ -3,6 +3,7 @@
 #include <numeric>
 #include <queue>
 
+#include "small_front.hpp"
 #include "threads.hpp"
 #include "../vector_units.hpp"
 
@@ -15,7 +16,7 @@ double cost(double size, double candidate_count) { return size * size * (candida
 }  // namespace
 
 Multifrontal::Multifrontal(AssemblyTree analysed, int thread_count)
-    : tree(std::move(analysed)), factored_(tree.fronts.size()), permuted_(tree.original.size()), gathered_(permuted_) {
+    : tree(std::move(analysed)), factored_(tree.fronts.size()), permuted_(tree.original.size()) {
     share_fronts(thread_count);
     for (Worker &worker : workers_) {
         std::size_t entries = 0, indices = 0;
@@ -27,6 +28,20 @@ Multifrontal::Multifrontal(AssemblyTree analysed, int thread_count)
         }
         worker.lower.reserve(entries + entries / 8);  // delayed pivots add a little
         worker.indices.reserve(indices + indices / 8);
+    }
+    plan_small_fronts();
+}
+
+void Multifrontal::plan_small_fronts() {
+    for (int f = 0; f < static_cast<int>(tree.fronts.size()); ++f) {
+        place_starts_.push_back(packed_places_.size());
+        const int size = tree.fronts[f].column_count + tree.below.end(f) - tree.below.begin(f);
+        if (size > small::most_rows) continue;
+        const auto add = [&](int row, int column) { packed_places_.push_back(static_cast<unsigned char>(small::place(size, row, column))); };
+        for (int k = tree.entry_starts[f]; k < tree.entry_starts[f + 1]; ++k) add(tree.entries[k].row, tree.entries[k].column);
+        for (int c = tree.children.end(f) - 1; c >= tree.children.begin(f); --c)
+            for (int j = tree.below.begin(tree.children.columns[c]), end = tree.below.end(tree.children.columns[c]); j < end; ++j)
+                for (int i = j; i < end; ++i) add(tree.place_in_parent[i], tree.place_in_parent[j]);
     }
 }
 
@@ -75,7 +90,9 @@ double Multifrontal::overrun() const {
 void Multifrontal::process(Worker &worker, const double *values, double threshold, int thread_count) {
     worker.contributions.size = worker.lower.size = worker.indices.size = worker.pivots.size = worker.negative = 0;
     worker.delay_cost = 0;
+    worker.is_singular = false;
     for (int f : worker.fronts) {
+        if (process_small(worker, f, values, threshold)) continue;
         DenseFront front = assemble(worker, f, values);
         eliminate(front, threshold, thread_count, worker.workspace);
         // Endless delays would make the factors dense. Past a limit, any pivot but zero will do.
@@ -85,6 +102,46 @@ void Multifrontal::process(Worker &worker, const double *values, double threshol
         worker.delay_cost += cost(front.size, front.candidate_count) - cost(planned_size, tree.fronts[f].column_count);
         store(worker, f, front);
     }
+}
+
+// The common case: nothing was delayed, and the pivots come in their planned order. Otherwise it changes nothing.
+bool Multifrontal::process_small(Worker &worker, int f, const double *values, double threshold) {
+    const int own = tree.fronts[f].column_count, rest = tree.below.end(f) - tree.below.begin(f), size = own + rest;
+    if (size > small::most_rows) return false;
+    double packed[small::triangle(small::most_rows)];
+    std::fill_n(packed, small::triangle(size), 0.0);
+    const unsigned char *places = packed_places_.data() + place_starts_[f];
+    for (int k = tree.entry_starts[f], end = tree.entry_starts[f + 1]; k < end; ++k) packed[*places++] += values[tree.entries[k].source];
+    std::size_t contribution = worker.contributions.size;
+    for (int c = tree.children.end(f) - 1; c >= tree.children.begin(f); --c) {
+        const Factored &child = factored_[tree.children.columns[c]];
+        if (child.delayed) return false;
+        const double *source = child.worker->contributions.at(child.contribution);
+        for (int k = small::triangle(child.size - child.eliminated); k > 0; --k) packed[*places++] += *source++;
+        if (child.worker == &worker) contribution = child.contribution;
+    }
+
+    const Factored done{&worker, contribution, worker.lower.size, worker.indices.size, worker.pivots.size, size, own, 0};
+    double *lower = worker.lower.push(small::triangle(size - 1) - small::triangle(rest - 1)), *left = packed;
+    InversePivot *pivot = worker.pivots.push(own);
+    int negative = 0;
+    for (int rows = size; rows > rest; left += rows--, lower += rows) {
+        if (small::by_size<small::Pivot>[rows - 1](left, threshold, lower, *pivot)) {
+            negative += pivot++->diagonal < 0;
+        } else if (rows > rest + 1 && small::by_size<small::PivotPair>[rows - 1](left, threshold, lower, pivot)) {
+            negative += negative_in_pair(left[0], left[1], left[rows]);
+            pivot += 2, left += rows--, lower += rows;
+        } else {
+            worker.lower.size = done.lower, worker.pivots.size = done.pivots;
+            return false;
+        }
+    }
+    worker.negative += negative, worker.contributions.size = contribution, factored_[f] = done;
+    std::copy_n(left, small::triangle(rest), worker.contributions.push(small::triangle(rest)));
+    int *indices = worker.indices.push(size);
+    std::iota(indices, indices + own, tree.fronts[f].first_column);
+    std::copy_n(tree.below.columns.begin() + tree.below.begin(f), rest, indices + own);
+    return true;
 }
 
 // A front's rows are its own columns, those that its children delayed, and the rows below.
@@ -154,21 +211,19 @@ void Multifrontal::store(Worker &worker, int f, const DenseFront &front) {
 }
 
 struct Multifrontal::Substitution {
-    static constexpr int small_front = 16;  // up to here, gathering costs more than vector units gain
-
     template <int lanes> static ALREL_INLINE void run(const std::vector<Factored> &fronts, double *x, double *dense) {
         for (const Factored &front : fronts) forward(front, x, dense);
-        for (auto front = fronts.rbegin(); front != fronts.rend(); ++front) backward(*front, x, dense);
+    }
+
+    template <int lanes> static ALREL_INLINE void run(const std::vector<Factored> &fronts, Worker &worker, double *x) {
+        for (auto f = worker.fronts.rbegin(); f != worker.fronts.rend(); ++f) backward(fronts[*f], x, worker.gathered.at(0));
     }
 
     static ALREL_INLINE void forward(const Factored &front, double *__restrict x, double *__restrict dense) {
         const int *indices = front.worker->indices.at(front.indices), size = front.size;
         const double *lower = front.worker->lower.at(front.lower);
-        if (size <= small_front) {
-            for (int k = 0; k < front.eliminated; ++k) {
-                const double value = x[indices[k]];
-                for (int i = k + 1; i < size; ++i) x[indices[i]] -= *lower++ * value;
-            }
+        if (size <= small::most_rows) {
+            small::by_size<small::Forward>[size - 1](indices, front.eliminated, lower, x);
         } else {
             for (int i = 0; i < size; ++i) dense[i] = x[indices[i]];
             for (int k = 0; k < front.eliminated; lower += size - ++k) {
@@ -191,16 +246,9 @@ struct Multifrontal::Substitution {
 
     static ALREL_INLINE void backward(const Factored &front, double *__restrict x, double *__restrict dense) {
         const int *indices = front.worker->indices.at(front.indices), size = front.size;
-        const std::size_t eliminated = front.eliminated;
-        const double *lower = front.worker->lower.at(front.lower + eliminated * (2 * size - 1 - eliminated) / 2);
-        if (size <= small_front) {
-            for (int k = front.eliminated - 1; k >= 0; --k) {
-                double value = x[indices[k]];
-                for (int i = size - 1; i > k; --i) value -= *--lower * x[indices[i]];
-                x[indices[k]] = value;
-            }
-            return;
-        }
+        const double *lower = front.worker->lower.at(front.lower);
+        if (size <= small::most_rows) return small::by_size<small::Backward>[size - 1](indices, front.eliminated, lower, x);
+        lower += static_cast<std::size_t>(front.eliminated) * (2 * size - 1 - front.eliminated) / 2;
         for (int i = 0; i < size; ++i) dense[i] = x[indices[i]];
         for (int k = front.eliminated - 1; k >= 0; --k) {
             lower -= size - 1 - k;
@@ -214,7 +262,13 @@ struct Multifrontal::Substitution {
 
 void Multifrontal::solve(const double *right_side, double *solution) {
     for (std::size_t j = 0; j < permuted_.size(); ++j) permuted_[j] = right_side[tree.original[j]];
-    run_vectorized<Substitution>(factored_, permuted_.data(), gathered_.data());
+    for (Worker &worker : workers_) worker.gathered.reserve(permuted_.size());
+    // Subtrees add to the same rows on the way up, and threads would change the rounding. On the way down they only read.
+    run_vectorized<Substitution>(factored_, permuted_.data(), workers_.back().gathered.at(0));
+    const auto go_down = [&](int k) { run_vectorized<Substitution>(factored_, workers_[k], permuted_.data()); };
+    const int thread_count = static_cast<int>(workers_.size()) - 1;
+    go_down(thread_count);
+    if (thread_count) in_parallel(thread_count, go_down);
     for (std::size_t j = 0; j < permuted_.size(); ++j) solution[tree.original[j]] = permuted_[j];
 }
 

@@ -51,7 +51,7 @@ private:
     // One for each thread, and a last one for the fronts above their subtrees.
     struct Worker {
         std::vector<int> fronts;
-        Arena<double> dense, contributions, lower;
+        Arena<double> dense, contributions, lower, gathered;
         Arena<int> indices;
         Arena<InversePivot> pivots;
         std::vector<int> places;
@@ -69,6 +69,8 @@ private:
 
     void share_fronts(int thread_count);
     void process(Worker &worker, const double *values, double threshold, int thread_count);
+    void plan_small_fronts();
+    bool process_small(Worker &worker, int f, const double *values, double threshold);
     DenseFront assemble(Worker &worker, int f, const double *values);
     void add_contribution(Worker &worker, DenseFront &front, int child, int own_count, int &next_delayed);
     void store(Worker &worker, int f, const DenseFront &front);
@@ -76,7 +78,10 @@ private:
     double planned_cost_ = 1;
     std::vector<Worker> workers_;
     std::vector<Factored> factored_;
-    std::vector<double> permuted_, gathered_;
+    // Where each small front's entries, and then its children's contributions, go in its packed triangle.
+    std::vector<unsigned char> packed_places_;
+    std::vector<std::size_t> place_starts_;
+    std::vector<double> permuted_;
 };
 
 }  // namespace alrel
