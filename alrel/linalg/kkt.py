@@ -68,5 +68,5 @@ class KktSystem:
         values[: self.n + self.m] = 0
         return self.solver.matrix.symmetric_times(values, vector)
 
-    def solve(self, right_side: Vector) -> Vector | None:
-        return self.solver.solve(right_side)
+    def solve(self, right_side: Vector, is_rough: bool = False) -> Vector | None:
+        return self.solver.solve(right_side, is_rough)

@@ -74,8 +74,8 @@ class QuasiNewtonSystem(KktSystem):
         self._capacitance = self._m - self._solved[:, : self.n] @ self._w
         return True
 
-    def solve(self, right_side: Vector) -> Vector | None:
-        solution = super().solve(right_side)
+    def solve(self, right_side: Vector, is_rough: bool = False) -> Vector | None:
+        solution = super().solve(right_side, is_rough)
         if solution is None:
             return None
         try:

@@ -13,7 +13,7 @@ from alrel.problem.scaled import Meter
 
 # A loose pivot threshold keeps the factors sparse. It tightens when refinement fails.
 THRESHOLDS = (1e-12, 1e-10, 1e-8, 1e-5, 1e-2)
-ACCURATE, USABLE = 1e-10, 1e-8  # relative residuals
+ACCURATE, USABLE, ROUGH = 1e-10, 1e-8, 1e-5  # relative residuals
 MOST_REFINEMENTS = 10
 DISSECTION_FLOPS_PER_ENTRY = 2e4  # from here on, nested dissection tends to repay its own time
 ANALYSIS_COST = 5  # in factorizations. Once delayed pivots have wasted as much, they are planned for.
@@ -57,7 +57,7 @@ class SymmetricSolver:
     def reset(self, meter: Meter) -> None:
         """Keeps the analysis for another run."""
         self.counts, self.times = meter.counts, meter.times
-        self._strictness = 0
+        self._strictness, self._first_error = 0, np.inf
 
     def pivot_strictly(self) -> None:
         """For a matrix whose diagonal is no use."""
@@ -76,10 +76,18 @@ class SymmetricSolver:
         self.times.factorization += perf_counter() - started
         return self._negative
 
-    def solve(self, right_side: Vector) -> Vector | None:
-        """None if the matrix is singular to working precision, or its inertia proves to be another."""
+    def solve(self, right_side: Vector, is_rough: bool = False) -> Vector | None:
+        """None if the matrix is singular to working precision, or its inertia proves to be another.
+
+        A rough solution goes unchecked, if the last one that was checked had a few digits right at once.
+        """
         if self._negative is None:
             return None
+        if is_rough and self._first_error <= ROUGH:
+            started = perf_counter()
+            solution = self._ldl.solve(right_side)
+            self.times.substitution += perf_counter() - started
+            return solution
         solution, error = self._refine(right_side)
         while error > USABLE and self._strictness + 1 < len(THRESHOLDS):
             self._strictness += 1
@@ -94,9 +102,11 @@ class SymmetricSolver:
         size = largest(right_side)
         best = solution = self._ldl.solve(right_side)
         least = np.inf
-        for rounds in range(MOST_REFINEMENTS):  # noqa: B007
+        for rounds in range(MOST_REFINEMENTS):
             residual = right_side - self.matrix.symmetric_times(self._values, solution)
             error = largest(residual) / (min(largest(solution), 1e6 * size) + size + 1e-300)
+            if not rounds:
+                self._first_error = error
             is_converging = error < least / 2
             if error < least:
                 best, least = solution, error

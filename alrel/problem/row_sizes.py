@@ -19,7 +19,9 @@ TYPICAL_SHARE, LEAST_SIZE = 1e-2, 1e-6  # what is left of a row whose terms vani
 
 def row_terms(problem: ScaledProblem, point: Point, more: Vector | float = 0.0) -> Vector:
     """The size of each row: its value, or its largest term."""
-    terms = np.maximum(abs(point.rows), problem.jacobian.weighted_row_maxima(point.jacobian, abs(point.x))) + more
+    if point.terms is None:
+        point.terms = np.maximum(abs(point.rows), problem.jacobian.weighted_row_maxima(point.jacobian, abs(point.x)))
+    terms = point.terms + more
     terms = clip(FULL_TERMS * problem.typical_rows, SHARE_BEYOND * terms, terms)
     return np.minimum(terms, LAST_LIMIT * problem.anchored_rows)
 
@@ -33,14 +35,18 @@ def row_noise(problem: ScaledProblem, point: Point) -> Vector:
 
 def typical_row_terms(problem: ScaledProblem, point: Point) -> tuple[Vector, Vector]:
     """With the variables at their typical sizes: the sum of all but each row's largest term, and the largest."""
-    most = problem.jacobian.weighted_row_maxima(point.jacobian, problem.typical)
-    return np.maximum(problem.jacobian.times(abs(point.jacobian), problem.typical) - most, 0.0), most
+    if point.typical_terms is None or point.typical_terms[0] is not problem.typical:
+        point.typical_terms = problem.typical, *problem.jacobian.row_terms(point.jacobian, problem.typical)
+    return point.typical_terms[1:]
 
 
 def is_residue(problem: ScaledProblem, point: Point, constants: Vector) -> Mask:
     """Whether each row's constant may be what a computation has left of a zero."""
-    slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
-    return (constants != 0) & (abs(constants) < RESIDUE * slopes)
+    sizes = abs(constants)
+    is_suspect = (sizes > 0) & (sizes < RESIDUE * largest(point.jacobian) * largest(problem.columns))
+    if is_suspect.any():
+        is_suspect &= sizes < RESIDUE * problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
+    return is_suspect
 
 
 def row_constants(problem: ScaledProblem, point: Point) -> Vector:
@@ -61,7 +67,7 @@ def relative_violation(problem: ScaledProblem, point: Point) -> float:
         violations -= np.minimum(row_noise(problem, point), 0.0)
     if not largest(violations):
         return 0.0
-    floor = TYPICAL_SHARE * problem.jacobian.weighted_row_maxima(point.jacobian, problem.typical) + LEAST_SIZE
+    floor = TYPICAL_SHARE * typical_row_terms(problem, point)[1] + LEAST_SIZE
     violation = largest(violations / row_terms(problem, point, floor))
     if violation < NEARLY_MET:  # a constant is a size of the row's own, however small
         is_anchored = row_constants(problem, point) > RESIDUE * typical_row_terms(problem, point)[0]

@@ -40,12 +40,15 @@ class Sizes(NamedTuple):
 class Point:
     """Scaled values. The derivatives come with ScaledProblem.differentiate."""
 
-    __slots__ = ("gradient", "jacobian", "objective", "original_objective", "rows", "x")
+    __slots__ = ("gradient", "jacobian", "objective", "original_objective", "rows", "terms", "typical_terms", "x")
     gradient: Vector
     jacobian: Vector
 
     def __init__(self, x: Vector, objective: float, rows: Vector, original_objective: float) -> None:
         self.x, self.objective, self.rows, self.original_objective = x, objective, rows, original_objective
+        # row_sizes.py keeps these, which many tests ask for. The second starts with the sizes that it is for.
+        self.terms: Vector | None = None
+        self.typical_terms: tuple[Vector, Vector, Vector] | None = None
 
 
 class ScaledProblem:

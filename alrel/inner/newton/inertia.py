@@ -24,7 +24,7 @@ class InertiaCorrection:
         residual = model.gradient if to_zero_mu else model.stationarity
         delta = self.delta / DECREASE if self.delta > NEGLIGIBLE and model.steps % RETRY_PERIOD else 0.0
         while delta < LARGEST:
-            if model.factor(delta) and (direction := model.solve(residual, model.state.e)):
+            if model.factor(delta) and (direction := model.solve(residual, model.state.e, is_rough=to_zero_mu)):
                 self.delta, self._last_needed = delta, delta or self._last_needed
                 self._has_factors = True
                 return direction

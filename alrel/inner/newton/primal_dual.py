@@ -192,13 +192,13 @@ class PrimalDual:
             self._sigma[: self.n] + (delta + self.subproblem.proximal_weight + self.damping), dual
         )
 
-    def solve(self, stationarity: Vector, e: Vector) -> Direction | None:
+    def solve(self, stationarity: Vector, e: Vector, is_rough: bool = False) -> Direction | None:
         """The step that cancels these two residuals."""
         n, slack_rows = self.n, self.slack_rows
         right_side = -np.concatenate((stationarity[:n], e))
         if len(slack_rows):
             right_side[n:][slack_rows] -= stationarity[n:] * self._slack_inverse
-        solution = self.system.solve(right_side)
+        solution = self.system.solve(right_side, is_rough)
         if solution is None:
             return None
         primal, multipliers = solution[:n], solution[n:]
