@@ -9,9 +9,7 @@ from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.problem.bounds import clip
 
 JAMMED = 0.05  # a first step that is shorter calls for this start
-SHIFT_SHARE = (
-    0.1  # of Mehrotra's shift. Under a quadratic objective, all of it leads so far out that the scales suffer.
-)
+SHIFT_SHARE = 0.1  # of Mehrotra's shift. Under a quadratic objective, all of it leads too far for the scales.
 BOX_SHARE = 0.25  # of a box's width: the most that is kept from either side
 
 
