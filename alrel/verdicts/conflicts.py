@@ -82,7 +82,7 @@ def describe_repair(problem: Problem, repair: Repair) -> str:
     )
     what = lines[0] if len(changes) == 1 else f"These {len(changes)} limits must give way together:{listing(lines)}"
     if repair.is_optimal:
-        return f"{what}\nSo repaired, the model solves, with the objective {repair.objective:.9g}."
+        return f"{what}\nSo repaired, the model solves, with the objective {repair.objective:.6g}."
     return f"{what}\nSo repaired, the model has a feasible point, but no optimum was found."
 
 
