@@ -25,6 +25,7 @@ NEGLIGIBLE_ROW, NEGLIGIBLE_GAIN = 1e-6, 1e-4  # times tol, these are about what 
 OWN_SCALE = 1e6  # times the largest cost: curvature over the typical size that no ordinary variable has
 LENIENCE = 1e-2  # the share of the typical sizes among the terms of an acceptable point
 ROW_STRICTNESS = 100  # there, a violation counts this much more than a force: it is what users look at
+RIPPLE = 1e6  # by this factor the Hessian overstates a change of force, where a periodic term is far out
 FARTHEST_MOVE = 1e8  # times a variable's typical size
 
 
@@ -59,6 +60,16 @@ class Errors:
     def lenient(self, tol: float) -> float:
         rows, forces = self._typical_errors(LENIENCE)
         return max(Entries(ROW_STRICTNESS * rows, forces).worst, self._duality_gap(tol))
+
+    def leans_on_a_ripple(self) -> bool:
+        """Whether a force that nothing cancels is excused by curvature that a short move does not bear out."""
+        balance = self.balance
+        is_alone = (balance.forces > CURVATURE_SHARE * balance.terms) & (balance.gaps > balance.x)
+        if not is_alone.any() or not (is_alone := is_alone & (self._curvature[0] > RIPPLE * balance.forces)).any():
+            return False
+        changes = balance.changes_nearby.forces
+        is_overstated = (changes > 0) & (self._curvature[0] > RIPPLE * changes)
+        return bool((is_alone & is_overstated & (balance.forces > CURVATURE_SHARE * changes)).any())
 
     @cached_property
     def _curvature(self) -> tuple[Vector, Vector]:

@@ -59,7 +59,8 @@ class Optimality:
         return None if is_exact else self.iterate.next_step()
 
     def _is_confirmed(self, tol: float) -> bool:
-        return self._holds_in_user_scales(tol) and self.step_is_small(tol, max(tol, COARSE)) and self._is_shown
+        is_close = self._holds_in_user_scales(tol) and self.step_is_small(tol, max(tol, COARSE))
+        return is_close and self._is_shown and not self.errors.leans_on_a_ripple()
 
     def _keeps_to(self, prefix: str) -> bool:
         """Ipopt's absolute limits, in the user's units. Their defaults ask for nothing that rounding rules out."""

@@ -125,3 +125,13 @@ def test_other_means_are_tried_and_logged(capsys):
     problem = write(model_of(lambda x: x**2, lambda x: x**3 - 3 * x == -4, x=var(1)))
     assert alrel.solve(problem, retry=False).status is Status.STALLED
     assert alrel.solve(problem, print_level=3).x == approx([-2.1958233]) and "Trying" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("n", [5, 10, 20, 50])
+def test_ripples_far_out_hide_no_slope(n):
+    """Every slope is at least 0.3, however large the curvature is beside it."""
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(n), initialize=lambda _, i: (i + 1) / (n + 1))
+    ripples = sum(pyo.cos(2 * x[i] - x[n - 1] - x[0]) for i in range(1, n - 1))
+    model.objective = pyo.Objective(expr=sum(x.values()) + 0.7 * ripples)
+    assert solved(model).status is Status.UNBOUNDED
