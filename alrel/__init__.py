@@ -13,6 +13,7 @@ __path__ += [os.path.join(folder, "alrel") for folder in sys.path if folder.ends
 # Names load on first use, so that `alrel -v` answers without importing NumPy.
 _HOMES = {
     "solve": "solver",
+    "sensitivities": "solver",
     "solve_many": "many",
     "multistart": "many",
     "minimize": "scipy_method",
@@ -34,6 +35,7 @@ __all__ = [
     "Status",
     "minimize",
     "multistart",
+    "sensitivities",
     "solve",
     "solve_many",
 ]
@@ -45,7 +47,7 @@ if TYPE_CHECKING:
     from alrel.problem.functions import Functions
     from alrel.result import Result, Status
     from alrel.scipy_method import minimize
-    from alrel.solver import solve
+    from alrel.solver import sensitivities, solve
 
 
 def __getattr__(name: str) -> Any:

@@ -140,6 +140,7 @@ class Result:
     direction: Vector | None = field(default=None, repr=False)  # along which the objective improves without end
     values: dict[str, float] | None = field(default=None, repr=False)  # x by name, from pyomo_alrel.solve_many
     ergodic_x: Vector | None = field(default=None, repr=False)
+    sipopt: list[dict[str, Vector]] = field(default_factory=list, repr=False)  # run_sens's estimates
 
     @property
     def success(self) -> bool:

@@ -3,11 +3,11 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from time import perf_counter
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
 from alrel.attempts.interrupts import deferred_interrupts
 from alrel.attempts.parts import completed, inner_solver
-from alrel.attempts.progress import Callback, Candidate, Progress, StopAll
+from alrel.attempts.progress import Callback, Candidate, Ending, Progress, StopAll
 from alrel.attempts.report import make_result, scaled_errors
 from alrel.attempts.strategy import Strategy
 from alrel.errors import ModelError, OptionError
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options
-from alrel.output.log import SUMMARY, Log
+from alrel.output.log import SUMMARY, Log, headline
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
 from alrel.problem.checks import check_model, relaxation_label, without_huge_bounds, without_settled_rows
@@ -30,6 +30,9 @@ from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Result, Status
 from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined
 
+if TYPE_CHECKING:
+    from alrel.sensitivity.questions import Sensitivities
+
 
 def solve(problem: Any, *, callback: Callback | None = None, **options: Any) -> Result:
     """Solves a path to an .nl file, a PyNumero NLP, or an alrel.Functions.
@@ -37,10 +40,25 @@ def solve(problem: Any, *, callback: Callback | None = None, **options: Any) -> 
     `callback(x, iteration)` sees every iterate, and stops the solve by returning a true value.
     Bad input raises ModelError or OptionError. Any other ending is told by the Result's status.
     """
-    checked = Options(options)
-    if checked.ignored:
-        warnings.warn(ignored_options_warning(checked), stacklevel=2)
-    return Session().solve(problem, checked, [sys.stdout], callback)
+    return Session().solve(problem, _checked(options), [sys.stdout], callback)
+
+
+def sensitivities(problem: Any, **options: Any) -> "Sensitivities":
+    """Solves as `solve` does, and returns what answers questions about the solution, or raises ModelError."""
+    from alrel.sensitivity.positions import Positions  # start-up time
+    from alrel.sensitivity.questions import Sensitivities
+
+    session = Session()
+    result = session.solve(problem, _checked(options), [sys.stdout])
+    ending = session.required_ending(result)
+    return Sensitivities(result, ending, Positions(ending.problem, result))
+
+
+def _checked(given: Mapping[str, Any]) -> Options:
+    options = Options(given)
+    if options.ignored:
+        warnings.warn(ignored_options_warning(options), stacklevel=3)
+    return options
 
 
 def ignored_options_warning(options: Options) -> str:
@@ -71,6 +89,15 @@ class Session:
         self.layout: Layout | None = None
         self.penalty: float | None = None
         self._end: Candidate | None = None
+        self._ending: Ending | None = None
+
+    def required_ending(self, result: Result) -> Ending:
+        """That of the last solve, for sensitivities."""
+        if not result.success:
+            raise ModelError(f"sensitivities need a solution. {headline(result)}\n{result.message}".strip())
+        if self._ending is None:
+            raise ModelError("sensitivities cannot be had of a model with complementarity")
+        return self._ending
 
     def solve(
         self, given: Any, options: Options, streams: Sequence[TextIO], callback: Callback | None = None
@@ -86,6 +113,11 @@ class Session:
             progress.times.reading = perf_counter() - progress.started
             check_model(problem, options.relax_integrality)
             problem = without_huge_bounds(problem, options.nlp_lower_bound_inf, options.nlp_upper_bound_inf)
+            request = None
+            if options.asks_for_sipopt:
+                from alrel.sensitivity.sipopt import Request  # start-up time
+
+                request = Request(problem, options)
             progress.log.header(
                 problem, f"method={options.method}, criterion={options.criterion}, inner={options.inner}"
             )
@@ -100,6 +132,10 @@ class Session:
                 result = lifted.restore(self._solve_plain(lifted, progress))
             else:
                 result = self._solve_plain(problem, progress)
+            is_plain = result.success and not len(problem.complementary_rows)
+            self._ending = Ending(problem, self._end, progress.sense) if is_plain and self._end else None
+            if request:
+                result = request.answer(result, self._ending, progress.log)
             if label:
                 result = replace(result, message=f"{label}\n{result.message}".strip())
             if progress.log.level >= SUMMARY:

@@ -3,13 +3,15 @@
 Giving that variable equal bounds then sets the value, so that only a change of an expression needs a new translation.
 """
 
+from collections.abc import Mapping, Sequence
 from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Any as AnyIndex
-from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, VarList, maximize
+from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, VarList, maximize, value
+from pyomo.core.expr import EqualityExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
@@ -18,7 +20,7 @@ from alrel._types import Indices, Vector
 from alrel.problem.base import Problem
 from alrel.solver import Session
 from pyomo_alrel.direct import Declarations, DirectProblem, active_functions, columns_of, row_order, variable_groups
-from pyomo_alrel.translation import Names, Translation, check_objectives, write_and_read
+from pyomo_alrel.translation import PLAIN_WRITER, Names, Translation, check_objectives, write_and_read
 from pyomo_alrel.walk import Walk, limit_values, present_value
 
 
@@ -37,10 +39,7 @@ class CompiledModel:
         with PauseGC():
             constraints, self.objectives = active_functions(model)
             check_objectives(self.objectives)
-            try:
-                parts = _walked(constraints, self.objectives)
-            except Unsupported:
-                parts = _written(constraints, self.objectives, model.name, writer)
+            parts = _parametric(constraints, self.objectives, model.name, writer)
         self.problem, self.sources, self.rows, self.limits, self.offsets, self.named = parts
         self.structure = self._structure(constraints, self.objectives)
         self.problem.variable_names, self.problem.row_names = Names(self.sources, {}), Names(self.rows, {})
@@ -73,6 +72,53 @@ class CompiledModel:
         problem.row_upper = limit_values(self.limits[1], np.inf) + self.offsets
         problem.integer_variables, problem.weights = np.flatnonzero(is_free)[is_integer], None
         return Translation(problem, variables, self.rows, next(iter(self.objectives), None))
+
+
+class Linearized(NamedTuple):
+    values: Vector
+    jacobian: Any  # sparse
+    sources: list[Any]  # the Var or Param behind each column
+    x: Vector
+
+
+class _Row(NamedTuple):
+    """An expression in the guise of a constraint."""
+
+    expr: Any
+
+    def to_bounded_expression(self) -> tuple[Any, Any, Any]:
+        return 0, self.expr.arg(0), 0
+
+
+def linearized(expressions: Sequence[Any], known: Mapping[int, float]) -> Linearized:
+    """Where each Var and Param has the value that is known by its id, or else its present one."""
+    from scipy import sparse  # start-up time
+
+    constants = [
+        each if type(each) in native_types else value(each) if each.is_constant() else None for each in expressions
+    ]
+    values = np.array(constants, float)
+    rows = {k: _Row(EqualityExpression((expressions[k], 0))) for k, each in enumerate(constants) if each is None}
+    if not rows:
+        return Linearized(values, sparse.csr_matrix((len(values), 0)), [], np.empty(0))
+    found, place = (
+        _parametric(list(rows.values()), [], "expressions", PLAIN_WRITER),
+        {id(row): k for k, row in rows.items()},
+    )
+    order = np.array([place[id(row)] for row in found.rows])
+    x = np.array([known[id(each)] if id(each) in known else value(each) for each in found.sources], float)
+    values[order] = found.problem.values(x)[1] - found.offsets
+    entries, (entry_rows, columns) = found.problem.derivatives(x)[1], found.problem.jacobian_pattern
+    return Linearized(
+        values, sparse.csr_matrix((entries, (order[entry_rows], columns)), (len(values), len(x))), found.sources, x
+    )
+
+
+def _parametric(constraints: list[Any], objectives: list[Any], name: str, writer: Any) -> Parametric:
+    try:
+        return _walked(constraints, objectives)
+    except Unsupported:
+        return _written(constraints, objectives, name, writer)
 
 
 def _walked(constraints: list[Any], objectives: list[Any]) -> Parametric:

@@ -26,7 +26,8 @@ from pyomo_alrel.translation import (
 from pyomo_alrel.walk import WRITER_TOLERANCE, Walk, limit_values, present_value
 
 ORDER = FileDeterminism_to_SortComponents(FileDeterminism.ORDERED)
-READ_SUFFIXES = ("dual", "ipopt_zL_in", "ipopt_zU_in", "scaling_factor", "sos", "sosno")
+READ_SUFFIXES = ("dual", "ipopt_zL_in", "ipopt_zU_in", "scaling_factor", "sos", "sosno", "red_hessian")
+SIPOPT_PREFIXES = ("sens_state_", "sens_init_constr")
 _NONE = np.empty(0, int)
 _GROUPS, _LINEAR = np.array([-1, 3, 1, 1, 2, 2, 0, 0]), 3  # by the bits of Forest::Use
 
@@ -157,7 +158,8 @@ def _add_suffixes(declarations: Declarations, model: Any, components: tuple[list
     """`components` are the variables, the rows and the objectives. An outer block's entry wins, as in the writer."""
     given: dict[str, dict[int, Any]] = {}
     for suffix in reversed(suffixes_of(model)):
-        if suffix.local_name in READ_SUFFIXES and suffix.export_enabled() and len(suffix):
+        is_read = suffix.local_name in READ_SUFFIXES or suffix.local_name.startswith(SIPOPT_PREFIXES)
+        if is_read and suffix.export_enabled() and len(suffix):
             given.setdefault(suffix.local_name, {}).update((id(key), entry) for key, entry in suffix.items())
     for name, entries in given.items():
         for kind, group in enumerate(components):

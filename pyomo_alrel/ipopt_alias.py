@@ -13,6 +13,7 @@ from pyomo_alrel.wrapped import WrappedAlrel
 _ALIASES = (
     (SolverFactory, "ipopt", Alrel),
     (LegacySolverFactory, "ipopt", LegacyAlrel),
+    (LegacySolverFactory, "ipopt_sens", LegacyAlrel),
     (LegacySolverFactory, "ipopt_v2", WrappedAlrel),
 )
 
@@ -37,7 +38,7 @@ class as_pynumero_asl:  # noqa: N801  (used like a function)
 
 
 class as_ipopt(as_pynumero_asl):  # noqa: N801
-    """Likewise, and the solvers `ipopt` and `ipopt_v2` are alrel."""
+    """Likewise, and the solvers `ipopt`, `ipopt_v2` and `ipopt_sens` are alrel."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -25,7 +25,8 @@ class PersistentRunner(Runner):
     def solve(
         self, model: Any, writer: Any, options: Options, streams: Sequence[TextIO], needs_files: bool
     ) -> tuple[Translation, Result]:
-        translation = None if options.nlp_scaling_method == "user-scaling" else self._refreshed(model, writer)
+        needs_suffixes = options.nlp_scaling_method == "user-scaling" or options.asks_for_sipopt
+        translation = None if needs_suffixes else self._refreshed(model, writer)
         if translation is None or self.compiled is None:
             self.compiled = None
             return super().solve(model, writer, options, streams, needs_files)

@@ -47,13 +47,13 @@ def set_symbol_map(results: Any, symbols: Any) -> None:
 
 def replace_solver(factory: Any, name: str, solver_class: type, doc: str) -> Undo:
     """The new factory's own `register` would rename the class, and register it in the old factory too."""
-    old = factory.get_class(name), factory.doc(name)
+    old = (factory.get_class(name), factory.doc(name)) if name in factory else None
 
     def register(solver_class: type, doc: str) -> None:
         factory._cls[name], factory._doc[name] = solver_class, doc
 
     register(solver_class, doc)
-    return lambda: register(*old)
+    return lambda: register(*old) if old else factory.unregister(name)
 
 
 def stored_columns(variables: Sequence[Any]) -> list[list[Any]]:

@@ -68,7 +68,7 @@ class Runner:
                 options.nlp_scaling_method = "user-scaling"
             else:
                 self._warn_once("scaling_factor", text=UNUSED_FACTORS)
-        if writer.linear_presolve and _needs_every_row(model):
+        if writer.linear_presolve and (options.asks_for_sipopt or _needs_every_row(model)):
             writer = writer({"linear_presolve": False})
         translation, result = self.solve(model, writer, options, streams, needs_files)
         return Run(translation, result, Solution(model, translation, result))

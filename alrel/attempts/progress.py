@@ -49,6 +49,14 @@ class Candidate(NamedTuple):
         return self.problem.shifts(self.point.rows) / self.problem.scales.rows
 
 
+class Ending(NamedTuple):
+    """Of a successful solve."""
+
+    problem: Problem  # the user's. The candidate's may have more variables and rows, and fewer limits.
+    candidate: Candidate
+    sense: float
+
+
 class Progress:
     is_apart = False
 

@@ -11,31 +11,34 @@ import numpy as np
 
 from alrel._types import Pattern, Vector
 from alrel.linalg.symmetric import SymmetricSolver
-from alrel.problem.scaled import Point, ScaledProblem
+from alrel.problem.layout import Layout
+from alrel.problem.scaled import Meter, Point, ScaledProblem
 
 # With dependent rows, rounding can swallow 1/c and give a pivot either sign. These restore it.
 DUAL_FLOORS = (1e-12, 1e-8)
 HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
 
 
+def newton_solver(layout: Layout, hessian_pattern: Pattern, meter: Meter) -> SymmetricSolver:
+    """Its entries are the diagonal, the Hessian's and the Jacobian's. The layout keeps it for the next run."""
+    size, jacobian_pattern = layout.n + layout.m, layout.jacobian_pattern
+    count = size + len(hessian_pattern[0]) + len(jacobian_pattern[0])
+    if count not in layout.solvers:
+        diagonal = np.arange(size, dtype=np.int32)
+        rows = np.concatenate((diagonal, hessian_pattern[0], jacobian_pattern[0] + layout.n))
+        columns = np.concatenate((diagonal, hessian_pattern[1], jacobian_pattern[1]))
+        layout.solvers[count] = SymmetricSolver(size, rows, columns, meter)
+    layout.solvers[count].reset(meter)
+    return layout.solvers[count]
+
+
 class KktSystem:
     def __init__(self, problem: ScaledProblem, hessian_pattern: Pattern) -> None:
         self.problem, self.n, self.m = problem, problem.n, problem.m
-        jacobian_pattern, solvers = problem.layout.jacobian_pattern, problem.layout.solvers
-        size = self.n + self.m
-        count = size + len(hessian_pattern[0]) + len(jacobian_pattern[0])
-        if count not in solvers:
-            diagonal = np.arange(size, dtype=np.int32)
-            rows = np.concatenate((diagonal, hessian_pattern[0], jacobian_pattern[0] + self.n))
-            columns = np.concatenate((diagonal, hessian_pattern[1], jacobian_pattern[1]))
-            solvers[count] = SymmetricSolver(size, rows, columns, problem.meter)
-        self.solver = solvers[count]
-        self.solver.reset(problem.meter)
-        self._values = np.zeros(count)
-        self._hessian, self._jacobian = (
-            self._values[size : size + len(hessian_pattern[0])],
-            self._values[count - len(jacobian_pattern[0]) :],
-        )
+        self.solver = newton_solver(problem.layout, hessian_pattern, problem.meter)
+        self._values = np.zeros(len(self.solver.pattern[0]))
+        first, last = self.n + self.m, self.n + self.m + len(hessian_pattern[0])
+        self._hessian, self._jacobian = self._values[first:last], self._values[last:]
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
         self._hessian[:] = self.problem.hessian(point.x, multipliers)

@@ -84,10 +84,7 @@ class SymmetricSolver:
         if self._negative is None:
             return None
         if is_rough and self._first_error <= ROUGH:
-            started = perf_counter()
-            solution = self._ldl.solve(right_side)
-            self.times.substitution += perf_counter() - started
-            return solution
+            return self.substitute(right_side)
         solution, error = self._refine(right_side)
         while error > USABLE and self._strictness + 1 < len(THRESHOLDS):
             self._strictness += 1
@@ -96,6 +93,13 @@ class SymmetricSolver:
                 return None
             solution, error = self._refine(right_side)
         return solution if error < 1e-3 else None
+
+    def substitute(self, right_side: Vector) -> Vector:
+        """With the factors as they are, unchecked."""
+        started = perf_counter()
+        solution = self._ldl.solve(right_side)
+        self.times.substitution += perf_counter() - started
+        return solution
 
     def _refine(self, right_side: Vector) -> tuple[Vector, float]:
         started = perf_counter()

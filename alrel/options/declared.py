@@ -180,6 +180,16 @@ class Options:
     retry: bool = _other(True, bool, "After a failure, try other means, and look for the closest feasible problem.")
     repair: bool = _other(True, bool, "For an infeasible model, also look for the fewest limits that must give way.")
 
+    # sIPOPT's
+    run_sens: bool = _other(False, bool, "Estimate the solution at the values of the suffixes sens_state_value_*.")
+    n_sens_steps: int = _count(1, "How many such estimates there are.", high=1000)
+    sens_boundcheck: bool = _other(False, bool, "Where an estimate would pass a limit, let that limit take hold.")
+    sens_bound_eps: float = _positive(1e-3, "By so much an estimate may pass a limit unchecked.")
+    compute_red_hessian: bool = _other(
+        False, bool, "Print the inverse reduced Hessian in the variables that the suffix red_hessian numbers."
+    )
+    rh_eigendecomp: bool = _other(False, bool, "Print its eigenvalues too.")
+
     def __init__(self, given: Mapping[str, Any] = {}) -> None:  # noqa: B006
         """`given` may hold text, as from a command line. Options of Ipopt's that have no meaning here are ignored."""
         values, self.ignored = _read(given)
@@ -199,6 +209,10 @@ class Options:
     @property
     def loosest_tol(self) -> float:
         return max(self.tol, self.acceptable_tol)
+
+    @property
+    def asks_for_sipopt(self) -> bool:
+        return self.run_sens or self.compute_red_hessian
 
     @property
     def has_quadratic_kernel(self) -> bool:

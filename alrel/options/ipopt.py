@@ -1,4 +1,4 @@
-"""The options of Ipopt 3.14 that steer parts which alrel does not have. They are ignored, with a warning."""
+"""The options of Ipopt 3.14 and sIPOPT that steer parts which alrel lacks. They are ignored, with a warning."""
 
 LINEAR_SOLVER_PREFIXES = (
     "ma27_", "ma28_", "ma57_", "ma77_", "ma86_", "ma97_", "mumps_", "pardiso_", "pardisomkl_", "spral_", "wsmp_",
@@ -41,5 +41,6 @@ IPOPT_OPTIONS = frozenset(
     warm_start_bound_frac warm_start_bound_push warm_start_entire_iterate warm_start_mult_bound_push
     warm_start_mult_init_max warm_start_same_structure warm_start_slack_bound_frac warm_start_slack_bound_push
     warm_start_target_mu watchdog_shortened_iter_trigger watchdog_trial_iter_max
+    compute_dsdp ignore_suffix_error sens_allow_inexact_backsolve sens_kkt_residuals sens_max_pdpert
     """.split()  # noqa: SIM905
 )

@@ -19,17 +19,21 @@ def variable_suffixes(result: Result) -> dict[str, Vector]:
         REPAIR: _moves(result, "variable", len(result.x)),
         "alrel_repair_x": result.repair and result.repair.x,
     }
+    for number, estimate in enumerate(result.sipopt, 1):
+        name = f"sens_sol_state_{number}"
+        suffixes |= {name: estimate["x"], f"{name}_z_L": estimate["z_L"], f"{name}_z_U": estimate["z_U"]}
     return {name: values for name, values in suffixes.items() if values is not None}
 
 
 def row_suffixes(result: Result) -> dict[str, Vector]:
     suffixes = {"alrel_shift": result.shifts, REPAIR: _moves(result, "row", len(result.duals))}
+    suffixes |= {f"sens_sol_state_{k}": estimate["multipliers"] for k, estimate in enumerate(result.sipopt, 1)}
     return {name: values for name, values in suffixes.items() if values is not None}
 
 
 def row_entries(name: str, values: Vector) -> Indices:
     """Which rows get a value. A repair has only those that move."""
-    return values.nonzero()[0] if name == REPAIR else np.arange(len(values))
+    return values.nonzero()[0] if name == REPAIR else (values == values).nonzero()[0]
 
 
 def _moves(result: Result, kind: str, count: int) -> Vector | None:

@@ -34,7 +34,10 @@ class Layout:
     def hessian(self) -> tuple[Pattern, Indices | slice] | None:
         """The pattern, and which of the problem's entries it keeps."""
         pattern = self.problem.hessian_pattern()
-        return None if pattern is None else _restrict(pattern, self._variable_position, self._variable_position)
+        return None if pattern is None else self.restricted_hessian(pattern)
+
+    def restricted_hessian(self, pattern: Pattern) -> tuple[Pattern, Indices | slice]:
+        return _restrict(pattern, self._variable_position, self._variable_position)
 
     @cached_property
     def hessian_sparsity(self) -> Sparsity:

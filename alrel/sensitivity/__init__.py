@@ -1,0 +1,1 @@
+"""What is computed from a solution: its derivatives, estimates of its neighbours, and covariances."""

@@ -1,0 +1,84 @@
+"""Which limits are active. The solve's last iterate only suggests that; the signs after a Newton step decide it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel._native import largest
+from alrel._types import Mask, Vector
+from alrel.sensitivity.system import ActiveSystem, Step
+from alrel.sensitivity.tangent import Tangent
+
+SIDES = ("lower", "upper")
+SIGNS = np.array([[1.0], [-1.0]])  # arrays with two rows have one for each side
+NEGLIGIBLE = 1e-9  # a gap in the solve's scales, or a dual beside its size
+ROUNDING = 1e-12
+MOST_ROUNDS = 12
+TOGETHER = 1e3  # limits that a step meets within this factor of its length change sides at once
+
+
+class Settled(NamedTuple):
+    system: ActiveSystem
+    holds: Mask  # by side
+    step: Step
+    margins: Vector  # after the step
+
+
+def either(by_side: Mask) -> Mask:
+    return by_side[0] | by_side[1]
+
+
+def suggested(tangent: Tangent) -> Mask:
+    """A limit holds if, in the solve's scales, its dual exceeds its gap."""
+    frame = tangent.frame
+    gaps = SIGNS * (tangent.values - [frame.lower, frame.upper])
+    holds = (frame.weight * SIGNS * tangent.duals > frame.scales**2 * np.maximum(gaps, 0.0)) & frame.is_unknown
+    holds[:, frame.is_pinned] = [[True], [False]]
+    return holds
+
+
+def margins(tangent: Tangent, holds: Mask, limits: Vector, step: Step | None = None) -> Vector:
+    """What must not be negative: the dual of a limit that holds, and the gap of one that is free."""
+    values, duals = tangent.values, tangent.duals
+    if step:
+        values, duals = values + step.values, duals + step.duals
+    found = np.where(holds, SIGNS * duals, SIGNS * (values - limits))
+    found[holds[::-1] | tangent.frame.is_pinned | ~tangent.frame.is_unknown] = np.inf
+    return found
+
+
+def negligible(tangent: Tangent, holds: Mask) -> Vector:
+    """For each margin."""
+    return NEGLIGIBLE * np.where(holds, tangent.dual_sizes, 1 / tangent.frame.scales + abs(tangent.values))
+
+
+def newton_step(system: ActiveSystem, holds: Mask, limits: Vector) -> Step:
+    tangent, frame = system.tangent, system.frame
+    wanted = np.where(system.is_active, np.where(holds[1], limits[1], limits[0]) - tangent.values, -tangent.duals)
+    in_scale = np.maximum(abs(tangent.values) * frame.scales, abs(tangent.duals) * frame.weight / frame.scales)
+    return system.step(wanted, ROUNDING * max(1.0, largest(in_scale[frame.unknowns])))
+
+
+def settle(
+    system: ActiveSystem, holds: Mask, limits: Vector, may_change: Mask, lenience: Vector | float = 0.0
+) -> Settled:
+    """Solves the linearized conditions under these limits, by a primal-dual active set method.
+
+    Only if `holds` proves wrong does that take other factors. If it comes to no end, the first step is returned.
+    """
+    tangent, frame, first, solver = system.tangent, system.frame, None, None
+    for _ in range(MOST_ROUNDS):
+        step = newton_step(system, holds, limits)
+        after = margins(tangent, holds, limits, step)
+        is_wrong = may_change & (after < -negligible(tangent, holds) - np.where(holds, 0.0, lenience))
+        first = first or Settled(system, holds, step, after)
+        if not is_wrong.any():
+            return Settled(system, holds, step, after) if step.is_consistent else first
+        before = np.maximum(margins(tangent, holds, np.array([frame.lower, frame.upper])), negligible(tangent, holds))
+        shares = np.full_like(after, np.inf)
+        shares[is_wrong] = before[is_wrong] / (before[is_wrong] - after[is_wrong])
+        holds = holds ^ (shares <= TOGETHER * shares.min())
+        solver = solver or frame.solver()
+        system = ActiveSystem(tangent, either(holds), solver, system.shift)
+    assert first
+    return first

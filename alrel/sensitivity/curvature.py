@@ -1,0 +1,108 @@
+"""The reduced Hessian in chosen variables, and its inverse. All other variables follow them at their optimum."""
+
+import numpy as np
+from scipy import sparse
+
+from alrel._types import Indices, Vector
+from alrel.errors import ModelError
+from alrel.sensitivity.local import LocalSolution
+from alrel.sensitivity.system import VISIBLE
+from alrel.sensitivity.tangent import Curvature
+
+RIGID, ROUNDING = 1e-11, 1e-15  # an eigenvalue of the equilibrated inverse that is zero; and beside the largest
+MOST_DEPENDENCES = 500
+
+
+def gauss_newton(residual_jacobian: sparse.csr_matrix) -> Curvature:
+    """For an objective that is the sum of the squared residuals."""
+    lower = sparse.tril(2 * residual_jacobian.T @ residual_jacobian).tocoo()
+    return Curvature((lower.row.astype(np.int32), lower.col.astype(np.int32)), lower.data)
+
+
+def degrees_of_freedom(local: LocalSolution) -> int:
+    """How many independent quantities the optimum determines."""
+    system, frame = local.loosest, local.frame
+    if (basis := system.null_space(MOST_DEPENDENCES)) is None:
+        raise ModelError("the model is too degenerate for its degrees of freedom to be counted; give the variance")
+    flat = np.linalg.matrix_rank(basis[:, : frame.layout.n], 10 * VISIBLE) if len(basis) else 0
+    free = frame.layout.n - np.count_nonzero(system.is_active[frame.unknowns])
+    return int(free + (len(basis) - flat) - flat)
+
+
+class ReducedCurvature:
+    """Of the minimized objective."""
+
+    def __init__(self, local: LocalSolution, places: Indices) -> None:
+        self.local, self.places, self.notes = local, places, list[str]()
+        self.scales = local.loosest.scales[places]
+        self.is_held = local.loosest.is_active[places]
+        if self.is_held.any():
+            self.notes.append(f"A bound holds {local.names(places[self.is_held])}, so curvature does not determine it.")
+        self.flat, self.pivots = self._flat_moves()
+        self.undetermined = [
+            {local.frame.name(j): float(entry) for j, entry in zip(places.tolist(), move) if entry}
+            for move in self.flat * self.scales / self.scales[self.pivots, None]
+        ]
+        for move in self.undetermined:
+            parts = ", ".join(f"{name} by {entry:+.4g}" for name, entry in move.items())
+            self.notes.append(f"Not determined: the objective stays the same along a move of {parts}.")
+
+    def _flat_moves(self) -> tuple[Vector, list[int]]:
+        """A basis in reduced row echelon form, in the equilibrated scales, and its leading entries."""
+        count = np.count_nonzero(self.local.is_flat[self.places])
+        moves = np.zeros((count and count + 2, len(self.places)))
+        for seed, move in enumerate(moves):
+            move[:] = self.local.loosest.null_step(seed).values[self.places] / self.scales
+        pivots: list[int] = []
+        while (rest := abs(moves[len(pivots) :])).size and rest.max() > (10 * VISIBLE if pivots else 0):
+            column = int(np.argmax(rest.max(axis=0) >= rest.max() / 100))  # the first that will do
+            k, row = len(pivots), len(pivots) + int(rest[:, column].argmax())
+            moves[[k, row]] = moves[[row, k]]
+            leading = moves[k] / moves[k, column]
+            moves -= np.outer(moves[:, column], leading)
+            moves[k] = leading
+            pivots.append(column)
+        moves = moves[: len(pivots)]
+        return np.where(abs(moves) > VISIBLE, moves, 0.0), pivots
+
+    def _moved_by(self, forces: Vector, is_masked: bool) -> Vector:
+        """Forces and moves are in the equilibrated scales."""
+        stacked = np.zeros(self.local.limits.shape[1])
+        stacked[self.places] = forces / self.scales
+        response = self.local.derivative(np.zeros_like(self.local.limits), stacked, is_masked)
+        self.notes += [note for note in map(sentence, response.notes) if note not in self.notes]
+        return response.values[self.places] / self.scales
+
+    def inverse(self) -> Vector:
+        inverse = np.full((len(self.places),) * 2, np.nan)
+        for k in np.flatnonzero(~self.is_held & ~self.local.is_flat[self.places]).tolist():
+            inverse[k] = self._moved_by(np.eye(1, len(inverse), k)[0], True)
+        inverse = (inverse + inverse.T) / 2
+        is_rigid = abs(inverse.diagonal()) <= RIGID  # the rows alone decide these
+        inverse[is_rigid] *= 0
+        inverse[:, is_rigid] *= 0
+        return inverse * np.outer(self.scales, self.scales)
+
+    def hessian(self) -> Vector:
+        """With F for the forces that do no work along a flat move, it is F' (F C F')⁻¹ F."""
+        size = len(self.places)
+        if self.is_held.any():
+            raise ModelError(
+                f"a bound holds {self.local.names(self.places[self.is_held])}: choose variables that are free"
+            )
+        forces = np.eye(size)
+        forces[:, self.pivots] -= self.flat.T
+        forces = np.delete(forces, self.pivots, axis=0)
+        inverse = np.array([forces @ self._moved_by(each, False) for each in forces]).reshape(len(forces), len(forces))
+        if np.isnan(inverse).any():
+            return np.full((size, size), np.nan)
+        eigenvalues, vectors = np.linalg.eigh((inverse + inverse.T) / 2)
+        if len(forces) and eigenvalues[0] <= RIGID + ROUNDING * eigenvalues[-1]:
+            tied = self.local.names(self.places[abs(vectors[:, 0] @ forces) > 1e-3])
+            raise ModelError(f"the active limits do not let {tied} move independently: choose fewer variables")
+        root = (vectors / np.sqrt(eigenvalues)).T @ forces / self.scales
+        return root.T @ root
+
+
+def sentence(note: str) -> str:
+    return f"Here {note}."

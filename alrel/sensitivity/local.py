@@ -1,0 +1,246 @@
+"""The solution as a function of its limits, near the present ones."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel._native import largest
+from alrel._types import Indices, Mask, Vector
+from alrel.attempts.progress import Ending
+from alrel.errors import ModelError
+from alrel.problem.bounds import clip
+from alrel.sensitivity.activity import SIDES, SIGNS, Settled, either, margins, negligible, settle, suggested
+from alrel.sensitivity.system import VISIBLE, ActiveSystem, Step
+from alrel.sensitivity.tangent import Curvature, Frame, Tangent
+
+SHIFTS = (1e-14, 1e-11, 1e-8)  # a larger one is for a matrix in whose null space rounding grows
+UNSTABLE = 3.0
+VANISHED = 1e-3  # of a margin, after the step that ends the solve exactly
+SAME, NOISE = 1e-5, 1e-8  # two derivatives agree to the first, or beside the largest one to the second
+MOST_NAMED = 8
+
+
+class Crossing(NamedTuple):
+    """A limit that an estimate passes, or leaves although it was active."""
+
+    name: str
+    side: str  # "lower" or "upper"
+    leaves: bool
+    share: float  # of the way to the new values
+
+
+class Response(NamedTuple):
+    """Stacked, in the user's sense. What does not exist is NaN, and the notes say why."""
+
+    values: Vector
+    duals: Vector
+    objective: float
+    notes: list[str]
+
+
+class LocalSolution:
+    """A move is a change of the lower and of the upper limits, in two rows. A parameter is a fixed variable."""
+
+    def __init__(self, ending: Ending, curvature: Curvature | None = None) -> None:
+        self.frame = frame = Frame(ending, curvature)
+        self.limits = np.array([frame.lower, frame.upper])
+        scaled, _, multipliers = ending.candidate
+        start = Tangent(frame, ending.candidate.x, frame.sense * scaled.original_duals(multipliers))
+        for shift in SHIFTS:
+            self._polish(start, shift)
+            if self.system.growth < UNSTABLE:
+                break
+        if (is_kinked := self.tangent.is_kinked & ~self.system.is_active[: frame.n]).any():
+            raise ModelError(f"at the solution, the model has no second derivative by {self.names(is_kinked)}")
+        if self.system.is_saddle and not self.is_weak.any():
+            raise ModelError("the solution is stationary but no local optimum, so it has no sensitivities")
+
+    def _polish(self, start: Tangent, shift: float) -> None:
+        """One Newton step without a barrier, after which a weakly active limit has neither a gap nor a dual."""
+        frame, n, holds = self.frame, self.frame.n, suggested(start)
+        system = ActiveSystem(start, either(holds), frame.solver(), shift)
+        self.system, self.holds, step, after = settle(system, holds, self.limits, np.ones_like(holds))
+        before = margins(start, self.holds, self.limits)
+        self.is_weak = np.isfinite(after) & (after <= negligible(start, self.holds) + VANISHED * before)
+        self.tangent = start
+        if not step.is_consistent:
+            return
+        x = clip((start.values + step.values)[:n], frame.lower[:n], frame.upper[:n])
+        polished = Tangent(frame, x, (start.duals + step.duals)[n:])
+        is_kinked = polished.is_kinked & ~self.system.is_active[:n]
+        if np.isfinite(polished.objective + polished.values.sum()) and not is_kinked.any():
+            self.tangent = polished
+            self.system.aim_at(polished)
+
+    @cached_property
+    def _extremes(self) -> list[tuple[ActiveSystem, Mask]]:
+        """With every weakly active limit free, and with each of them held."""
+        is_weak = self.is_weak
+        if not is_weak.any():
+            return [(self.system, self.holds)]
+        return [
+            (self.system, holds)
+            if (holds == self.holds).all()
+            else (ActiveSystem(self.tangent, either(holds), self.frame.solver(), self.system.shift), holds)
+            for holds in (self.holds & ~is_weak, self.holds | is_weak)
+        ]
+
+    @property
+    def loosest(self) -> ActiveSystem:
+        return self._extremes[0][0]
+
+    @cached_property
+    def is_flat(self) -> Mask:
+        """Values that differ among the solutions."""
+        return self.loosest.undetermined.values != 0
+
+    @cached_property
+    def is_dependent(self) -> Mask:
+        """Duals that differ among them."""
+        return self._extremes[-1][0].undetermined.duals != 0
+
+    def derivative(self, move: Vector, forces: Vector | float = 0.0, is_masked: bool = True) -> Response:
+        """`forces` are taken from the minimized objective's gradient. Unmasked, what is not unique is arbitrary."""
+        response = self._derivative(move, forces)
+        if is_masked:
+            response.values[self.is_flat] = response.duals[self.is_dependent] = np.nan
+            response.duals[: self.frame.n][self.tangent.is_kinked] = np.nan
+        return response
+
+    def _derivative(self, move: Vector, forces: Vector | float) -> Response:
+        sense, notes = self.frame.sense, []
+        if note := self._kink(move):
+            return self._nothing(note)
+        step, objective, note = self._one_sided(self.system, self.holds, move, forces)
+        if self.is_weak.any() and (note or self._moves_weak_limit(step, move)):
+            sides = [self._one_sided(system, holds, move, forces) for system, holds in self._extremes]
+            about = f"{self.weak_names} {'is' if self.is_weak.sum() == 1 else 'are'} weakly active"
+            if sides[0][2] or sides[1][2]:
+                return self._nothing(f"{about}, and the solution can follow to one side at most")
+            if self._blank_differences(sides[0][0], sides[1][0]):
+                notes.append(f"{about}, so some derivatives differ by side")
+            (step, objective, note) = sides[0]
+        return self._nothing(note) if note else Response(step.values, sense * step.duals, objective, notes)
+
+    def _kink(self, move: Vector) -> str:
+        frame, is_active = self.frame, self.holds | self.is_weak
+        is_parted = frame.is_pinned & ~np.isclose(move[0], move[1], rtol=VISIBLE, atol=0)
+        if (is_bad := is_parted | (is_active & ~np.isfinite(move)).any(axis=0)).any():
+            return f"the limits of {self.names(is_bad)} meet, and do not move together"
+        if (is_bad := self.tangent.is_kinked & (is_active & (move != 0)).any(axis=0)[: frame.n]).any():
+            return f"the model has no derivative by {self.names(is_bad)}"
+        return ""
+
+    def _one_sided(
+        self, system: ActiveSystem, holds: Mask, move: Vector, forces: Vector | float
+    ) -> tuple[Step, float, str]:
+        """The step, the objective's change, and why there is neither, if so."""
+        given = np.where(system.is_active, np.where(holds[1], move[1], move[0]), forces)
+        step = system.step(given)
+        objective = self.frame.sense * float(self.tangent.duals @ np.where(system.is_active, given, 0.0))
+        return step, objective, self._obstacle(system, step, move)
+
+    def _obstacle(self, system: ActiveSystem, step: Step, move: Vector, is_one_sided: bool = False) -> str:
+        frame, null = self.frame, system.undetermined
+        if not step.is_consistent and null.values.any():
+            return f"the solution jumps, since the optimum does not determine {self.names(null.values != 0)}"
+        if not step.is_consistent or self._bends_apart(system, step):
+            return f"the limits of {self.names(null.duals != 0)} depend on each other, and would no longer agree"
+        if len(rows := self._settled_rows):  # no free variable can make up for a change of these
+            size = self.tangent.terms(step.values[: frame.n], step.duals[frame.n :])[0][rows - frame.n]
+            gaps = SIGNS * (self.tangent.values[rows] - self.limits[:, rows])
+            changes = SIGNS * (step.values[rows] - move[:, rows])
+            is_broken = gaps + changes < -VISIBLE * size if is_one_sided else abs(changes) > VISIBLE * size
+            is_tight = gaps <= negligible(self.tangent, np.zeros_like(self.holds))[:, rows]
+            if len(broken := rows[(is_broken & (changes != 0) & (is_tight | is_one_sided)).any(axis=0)]):
+                return f"{self.names(broken)} would be violated, and has no free variable"
+        return ""
+
+    @cached_property
+    def _settled_rows(self) -> Indices:
+        return np.flatnonzero(self.frame.is_row & ~self.frame.is_unknown & np.isfinite(self.limits).any(axis=0))
+
+    def _bends_apart(self, system: ActiveSystem, step: Step) -> bool:
+        """Rows whose gradients are dependent may still part in the second order."""
+        frame, n, null = self.frame, self.frame.n, system.undetermined
+        if frame.curvature or null.values.any() or not null.duals[n:].any():
+            return False
+        x, dx, weights = self.tangent.values[:n], step.values[:n], null.duals[n:]
+        unequal = abs(weights) * np.random.default_rng(0).uniform(1, 2, frame.m)
+        bend, terms = (
+            np.nan_to_num(frame.problem.hessian(x, 0.0, each), posinf=0, neginf=0) for each in (weights, unequal)
+        )
+        sizes = abs(dx) + VISIBLE * largest((dx * frame.scales[:n])[frame.is_unknown[:n]]) / frame.scales[:n]
+        size = sizes @ frame.hessian.symmetric_times(abs(terms), sizes)
+        return bool(abs(dx @ frame.hessian.symmetric_times(bend, dx)) > SAME * size)
+
+    def _noise(self, step: Step) -> tuple[Vector, Vector]:
+        """In the values and in the duals."""
+        frame, dual_sizes = self.frame, self.tangent.dual_sizes
+        null = self.system.undetermined
+        in_scale = np.maximum(abs(step.values) * frame.scales, abs(step.duals) / dual_sizes * (null.duals == 0))
+        size = NOISE * largest(in_scale[frame.unknowns])
+        return size / frame.scales, size * dual_sizes
+
+    def _moves_weak_limit(self, step: Step, move: Vector) -> bool:
+        value_noise, dual_noise = self._noise(step)
+        moves = np.where(self.holds, abs(step.duals) > dual_noise, abs(step.values - move) > value_noise)
+        return bool((moves & self.is_weak).any())
+
+    def _blank_differences(self, step: Step, other: Step) -> bool:
+        is_blanked = False
+        for ours, theirs, noise, is_open in zip(
+            step[:2], other[:2], self._noise(step), (self.is_flat, self.is_dependent)
+        ):
+            differs = (abs(ours - theirs) > SAME * abs(ours) + noise) & ~is_open
+            ours[differs], is_blanked = np.nan, is_blanked or bool(differs.any())
+        return is_blanked
+
+    def _nothing(self, note: str) -> Response:
+        values, duals = np.full_like(self.limits, np.nan)
+        return Response(values, duals, np.nan, [note])
+
+    def estimate(self, move: Vector, bound_tolerance: float | None = None) -> tuple[Response, list[Crossing]]:
+        """The solution after a move, to first order. With a tolerance, limits that it would pass take hold instead."""
+        if note := self._kink(move):
+            return self._nothing(note), []
+        tangent, limits = self.tangent, self.limits + np.nan_to_num(move)
+        may_change = self.is_weak | (self.holds & self.is_dependent) | (bound_tolerance is not None)
+        found = settle(self.system, self.holds, limits, may_change, bound_tolerance or 0.0)
+        step = found.step
+        if note := self._obstacle(found.system, step, move, is_one_sided=True):
+            return self._nothing(note), []
+        objective = tangent.objective + self.frame.sense * float(tangent.duals @ step.values)
+        duals = self.frame.sense * (tangent.duals + step.duals)
+        crossings = self._crossings(found, bound_tolerance or 0.0)
+        return Response(tangent.values + step.values, duals, objective, _told(crossings)), crossings
+
+    def _crossings(self, found: Settled, lenience: float) -> list[Crossing]:
+        tolerances = negligible(self.tangent, found.holds) + np.where(found.holds, 0.0, lenience)
+        sides, places = (found.margins < -tolerances).nonzero()
+        before = np.maximum(margins(self.tangent, found.holds, self.limits)[sides, places], 0.0)
+        shares = before / (before - found.margins[sides, places])
+        return [
+            Crossing(
+                self.frame.name(places[k]), SIDES[sides[k]], bool(found.holds[sides[k], places[k]]), float(shares[k])
+            )
+            for k in np.argsort(shares, kind="stable")
+        ]
+
+    @property
+    def weak_names(self) -> str:
+        return self.names(either(self.is_weak))
+
+    def names(self, chosen: Mask | Indices) -> str:
+        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        more = f" and {len(places) - MOST_NAMED} more" * (len(places) > MOST_NAMED)
+        return ", ".join(map(self.frame.name, places[:MOST_NAMED].tolist())) + more
+
+
+def _told(crossings: list[Crossing]) -> list[str]:
+    if not crossings:
+        return []
+    name, side, leaves, share = crossings[0]
+    more = f", and {len(crossings) - 1} more limits change after it" * (len(crossings) > 1)
+    return [f"{name} {'leaves' if leaves else 'crosses'} its {side} bound {share:.0%} of the way there{more}"]

@@ -1,0 +1,68 @@
+"""The keys of alrel.sensitivities: ("x", j), ("row", i), ("bound_dual", j), ("dual", i) and "objective"."""
+
+from collections.abc import Hashable, Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from alrel._types import Vector
+from alrel.errors import ModelError
+from alrel.problem.base import Problem
+from alrel.result import Result
+from alrel.sensitivity.questions import OBJECTIVE, Vocabulary
+
+
+class Positions(Vocabulary):
+    """A kind alone stands for all of its members. As a parameter, a variable or a row stands for its limits."""
+
+    def __init__(self, problem: Problem, result: Result) -> None:
+        self.problem, n, m = problem, len(problem.lower), len(problem.row_lower)
+        self.ranges = {"x": (0, n), "row": (n, m), "bound_dual": (n + m, n), "dual": (2 * n + m, m)}
+        self.limits = np.array([np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]])
+        self.values = np.r_[result.x, result.constraints]
+
+    def is_single(self, key: Any) -> bool:
+        if isinstance(key, str):
+            return key == "objective"
+        return type(key) is tuple and len(key) == 2 and isinstance(key[0], str) and isinstance(key[1], Integral)
+
+    def members(self, key: Any) -> list[Any]:
+        if isinstance(key, str) and key in self.ranges:
+            return [(key, k) for k in range(self.ranges[key][1])]
+        if self.is_single(key):
+            if key != "objective" and not 0 <= key[1] < self.ranges.get(key[0], (0, 0))[1]:
+                raise ModelError(f"the model has no {key!r}")
+            return [key]
+        if isinstance(key, str) or not isinstance(key, Iterable):
+            raise ModelError(f"expected 'objective', or one of {', '.join(self.ranges)} with an index, not {key!r}")
+        return [member for each in key for member in self.members(each)]
+
+    def identity(self, member: Any) -> Hashable:
+        return member
+
+    def name(self, member: Any) -> str:
+        if member == "objective":
+            return member
+        kind, index = member
+        name = self.problem.row_name(index) if kind in ("row", "dual") else self.problem.variable_name(index)
+        return f"dual of {name}" if kind.endswith("dual") else name
+
+    def place(self, member: Any) -> int:
+        return OBJECTIVE if member == "objective" else self.ranges[member[0]][0] + member[1]
+
+    def move(self, parameter: Any) -> Vector:
+        if not (0 <= (place := self.place(parameter)) < len(self.values) and np.isfinite(self.limits[:, place]).any()):
+            raise ModelError(f"{self.name(parameter)} is no parameter, since it has no limit")
+        move = np.zeros_like(self.limits)
+        move[:, place] = 1
+        return move
+
+    def value(self, parameter: Any) -> float:
+        """The limit that is nearer to the solution."""
+        limits = self.limits[:, self.place(parameter)]
+        return float(limits[abs(limits - self.values[self.place(parameter)]).argmin()])
+
+    def residual_jacobian(self) -> sparse.csr_matrix:
+        raise ModelError("give the residuals' derivatives at result.x as jacobian=; or, for the exact form, variance=")

@@ -1,0 +1,198 @@
+"""What users can ask of a solution."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from alrel._types import Indices, Vector
+from alrel.attempts.progress import Ending
+from alrel.errors import ModelError
+from alrel.result import Result
+from alrel.sensitivity.activity import either
+from alrel.sensitivity.curvature import ReducedCurvature, degrees_of_freedom, gauss_newton, sentence
+from alrel.sensitivity.local import LocalSolution, Response
+from alrel.sensitivity.tables import Covariance, Estimate, Hessian, Keys, Table
+
+OBJECTIVE, CONSTANT, UNUSED = -3, -2, -1  # places after the stacked values and duals
+
+
+class Vocabulary(Keys):
+    @abstractmethod
+    def place(self, member: Any) -> int:
+        """Among the values of the variables and the rows, and then their duals; or one of the three others."""
+
+    @abstractmethod
+    def move(self, parameter: Any) -> Vector:
+        """The derivatives of the lower and of the upper limits by it, in two rows."""
+
+    @abstractmethod
+    def value(self, parameter: Any) -> float:
+        """At the solve."""
+
+    @abstractmethod
+    def residual_jacobian(self) -> sparse.csr_matrix:
+        """Of the residuals whose squares sum to the minimized objective."""
+
+    def sum_of_squares(self, objective: float) -> float:
+        return objective
+
+
+class Sensitivities:
+    """Each answer is a Table. `result` is that of the solve."""
+
+    def __init__(self, result: Result, ending: Ending, vocabulary: Vocabulary) -> None:
+        self.result, self._ending, self._words = result, ending, vocabulary
+
+    @cached_property
+    def _local(self) -> LocalSolution:
+        return LocalSolution(self._ending)
+
+    @property
+    def weakly_active(self) -> list[str]:
+        """The variables and rows that lie on a limit without a multiplier."""
+        return self._names(either(self._local.is_weak))
+
+    @property
+    def dependent(self) -> list[str]:
+        """Those whose multipliers are not unique."""
+        return self._names(self._local.is_dependent & self._local.frame.is_unknown)
+
+    @property
+    def undetermined(self) -> list[str]:
+        """The variables that can move without changing the objective, to second order."""
+        return self._names(self._local.is_flat & ~self._local.frame.is_row)
+
+    def _names(self, is_chosen: Vector) -> list[str]:
+        frame = self._local.frame
+        return list(map(frame.name, frame.own[is_chosen[frame.own]].tolist()))
+
+    def derivatives(self, of: Any, by: Any) -> Table:
+        """Of variables, duals or the optimal objective, by parameters."""
+        words = self._words
+        outputs, parameters = words.members(of), words.members(by)
+        places, notes = np.array(list(map(words.place, outputs)), int), []
+        values = np.empty((len(parameters), len(outputs)))
+        for column, parameter in zip(values, parameters):
+            response = self._local.derivative(self._stacked(words.move(parameter)))
+            column[:] = self._picked(response, places)
+            for k in np.flatnonzero(places == CONSTANT):
+                column[k] = words.identity(outputs[k]) == words.identity(parameter)
+            if np.isnan(column).any():
+                notes += [f"By {words.name(parameter)}: {note}." for note in response.notes]
+        return Table(values.T, words, (outputs, parameters), notes + self._open_places(outputs, places))
+
+    def estimate(self, of: Any, by: Any, values: Any) -> Estimate:
+        """To first order, with the parameters `by` at these new values."""
+        words = self._words
+        outputs, parameters = words.members(of), words.members(by)
+        places, move, new = np.array(list(map(words.place, outputs)), int), 0.0, {}
+        for parameter, value in zip(parameters, _numbers(values, len(parameters))):
+            if words.identity(parameter) in new:
+                raise ModelError(f"{words.name(parameter)} is given twice")
+            slopes, new[words.identity(parameter)] = words.move(parameter), value
+            if change := value - words.value(parameter):
+                move = move + change * slopes
+        response, crossings = self._local.estimate(self._stacked(move))
+        found = self._picked(response, places)
+        for k in np.flatnonzero(places == CONSTANT):
+            found[k] = new.get(words.identity(outputs[k]), words.value(outputs[k]))
+        notes = [*map(sentence, response.notes), *self._open_places(outputs, places)]
+        estimate = Estimate(found, words, (outputs,), notes)
+        estimate.crossings = crossings
+        return estimate
+
+    def reduced_hessian(self, of: Any, *, gauss_newton: bool = False, jacobian: Any = None) -> Hessian:
+        """The objective's second derivatives by these variables, while all the others follow at their optimum."""
+        variables, reduced = self._reduced(of, self._residual_jacobian(jacobian) if gauss_newton else None)
+        hessian = Hessian(self._ending.sense * reduced.hessian(), self._words, (variables,) * 2, reduced.notes)
+        hessian.undetermined = reduced.undetermined
+        return hessian
+
+    def covariance(
+        self, of: Any, *, variance: float | None = None, gauss_newton: bool = False, jacobian: Any = None
+    ) -> Covariance:
+        """Of a least-squares fit: twice the residuals' variance, times the inverse of the reduced Hessian.
+
+        Unless it is given, the variance is the sum of squares over the residuals less the degrees of freedom.
+        """
+        if variance is not None and not (variance := float(_numbers(variance, 1)[0])) >= 0:
+            raise ModelError("the variance cannot be negative")
+        residuals = self._residual_jacobian(jacobian) if gauss_newton or variance is None else None
+        variables, reduced = self._reduced(of, residuals if gauss_newton else None)
+        if variance is None:
+            assert residuals is not None
+            count, fitted = residuals.shape[0], degrees_of_freedom(reduced.local)
+            squares = self._words.sum_of_squares(self._ending.sense * self.result.objective)
+            variance = squares / (count - fitted) if count > fitted else math.nan
+            if count <= fitted:
+                reduced.notes.append(
+                    f"{count} residuals say nothing of their variance when {fitted} values are fitted."
+                )
+        matrix = 2 * variance * reduced.inverse()
+        covariance = Covariance(matrix, self._words, (variables,) * 2, reduced.notes)
+        covariance.standard_errors = Table(np.sqrt(matrix.diagonal()), self._words, (variables,), reduced.notes)
+        covariance.variance, covariance.undetermined = variance, reduced.undetermined
+        return covariance
+
+    def _residual_jacobian(self, given: Any) -> sparse.csr_matrix:
+        if given is None:
+            return self._words.residual_jacobian()
+        try:
+            matrix = sparse.csr_matrix(given, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ModelError(f"the residuals' jacobian must be a matrix: {error}") from None
+        if matrix.shape[1] != len(self.result.x) or not np.isfinite(matrix.data).all():
+            raise ModelError(f"the residuals' jacobian must have {len(self.result.x)} columns of finite numbers")
+        return matrix
+
+    def _reduced(self, of: Any, residuals: sparse.csr_matrix | None) -> tuple[list[Any], ReducedCurvature]:
+        variables, problem = self._words.members(of), self._ending.problem
+        places = np.array(list(map(self._words.place, variables)), int)
+        for variable, j in zip(variables, places):
+            if not (0 <= j < len(problem.lower) and problem.lower[j] < problem.upper[j]):
+                raise ModelError(f"{self._words.name(variable)} is no free variable of the solved model")
+        if len(set(places.tolist())) < len(places):
+            raise ModelError("a variable is given twice")
+        local = self._local if residuals is None else LocalSolution(self._ending, gauss_newton(residuals))
+        return variables, ReducedCurvature(local, places)
+
+    def _stacked(self, move: Vector | float) -> Vector:
+        stacked, own = np.zeros_like(self._local.limits), self._local.frame.own
+        stacked[:, own if len(own) < stacked.shape[1] else slice(None)] = move
+        return stacked
+
+    def _picked(self, response: Response, places: Indices) -> Vector:
+        values, duals = response.values, response.duals
+        if len(own := self._local.frame.own) < len(values):
+            values, duals = values[own], duals[own]
+        return np.concatenate((values, duals, [response.objective, 0.0, np.nan]))[places]
+
+    def _open_places(self, outputs: list[Any], places: Indices) -> list[str]:
+        """Of those outputs that have no one value to begin with."""
+        local, notes = self._local, []
+        own = local.frame.own
+        is_open = np.concatenate((local.is_flat[own], local.is_dependent[own], [False] * 3))[places]
+        if (is_open & (places < len(own))).any():
+            notes.append(f"The optimum does not determine {local.names(local.is_flat)}.")
+        if (is_open & (places >= len(own))).any():
+            notes.append(
+                f"The multipliers of {local.names(local.is_dependent & local.frame.is_unknown)} are not unique."
+            )
+        if len(unused := np.flatnonzero(places == UNUSED)):
+            more = f", and so are {len(unused) - 1} more" * (len(unused) > 1)
+            notes.append(f"{self._words.name(outputs[unused[0]])} is no part of the solved model{more}.")
+        return notes
+
+
+def _numbers(given: Any, count: int) -> Vector:
+    try:
+        numbers = np.array(given, float).ravel()
+    except (TypeError, ValueError):
+        numbers = np.array([np.nan])
+    if len(numbers) != count or not np.isfinite(numbers).all():
+        raise ModelError(f"expected {count} finite number{'s' * (count != 1)}, not {given!r:.60}")
+    return numbers

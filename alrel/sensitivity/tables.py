@@ -1,0 +1,86 @@
+"""Numbers that are looked up by the user's own keys."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from alrel._types import Vector
+
+MOST_SHOWN = 20
+
+
+class Keys(ABC):
+    """How a front end refers to the parts of its model. A key stands for one member or for several."""
+
+    @abstractmethod
+    def members(self, key: Any) -> list[Any]: ...
+
+    @abstractmethod
+    def is_single(self, key: Any) -> bool: ...
+
+    @abstractmethod
+    def identity(self, member: Any) -> Hashable: ...
+
+    @abstractmethod
+    def name(self, member: Any) -> str: ...
+
+
+class Table:
+    """A vector or a matrix. `table[row, column]` takes the keys that it was asked with, and np.array(table) all of it.
+
+    What does not exist is NaN, and `notes` says why.
+    """
+
+    def __init__(self, values: Vector, keys: Keys, axes: Sequence[list[Any]], notes: Sequence[str] = ()) -> None:
+        self._values, self._keys, self._axes, self.notes = values, keys, axes, list(notes)
+
+    @property
+    def names(self) -> list[list[str]]:
+        """Along each axis."""
+        return [list(map(self._keys.name, axis)) for axis in self._axes]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vector:
+        return np.array(self._values, dtype)
+
+    @cached_property
+    def _places(self) -> list[dict[Hashable, int]]:
+        return [{self._keys.identity(member): k for k, member in enumerate(axis)} for axis in self._axes]
+
+    def __getitem__(self, key: Any) -> Any:
+        is_pair = len(self._axes) == 2 and type(key) is tuple and len(key) == 2 and not self._keys.is_single(key)
+        found = self._values
+        for axis, each in reversed(list(enumerate(key if is_pair else [key]))):
+            places = [self._place(axis, member) for member in self._keys.members(each)]
+            found = found.take(places[0] if self._keys.is_single(each) else places, axis)
+        return found if np.ndim(found) else float(found)
+
+    def _place(self, axis: int, member: Any) -> int:
+        if (place := self._places[axis].get(self._keys.identity(member))) is None:
+            raise KeyError(f"{self._keys.name(member)} is not among the table's {('rows', 'columns')[axis]}")
+        return place
+
+    def __repr__(self) -> str:
+        names = [list(map(self._keys.name, axis[:MOST_SHOWN])) for axis in self._axes]
+        shown = (self._values if len(names) == 2 else self._values[:, None])[:MOST_SHOWN, :MOST_SHOWN]
+        cells = [["", *heading] for heading in names[1:]]
+        cells += [[name, *(f"{entry + 0.0:.5g}" for entry in row)] for name, row in zip(names[0], shown)]
+        widths = [max(map(len, column)) for column in zip(*cells)]
+        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells]
+        lines += [f"... of {' by '.join(map(str, self._values.shape))}"] * (shown.size < self._values.size)
+        return "\n".join([*lines, *self.notes])
+
+
+class Estimate(Table):
+    crossings: list[Any]  # of local.Crossing, in the order in which they are met
+
+
+class Hessian(Table):
+    undetermined: list[dict[str, float]]  # moves of the variables, by name, that cost nothing
+
+
+class Covariance(Hessian):
+    standard_errors: Table
+    variance: float  # of one residual

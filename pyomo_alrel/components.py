@@ -1,0 +1,144 @@
+"""The keys of a Pyomo model's sensitivities are its components."""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Objective, Param, Var
+from pyomo.core.expr.numvalue import native_types
+from scipy import sparse
+
+from alrel._types import Vector
+from alrel.errors import ModelError
+from alrel.result import Result
+from alrel.sensitivity.questions import CONSTANT, OBJECTIVE, UNUSED, Vocabulary
+from pyomo_alrel.compiled import CompiledModel, linearized
+from pyomo_alrel.private import stored_columns
+from pyomo_alrel.squares import weighted_squares
+from pyomo_alrel.translation import PYOMO_LOCK, Translation
+
+BOUND_DUAL = "bound_dual"
+
+
+class Components(Vocabulary):
+    """A Var stands for its value, a Constraint for its dual, and ("bound_dual", var) for its active bound's dual."""
+
+    result: Result
+
+    def __init__(self, compiled: CompiledModel, translation: Translation) -> None:
+        self.compiled, self.problem = compiled, translation.problem
+        self.n, self.size = len(compiled.sources), len(compiled.sources) + len(compiled.rows)
+        self.is_parameter = np.array([variable is None for variable in translation.variables], bool)
+        self.objective = translation.objective
+        self.goal = None if self.objective is None else self.objective.expr
+        self._find_moving_limits(translation.variables)
+
+    def _find_moving_limits(self, variables: list[Any]) -> None:
+        """The derivatives, by the Params in them, of the limits that are expressions."""
+        free = np.flatnonzero(~self.is_parameter).tolist()
+        bounds = stored_columns([variables[j] for j in free])
+        places, limits, floors = [], [], []
+        for side in (0, 1):
+            for place, limit in zip([*free, *range(self.n, self.size)], [*bounds[side], *self.compiled.limits[side]]):
+                if type(limit) not in native_types and not limit.is_constant():
+                    places.append(side * self.size + place)
+                    limits.append(limit)
+                    floors.append(variables[place].domain.bounds()[side] if place < self.n else None)
+        found = linearized(limits, {})
+        # Where a variable's domain is the tighter, its own bound has no say. Where the two meet, there is a kink.
+        leads = (found.values - np.array(floors, float)) * np.where(np.array(places) < self.size, 1, -1)
+        slopes = found.jacobian.multiply(np.select([leads < 0, leads == 0], [0.0, np.nan], 1.0)[:, None])
+        self.limit_places, self.limit_slopes = np.array(places, int), slopes.tocsc()
+        self.in_limits = {id(source): (k, value) for k, (source, value) in enumerate(zip(found.sources, found.x))}
+        self._limit_sources = found.sources  # which keeps those ids alive
+
+    @cached_property
+    def places(self) -> dict[int, int]:
+        compiled = self.compiled
+        places = dict(zip(map(id, compiled.sources), range(self.n)))
+        return places | dict(zip(map(id, compiled.rows), range(self.size + self.n, 2 * self.size)))
+
+    def is_single(self, key: Any) -> bool:
+        key = key[1] if _is_bound_dual(key) else key
+        return hasattr(key, "parent_component") and not key.is_indexed()
+
+    def members(self, key: Any) -> list[Any]:
+        if _is_bound_dual(key):
+            return [(BOUND_DUAL, member) for member in self.members(key[1])]
+        if getattr(key, "ctype", None) in (Var, Param, Constraint, Objective):
+            if key.ctype is Param and not key.parent_component().mutable:
+                raise ModelError(f"{key.name} is not mutable, so the model has only its value: declare it mutable=True")
+            return list(key.values()) if key.is_indexed() else [key]
+        if isinstance(key, str) or not isinstance(key, Iterable) or self.is_single(key):
+            hint = ". An entry of a Param that is not mutable is a plain number" * isinstance(key, float | int)
+            raise ModelError(f"expected a Var, a mutable Param, a Constraint or the Objective, not {key!s:.60}{hint}")
+        return [member for each in key for member in self.members(each)]
+
+    def identity(self, member: Any) -> Hashable:
+        return (BOUND_DUAL, id(member[1])) if type(member) is tuple else id(member)
+
+    def name(self, member: Any) -> str:
+        return f"dual of {member[1].name}" if type(member) is tuple else member.name
+
+    def place(self, member: Any) -> int:
+        if type(member) is tuple:
+            place = self.place(member[1])
+            return self.size + place if 0 <= place < self.n else UNUSED
+        if (found := self.places.get(id(member))) is not None:
+            return found
+        self._check_owner(member)
+        return OBJECTIVE if member is self.objective else CONSTANT if _is_datum(member) else UNUSED
+
+    def _check_owner(self, member: Any) -> None:
+        if member.model() is not self.compiled.model.model() and id(member) not in self.in_limits:
+            raise ModelError(f"{member.name} belongs to another model")
+
+    def move(self, parameter: Any) -> Vector:
+        place, move = self.place(parameter), np.zeros(2 * self.size)
+        if 0 <= place < self.n and self.is_parameter[place]:
+            move[[place, self.size + place]] = 1
+        elif place != CONSTANT:
+            raise ModelError(f"{self.name(parameter)} is no parameter: that takes a mutable Param or a fixed Var")
+        if id(parameter) in self.in_limits:
+            slopes, k = self.limit_slopes, self.in_limits[id(parameter)][0]
+            entries = slice(slopes.indptr[k], slopes.indptr[k + 1])
+            move[self.limit_places[slopes.indices[entries]]] = slopes.data[entries]
+        return move.reshape(2, -1)
+
+    def value(self, parameter: Any) -> float:
+        if id(parameter) in self.places:
+            return float(self.result.x[self.places[id(parameter)]])
+        return float(self.in_limits[id(parameter)][1] if id(parameter) in self.in_limits else parameter.value)
+
+    @cached_property
+    def _residuals(self) -> tuple[Vector, sparse.csr_matrix]:
+        """With their weights, and without those that weigh nothing."""
+        squares = weighted_squares(self.goal, -1 if self.problem.maximize else 1)
+        solved = dict(zip(map(id, self.compiled.sources), self.result.x.tolist()))
+        with PYOMO_LOCK:
+            weights, found = (linearized(part, solved) for part in zip(*squares))
+        columns = np.array([self.places.get(id(source), -1) for source in found.sources], int)
+        is_free = (columns >= 0) & ~self.is_parameter[columns]
+        if not (weights.values >= 0).all():
+            raise ModelError("the objective is no sum of squares, since one of them has a negative weight")
+        roots, entries = np.sqrt(weights.values), found.jacobian[:, is_free].tocoo()
+        shape = len(roots), self.n
+        jacobian = sparse.csr_matrix(
+            (roots[entries.row] * entries.data, (entries.row, columns[is_free][entries.col])), shape
+        )
+        return (roots * found.values)[roots > 0], jacobian[roots > 0]
+
+    def residual_jacobian(self) -> sparse.csr_matrix:
+        return self._residuals[1]
+
+    def sum_of_squares(self, objective: float) -> float:
+        return float(self._residuals[0] @ self._residuals[0])
+
+
+def _is_bound_dual(key: Any) -> bool:
+    return type(key) is tuple and len(key) == 2 and isinstance(key[0], str) and key[0] == BOUND_DUAL
+
+
+def _is_datum(member: Any) -> bool:
+    return member.ctype is Param or (member.ctype is Var and member.fixed)
