@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Objective, Param, Var
+from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numvalue import native_types
 from scipy import sparse
 
 from alrel._types import Vector
 from alrel.errors import ModelError
-from alrel.result import Result
-from alrel.sensitivity.questions import CONSTANT, OBJECTIVE, UNUSED, Vocabulary
+from alrel.sensitivity.questions import CONSTANT, OBJECTIVE, UNUSED, Squares, Vocabulary
 from pyomo_alrel.compiled import CompiledModel, linearized
 from pyomo_alrel.private import stored_columns
 from pyomo_alrel.squares import weighted_squares
@@ -24,7 +24,7 @@ BOUND_DUAL = "bound_dual"
 class Components(Vocabulary):
     """A Var stands for its value, a Constraint for its dual, and ("bound_dual", var) for its active bound's dual."""
 
-    result: Result
+    x: Vector  # the solution, which has the parameters' values
 
     def __init__(self, compiled: CompiledModel, translation: Translation) -> None:
         self.compiled, self.problem = compiled, translation.problem
@@ -73,7 +73,10 @@ class Components(Vocabulary):
         if isinstance(key, str) or not isinstance(key, Iterable) or self.is_single(key):
             hint = ". An entry of a Param that is not mutable is a plain number" * isinstance(key, float | int)
             raise ModelError(f"expected a Var, a mutable Param, a Constraint or the Objective, not {key!s:.60}{hint}")
-        return [member for each in key for member in self.members(each)]
+        members = list(key)
+        if set(map(type, members)) <= {VarData, ScalarVar}:  # long lists are of these
+            return members
+        return [member for each in members for member in self.members(each)]
 
     def identity(self, member: Any) -> Hashable:
         return (BOUND_DUAL, id(member[1])) if type(member) is tuple else id(member)
@@ -108,14 +111,13 @@ class Components(Vocabulary):
 
     def value(self, parameter: Any) -> float:
         if id(parameter) in self.places:
-            return float(self.result.x[self.places[id(parameter)]])
+            return float(self.x[self.places[id(parameter)]])
         return float(self.in_limits[id(parameter)][1] if id(parameter) in self.in_limits else parameter.value)
 
-    @cached_property
-    def _residuals(self) -> tuple[Vector, sparse.csr_matrix]:
+    def squares(self, x: Vector) -> Squares:
         """With their weights, and without those that weigh nothing."""
         squares = weighted_squares(self.goal, -1 if self.problem.maximize else 1)
-        solved = dict(zip(map(id, self.compiled.sources), self.result.x.tolist()))
+        solved = dict(zip(map(id, self.compiled.sources), x.tolist()))
         with PYOMO_LOCK:
             weights, found = (linearized(part, solved) for part in zip(*squares))
         columns = np.array([self.places.get(id(source), -1) for source in found.sources], int)
@@ -127,13 +129,8 @@ class Components(Vocabulary):
         jacobian = sparse.csr_matrix(
             (roots[entries.row] * entries.data, (entries.row, columns[is_free][entries.col])), shape
         )
-        return (roots * found.values)[roots > 0], jacobian[roots > 0]
-
-    def residual_jacobian(self) -> sparse.csr_matrix:
-        return self._residuals[1]
-
-    def sum_of_squares(self, objective: float) -> float:
-        return float(self._residuals[0] @ self._residuals[0])
+        is_counted = roots > 0
+        return Squares(float(weights.values[is_counted] @ found.values[is_counted] ** 2), jacobian[is_counted])
 
 
 def _is_bound_dual(key: Any) -> bool:

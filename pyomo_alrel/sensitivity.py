@@ -42,8 +42,8 @@ def sensitivities(model: Any, *, tee: bool = False, **options: Any) -> "Sensitiv
         words = Components(compiled, translation)
     if "warm_start_init_point" not in checked.given and _starts_feasible(problem):
         checked.warm_start_init_point = "yes"  # a model that was solved before stays at that optimum
-    words.result = result = compiled.session.solve(problem, checked, [sys.stdout] * tee)
-    ending = compiled.session.required_ending(result)
+    result = compiled.session.solve(problem, checked, [sys.stdout] * tee)
+    ending, words.x = compiled.session.required_ending(result), result.x
     with PYOMO_LOCK:
         StaleFlagManager.mark_all_as_stale()
         Solution(model, translation, result).load_solution()

@@ -63,6 +63,14 @@ class SymmetricSolver:
         """For a matrix whose diagonal is no use."""
         self._strictness = len(THRESHOLDS) - 1
 
+    def factor_once(self, values: Vector) -> int | None:
+        """As `factor`, for a matrix that has no successors to learn the threshold and the pivots' order from."""
+        self._strictness = len(THRESHOLDS) - 2
+        if self.factor(values) is None:  # delayed pivots may have overflowed the fronts
+            self._analyse(values)
+            self.factor(values)
+        return self._negative
+
     def factor(self, values: Vector) -> int | None:
         """The number of negative eigenvalues, or None if the matrix is singular. `values` is kept, not copied."""
         if self._wasted > self._patience:

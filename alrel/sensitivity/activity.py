@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import largest
 from alrel._types import Mask, Vector
 from alrel.sensitivity.system import ActiveSystem, Step
 from alrel.sensitivity.tangent import Tangent
@@ -22,6 +21,7 @@ class Settled(NamedTuple):
     holds: Mask  # by side
     step: Step
     margins: Vector  # after the step
+    is_decided: bool
 
 
 def either(by_side: Mask) -> Mask:
@@ -31,7 +31,7 @@ def either(by_side: Mask) -> Mask:
 def suggested(tangent: Tangent) -> Mask:
     """A limit holds if, in the solve's scales, its dual exceeds its gap."""
     frame = tangent.frame
-    gaps = SIGNS * (tangent.values - [frame.lower, frame.upper])
+    gaps = SIGNS * (tangent.values - frame.limits)
     holds = (frame.weight * SIGNS * tangent.duals > frame.scales**2 * np.maximum(gaps, 0.0)) & frame.is_unknown
     holds[:, frame.is_pinned] = [[True], [False]]
     return holds
@@ -55,8 +55,7 @@ def negligible(tangent: Tangent, holds: Mask) -> Vector:
 def newton_step(system: ActiveSystem, holds: Mask, limits: Vector) -> Step:
     tangent, frame = system.tangent, system.frame
     wanted = np.where(system.is_active, np.where(holds[1], limits[1], limits[0]) - tangent.values, -tangent.duals)
-    in_scale = np.maximum(abs(tangent.values) * frame.scales, abs(tangent.duals) * frame.weight / frame.scales)
-    return system.step(wanted, ROUNDING * max(1.0, largest(in_scale[frame.unknowns])))
+    return system.step(wanted, ROUNDING * max(1.0, frame.size_of(tangent.values, tangent.duals)))
 
 
 def settle(
@@ -71,10 +70,14 @@ def settle(
         step = newton_step(system, holds, limits)
         after = margins(tangent, holds, limits, step)
         is_wrong = may_change & (after < -negligible(tangent, holds) - np.where(holds, 0.0, lenience))
-        first = first or Settled(system, holds, step, after)
+        first = first or Settled(system, holds, step, after, False)
         if not is_wrong.any():
-            return Settled(system, holds, step, after) if step.is_consistent else first
-        before = np.maximum(margins(tangent, holds, np.array([frame.lower, frame.upper])), negligible(tangent, holds))
+            return (
+                Settled(system, holds, step, after, True)
+                if step.is_consistent
+                else first._replace(is_decided=first.system is system)
+            )
+        before = np.maximum(margins(tangent, holds, frame.limits), negligible(tangent, holds))
         shares = np.full_like(after, np.inf)
         shares[is_wrong] = before[is_wrong] / (before[is_wrong] - after[is_wrong])
         holds = holds ^ (shares <= TOGETHER * shares.min())

@@ -9,14 +9,11 @@ from alrel._native import largest
 from alrel._types import Indices, Mask, Vector
 from alrel.attempts.progress import Ending
 from alrel.errors import ModelError
-from alrel.problem.bounds import clip
-from alrel.sensitivity.activity import SIDES, SIGNS, Settled, either, margins, negligible, settle, suggested
+from alrel.sensitivity.activity import SIDES, SIGNS, Settled, either, margins, negligible, settle
+from alrel.sensitivity.polish import polished
 from alrel.sensitivity.system import VISIBLE, ActiveSystem, Step
 from alrel.sensitivity.tangent import Curvature, Frame, Tangent
 
-SHIFTS = (1e-14, 1e-11, 1e-8)  # a larger one is for a matrix in whose null space rounding grows
-UNSTABLE = 3.0
-VANISHED = 1e-3  # of a margin, after the step that ends the solve exactly
 SAME, NOISE = 1e-5, 1e-8  # two derivatives agree to the first, or beside the largest one to the second
 MOST_NAMED = 8
 
@@ -44,34 +41,15 @@ class LocalSolution:
 
     def __init__(self, ending: Ending, curvature: Curvature | None = None) -> None:
         self.frame = frame = Frame(ending, curvature)
-        self.limits = np.array([frame.lower, frame.upper])
+        self.limits = frame.limits
         scaled, _, multipliers = ending.candidate
         start = Tangent(frame, ending.candidate.x, frame.sense * scaled.original_duals(multipliers))
-        for shift in SHIFTS:
-            self._polish(start, shift)
-            if self.system.growth < UNSTABLE:
-                break
-        if (is_kinked := self.tangent.is_kinked & ~self.system.is_active[: frame.n]).any():
+        self.system, self.holds, self.is_weak, self.is_decided, _ = polished(start)
+        self.tangent = self.system.tangent
+        if (is_kinked := self.tangent.is_kinked & ~self.system.is_active).any():
             raise ModelError(f"at the solution, the model has no second derivative by {self.names(is_kinked)}")
         if self.system.is_saddle and not self.is_weak.any():
             raise ModelError("the solution is stationary but no local optimum, so it has no sensitivities")
-
-    def _polish(self, start: Tangent, shift: float) -> None:
-        """One Newton step without a barrier, after which a weakly active limit has neither a gap nor a dual."""
-        frame, n, holds = self.frame, self.frame.n, suggested(start)
-        system = ActiveSystem(start, either(holds), frame.solver(), shift)
-        self.system, self.holds, step, after = settle(system, holds, self.limits, np.ones_like(holds))
-        before = margins(start, self.holds, self.limits)
-        self.is_weak = np.isfinite(after) & (after <= negligible(start, self.holds) + VANISHED * before)
-        self.tangent = start
-        if not step.is_consistent:
-            return
-        x = clip((start.values + step.values)[:n], frame.lower[:n], frame.upper[:n])
-        polished = Tangent(frame, x, (start.duals + step.duals)[n:])
-        is_kinked = polished.is_kinked & ~self.system.is_active[:n]
-        if np.isfinite(polished.objective + polished.values.sum()) and not is_kinked.any():
-            self.tangent = polished
-            self.system.aim_at(polished)
 
     @cached_property
     def _extremes(self) -> list[tuple[ActiveSystem, Mask]]:
@@ -105,7 +83,7 @@ class LocalSolution:
         response = self._derivative(move, forces)
         if is_masked:
             response.values[self.is_flat] = response.duals[self.is_dependent] = np.nan
-            response.duals[: self.frame.n][self.tangent.is_kinked] = np.nan
+            response.duals[self.tangent.is_kinked] = np.nan
         return response
 
     def _derivative(self, move: Vector, forces: Vector | float) -> Response:
@@ -124,12 +102,15 @@ class LocalSolution:
         return self._nothing(note) if note else Response(step.values, sense * step.duals, objective, notes)
 
     def _kink(self, move: Vector) -> str:
-        frame, is_active = self.frame, self.holds | self.is_weak
-        is_parted = frame.is_pinned & ~np.isclose(move[0], move[1], rtol=VISIBLE, atol=0)
-        if (is_bad := is_parted | (is_active & ~np.isfinite(move)).any(axis=0)).any():
-            return f"the limits of {self.names(is_bad)} meet, and do not move together"
-        if (is_bad := self.tangent.is_kinked & (is_active & (move != 0)).any(axis=0)[: frame.n]).any():
-            return f"the model has no derivative by {self.names(is_bad)}"
+        if not self.is_decided:
+            return f"it cannot be decided which of {self.weak_names} are active"
+        frame, moved = self.frame, np.flatnonzero(either(move != 0))
+        move, is_active = move[:, moved], self.holds[:, moved] | self.is_weak[:, moved]
+        is_parted = frame.is_pinned[moved] & ~np.isclose(move[0], move[1], rtol=VISIBLE, atol=0)
+        if (is_bad := is_parted | either(is_active & ~np.isfinite(move))).any():
+            return f"the limits of {self.names(moved[is_bad])} meet, and do not move together"
+        if len(kinked := moved[either(is_active) & self.tangent.is_kinked[moved]]):
+            return f"the model has no derivative by {self.names(kinked)}"
         return ""
 
     def _one_sided(
@@ -138,7 +119,7 @@ class LocalSolution:
         """The step, the objective's change, and why there is neither, if so."""
         given = np.where(system.is_active, np.where(holds[1], move[1], move[0]), forces)
         step = system.step(given)
-        objective = self.frame.sense * float(self.tangent.duals @ np.where(system.is_active, given, 0.0))
+        objective = self.frame.sense * float(self.tangent.duals @ (system.is_active * given))
         return step, objective, self._obstacle(system, step, move)
 
     def _obstacle(self, system: ActiveSystem, step: Step, move: Vector, is_one_sided: bool = False) -> str:
@@ -177,11 +158,9 @@ class LocalSolution:
 
     def _noise(self, step: Step) -> tuple[Vector, Vector]:
         """In the values and in the duals."""
-        frame, dual_sizes = self.frame, self.tangent.dual_sizes
-        null = self.system.undetermined
-        in_scale = np.maximum(abs(step.values) * frame.scales, abs(step.duals) / dual_sizes * (null.duals == 0))
-        size = NOISE * largest(in_scale[frame.unknowns])
-        return size / frame.scales, size * dual_sizes
+        frame, null = self.frame, self.system.undetermined
+        size = NOISE * frame.size_of(step.values * (null.values == 0), step.duals * (null.duals == 0))
+        return size / frame.scales, size * frame.scales / frame.weight
 
     def _moves_weak_limit(self, step: Step, move: Vector) -> bool:
         value_noise, dual_noise = self._noise(step)

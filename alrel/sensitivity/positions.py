@@ -5,13 +5,13 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from alrel._types import Vector
 from alrel.errors import ModelError
 from alrel.problem.base import Problem
 from alrel.result import Result
-from alrel.sensitivity.questions import OBJECTIVE, Vocabulary
+from alrel.sensitivity.questions import OBJECTIVE, Squares, Vocabulary
+from alrel.sensitivity.tangent import stacked_limits
 
 
 class Positions(Vocabulary):
@@ -20,7 +20,7 @@ class Positions(Vocabulary):
     def __init__(self, problem: Problem, result: Result) -> None:
         self.problem, n, m = problem, len(problem.lower), len(problem.row_lower)
         self.ranges = {"x": (0, n), "row": (n, m), "bound_dual": (n + m, n), "dual": (2 * n + m, m)}
-        self.limits = np.array([np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]])
+        self.limits = stacked_limits(problem)
         self.values = np.r_[result.x, result.constraints]
 
     def is_single(self, key: Any) -> bool:
@@ -64,5 +64,5 @@ class Positions(Vocabulary):
         limits = self.limits[:, self.place(parameter)]
         return float(limits[abs(limits - self.values[self.place(parameter)]).argmin()])
 
-    def residual_jacobian(self) -> sparse.csr_matrix:
+    def squares(self, x: Vector) -> Squares:
         raise ModelError("give the residuals' derivatives at result.x as jacobian=; or, for the exact form, variance=")

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +20,11 @@ from alrel.sensitivity.tables import Covariance, Estimate, Hessian, Keys, Table
 OBJECTIVE, CONSTANT, UNUSED = -3, -2, -1  # places after the stacked values and duals
 
 
+class Squares(NamedTuple):
+    total: float
+    jacobian: sparse.csr_matrix  # of the residuals
+
+
 class Vocabulary(Keys):
     @abstractmethod
     def place(self, member: Any) -> int:
@@ -34,11 +39,8 @@ class Vocabulary(Keys):
         """At the solve."""
 
     @abstractmethod
-    def residual_jacobian(self) -> sparse.csr_matrix:
-        """Of the residuals whose squares sum to the minimized objective."""
-
-    def sum_of_squares(self, objective: float) -> float:
-        return objective
+    def squares(self, x: Vector) -> Squares:
+        """Those of the minimized objective."""
 
 
 class Sensitivities:
@@ -107,7 +109,7 @@ class Sensitivities:
 
     def reduced_hessian(self, of: Any, *, gauss_newton: bool = False, jacobian: Any = None) -> Hessian:
         """The objective's second derivatives by these variables, while all the others follow at their optimum."""
-        variables, reduced = self._reduced(of, self._residual_jacobian(jacobian) if gauss_newton else None)
+        variables, reduced = self._reduced(of, self._squares(jacobian) if gauss_newton else None)
         hessian = Hessian(self._ending.sense * reduced.hessian(), self._words, (variables,) * 2, reduced.notes)
         hessian.undetermined = reduced.undetermined
         return hessian
@@ -121,13 +123,12 @@ class Sensitivities:
         """
         if variance is not None and not (variance := float(_numbers(variance, 1)[0])) >= 0:
             raise ModelError("the variance cannot be negative")
-        residuals = self._residual_jacobian(jacobian) if gauss_newton or variance is None else None
-        variables, reduced = self._reduced(of, residuals if gauss_newton else None)
+        squares = self._squares(jacobian) if gauss_newton or variance is None else None
+        variables, reduced = self._reduced(of, squares if gauss_newton else None)
         if variance is None:
-            assert residuals is not None
-            count, fitted = residuals.shape[0], degrees_of_freedom(reduced.local)
-            squares = self._words.sum_of_squares(self._ending.sense * self.result.objective)
-            variance = squares / (count - fitted) if count > fitted else math.nan
+            assert squares is not None
+            count, fitted = squares.jacobian.shape[0], degrees_of_freedom(reduced.local)
+            variance = squares.total / (count - fitted) if count > fitted else math.nan
             if count <= fitted:
                 reduced.notes.append(
                     f"{count} residuals say nothing of their variance when {fitted} values are fitted."
@@ -138,18 +139,18 @@ class Sensitivities:
         covariance.variance, covariance.undetermined = variance, reduced.undetermined
         return covariance
 
-    def _residual_jacobian(self, given: Any) -> sparse.csr_matrix:
-        if given is None:
-            return self._words.residual_jacobian()
+    def _squares(self, given: Any) -> Squares:
+        if given is None:  # in a narrow valley, the last Newton step still changes the errors' fourth digit
+            return self._words.squares(self._local.tangent.values[: len(self.result.x)])
         try:
             matrix = sparse.csr_matrix(given, dtype=float)
         except (TypeError, ValueError) as error:
             raise ModelError(f"the residuals' jacobian must be a matrix: {error}") from None
         if matrix.shape[1] != len(self.result.x) or not np.isfinite(matrix.data).all():
             raise ModelError(f"the residuals' jacobian must have {len(self.result.x)} columns of finite numbers")
-        return matrix
+        return Squares(self._ending.sense * self.result.objective, matrix)
 
-    def _reduced(self, of: Any, residuals: sparse.csr_matrix | None) -> tuple[list[Any], ReducedCurvature]:
+    def _reduced(self, of: Any, squares: Squares | None) -> tuple[list[Any], ReducedCurvature]:
         variables, problem = self._words.members(of), self._ending.problem
         places = np.array(list(map(self._words.place, variables)), int)
         for variable, j in zip(variables, places):
@@ -157,12 +158,14 @@ class Sensitivities:
                 raise ModelError(f"{self._words.name(variable)} is no free variable of the solved model")
         if len(set(places.tolist())) < len(places):
             raise ModelError("a variable is given twice")
-        local = self._local if residuals is None else LocalSolution(self._ending, gauss_newton(residuals))
+        local = LocalSolution(self._ending, gauss_newton(squares.jacobian)) if squares else self._local
         return variables, ReducedCurvature(local, places)
 
     def _stacked(self, move: Vector | float) -> Vector:
-        stacked, own = np.zeros_like(self._local.limits), self._local.frame.own
-        stacked[:, own if len(own) < stacked.shape[1] else slice(None)] = move
+        if np.shape(move) == self._local.limits.shape:
+            return np.asarray(move)
+        stacked = np.zeros_like(self._local.limits)
+        stacked[:, self._local.frame.own] = move
         return stacked
 
     def _picked(self, response: Response, places: Indices) -> Vector:

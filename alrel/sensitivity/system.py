@@ -53,8 +53,7 @@ class ActiveSystem:
         curvature = largest(shifted[size : len(shifted) - len(frame.layout.jacobian_pattern[0])]) or 1.0
         shifted[:size] = np.where(self._is_row, -1.0, 1.0) * np.where(self._is_used, shift, 1.0)
         shifted[:size][~self._is_row] *= curvature
-        solver.pivot_strictly()
-        if (negative := solver.factor(shifted)) is None:
+        if (negative := solver.factor_once(shifted)) is None:
             raise ModelError("the Newton matrix at the solution cannot be factored")
         self._has_extra_negatives = negative > frame.layout.m
         self.aim_at(tangent)

@@ -10,15 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import Sparsity
+from alrel._native import Sparsity, largest
 from alrel._types import Pattern, Vector
 from alrel.attempts.progress import Ending
 from alrel.errors import ModelError
 from alrel.linalg.kkt import newton_solver
 from alrel.linalg.symmetric import SymmetricSolver
+from alrel.problem.base import Problem
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter
 from alrel.result import Counts, Times
+
+LEAST_SHARE = 1e-3  # the forces on a variable, or on all, may vanish. They count as this share of the largest, or of 1.
 
 
 class Curvature(NamedTuple):
@@ -26,6 +29,11 @@ class Curvature(NamedTuple):
 
     pattern: Pattern
     entries: Vector
+
+
+def stacked_limits(problem: Problem) -> Vector:
+    """The lower ones and the upper ones, in two rows."""
+    return np.array([np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]])
 
 
 class Frame:
@@ -38,16 +46,13 @@ class Frame:
         problem, layout = self.problem, scaled.layout
         self.n, self.m = n, m = len(problem.lower), len(problem.row_lower)
         self.own = np.r_[np.arange(len(given.lower)), n + np.arange(len(given.row_lower))]  # the user's entries
-        self.lower, self.upper = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
-        self.lower[self.own], self.upper[self.own] = (
-            np.r_[given.lower, given.row_lower],
-            np.r_[given.upper, given.row_upper],
-        )
+        self.limits = stacked_limits(problem)
+        self.limits[:, self.own] = stacked_limits(given)
         self.unknowns = np.r_[layout.variables, n + layout.rows]  # of the Newton system
         self.is_unknown = np.zeros(n + m, bool)
         self.is_unknown[self.unknowns] = True
         self.is_row = np.arange(n + m) >= n
-        self.is_pinned = (self.lower == self.upper) & (self.is_unknown | ~self.is_row)
+        self.is_pinned = (self.limits[0] == self.limits[1]) & (self.is_unknown | ~self.is_row)
         self.weight, self.scales = abs(scaled.objective_weight) or 1.0, np.ones(n + m)
         self.scales[self.unknowns] = np.r_[scaled.columns, scaled.scales.rows]
 
@@ -67,6 +72,10 @@ class Frame:
         self.layout.solvers.clear()
         return solver
 
+    def size_of(self, values: Vector, duals: Vector) -> float:
+        """The largest entry, in the solve's scales."""
+        return largest(np.maximum(abs(values) * self.scales, abs(duals) * self.weight / self.scales)[self.unknowns])
+
     def name(self, index: int) -> str:
         return self.problem.variable_name(index) if index < self.n else self.problem.row_name(index - self.n)
 
@@ -77,7 +86,9 @@ class Tangent:
         self.objective, rows = problem.values(x)
         gradient, jacobian = problem.derivatives(x)
         hessian = frame.curvature.entries if frame.curvature else problem.hessian(x, frame.sense, -row_duals)
-        self.is_kinked = ~np.isfinite(gradient)  # variables by which some derivative does not exist
+        self.is_kinked = np.r_[
+            ~np.isfinite(gradient), np.zeros(frame.m, bool)
+        ]  # variables by which some derivative does not exist
         if not np.isfinite(jacobian.sum() + hessian.sum()):
             self._blame(jacobian, hessian, (x <= problem.lower) | (x >= problem.upper))
         self.gradient, self.jacobian, self.hessian = map(_finite, (frame.sense * gradient, jacobian, hessian))
@@ -110,7 +121,7 @@ class Tangent:
         frame, n = self.frame, self.frame.n
         forces = abs(self.gradient) + self.terms(self.values[:n], self.duals[n:])[1]
         in_scale = (forces / frame.scales[:n])[frame.is_unknown[:n]]
-        forces += frame.scales[:n] * (1e-3 * in_scale.max(initial=0) or 1 / frame.weight)  # they may all vanish
+        forces += frame.scales[:n] * LEAST_SHARE * max(largest(in_scale), LEAST_SHARE / frame.weight)
         return np.r_[forces, 1 / (frame.jacobian.weighted_row_maxima(self.jacobian, 1 / forces) + 1e-150)]
 
 

@@ -52,7 +52,9 @@ def central_differences(model, parameter):
         parameter.set_value(value)
         assert solved(model, tol=1e-12, warm_start_init_point="no").success
         x = list(model.x.values())
-        return np.array([*(v() for v in x), model.objective(), *map(model.rc.get, x), *map(model.dual.get, model.rows.values())])
+        return np.array(
+            [*(v() for v in x), model.objective(), *map(model.rc.get, x), *map(model.dual.get, model.rows.values())]
+        )
 
     value = parameter.value
     slopes = (at(value * (1 + 1e-5)) - at(value * (1 - 1e-5))) / (2e-5 * value)
@@ -108,9 +110,15 @@ def test_one_factorization_serves_every_question(monkeypatch):
 
 
 def test_lookup():
-    model = fixed(model_of(lambda x, y, p, q: (x - 2 * p) ** 2 + (y - p - 3 * q) ** 2, x=var(), y=var(), p=var(1), q=var(1)), "p", "q")
+    model = fixed(
+        model_of(lambda x, y, p, q: (x - 2 * p) ** 2 + (y - p - 3 * q) ** 2, x=var(), y=var(), p=var(1), q=var(1)),
+        "p",
+        "q",
+    )
     model.spare, model.idle = pyo.Var(), pyo.Param(initialize=1, mutable=True)
-    table = sensitivities(model).derivatives([model.x, model.y, model.spare, model.idle], [model.p, model.q, model.idle])
+    table = sensitivities(model).derivatives(
+        [model.x, model.y, model.spare, model.idle], [model.p, model.q, model.idle]
+    )
     assert table[model.y, model.q] == approx(3) and table[model.y] == approx([1, 3, 0])
     assert table[[model.y, model.x], model.p] == approx([1, 2]) and table[model.idle] == approx([0, 0, 1])
     assert table.names == [["x", "y", "spare", "idle"], ["p", "q", "idle"]] and np.isnan(table[model.spare]).all()
@@ -136,7 +144,9 @@ def test_a_weakly_active_bound_blanks_what_it_touches(unit, options):
     model = fixed(model_of(objective, x=var(2 * unit, unit), y=var(3), z=var(3), p=var(1), q=var(1)), "p", "q")
     answers = sensitivities(model, **options)
     table = answers.derivatives([model.x, model.y, model.z, model.objective], [model.p, model.q])
-    assert answers.weakly_active == ["x"] and table.notes == ["By p: x is weakly active, so some derivatives differ by side."]
+    assert answers.weakly_active == ["x"] and table.notes == [
+        "By p: x is weakly active, so some derivatives differ by side."
+    ]
     assert np.array(table) == approx(np.array([[np.nan, 0], [np.nan, 0], [1, 1], [0, 0]]), nan_ok=True, abs=1e-8)
     for value, expected in ((1.5, 1.5), (0.5, 1)):
         estimate = answers.estimate(model.y, model.p, value)
@@ -147,14 +157,24 @@ def test_a_weakly_active_bound_blanks_what_it_touches(unit, options):
 def test_a_bound_that_the_barrier_blurs_is_still_decided(gap):
     model = fixed(model_of(lambda x, p: (x - p) ** 2 + 1, x=var(2, 1), p=var(1 + gap)), "p")
     answers = sensitivities(model, warm_start_init_point="no")
-    assert answers.derivatives(model.x, model.p)[model.x, model.p] == approx(float(gap > 0)) and not answers.weakly_active
+    assert (
+        answers.derivatives(model.x, model.p)[model.x, model.p] == approx(float(gap > 0)) and not answers.weakly_active
+    )
 
 
 @pytest.mark.parametrize(
     ("objective", "rows", "words"),
     [
-        (lambda x, y, p: x**2 + y**2, [lambda x, y, p: x + y == p, lambda x, y, p: 2 * x + 2 * y == 2], "c1, c2 depend"),
-        (lambda x, y, p: x**2 + y**2, [lambda x, y, p: x + y == p, lambda x, y, p: x + y + (x + y - 1) ** 2 == p], "depend"),
+        (
+            lambda x, y, p: x**2 + y**2,
+            [lambda x, y, p: x + y == p, lambda x, y, p: 2 * x + 2 * y == 2],
+            "c1, c2 depend",
+        ),
+        (
+            lambda x, y, p: x**2 + y**2,
+            [lambda x, y, p: x + y == p, lambda x, y, p: x + y + (x + y - 1) ** 2 == p],
+            "depend",
+        ),
         (lambda x, y, p: p * x + y, [lambda x, y, p: x + y >= 1], "jumps"),
         (lambda x, y, p: (x - 1) ** 4 - (p - 1) * x + (y - 1) ** 2, [], "does not determine x"),
         (lambda x, y, p: (x - 1) ** 2 + (y - 1) ** 2, [lambda x, y, p: p**2 <= 1], "c1 would be violated"),
@@ -204,7 +224,9 @@ def test_a_fine_discretization():
 
 
 def test_a_solved_model_stays_at_its_optimum():
-    model = fixed(model_of(lambda x, p: -((x - p) ** 2), lambda x, p: x**2 <= 4, x=var(1e-3, 0), p=var(1e-3 + 1e-4)), "p")
+    model = fixed(
+        model_of(lambda x, p: -((x - p) ** 2), lambda x, p: x**2 <= 4, x=var(1e-3, 0), p=var(1e-3 + 1e-4)), "p"
+    )
     model.x.set_value(0)
     assert sensitivities(model).derivatives(model.objective, model.p)[model.objective, model.p] == approx(-2.2e-3)
     assert model.x.value == approx(0)
@@ -225,7 +247,10 @@ def test_bad_questions():
         (lambda: answers.covariance(model.p), "p is no free variable"),
         (lambda: answers.covariance(model.x, variance=-1), "negative"),
         (lambda: alrel.sensitivities(random_convex(0).problem).derivatives("x", ("row", 9)), "has no"),
-        (lambda: alrel.sensitivities(alrel.Functions(lambda x: x @ x, [1.0])).derivatives("x", []), "second derivatives"),
+        (
+            lambda: alrel.sensitivities(alrel.Functions(lambda x: x @ x, [1.0])).derivatives("x", []),
+            "second derivatives",
+        ),
     ):
         with pytest.raises(alrel.ModelError, match=words):
             ask()
