@@ -1,6 +1,8 @@
 """sIPOPT's suffixes and options, on the example of its manual; and Pyomo's tools that need such things."""
 
 import re
+import sys
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +13,7 @@ from pytest import approx
 import alrel
 import pyomo_alrel
 from models.kinetics import kinetic_fit
-from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
+from tests.support import ROOT, model_of, read_sol, run, solved, var, with_suffixes, write
 
 INPUTS = (
     "sens_state_0",
@@ -110,10 +112,43 @@ def test_the_sensitivity_toolbox():
 
 
 def test_pyomos_inverse_reduced_hessian():
-    model = kinetic_fit()
+    """With linear rows, since Pyomo gives the rows' curvature the wrong sign."""
+    model = model_of(
+        lambda x, y, z: pyo.exp(x) + x * y + y**2 + z**4,
+        lambda x, y, z: x + 2 * y - z == 3,
+        x=var(1, -9), y=var(1), z=var(1),
+    )  # fmt: skip
     with pyomo_alrel.as_ipopt():
         from pyomo.contrib.interior_point.inverse_reduced_hessian import inv_reduced_hessian_barrier
 
-        _, theirs = inv_reduced_hessian_barrier(model, [model.k1, model.k2])
-    ours = pyomo_alrel.sensitivities(model).reduced_hessian([model.k1, model.k2])
-    assert theirs == approx(np.linalg.inv(ours), rel=1e-4)
+        _, theirs = inv_reduced_hessian_barrier(model, [model.x, model.y])
+    ours = pyomo_alrel.sensitivities(model).reduced_hessian([model.x, model.y])
+    assert theirs == approx(np.linalg.inv(ours), rel=1e-6)
+
+
+PYOMOS_TESTS = {
+    "sensitivity_toolbox.tests.test_sens": "sipopt or parameter_example or constraintSub or ParamsMapping or bad_arg",
+    "sensitivity_toolbox.tests.test_pynumero": "test",
+    "parmest.tests.test_parmest": "covariance and reduced_hessian",
+    "doe.tests.test_doe_initialization": "test",
+}
+
+
+def test_pyomos_own_tests():
+    """They ask for their solvers as they are imported, so they get a process of their own."""
+    Path("alias.py").write_text("import pyomo_alrel\npyomo_alrel.as_ipopt()\n")
+    chosen = " or ".join(f"({name.rpartition('.')[2]}.py and ({words}))" for name, words in PYOMOS_TESTS.items())
+    command = (
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "alias",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        f"({chosen}) and not kaug",
+        "--pyargs",
+    )
+    done = run(sys.executable, *command, *(f"pyomo.contrib.{name}" for name in PYOMOS_TESTS), PYTHONPATH=str(ROOT))
+    assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout
