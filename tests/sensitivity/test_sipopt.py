@@ -114,7 +114,7 @@ def test_the_sensitivity_toolbox():
 def test_pyomos_inverse_reduced_hessian():
     """With linear rows, since Pyomo gives the rows' curvature the wrong sign."""
     model = model_of(
-        lambda x, y, z: pyo.exp(x) + x * y + y**2 + z**4,
+        lambda x, y, z: pyo.exp(x) + x**2 + x * y + y**2 + z**4,
         lambda x, y, z: x + 2 * y - z == 3,
         x=var(1, -9), y=var(1), z=var(1),
     )  # fmt: skip
