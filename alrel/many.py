@@ -6,7 +6,15 @@ import multiprocessing
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from functools import partial
 from typing import Any
 
@@ -92,7 +100,7 @@ def run_tasks(tasks: list[Task], options: Mapping[str, Any], executor: Any, work
         executor = executor.get_executor(pure=False)
     futures = [_submit(executor, task) for task in tasks]
     try:
-        errors = [future.exception() for future in futures]
+        errors = list(map(_error, futures))
     except BaseException:
         for future in futures:
             future.cancel()
@@ -116,8 +124,15 @@ def _submit(executor: Executor, task: Task) -> Future[Result]:
         return failed
 
 
+def _error(future: Future[Result]) -> BaseException | None:
+    try:
+        return future.exception()
+    except CancelledError:
+        return CancelledError("this solve was cancelled")
+
+
 def _outcome(future: Future[Result]) -> Result:
-    error = future.exception()
+    error = _error(future)
     return _failure(error) if error else future.result()
 
 

@@ -1,20 +1,22 @@
 """alrel as a method of scipy.optimize.minimize."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
 
 from alrel._types import Vector
 from alrel.attempts.progress import Callback
 from alrel.errors import ModelError
+from alrel.options.declared import is_known
 from alrel.output.log import EXITS
 from alrel.problem.bounds import push_inside
 from alrel.problem.differences import Differences
-from alrel.problem.functions import Functions
+from alrel.problem.functions import Functions, FunctionsProblem
 from alrel.result import Iteration
 from alrel.solver import solve
 
@@ -49,7 +51,13 @@ def minimize(
     lower, upper = _bounds(bounds, len(x0))
     if not isinstance(constraints, Iterable) or isinstance(constraints, dict):
         constraints = [] if constraints is None else [constraints]
+    constraints = list(constraints)
     blocks = [_rows(each, len(x0)) for each in constraints]
+    if any(np.any(getattr(each, "keep_feasible", False)) for each in constraints):
+        warnings.warn("alrel keeps only the bounds feasible, and ignores keep_feasible", OptimizeWarning, stacklevel=3)
+    if unknown := [name for name in options if not is_known(name)]:  # SciPy's methods warn of these too
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+        options = {name: value for name, value in options.items() if name not in unknown}
     with np.errstate(all="ignore"):
         sizes = [np.size(block.values(push_inside(x0, lower, upper, 1e-2))) for block in blocks]
 
@@ -80,7 +88,7 @@ def minimize(
             [np.empty(0), *(np.broadcast_to(getattr(block, side), size) for block, size in zip(blocks, sizes))]
         )
 
-    problem = Functions(
+    functions = Functions(
         lambda x: fun(x, *args),
         x0,
         gradient=(lambda x: jac(x, *args)) if callable(jac) else None,
@@ -92,14 +100,16 @@ def minimize(
         jacobian=jacobian if any(block.jacobian for block in blocks) else None,
         hessian=hessian if callable(hess) and all(block.hessian for block in blocks) else None,
     )
+    problem = FunctionsProblem(functions)
     defaults = {"max_iter": maxiter, "print_level": 5 if disp else None}
     result = solve(problem, callback=callback and _adapt(callback), **(defaults | options))
-    counts = result.counts
+    with np.errstate(all="ignore"):
+        gradient, counts = problem.derivatives(result.x)[0], result.counts
     return OptimizeResult(
         x=result.x, fun=result.objective, success=result.success, status=result.status.value,
         message=f"{EXITS[result.status]}. {result.message}".strip(), nit=counts.iterations,
         nfev=counts.function_evaluations, njev=counts.gradient_evaluations, nhev=counts.hessian_evaluations,
-        maxcv=result.residuals.primal, alrel=result,
+        jac=gradient, maxcv=result.residuals.primal, alrel=result,
     )  # fmt: skip
 
 
@@ -149,17 +159,28 @@ def _stored_whole(matrix: Any) -> Any:
 
 
 def _adapt(callback: Callable[..., Any]) -> Callback:
-    """SciPy tells its two kinds of callback apart by the parameter's name. Either stops a solve by StopIteration."""
+    """SciPy has callback(intermediate_result), callback(xk) and callback(xk, state).
+
+    Each stops a solve by StopIteration, and the last also by returning True.
+    """
     try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        parameters = inspect.signature(callback).parameters
     except ValueError:  # a built-in
-        wants_result = False
+        parameters = inspect.signature(lambda x: x).parameters
+    required = [each for each in parameters.values() if each.default is each.empty and each.kind < each.VAR_POSITIONAL]
 
     def adapted(x: Vector, iteration: Iteration) -> bool:
+        if not iteration.trials:
+            return False
+        state = OptimizeResult(
+            x=x, fun=iteration.objective, nit=iteration.number, constr_violation=iteration.primal_infeasibility
+        )
         try:
-            if iteration.trials and wants_result:
-                callback(intermediate_result=OptimizeResult(x=x, fun=iteration.objective, nit=iteration.number))
-            elif iteration.trials:
+            if set(parameters) == {"intermediate_result"}:
+                callback(intermediate_result=state)
+            elif len(required) == 2:
+                return bool(callback(x, state))
+            else:
                 callback(x)
         except StopIteration:
             return True

@@ -102,6 +102,13 @@ class Session:
     def solve(
         self, given: Any, options: Options, streams: Sequence[TextIO], callback: Callback | None = None
     ) -> Result:
+        if not hasattr(given, "set_obj_factor"):
+            return self._solve(given, options, streams, callback)
+        from alrel.nl.nlp import solved_in_place  # start-up time
+
+        return solved_in_place(given, lambda: self._solve(given, options, streams, callback))
+
+    def _solve(self, given: Any, options: Options, streams: Sequence[TextIO], callback: Callback | None) -> Result:
         options = completed(options)
         with ExitStack() as stack:
             outputs = [(stream, options.print_level or 0) for stream in streams]

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from alrel.errors import AlrelError
-from alrel.options.text import parse_options
+from alrel.options.text import option_pairs
 from alrel_compare import plots, tables
 from alrel_compare.contenders import contenders
 from alrel_compare.records import Contender, Row
@@ -66,7 +66,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _compare(arguments: argparse.Namespace) -> None:
     models = find_models(arguments.models)
-    solvers = contenders(arguments.ipopt, {text: parse_options(text, "--also") for text in arguments.also})
+    solvers = contenders(arguments.ipopt, {text: dict(option_pairs(text, "--also")) for text in arguments.also})
     if arguments.plot:
         plots.check_can_plot(arguments.plot)
     for solver in solvers:

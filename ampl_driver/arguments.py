@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 from alrel.errors import OptionError
 from alrel.options.declared import Option, canonical_name
-from alrel.options.text import parse_options, unquote
+from alrel.options.text import option_pairs, unquote
 
 USAGE = """\
 usage: alrel [flags] stub[.nl] [-AMPL] [name=value ...]
 
 Solves the smooth nonlinear program in stub.nl. Options come from $alrel_options,
 then the command line, then ipopt.opt or option_file_name; the last one wins.
+name=? shows an option's value, and the word version shows alrel's.
 
 flags:
   -AMPL          write stub.sol, as a modelling system expects
@@ -19,6 +20,8 @@ flags:
   -o FILE        write the solution to FILE
   -i LIBRARY     look for imported functions in LIBRARY
   -e             do not echo the options
+  -u             list the imported functions that can be found
+  --             end the flags
   -=             list the options
   -v, --version  show the version
   -?, --help     show this text"""
@@ -26,21 +29,37 @@ flags:
 WANTSOL = Option(
     0, int, "Without -AMPL, a sum of: 1 write the .sol, 2 print x, 4 print the duals, 8 no message.", low=0, high=15
 )
+OBJNO = Option(1, int, "Which objective to use, or 0 for none.", low=0, high=2**29)
+OWN_OPTIONS = {"wantsol": WANTSOL, "objno": OBJNO}
 WRITE, PRINT_PRIMALS, PRINT_DUALS, QUIET = 1, 2, 4, 8
+BARE = ("version",)  # a keyword without a value
+REQUESTS = {
+    "-v": "version",
+    "--version": "version",
+    "-=": "options",
+    "-u": "functions",
+    "-?": "usage",
+    "-h": "usage",
+    "--help": "usage",
+}
 
 
 class Arguments:
     def __init__(self, words: Sequence[str]) -> None:
-        self.request = "solve"  # or "usage", "version" or "options"
+        self.request = "solve"  # or "usage", "version", "options" or "functions"
         self.stub = self.solution_path = ""
         self.from_modelling_system, self.echoes, self.wantsol = False, True, 0
         self.libraries: list[str] = []
         from_command_line = self._read(list(words))
         if self.request == "solve" and not self.stub:
             raise OptionError("no .nl file was given; see alrel --help")
-        from_environment = parse_options(os.environ.get("alrel_options", ""), "$alrel_options") if self.stub else {}  # noqa: SIM112
-        self.options = {canonical_name(name): value for name, value in [*from_environment.items(), *from_command_line]}
+        exported = os.environ.get("alrel_options", "")  # noqa: SIM112
+        from_environment = option_pairs(exported, "$alrel_options", BARE) if self.stub else []
+        pairs = [(canonical_name(name), value) for name, value in [*from_environment, *from_command_line]]
+        self.questions = [name for name, value in pairs if value == "?" or name in BARE]
+        self.options = {name: value for name, value in pairs if value != "?" and name not in BARE}
         self.wantsol |= WANTSOL.convert("wantsol", self.options.pop("wantsol", 0))
+        self.objno = OBJNO.convert("objno", self.options.pop("objno")) if "objno" in self.options else None
         if self.from_modelling_system:
             self.wantsol = WRITE
 
@@ -50,11 +69,15 @@ class Arguments:
                 raise OptionError(f"{name} needs a value")
             return words.pop(0)
 
-        options = []
+        options, takes_flags = [], True
         while words:
             word = words.pop(0)
-            if word in ("-v", "--version", "-=", "-?", "-h", "--help"):
-                self.request = {"-v": "version", "--version": "version", "-=": "options"}.get(word, "usage")
+            if not self.stub and not (takes_flags and word.startswith("-")):
+                self.stub = word
+            elif word == "--":
+                takes_flags = False
+            elif word in REQUESTS:
+                self.request = REQUESTS[word]
             elif word == "-AMPL":
                 self.from_modelling_system = True
             elif word == "-e":
@@ -66,8 +89,8 @@ class Arguments:
                 self.libraries.append(word[2:] or value_of("-i"))
             elif word.startswith("-"):
                 raise OptionError(f"unknown flag {word}; see alrel --help")
-            elif not self.stub:
-                self.stub = word
+            elif word.lower() in BARE:
+                options.append((word, ""))
             else:
                 # Pyomo passes a value with spaces in one word, with quotes or without.
                 name, equals, value = word.partition("=")

@@ -10,7 +10,7 @@ from alrel import __version__
 from alrel.attempts.interrupts import deferred_interrupts
 from alrel.errors import AlrelError
 from alrel.options.declared import DECLARED
-from ampl_driver.arguments import USAGE, WANTSOL, Arguments
+from ampl_driver.arguments import OWN_OPTIONS, USAGE, Arguments
 
 
 def run() -> NoReturn:
@@ -46,8 +46,22 @@ def _dispatch(arguments: Arguments) -> int:
         from ampl_driver.solve import solve_stub  # start-up time
 
         return solve_stub(arguments)
+    if arguments.request == "functions":
+        print(_function_list(arguments.libraries), flush=True)
+        return 0
     print({"usage": USAGE, "version": f"alrel {__version__}"}.get(arguments.request) or _option_list(), flush=True)
     return 0
+
+
+def _function_list(libraries: Sequence[str]) -> str:
+    from alrel._native import imported_functions  # start-up time
+    from alrel.nl.files import function_libraries
+
+    lines = [
+        f"{name.decode(errors='replace')}({count if count >= 0 else f'{-count - 1} or more'} arguments)"
+        for name, count in imported_functions(function_libraries(libraries))
+    ]
+    return "\n".join(dict.fromkeys(lines)) or "No imported function was found."
 
 
 def _option_list() -> str:
@@ -60,5 +74,5 @@ def _option_list() -> str:
             initial_indent=f"{name:<28}",
             subsequent_indent=" " * 28,
         )
-        for name, option in sorted((DECLARED | {"wantsol": WANTSOL}).items())
+        for name, option in sorted((DECLARED | OWN_OPTIONS).items())
     )

@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 from alrel import __version__
 from alrel._types import Vector
+from alrel.attempts.parts import completed
 from alrel.errors import AlrelError, ModelError
 from alrel.nl.problem import NlProblem
-from alrel.options.declared import Options, with_front_end_defaults
+from alrel.options.declared import DECLARED, Options, with_front_end_defaults
 from alrel.output.files import write_atomically
 from alrel.output.log import SUMMARY, Log
 from alrel.output.sol import format_refusal, format_solution, solve_message
@@ -25,12 +26,18 @@ def solve_stub(arguments: Arguments) -> int:
     log = Log([(sys.stdout, options.print_level)])
     if arguments.echoes and arguments.options:
         log.write(SUMMARY, "\n".join(f"{name}={value}" for name, value in arguments.options.items()) + "\n")
+    for name in arguments.questions:
+        print(_answer(name, options, arguments))
     if options.ignored:
         log.warn(ignored_options_warning(options))
     model_path, solution_path = arguments.paths()
-    problem = NlProblem.from_path(model_path, arguments.libraries)
-    if problem.file.objective_count > 1:
-        log.warn(f"the model has {problem.file.objective_count} objectives; only the first is used")
+    problem = NlProblem.from_path(
+        model_path, arguments.libraries, 0 if arguments.objno is None else arguments.objno - 1
+    )
+    if problem.file.objective_count > 1 and arguments.objno is None:
+        log.warn(
+            f"the model has {problem.file.objective_count} objectives; the first is used, unless objno names another"
+        )
     try:
         result = Session().solve(problem, options, [sys.stdout])
     except ModelError as error:
@@ -51,6 +58,17 @@ def solve_stub(arguments: Arguments) -> int:
     if arguments.wantsol & PRINT_DUALS:
         _print_table("constraint", "dual value", problem.row_name, result.duals)
     return 0
+
+
+def _answer(name: str, options: Options, arguments: Arguments) -> str:
+    own = {"wantsol": arguments.wantsol, "objno": 1 if arguments.objno is None else arguments.objno}
+    if name == "version":
+        return f"alrel {__version__}"
+    if name not in DECLARED and name not in own:
+        Options({name: "?"})  # which refuses a name that Ipopt lacks too
+        return f"{name} is ignored"
+    value = own[name] if name in own else getattr(completed(options), name)
+    return f"{name}={('no', 'yes')[value] if isinstance(value, bool) else 'not set' if value is None else value}"
 
 
 def _write(path: str, content: bytes) -> None:

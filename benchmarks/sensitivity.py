@@ -31,7 +31,7 @@ def grid() -> tuple[Any, list[Any]]:
 
 def one_round(build: Callable[[], tuple[Any, list[Any]]]) -> tuple[float, ...]:
     """The variables, and the seconds of a plain solve, of the solve for sensitivities, and of the derivatives."""
-    model, found = build()[0], []
+    model, found = build()[0], list[Any]()
     plain = seconds(lambda: pyo.assert_optimal_termination(pyo.SolverFactory("alrel").solve(model)))
     model, parameters = build()
     variables = [each for each in model.component_data_objects(pyo.Var) if not each.fixed]

@@ -12,12 +12,12 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Any as AnyIndex
 from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, VarList, maximize, value
 from pyomo.core.expr import EqualityExpression
+from pyomo.core.expr.numeric_expr import NPV_MaxExpression, NPV_MinExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
 from alrel._native import Unsupported
 from alrel._types import Indices, Vector
-from alrel.problem.base import Problem
 from alrel.solver import Session
 from pyomo_alrel.direct import Declarations, DirectProblem, active_functions, columns_of, row_order, variable_groups
 from pyomo_alrel.translation import PLAIN_WRITER, Names, Translation, check_objectives, write_and_read
@@ -25,7 +25,7 @@ from pyomo_alrel.walk import Walk, limit_values, present_value
 
 
 class Parametric(NamedTuple):
-    problem: Problem
+    problem: Any  # an NlProblem
     sources: list[Any]  # the Var or Param behind each variable
     rows: list[Any]
     limits: tuple[list[Any], list[Any]]  # of the rows, as expressions
@@ -34,7 +34,7 @@ class Parametric(NamedTuple):
 
 
 class CompiledModel:
-    def __init__(self, model: Any, writer: Any, previous: "CompiledModel | None") -> None:
+    def __init__(self, model: Any, writer: Any) -> None:
         self.model, self.session = model, Session()
         with PauseGC():
             constraints, self.objectives = active_functions(model)
@@ -43,9 +43,12 @@ class CompiledModel:
         self.problem, self.sources, self.rows, self.limits, self.offsets, self.named = parts
         self.structure = self._structure(constraints, self.objectives)
         self.problem.variable_names, self.problem.row_names = Names(self.sources, {}), Names(self.rows, {})
-        if previous and previous.model is model and previous.problem.start_duals is not None:
-            known = dict(zip(previous.rows, previous.problem.start_duals))
-            self.problem.start_duals = np.array([known.get(row, 0.0) for row in self.rows])
+        self._fixed_limits = [
+            limit
+            for side in self.limits
+            for limit in side
+            if type(limit) not in native_types and limit.is_potentially_variable()
+        ]
 
     def _structure(self, constraints: list[Any], objectives: list[Any]) -> list[Any]:
         """Pyomo's expressions are immutable, so an edit always puts another object in one of these places."""
@@ -67,11 +70,27 @@ class CompiledModel:
         *free, is_integer = columns_of([variable for variable in variables if variable is not None])
         columns[:, is_free] = free
         columns[:, ~is_free] = [present_value(self.sources[j]) for j in np.flatnonzero(~is_free).tolist()]
+        if not (np.isfinite(columns[2]).all() and all(limit.is_fixed() for limit in self._fixed_limits)):
+            raise Unsupported("a value is not finite, or a limit has a free variable")
         problem.lower, problem.upper, problem.start = columns
         problem.row_lower = limit_values(self.limits[0], -np.inf) + self.offsets
         problem.row_upper = limit_values(self.limits[1], np.inf) + self.offsets
         problem.integer_variables, problem.weights = np.flatnonzero(is_free)[is_integer], None
         return Translation(problem, variables, self.rows, next(iter(self.objectives), None))
+
+    def as_written(self) -> Translation:
+        """As `refresh`, but without the variables that only stand in terms which a zero switches off.
+
+        Raises Unsupported if such a term may be undefined, since Pyomo's writer drops its domain too.
+        """
+        translation, problem = self.refresh(), self.problem
+        is_fixed = np.array([variable is None for variable in translation.variables], bool)
+        if (is_off := problem.file.switched_off(problem.start, is_fixed)) is None or (is_fixed | is_off).all():
+            raise Unsupported("the data change the model's domain, or leave no variable")
+        for j in np.flatnonzero(is_off).tolist():
+            problem.lower[j] = problem.upper[j] = problem.start[j]
+            translation.variables[j] = None
+        return translation
 
 
 class Linearized(NamedTuple):
@@ -141,10 +160,14 @@ def _used(walk: Walk) -> Indices:
 
 
 def _value_if_constant(node: Any) -> float | None:
+    return None if _is_source(node) else present_value(node)
+
+
+def _is_source(node: Any) -> bool:
+    """An operation on Params that the evaluator lacks, such as max, is a datum of its own."""
     if node.is_expression_type():
-        raise Unsupported("an operation on Params of an unknown kind")
-    is_datum = node.is_variable_type() or (node.is_parameter_type() and not node.is_constant())
-    return None if is_datum else present_value(node)
+        return not node.is_potentially_variable()
+    return node.is_variable_type() or (node.is_parameter_type() and not node.is_constant())
 
 
 def _written(constraints: list[Any], objectives: list[Any], name: str, writer: Any) -> Parametric:
@@ -179,9 +202,9 @@ class _Copier(ExpressionReplacementVisitor):
             return False, child
         if id(child) in self._copies:
             return False, self._copies[id(child)]
-        if child.is_expression_type():
+        if child.is_expression_type() and not isinstance(child, NPV_MaxExpression | NPV_MinExpression):
             return True, None
-        if not (child.is_variable_type() or (child.is_parameter_type() and not child.is_constant())):
+        if not _is_source(child):
             return False, child
         stand_in = self._copies[id(child)] = self.shadow.variables.add()
         self.sources[id(stand_in)] = child

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.core import Constraint, Objective, Param, Var
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numvalue import native_types
+from pyomo.core.expr.visitor import identify_mutable_parameters
 from scipy import sparse
 
 from alrel._types import Vector
@@ -59,6 +60,17 @@ class Components(Vocabulary):
         places = dict(zip(map(id, compiled.sources), range(self.n)))
         return places | dict(zip(map(id, compiled.rows), range(self.size + self.n, 2 * self.size)))
 
+    @cached_property
+    def _under_a_kink(self) -> dict[int, Any]:
+        """The Params within the operations that were compiled as data."""
+        data = [*(self.compiled.sources[j] for j in np.flatnonzero(self.is_parameter).tolist()), *self._limit_sources]
+        return {
+            id(each): datum
+            for datum in data
+            if datum.is_expression_type()
+            for each in identify_mutable_parameters(datum)
+        }
+
     def is_single(self, key: Any) -> bool:
         key = key[1] if _is_bound_dual(key) else key
         return hasattr(key, "parent_component") and not key.is_indexed()
@@ -103,6 +115,10 @@ class Components(Vocabulary):
             move[[place, self.size + place]] = 1
         elif place != CONSTANT:
             raise ModelError(f"{self.name(parameter)} is no parameter: that takes a mutable Param or a fixed Var")
+        if id(parameter) in self._under_a_kink:
+            raise ModelError(
+                f"{parameter.name} stands in {self._under_a_kink[id(parameter)]!s:.60}, which has no derivative"
+            )
         if id(parameter) in self.in_limits:
             slopes, k = self.limit_slopes, self.in_limits[id(parameter)][0]
             entries = slice(slopes.indptr[k], slopes.indptr[k + 1])

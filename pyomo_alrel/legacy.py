@@ -30,6 +30,7 @@ from alrel.result import Result, Status
 from pyomo_alrel.persistent import PersistentRunner
 from pyomo_alrel.private import LazySolution, NlSolver, set_symbol_map
 from pyomo_alrel.runner import Run, Runner
+from pyomo_alrel.scenarios import is_scenario, report_bounds, report_failure
 from pyomo_alrel.solution import Solution
 from pyomo_alrel.solver import VERSION, new_config
 from pyomo_alrel.translation import PLAIN, PLAIN_WRITER, PYOMO_LOCK
@@ -55,7 +56,7 @@ def executable_path() -> str | None:
 
 
 class LegacyAlrel(NlSolver):
-    RUNNER, VERSION = Runner, VERSION
+    RUNNER, VERSION, REPORTS_BOUNDS = Runner, VERSION, False
 
     def __init__(self, **kwds: Any) -> None:
         configured = {name: kwds.pop(name) for name in ("writer_config", "solver_options") if name in kwds}
@@ -99,7 +100,12 @@ class LegacyAlrel(NlSolver):
         config = vars(self).get("config")  # making one takes longer than a small solve
         given = {**(config.solver_options.value() if config else {}), **self.options, **(solver_options or {})}
         given |= {**(options or {}), **self.parsed_options(options_string)}
-        for keyword in ("select", "default_variable_value", "solver_io"):  # they have one possible meaning here
+        for keyword in (
+            "select",
+            "default_variable_value",
+            "solver_io",
+            "warmstart",
+        ):  # they have one possible meaning here
             writer_options.pop(keyword, None)
         writer = config.writer_config if config else PLAIN_WRITER
         if writer_options := {**(writer_config or {}), **writer_options}:
@@ -111,6 +117,8 @@ class LegacyAlrel(NlSolver):
             self.result = run.result
             _write_files(run, log.getvalue(), logfile, solnfile, keepfiles)
             results = _results(run, self.name)
+            if self.REPORTS_BOUNDS or is_scenario(model):
+                report_bounds(results, run.result, run.translation.problem.maximize)
             if raise_exception_on_nonoptimal_result and not run.result.success:
                 raise NoOptimalSolutionError(results.solver.message)
             if load_solutions and results.solver.status == SolverStatus.error:
@@ -135,6 +143,8 @@ class LegacyAlrel(NlSolver):
         if load and not is_kernel:
             return self._load(model, run, results, suffixes)
         symbols = _add_solution(results, run, suffixes)
+        if is_scenario(model):
+            report_failure(results, run.result)
         set_symbol_map(results, symbols)
         if is_kernel:
             results.solution(0).symbol_map = symbols
@@ -163,7 +173,7 @@ class LegacyAlrel(NlSolver):
 
 
 class LegacyAlrelPersistent(LegacyAlrel):
-    RUNNER = PersistentRunner
+    RUNNER, REPORTS_BOUNDS = PersistentRunner, True
 
     def _load(self, model: Any, run: Run, results: SolverResults, suffixes: list[str]) -> None:
         return _load_directly(run) if run.result.success else super()._load(model, run, results, suffixes)

@@ -53,7 +53,7 @@ def sensitivities(model: Any, *, tee: bool = False, **options: Any) -> "Sensitiv
 def _compiled(model: Any) -> tuple[CompiledModel, Translation]:
     if others := component_kinds(model) - PLAIN_KINDS:
         raise ModelError(f"sensitivities cannot be had of a model with an active {min(others)}")
-    compiled = CompiledModel(model, PLAIN_WRITER, None)
+    compiled = CompiledModel(model, PLAIN_WRITER)
     try:
         return compiled, compiled.refresh()
     except Unsupported as error:

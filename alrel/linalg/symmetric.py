@@ -1,6 +1,7 @@
 """Solves symmetric indefinite systems of one sparsity pattern, and tells their inertia."""
 
 import os
+from importlib.util import find_spec
 from time import perf_counter
 
 import numpy as np
@@ -40,8 +41,8 @@ class SymmetricSolver:
     def _analyse(self, values: Vector | None) -> None:
         started = perf_counter()
         self._ldl = Ldl(self.size, *self.pattern, values)
-        if self._ldl.flops > max(1e9, DISSECTION_FLOPS_PER_ENTRY * len(self.pattern[0])):
-            import pymetis  # start-up time
+        if self._ldl.flops > max(1e9, DISSECTION_FLOPS_PER_ENTRY * len(self.pattern[0])) and find_spec("pymetis"):
+            import pymetis  # optional, and start-up time
 
             order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*self._ldl.graph()))
             self._ldl.consider(np.array(order, np.int32))

@@ -26,8 +26,9 @@ nb::tuple coordinates(const SparseRows &matrix, int first, int count) {
 
 class NlFile {
 public:
-    NlFile(const nb::bytes &content, const std::vector<std::string> &libraries, std::size_t most_entries) {
+    NlFile(const nb::bytes &content, const std::vector<std::string> &libraries, std::size_t most_entries, int objective) {
         const std::string_view text(content.c_str(), content.size());
+        declarations.objective = objective;
         Exclusive section(mutex_);
         evaluator_.emplace(std::move(*read_nl(text, libraries, declarations)), most_entries);
     }
@@ -119,6 +120,18 @@ public:
         return to_numpy(evaluator_->degrees(checked(is_fixed, evaluator_->variable_count)));
     }
 
+    nb::object switched_off(const In<double> &x, const In<bool> &is_fixed) {
+        const double *point = checked(x, evaluator_->variable_count);
+        const bool *fixed = checked(is_fixed, evaluator_->variable_count);
+        std::optional<std::vector<std::uint8_t>> found;
+        {
+            Exclusive section(mutex_);
+            evaluator_->compute_values(point);
+            found = evaluator_->switched_off(fixed);
+        }
+        return found ? to_numpy(*found) : nb::none();
+    }
+
     nb::object explain(const In<double> &x, int row) {
         const double *point = checked(x, evaluator_->variable_count);
         if (row < 0 || row > evaluator_->row_count) throw nb::index_error("no such row");
@@ -189,8 +202,13 @@ void bind_nl(nb::module_ &module) {
     nb::exception<FormatError>(module, "FormatError", PyExc_ValueError);
     nb::exception<TooLarge>(module, "TooLarge");
     module.def("format_lines", &format_lines, nb::arg("values"), nb::arg("indices").none());
+    module.def("imported_functions", [](const std::vector<std::string> &libraries) {
+        nb::list found;
+        for (const ImportedFunction &each : list_imported(libraries)) found.append(nb::make_tuple(nb::bytes(each.name.c_str()), each.argument_count));
+        return found;
+    });
     nb::class_<NlFile>(module, "NlFile")
-        .def(nb::init<const nb::bytes &, const std::vector<std::string> &, std::size_t>())
+        .def(nb::init<const nb::bytes &, const std::vector<std::string> &, std::size_t, int>())
         .def(nb::init<Walker &, const In<int> &, const In<int> &, std::size_t>())
         .def(nb::init<const NlFile &, const In<int> &>())
         .def("long_intermediates", &NlFile::long_intermediates)
@@ -201,6 +219,7 @@ void bind_nl(nb::module_ &module) {
         .def("jacobian_pattern", &NlFile::jacobian_pattern)
         .def("hessian_pattern", &NlFile::hessian_pattern)
         .def("degrees", &NlFile::degrees)
+        .def("switched_off", &NlFile::switched_off)
         .def("explain", &NlFile::explain)
         .def_prop_ro("options", value_of(&Declarations::options))
         .def_prop_ro("vbtol", value_of(&Declarations::vbtol))

@@ -1,9 +1,14 @@
 """Reads an .nl file and the name files beside it, and finds its libraries."""
 
 import os
+import re
+from collections.abc import Sequence
 
 from alrel.errors import ModelError
 from alrel.text import decode, is_utf16
+
+DEFAULT_LIBRARY = "amplfunc.dll"
+_LIBRARY = re.compile(r""" "([^"\n]*)" | '([^'\n]*)' | (\S.*) """, re.VERBOSE)
 
 
 def read_content(path: str) -> bytes:
@@ -34,14 +39,16 @@ def read_names(path: str, count: int, objective_count: int = 0) -> list[str]:
     return names[:count] if len(names) in (count, count + objective_count) else []
 
 
-def function_libraries() -> list[str]:
-    """Where the ASL looks for imported functions."""
-    lines = "\n".join(os.environ.get(name, "") for name in ("ampl_funclibs", "AMPLFUNC")).splitlines()
-    paths = [line.strip().strip("\"'") for line in lines if line.strip()]
-    paths += ["amplfunc.dll"] * os.path.isfile("amplfunc.dll")
-    return [library_path(path) for path in paths]
+def function_libraries(given: Sequence[str] = ()) -> list[str]:
+    """Where the ASL looks for imported functions. Each text has one path on a line, or several in quotes."""
+    texts = [*given, *(os.environ.get(name, "") for name in ("ampl_funclibs", "AMPLFUNC"))]
+    paths = ["".join(groups).strip() for text in texts for groups in _LIBRARY.findall(text)]
+    return [*map(_library_path, filter(None, paths)), *filter(os.path.isfile, [_library_path(DEFAULT_LIBRARY)])]
 
 
-def library_path(path: str) -> str:
-    """The system's loader does not look in the working folder."""
-    return os.path.abspath(path) if os.path.exists(path) else path
+def _library_path(path: str) -> str:
+    """It may be a folder, or differ from the file's name by _64. The system's loader skips the working folder."""
+    stem, ending = os.path.splitext(os.path.join(path, DEFAULT_LIBRARY) if os.path.isdir(path) else path)
+    plain = re.sub("_(32|64)$", "", stem)
+    names = [stem] * (not stem.endswith("_32")) + [f"{plain}_64", plain]
+    return next((os.path.abspath(name + ending) for name in names if os.path.isfile(name + ending)), path)

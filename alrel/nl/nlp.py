@@ -1,6 +1,8 @@
 """An .nl file as a PyNumero NLP, with no need for libpynumero_ASL."""
 
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +14,7 @@ from alrel._types import Indices, Pattern, Vector
 from alrel.nl.problem import NlProblem
 from alrel.problem.base import Problem
 from alrel.problem.pynumero import NlpProblem
+from alrel.result import Result
 
 
 class NlNLP(NLP):
@@ -133,6 +136,23 @@ class NlNLP(NLP):
 def from_nlp(nlp: Any) -> Problem:
     # Our own NLP is a view of a Problem, which spares every evaluation its trip through SciPy's matrices.
     return nlp._problem if type(nlp) is NlNLP else NlpProblem(nlp)
+
+
+def solved_in_place(nlp: Any, solve: Callable[[], Result]) -> Result:
+    """The NLP then holds the solution, with its Lagrangian's multipliers; after an error, what it held before."""
+    try:
+        factor, x, duals = nlp.get_obj_factor(), nlp.get_primals().flatten(), nlp.get_duals().flatten()
+    except (AttributeError, NotImplementedError):  # it keeps no state that could be asked for
+        return solve()
+    try:
+        result = solve()
+        x, duals = result.x.copy(), -(nlp._sense if type(nlp) is NlNLP else 1.0) * factor * result.duals
+        return result
+    finally:
+        with suppress(NotImplementedError, ArithmeticError, ValueError):  # a grey box evaluates as it is set
+            nlp.set_obj_factor(factor)
+            nlp.set_primals(x)
+            nlp.set_duals(duals)
 
 
 def _into(out: Vector | None, values: Vector) -> Vector:

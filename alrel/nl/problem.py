@@ -10,7 +10,7 @@ import numpy as np
 from alrel._native import NlFile
 from alrel._types import Mask, Vector
 from alrel.errors import ModelError
-from alrel.nl.files import function_libraries, library_path, read_content, read_names
+from alrel.nl.files import function_libraries, read_content, read_names
 from alrel.nl.functions import CompiledFunctions, room_for_entries
 from alrel.nl.lifted import Lifted, Lifting, find_lifting
 from alrel.problem.base import Scales
@@ -21,21 +21,30 @@ VARIABLES, ROWS, OBJECTIVES = range(3)  # the kinds of suffix
 
 class NlProblem(CompiledFunctions):
     given_scales: Scales | None = None  # in the place of the file's suffix
+    objective_index = 0
     _stub: str | None = None
 
     def __init__(
-        self, content: bytes, source: str = "the model", stub: str | None = None, libraries: Sequence[str] = ()
+        self,
+        content: bytes,
+        source: str = "the model",
+        stub: str | None = None,
+        libraries: Sequence[str] = (),
+        objective: int = 0,
     ) -> None:
         """`source` names the content in errors. The files stub.col and stub.row, if any, hold names.
 
         `libraries` are searched for imported functions, before those that the environment names.
+        `objective` is the index of the one to keep, or -1.
         """
         try:
             with room_for_entries() as most:
-                self.file = file = NlFile(content, [*map(library_path, libraries), *function_libraries()], most)
+                self.file = file = NlFile(content, function_libraries(libraries), most, objective)
         except ValueError as error:
             raise ModelError(f"{source}: {error}") from None
-        self._stub = stub
+        if objective >= max(1, file.objective_count):
+            raise ModelError(f"{source} has no objective number {objective + 1}")
+        self._stub, self.objective_index = stub, objective
         self.declare(file)
 
     def declare(self, file: Any) -> None:
@@ -60,9 +69,9 @@ class NlProblem(CompiledFunctions):
             self.weights = weights_from(self, lambda name, of_rows: self.suffix(name, ROWS if of_rows else VARIABLES))
 
     @classmethod
-    def from_path(cls, path: str | os.PathLike[str], libraries: Sequence[str] = ()) -> "NlProblem":
+    def from_path(cls, path: str | os.PathLike[str], libraries: Sequence[str] = (), objective: int = 0) -> "NlProblem":
         path = os.fspath(path)
-        return cls(read_content(path), path, os.path.splitext(path.removesuffix(".gz"))[0], libraries)
+        return cls(read_content(path), path, os.path.splitext(path.removesuffix(".gz"))[0], libraries, objective)
 
     @cached_property
     def variable_names(self) -> Sequence[str]:  # type: ignore[override]
@@ -87,7 +96,7 @@ class NlProblem(CompiledFunctions):
             return self.given_scales
         objective, rows, variables = (self.suffix("scaling_factor", kind) for kind in (OBJECTIVES, ROWS, VARIABLES))
         return Scales(
-            1.0 if objective is None or not objective.any() else objective[0] or 1.0,
+            1.0 if objective is None or not objective.any() else objective[self.objective_index] or 1.0,
             np.ones(len(self.row_lower)) if rows is None else np.where(rows, rows, 1.0),  # AMPL's unset is zero
             None if variables is None else np.where(variables, variables, 1.0),
         )

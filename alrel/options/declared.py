@@ -176,7 +176,7 @@ class Options:
     zeta: float | None = _other(None, float, "If set, updates also need condition (46) of Eckstein and Silva.", low=0)
     ergodic: bool = _other(False, bool, "Also return the penalty-weighted average of the outer iterates.")
     mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton.")
-    bound_push: float = _positive(1e-2, "How far inner=newton moves the scaled start from its bounds.", high=0.5)
+    bound_push: float = _positive(1e-2, "How far inner=newton moves the scaled start from its bounds.")
     retry: bool = _other(True, bool, "After a failure, try other means, and look for the closest feasible problem.")
     repair: bool = _other(True, bool, "For an infeasible model, also look for the fewest limits that must give way.")
 
@@ -194,7 +194,10 @@ class Options:
         """`given` may hold text, as from a command line. Options of Ipopt's that have no meaning here are ignored."""
         values, self.ignored = _read(given)
         if values.get("option_file_name"):
-            from_file, ignored = _read(read_option_file(values["option_file_name"]))
+            firsts: dict[str, str] = {}  # in Ipopt's file, the first value of a name holds
+            for name, value in read_option_file(values["option_file_name"]):
+                firsts.setdefault(canonical_name(name), value)
+            from_file, ignored = _read(firsts)
             values, self.ignored = values | from_file, self.ignored + ignored
         self.given = frozenset(values)
         vars(self).update(_DEFAULTS | _PRESETS[values.get("preset", "default")] | values)
@@ -268,6 +271,14 @@ def with_front_end_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     return defaults | {canonical_name(name): value for name, value in given.items() if value is not None}
 
 
+def is_known(written: str) -> bool:
+    """To alrel or to Ipopt, whose restoration phase takes any option after its prefix."""
+    from alrel.options.ipopt import IPOPT_OPTIONS, LINEAR_SOLVER_PREFIXES  # start-up time
+
+    name = canonical_name(written).removeprefix("resto.")
+    return name in DECLARED or name in IPOPT_OPTIONS or name.startswith(LINEAR_SOLVER_PREFIXES)
+
+
 def _read(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     values, ignored = {}, []
     for written, value in given.items():
@@ -276,10 +287,10 @@ def _read(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
             if value is not None:
                 values[name] = DECLARED[name].convert(name, value)
             continue
-        from alrel.options.ipopt import IPOPT_OPTIONS, LINEAR_SOLVER_PREFIXES  # start-up time
-
-        if name.removeprefix("resto.") not in IPOPT_OPTIONS and not name.startswith(LINEAR_SOLVER_PREFIXES):
+        if not is_known(name):
             from difflib import get_close_matches  # start-up time
+
+            from alrel.options.ipopt import IPOPT_OPTIONS
 
             nearest = get_close_matches(name, DECLARED, 1, 0.75) or get_close_matches(
                 name, [*DECLARED, *IPOPT_OPTIONS], 1, 0

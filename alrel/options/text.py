@@ -1,6 +1,7 @@
 """Options written as text: `name value` or `name=value`, in a file or an environment variable."""
 
 import re
+from collections.abc import Collection
 
 from alrel.errors import OptionError
 from alrel.text import decode
@@ -12,20 +13,25 @@ def unquote(text: str) -> str:
     return text[1:-1] if len(text) >= 2 and text[0] + text[-1] in ('""', "''", "“”") else text
 
 
-def parse_options(text: str, source: str) -> dict[str, str]:
-    words = [word for word in _WORD.findall(text) if word != "=" and not word.startswith("#")]
-    if len(words) % 2:
-        raise OptionError(f"{source}: every option needs one value, and {words[-1]!r} is left over")
-    return {unquote(name): unquote(value) for name, value in zip(words[::2], words[1::2])}
+def option_pairs(text: str, source: str, bare: Collection[str] = ()) -> list[tuple[str, str]]:
+    """As in Ipopt, a line break counts as a space. The `bare` names take no value."""
+    words = (word for word in _WORD.finditer(text) if word[0] != "=" and not word[0].startswith("#"))
+    pairs = []
+    for word in words:
+        name = unquote(word[0])
+        if name.lower() in bare:
+            pairs.append((name, ""))
+        elif value := next(words, None):
+            pairs.append((name, unquote(value[0])))
+        else:
+            line = f", line {text.count(chr(10), 0, word.start()) + 1}" * ("\n" in text)
+            raise OptionError(f"{source}{line}: every option needs one value, and {name!r} is left over")
+    return pairs
 
 
-def read_option_file(path: str) -> dict[str, str]:
+def read_option_file(path: str) -> list[tuple[str, str]]:
     try:
         with open(path, "rb") as file:
-            lines = decode(file.read()).split("\n")
+            return option_pairs(decode(file.read()), path)
     except OSError as error:
         raise OptionError(f"cannot read the option file {path}: {error.strerror}") from None
-    options: dict[str, str] = {}
-    for number, line in enumerate(lines, 1):
-        options |= parse_options(line, f"{path}, line {number}")
-    return options

@@ -38,7 +38,8 @@ def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, cod
     # An empty line ends the message, and so does the word Options.
     lines = [line for line in message.splitlines() if line.strip() not in ("", "Options")]
     text = "\n".join([*lines, "", "Options", *map(repr, numbers), ""])
-    return text.encode(errors="replace") + format_lines(np.nan_to_num(np.r_[duals, x]), None) + b"objno 0 %d\n" % code
+    ending = b"objno %d %d\n" % (problem.objective_index, code)
+    return text.encode(errors="replace") + format_lines(np.nan_to_num(np.r_[duals, x]), None) + ending
 
 
 def _suffix(name: str, kind: int, values: Vector, indices: Indices) -> bytes:

@@ -13,9 +13,9 @@ def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector
 @np.errstate(invalid="ignore")
 def push_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
     """Waechter and Biegler (2006), section 3.6. An infinite bound gives NaN, which fmax and fmin pass over."""
-    width = upper - lower
-    floor = lower + push * np.minimum(np.maximum(1, abs(lower)), width)
-    ceiling = upper - push * np.minimum(np.maximum(1, abs(upper)), width)
+    most = min(push, 0.5) * (upper - lower)
+    floor = lower + np.minimum(push * np.maximum(1, abs(lower)), most)
+    ceiling = upper - np.minimum(push * np.maximum(1, abs(upper)), most)
     return np.fmin(np.fmax(values, floor), ceiling)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
 from alrel.problem.base import Problem, Scales
-from alrel.problem.bounds import push_inside
+from alrel.problem.bounds import clip, push_inside
 from alrel.problem.matrices import FixedPattern, is_domain_error
 
 
@@ -20,10 +20,20 @@ class NlpProblem(Problem):
         self.lower, self.upper, self.start = _flat(nlp.primals_lb()), _flat(nlp.primals_ub()), _flat(nlp.init_primals())
         self.row_lower, self.row_upper = _flat(nlp.constraints_lb()), _flat(nlp.constraints_ub())
         duals = _flat(nlp.init_duals())
-        self.start_duals = -self._sense * duals if duals.any() else None
         self._x: Vector | None = None
         self._jacobian = FixedPattern("Jacobian", (len(duals), len(self.start)), [self._first(nlp.evaluate_jacobian)])
         self.jacobian_pattern = self._jacobian.pattern
+        self.start_duals = self._with_fitting_sign(duals) if duals.any() else None
+
+    def _with_fitting_sign(self, duals: Vector) -> Vector:
+        """An NLP from an .nl file has AMPL's sign, and hides whether it maximizes. Others have their Lagrangian's."""
+        (gradient, jacobian), (rows, columns) = (
+            self.derivatives(clip(self.start, self.lower, self.upper)),
+            self.jacobian_pattern,
+        )
+        pull = np.bincount(columns, jacobian * duals[rows], len(gradient))
+        room = np.minimum(np.minimum(self.start - self.lower, self.upper - self.start), 1.0)  # a bound takes any force
+        return -duals if (room * gradient) @ (room * pull) < 0 else duals
 
     @cached_property
     def variable_names(self) -> Sequence[str]:  # type: ignore[override]

@@ -5,6 +5,9 @@ import pytest
 from scipy import sparse
 
 from alrel._native import Ldl
+from alrel.linalg import symmetric
+from alrel.problem.scaled import Meter
+from alrel.result import Counts, Times
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -39,3 +42,13 @@ def test_threads_change_no_bit():
         ldl.factor(lower.data, 1e-8, threads)
         solutions.append(ldl.solve(np.ones(16**3)).tolist())
     assert solutions[0] == solutions[1] == solutions[2]
+
+
+def test_a_heavy_factorization_without_metis(monkeypatch):
+    line = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(28, 28))
+    matrix = sparse.kronsum(sparse.kronsum(line, line), line)
+    lower, asked = sparse.tril(matrix).tocoo(), []
+    monkeypatch.setattr(symmetric, "find_spec", asked.append)
+    solver = symmetric.SymmetricSolver(28**3, lower.row, lower.col, Meter(Counts(), Times()))
+    assert solver.factor(lower.data) == 0 and asked == ["pymetis"]
+    assert matrix @ solver.solve(np.ones(28**3)) == pytest.approx(1)

@@ -15,6 +15,9 @@ struct Call {
 struct Exports {
     void *standard_error;
     void (*add)(const char *, double (*)(Call *), int, int, void *, Exports *);
+    long date;
+    void *to_file, *to_output;
+    int (*to_text)(char *, const char *, ...);
 };
 
 // x^2 log y
@@ -34,7 +37,19 @@ static double property(Call *call) {
     return offset * offset;
 }
 
-extern "C" void funcadd_ASL(Exports *exports) {
+// Always fails, with a message that the solver's sprintf has made.
+static double complain(Call *call) {
+    static char text[200];
+    static_cast<Exports *>(call->exports)->to_text(text, "%.g %.g|%5.2f|%*ld|%s%%", call->ra[0], 100.0, 0.5, 3, 7L, "so");
+    return call->error = text, 0;
+}
+
+#ifndef ENTRY
+#define ENTRY funcadd_ASL
+#endif
+
+extern "C" void ENTRY(Exports *exports) {
+    exports->add("complain", complain, 0, 1, nullptr, exports);
     exports->add("weighted_log", weighted_log, 0, 2, nullptr, exports);
     exports->add("property", property, 1, -1, nullptr, exports);
 }

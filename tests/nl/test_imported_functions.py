@@ -74,3 +74,36 @@ def test_a_failing_function_is_named(library):
     model.y.bounds = (-math.inf, -0.5)
     with pytest.raises(ValueError, match="weighted_log"):
         solved(model)
+
+
+@pytest.mark.parametrize(
+    ("stored", "named"),
+    [
+        ("a b/amplfunc.dll", "a b"),
+        ("f.dll", '"missing.dll" "f.dll"'),
+        ("f_64.dll", "f.dll"),
+        ("f.dll", "f_64.dll"),
+        ("f_64.dll", "f_32.dll"),
+        ("amplfunc_64.dll", ""),
+    ],
+)
+def test_the_asls_ways_to_name_a_library(library, stored, named):
+    Path(stored).parent.mkdir(exist_ok=True)
+    shutil.copy(library, stored)
+    assert run("alrel", write(entropy(library)), "-AMPL", AMPLFUNC=named).returncode == 0
+    assert max(read_sol().x) == approx(4)
+
+
+def test_the_older_entry_point_and_the_list_of_functions():
+    source = Path(__file__).with_name("imported_library.cpp")
+    subprocess.run([COMPILER, "-shared", "-fPIC", "-DENTRY=funcadd", source, "-o", "old.so"], check=True)
+    listed = run("alrel", "-i", "old.so", "-u").stdout
+    assert "weighted_log(2 arguments)" in listed and "property(0 or more arguments)" in listed
+
+
+def test_a_library_prints_as_with_the_asl(library):
+    model = model_of(None, x=var(1.2345678, 1.2345678, 1.2345678))
+    model.f = pyo.ExternalFunction(library=library, function="complain")
+    model.objective = pyo.Objective(expr=model.f(model.x))
+    with pytest.raises(ValueError, match=r"1\.2345678 100\| 0\.50\|  7\|so%"):
+        solved(model)

@@ -41,7 +41,7 @@ class GradientProjection:
             if sample and sample.value <= ceiling and (new := self.function.differentiate(sample)):
                 was_cut = trials > 1 or bool(((target != unclipped) & (direction != 0)).any())
                 self._remember(new.value, trials == 1)
-                self._choose_scale(at, new, was_cut)
+                self._choose_scale(at, new, was_cut, length)
                 return new, Step(norm=largest(direction), length=length, trials=trials)
             length /= 2
         return None
@@ -67,10 +67,10 @@ class GradientProjection:
             self.highest_since_lowest = max(self.highest_since_lowest, value)
             self.since_lowest += 1
 
-    def _choose_scale(self, old: Differentiated, new: Differentiated, was_cut: bool) -> None:
+    def _choose_scale(self, old: Differentiated, new: Differentiated, was_cut: bool, length: float) -> None:
         step, change = new.x - old.x, new.gradient - old.gradient
         curvature = step.dot(change)
-        self.reuses += 1
+        self.reuses += length == 1
         if self.is_first or was_cut or self.reuses >= CYCLE or curvature >= PARALLEL * norm(step) * norm(change):
             self.is_first = False
             if curvature > 0:
@@ -78,4 +78,4 @@ class GradientProjection:
             elif self.reuses >= 1.5 * CYCLE:
                 gradient = largest(self.function.problem.clip(new.x - new.gradient) - new.x)
                 grown = min(largest(new.x), 1.0) / gradient if gradient else math.inf
-                self.scale, self.reuses = min(max(grown, self.scale), LONGEST), 0
+                self.scale, self.reuses = min(max(grown, length), LONGEST), 0

@@ -33,6 +33,10 @@ public:
     // 3 stands for anything higher, or no polynomial.
     std::vector<int> degrees(const bool *is_fixed) const;
 
+    // The free variables that stand only in terms which the fixed ones' last values make constant. Nothing, if such a
+    // term may be undefined, or a constant one is.
+    std::optional<std::vector<std::uint8_t>> switched_off(const bool *is_fixed) const;
+
     // The intermediates, of at least so many variables, whose gradients make outer products in the Hessian.
     std::vector<int> long_intermediates(int least_length) const;
     // The same functions with one more variable and one more row, intermediate - variable, for each chosen one.

@@ -12,7 +12,7 @@ enum Opcode {
     min_list = 11, max_list = 12, logical_or = 20, logical_and = 21, greater_equal = 28, greater = 29,
     not_equal = 30, sum_list = 54, count_true = 59, number_of = 60, at_least = 62, at_most = 63,
     piecewise = 64, exactly = 66, not_at_least = 67, not_at_most = 68, not_exactly = 69,
-    and_list = 70, or_list = 71, if_and_only_if = 73,
+    and_list = 70, or_list = 71, if_and_only_if = 73, square = 77,
 };
 
 std::optional<Op> plain_operation(int opcode) {
@@ -129,6 +129,7 @@ void ExpressionParser::open_operator() {
         break;
     case logical_or: case logical_and: case greater_equal: case greater: case not_equal: case at_most:
     case not_at_least: case not_exactly: case if_and_only_if: break;
+    case square: count = 1; break;
     default:
         if (!plain_operation(opcode)) scanner_.fail("operator o" + std::to_string(opcode) + " is not supported");
         count = arity(*plain_operation(opcode));
@@ -167,6 +168,7 @@ int ExpressionParser::close_operator(int opcode, const int *operands, std::size_
     case not_equal:
     case not_exactly: return make(Op::Not, make(Op::Equal, a, b));
     case if_and_only_if: return make(Op::Equal, truth(a), truth(b));
+    case square: return make(Op::Power, a, constant(2));
     default: return make(*plain_operation(opcode), a, b, c);
     }
 }

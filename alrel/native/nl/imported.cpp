@@ -9,6 +9,8 @@
 #include <mutex>
 #include <numeric>
 
+#include "printing.hpp"
+
 #ifdef _WIN32
 #define NOMINMAX
 #include <windows.h>
@@ -69,13 +71,13 @@ template <class Pointer> funcadd::Unchecked c(Pointer function) { return reinter
 
 Exports make_exports(Library &library) {
     return {stderr, add_function, 20160307,
-            {c(fprintf), c(printf), c(sprintf), c(vfprintf), c(vsprintf), c(strtod)},
+            {c(printing::fprint), c(printing::print), c(printing::sprint), c(printing::vfprint), c(printing::vsprint), c(strtod)},
             c(no_name), &library, add_exit_hook, add_exit_hook, allocate_temporary, ignore, nullptr, sort, stdin, stdout,
             {c(clearerr), c(fclose), c(fdopen), c(feof), c(ferror), c(fflush), c(fgetc), c(fgets), c(fileno), c(fopen),
              c(fputc), c(fputs), c(fread), c(freopen), c(fscanf), c(fseek), c(ftell), c(fwrite), c(pclose), c(perror),
              c(popen), c(puts), c(rewind), c(scanf), c(setbuf), c(setvbuf), c(sscanf), c(no_name), c(tmpfile),
              c(no_name), c(ungetc)},
-            nullptr, getenv, nullptr, nullptr, {c(snprintf), c(vsnprintf)}, ignore,
+            nullptr, getenv, nullptr, nullptr, {c(printing::snprint), c(printing::vsnprint)}, ignore,
             [](Exports *, void (*seed)(void *, unsigned long), void *data) { seed(data, 1); }};
 }
 
@@ -83,13 +85,14 @@ const Library *load(const std::string &path, std::string &trouble) {
     if (const auto known = loaded.find(path); known != loaded.end()) return &known->second;
 #ifdef _WIN32
     const HMODULE handle = LoadLibraryA(path.c_str());
-    const auto entry = handle ? GetProcAddress(handle, "funcadd_ASL") : nullptr;
+    const auto find = [&](const char *name) { return handle ? GetProcAddress(handle, name) : nullptr; };
     const std::string failure = handle ? "" : "cannot load " + path;
 #else
     void *handle = dlopen(path.c_str(), RTLD_NOW);
     const std::string failure = handle ? "" : dlerror();
-    void *entry = handle ? dlsym(handle, "funcadd_ASL") : nullptr;
+    const auto find = [&](const char *name) { return handle ? dlsym(handle, name) : nullptr; };
 #endif
+    const auto entry = find("funcadd_ASL") ? find("funcadd_ASL") : find("funcadd");
     if (!entry) {
         trouble += "; " + (handle ? path + " has no funcadd_ASL" : failure);
         return nullptr;
@@ -109,6 +112,16 @@ std::optional<ImportedFunction> find_imported(const std::string &name, const std
     for (const std::string &path : libraries)
         if (const Library *library = load(path, trouble); library && library->functions.count(name)) return library->functions.at(name);
     return std::nullopt;
+}
+
+std::vector<ImportedFunction> list_imported(const std::vector<std::string> &libraries) {
+    const std::lock_guard<std::mutex> guard(lock);
+    std::vector<ImportedFunction> found;
+    std::string trouble;
+    for (const std::string &path : libraries)
+        if (const Library *library = load(path, trouble))
+            for (const auto &[name, function] : library->functions) found.push_back(function);
+    return found;
 }
 
 std::string ImportedCall::evaluate(int order, std::vector<double> reals, std::vector<double> &results) const {

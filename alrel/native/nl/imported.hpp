@@ -22,6 +22,8 @@ struct ImportedFunction {
 std::optional<ImportedFunction> find_imported(const std::string &name, const std::vector<std::string> &libraries,
                                               std::string &trouble);
 
+std::vector<ImportedFunction> list_imported(const std::vector<std::string> &libraries);
+
 // A function, with all that is fixed about its arguments.
 struct ImportedCall {
     ImportedFunction callee;

@@ -43,7 +43,7 @@ private:
         case 'V': return parser_.parse_defined_variable();
         case 'S': return read_suffix();
         case 'J': return read_linear_terms(functions_.row(scanner_.index(header_.row_count, "constraint")), jacobian_count_);
-        case 'G': return read_linear_terms(objective_index() == 0 ? functions_.objective() : -1, gradient_count_);
+        case 'G': return read_linear_terms(objective_index() == out_.objective ? functions_.objective() : -1, gradient_count_);
         case 'b': return read_bounds(header_.variable_count, out_.lower, out_.upper);
         case 'r': return read_bounds(header_.row_count, out_.row_lower, out_.row_upper);
         case 'x': return read_start(out_.start, "variable");
@@ -78,7 +78,7 @@ private:
         const int index = objective_index();
         const bool maximize = scanner_.integer() != 0;
         begin_body(header_.row_count + index);
-        if (index > 0) return parser_.skip_expression();
+        if (index != out_.objective) return parser_.skip_expression();
         out_.maximize = maximize;
         parser_.parse_function(functions_.objective());
     }

@@ -22,7 +22,8 @@ struct Suffix {
 struct Declarations {
     std::vector<int> options;  // which a .sol file must repeat
     std::optional<double> vbtol;
-    int objective_count = 0;  // only the first is kept
+    int objective = 0;  // the one that is kept, or -1. The caller sets it.
+    int objective_count = 0;
     bool maximize = false;
     std::vector<double> lower, upper, row_lower, row_upper, start, start_duals;
     std::vector<int> integer_variables;

@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <charconv>
+#include <clocale>
 #include <cmath>
+#include <cstdlib>
 #include <cstring>
-#include <limits>
-#include <locale>
-#include <sstream>
+
+#ifdef __APPLE__
+#include <xlocale.h>
+#endif
 
 namespace alrel {
 namespace {
@@ -15,18 +18,19 @@ bool is_blank(char c) { return c == ' ' || c == '\t'; }
 bool is_line_break(char c) { return c == '\n' || c == '\r'; }
 bool ends_word(char c) { return is_blank(c) || is_line_break(c) || c == '#'; }
 
-// For what from_chars refuses (overflow, underflow), and for libraries without it.
-bool parse_real_slowly(std::string_view text, double &value) {
-    const bool negative = text[0] == '-';
-    const std::string_view start = text.substr(negative, 3);
-    std::istringstream stream{std::string(text)};
-    stream.imbue(std::locale::classic());
-    const bool parsed = static_cast<bool>(stream >> value);
-    if (start == "inf" || start == "Inf" || (!parsed && std::fabs(value) > 1)) {
-        value = (negative ? -1 : 1) * std::numeric_limits<double>::infinity();
-        return start == "inf" || start == "Inf" || stream.eof();
-    }
-    return parsed && stream.eof();
+// For what from_chars refuses (overflow, underflow, Fortran's 3d0), and for libraries without it.
+bool parse_real_as_in_c(std::string_view text, double &value) {
+    std::string copy(text);
+    std::replace_if(copy.begin(), copy.end(), [](char c) { return c == 'd' || c == 'D'; }, 'e');
+    char *end = nullptr;
+#ifdef _WIN32
+    static const _locale_t plain = _create_locale(LC_ALL, "C");
+    value = _strtod_l(copy.c_str(), &end, plain);
+#else
+    static const locale_t plain = newlocale(LC_ALL_MASK, "C", nullptr);
+    value = strtod_l(copy.c_str(), &end, plain);
+#endif
+    return end == copy.c_str() + copy.size() && copy.find_first_of("xX") == copy.npos;
 }
 
 }  // namespace
@@ -59,9 +63,7 @@ void Scanner::skip_line() {
 }
 
 void Scanner::end_line() {
-    if (binary_) return;
-    if (line_has_more()) fail("unexpected " + printable(word("")));
-    skip_line();
+    if (!binary_) skip_line();
 }
 
 bool Scanner::at_end() {
@@ -132,7 +134,7 @@ double Scanner::real() {
         const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
         parsed = error == std::errc() && end == text.data() + text.size();
 #endif
-        if (!parsed && !parse_real_slowly(text, value)) fail("expected a number, found " + printable(text));
+        if (!parsed && !parse_real_as_in_c(text, value)) fail("expected a number, found " + printable(text));
     }
     if (std::isnan(value)) fail("expected a number, found NaN");
     return value;

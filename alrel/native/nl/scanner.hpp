@@ -25,7 +25,7 @@ public:
     bool at_end();
     std::size_t remaining() const { return content_.size() - at_; }
     bool line_has_more();
-    // Passes the comment, if any, and the line break. Binary records have neither.
+    // Passes the rest of the line, which the ASL takes for a comment. Binary records have none.
     void end_line();
     void skip_line();
 
