@@ -9,7 +9,6 @@ from types import FunctionType
 from typing import Any
 
 from pyomo.common.collections import Bunch
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.opt import OptSolver, ProblemFormat
 
@@ -31,14 +30,6 @@ class NlSolver(OptSolver):
 
     def parsed_options(self, text: str) -> dict[str, Any]:
         return self._options_string_to_dict(text)
-
-
-class Loader(SolutionLoader):
-    def __init__(self, model: Any) -> None:
-        self._pyomo_model = model
-
-    def cleared_import_suffixes(self) -> dict[str, Any]:
-        return self._collect_and_clear_import_suffixes()
 
 
 def set_symbol_map(results: Any, symbols: Any) -> None:

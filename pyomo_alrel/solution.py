@@ -4,23 +4,22 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
-from pyomo.core import value
+from pyomo.core import Suffix, TraversalStrategy, value
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.core.staleflag import StaleFlagManager
 
 from alrel._types import Vector
 from alrel.output.suffixes import entries, row_entries, row_suffixes, variable_suffixes
 from alrel.result import Result
-from pyomo_alrel.private import Loader
 from pyomo_alrel.translation import PYOMO_LOCK, Translation
+from pyomo_alrel.versions import SolutionLoader
 
 Pairs = list[tuple[Any, Any]]
 
 
-class Solution(Loader):
+class Solution(SolutionLoader):
     def __init__(self, model: Any, translation: Translation, result: Result) -> None:
-        super().__init__(model)
-        self.result = result
+        self.model, self.result = model, result
         self.variables, self.constraints, self.eliminated = (
             translation.variables,
             translation.constraints,
@@ -62,6 +61,8 @@ class Solution(Loader):
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         return _select(ComponentMap(self.values()), vars_to_load)
 
+    get_primals = get_vars  # its name before Pyomo 6.11
+
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
         return _select(dict(self.row_suffix("dual")), cons_to_load)
 
@@ -75,8 +76,19 @@ class Solution(Loader):
             StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def load_import_suffixes(self) -> None:
-        for name, suffix in self.cleared_import_suffixes().items():
-            suffix.update(self.variable_suffix(name) + self.row_suffix(name))
+        """Of several with one name, the outermost gets the values."""
+        filled = set()
+        order = TraversalStrategy.BreadthFirstSearch
+        for suffix in self.model.component_objects(Suffix, active=True, descent_order=order):
+            if suffix.import_enabled():
+                suffix.clear()
+                if (name := suffix.local_name) not in filled:
+                    filled.add(name)
+                    suffix.update(self.variable_suffix(name) + self.row_suffix(name))
+
+    def load_solution(self) -> None:
+        self.load_vars()
+        self.load_import_suffixes()
 
 
 def _pairs(components: Iterable[Any], values: Vector) -> Pairs:

@@ -12,7 +12,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
-from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition, get_infeasible_results
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
@@ -23,6 +23,7 @@ from alrel.result import Result, Status
 from pyomo_alrel.persistent import PersistentRunner
 from pyomo_alrel.runner import Run, Runner
 from pyomo_alrel.translation import PYOMO_LOCK, writer_config
+from pyomo_alrel.versions import infeasible_results
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 TERMINATIONS = {
@@ -74,7 +75,7 @@ class Alrel(SolverBase):
                 )
             except InfeasibleConstraintException as error:
                 self.result = None
-                return get_infeasible_results(model, self, config, str(error))
+                return infeasible_results(model, self, config, str(error))
             finally:
                 config.timer.stop("alrel")
             self.result = run.result

@@ -27,7 +27,9 @@ struct Panel {
         const int plain = std::max(j, skipped) + 1;
         for (int i = front.eliminated; i < plain; ++i)
             if (i != j && i != skipped) most = std::max(most, std::fabs(at(i, j)));
+#ifndef __clang__  // which cannot vectorize this maximum, and warns
 #pragma omp simd reduction(max : most)
+#endif
         for (int i = plain; i < front.size; ++i) most = most > std::fabs(column[i]) ? most : std::fabs(column[i]);
         return most;
     }
