@@ -109,6 +109,8 @@ class Alrel(SolverBase):
         if result.feasible and run.translation.objective is not None:
             results.incumbent_objective = result.objective
         results.extra_info.iteration_count = result.counts.iterations
+        if "iteration_count" in results:  # its place in Pyomo 6.9
+            results.iteration_count = result.counts.iterations
         results.extra_info.solver_message = solve_message(result)
         return results
 

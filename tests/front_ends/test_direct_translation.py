@@ -109,7 +109,7 @@ def test_the_rows_have_the_values_that_pyomo_computes(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_persistent_form_has_the_same_functions(seed):
     model = random_model(seed)
-    compiled = CompiledModel(model, PLAIN_WRITER, None)
+    compiled = CompiledModel(model, PLAIN_WRITER)
     model.p[3], model.p[1], model.held[2].value, model.z.value = 0.9, 2, 0.4, 0.8
     ours, theirs = compiled.refresh(), write_and_read(model, PLAIN_WRITER)
     columns = [[id(each) for each in ours.variables].index(id(variable)) for variable in theirs.variables]

@@ -54,7 +54,11 @@ def test_options_take_what_they_took(release, now):
     for name, old in promised(release, "options"):
         new = now["options"][name]
         assert new["kind"] == old["kind"] and set(old["choices"]) <= set(new["choices"]), name
-        assert old["choices"] or new["allowed"] == old["allowed"], name
+        assert old["choices"] or conditions(new) <= conditions(old), name  # a limit may be dropped
+
+
+def conditions(option):
+    return set(option["allowed"].split(" and "))
 
 
 def stored_rows(path):

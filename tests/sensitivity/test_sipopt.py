@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
+import pyomo.version
 import pytest
 from pyomo.contrib.sensitivity_toolbox.sens import sensitivity_calculation
 from pytest import approx
@@ -136,6 +137,8 @@ PYOMOS_TESTS = {
 
 def test_pyomos_own_tests():
     """They ask for their solvers as they are imported, so they get a process of their own."""
+    if pyomo.version.version_info < (6, 11):
+        pytest.skip("these are the tests of Pyomo 6.11")
     Path("alias.py").write_text("import pyomo_alrel\npyomo_alrel.as_ipopt()\n")
     chosen = " or ".join(f"({name.rpartition('.')[2]}.py and ({words}))" for name, words in PYOMOS_TESTS.items())
     command = (

@@ -48,7 +48,7 @@ def apply_repair(model):
 def planted(seed, conflicts=1, units=0):
     """Rows A x <= b that hold around one point, and one more for each conflict: it contradicts a sum of a few."""
     random, n, m = np.random.default_rng(seed), 60, 200
-    matrix = sparse.random(m, n, 0.06, rng=random, data_rvs=random.standard_normal).toarray()
+    matrix = sparse.random(m, n, 0.06, random_state=random, data_rvs=random.standard_normal).toarray()
     matrix[np.arange(m), random.integers(n, size=m)] += 1
     point = random.normal(size=n)
     upper, groups = matrix @ point + random.uniform(0.1, 2, m), []
