@@ -57,8 +57,9 @@ def _compiled(model: Any) -> tuple[CompiledModel, Translation]:
     try:
         return compiled, compiled.refresh()
     except Unsupported as error:
-        translate(model, PLAIN_WRITER)  # the writer's error names the component
-        raise ModelError(f"the model cannot be solved: {error}") from None
+        cause = str(error)
+    translate(model, PLAIN_WRITER)  # the writer's error names the component, but not within an except clause
+    raise ModelError(f"the model cannot be differentiated: {cause}")
 
 
 def _starts_feasible(problem: Problem) -> bool:

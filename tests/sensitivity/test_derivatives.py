@@ -261,3 +261,8 @@ def test_an_infeasible_model_is_left_as_it_was():
     with pytest.raises(alrel.ModelError, match="need a solution.*Infeasible"):
         sensitivities(model)
     assert model.x.value == 3
+
+
+def test_a_missing_value_is_named():
+    with pytest.raises(Exception, match="'p' evaluated to a nonnumeric value"):
+        sensitivities(fixed(model_of(lambda x, p: x**2 + p, x=var(3), p=var()), "p"))
