@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, TextIO
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from alrel._types import Vector
 from alrel.options.declared import Options
@@ -53,7 +54,7 @@ class PersistentRunner(Runner):
 
     def _refreshed(self, model: Any, writer: Any) -> Translation | None:
         """None for a model that must be translated afresh."""
-        with PYOMO_LOCK:
+        with PYOMO_LOCK, PauseGC():
             kinds = component_kinds(model)
             suffixes = suffixes_of(model) if "Suffix" in kinds else []
             if not kinds <= PLAIN_KINDS or any(each.local_name in SETS_SUFFIXES for each in suffixes):

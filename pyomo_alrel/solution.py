@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Suffix, TraversalStrategy, value
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.core.staleflag import StaleFlagManager
@@ -87,8 +88,9 @@ class Solution(SolutionLoader):
                     suffix.update(self.variable_suffix(name) + self.row_suffix(name))
 
     def load_solution(self) -> None:
-        self.load_vars()
-        self.load_import_suffixes()
+        with PauseGC():
+            self.load_vars()
+            self.load_import_suffixes()
 
 
 def _pairs(components: Iterable[Any], values: Vector) -> Pairs:
