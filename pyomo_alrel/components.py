@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_mutable_parameters
 from scipy import sparse
 
-from alrel._types import Vector
+from alrel._types import Indices, Vector
 from alrel.errors import ModelError
 from alrel.sensitivity.questions import CONSTANT, OBJECTIVE, UNUSED, Squares, Vocabulary
 from pyomo_alrel.compiled import CompiledModel, linearized
@@ -55,10 +56,12 @@ class Components(Vocabulary):
         self._limit_sources = found.sources  # which keeps those ids alive
 
     @cached_property
-    def places(self) -> dict[int, int]:
-        compiled = self.compiled
-        places = dict(zip(map(id, compiled.sources), range(self.n)))
-        return places | dict(zip(map(id, compiled.rows), range(self.size + self.n, 2 * self.size)))
+    def columns(self) -> dict[int, int]:
+        return dict(zip(map(id, self.compiled.sources), range(self.n)))
+
+    @cached_property
+    def _duals(self) -> dict[int, int]:
+        return dict(zip(map(id, self.compiled.rows), range(self.size + self.n, 2 * self.size)))
 
     @cached_property
     def _under_a_kink(self) -> dict[int, Any]:
@@ -100,10 +103,19 @@ class Components(Vocabulary):
         if type(member) is tuple:
             place = self.place(member[1])
             return self.size + place if 0 <= place < self.n else UNUSED
-        if (found := self.places.get(id(member))) is not None:
-            return found
+        if id(member) in self.columns:
+            return self.columns[id(member)]
+        if member.ctype is Constraint and id(member) in self._duals:
+            return self._duals[id(member)]
         self._check_owner(member)
         return OBJECTIVE if member is self.objective else CONSTANT if _is_datum(member) else UNUSED
+
+    def places(self, members: list[Any]) -> Indices:
+        """Long lists are of variables."""
+        places = np.fromiter(map(self.columns.get, map(id, members), repeat(-1)), int, len(members))
+        for k in np.flatnonzero(places < 0).tolist():
+            places[k] = self.place(members[k])
+        return places
 
     def _check_owner(self, member: Any) -> None:
         if member.model() is not self.compiled.model.model() and id(member) not in self.in_limits:
@@ -126,8 +138,8 @@ class Components(Vocabulary):
         return move.reshape(2, -1)
 
     def value(self, parameter: Any) -> float:
-        if id(parameter) in self.places:
-            return float(self.x[self.places[id(parameter)]])
+        if id(parameter) in self.columns:
+            return float(self.x[self.columns[id(parameter)]])
         return float(self.in_limits[id(parameter)][1] if id(parameter) in self.in_limits else parameter.value)
 
     def squares(self, x: Vector) -> Squares:
@@ -136,7 +148,7 @@ class Components(Vocabulary):
         solved = dict(zip(map(id, self.compiled.sources), x.tolist()))
         with PYOMO_LOCK:
             weights, found = (linearized(part, solved) for part in zip(*squares))
-        columns = np.array([self.places.get(id(source), -1) for source in found.sources], int)
+        columns = np.array([self.columns.get(id(source), -1) for source in found.sources], int)
         is_free = (columns >= 0) & ~self.is_parameter[columns]
         if not (weights.values >= 0).all():
             raise ModelError("the objective is no sum of squares, since one of them has a negative weight")

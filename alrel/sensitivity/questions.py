@@ -30,6 +30,9 @@ class Vocabulary(Keys):
     def place(self, member: Any) -> int:
         """Among the values of the variables and the rows, and then their duals; or one of the three others."""
 
+    def places(self, members: list[Any]) -> Indices:
+        return np.array(list(map(self.place, members)), int)
+
     @abstractmethod
     def move(self, parameter: Any) -> Vector:
         """The derivatives of the lower and of the upper limits by it, in two rows."""
@@ -76,7 +79,7 @@ class Sensitivities:
         """Of variables, duals or the optimal objective, by parameters."""
         words = self._words
         outputs, parameters = words.members(of), words.members(by)
-        places, notes = np.array(list(map(words.place, outputs)), int), []
+        places, notes = words.places(outputs), []
         values = np.empty((len(parameters), len(outputs)))
         for column, parameter in zip(values, parameters):
             response = self._local.derivative(self._stacked(words.move(parameter)))
@@ -91,7 +94,7 @@ class Sensitivities:
         """To first order, with the parameters `by` at these new values."""
         words = self._words
         outputs, parameters = words.members(of), words.members(by)
-        places, move, new = np.array(list(map(words.place, outputs)), int), 0.0, {}
+        places, move, new = words.places(outputs), 0.0, {}
         for parameter, value in zip(parameters, _numbers(values, len(parameters))):
             if words.identity(parameter) in new:
                 raise ModelError(f"{words.name(parameter)} is given twice")
@@ -152,7 +155,7 @@ class Sensitivities:
 
     def _reduced(self, of: Any, squares: Squares | None) -> tuple[list[Any], ReducedCurvature]:
         variables, problem = self._words.members(of), self._ending.problem
-        places = np.array(list(map(self._words.place, variables)), int)
+        places = self._words.places(variables)
         for variable, j in zip(variables, places):
             if not (0 <= j < len(problem.lower) and problem.lower[j] < problem.upper[j]):
                 raise ModelError(f"{self._words.name(variable)} is no free variable of the solved model")

@@ -106,7 +106,7 @@ class Tangent:
     def changes(self, dx: Vector, row_duals: Vector) -> tuple[Vector, Vector]:
         """Those of the rows and of the variables' duals, when x and the rows' duals change by these."""
         frame = self.frame
-        pull = frame.jacobian.transposed_times(self.jacobian, row_duals)
+        pull = frame.jacobian.transposed_times(self.jacobian, row_duals) if row_duals.any() else 0.0
         return frame.jacobian.times(self.jacobian, dx), frame.hessian.symmetric_times(self.hessian, dx) - pull
 
     def terms(self, dx: Vector, row_duals: Vector) -> tuple[Vector, Vector]:
