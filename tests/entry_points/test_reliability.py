@@ -30,6 +30,7 @@ def growth_over_ten_thousand_solves():
 
     def usage():
         gc.collect()
+        sys._clear_type_cache()  # it keeps up to 4,096 attribute names alive, and fills slowly
         pages = int(Path("/proc/self/statm").read_text().split()[1])
         return pages * os.sysconf("SC_PAGE_SIZE"), len(os.listdir("/proc/self/fd")), sys.getallocatedblocks()
 
