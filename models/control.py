@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo import dae
 
 from models.example import example
 
@@ -63,6 +64,26 @@ def minimum_time(steps: int = 100) -> Any:
     _integrate(model, model.x, model.duration / steps, lambda k: _middle(model.v, k))
     _integrate(model, model.v, model.duration / steps, lambda k: model.u[k])
     model.objective = pyo.Objective(expr=model.duration)
+    return model
+
+
+@example(math.sqrt(800 / 3), tolerance=1e-6)
+def fastest_car(elements: int = 32) -> Any:
+    """Drive 100 m from rest to rest in the least time, with pyomo.dae and without any start.
+
+    The car gains 1 m/s^2 for three quarters of the time, and then brakes at 3.
+    """
+    model = pyo.ConcreteModel()
+    model.t = dae.ContinuousSet(bounds=(0, 1))  # as a share of the duration
+    model.duration = pyo.Var(within=pyo.NonNegativeReals)
+    model.position, model.speed, model.thrust = pyo.Var(model.t), pyo.Var(model.t), pyo.Var(model.t, bounds=(-3, 1))
+    model.d_position, model.d_speed = dae.DerivativeVar(model.position), dae.DerivativeVar(model.speed)
+    model.moves = pyo.Constraint(model.t, rule=lambda m, t: m.d_position[t] == m.duration * m.speed[t])
+    model.speeds_up = pyo.Constraint(model.t, rule=lambda m, t: m.d_speed[t] == m.duration * m.thrust[t])
+    for variable, fixed in ((model.position[0], 0), (model.position[1], 100), (model.speed[0], 0), (model.speed[1], 0)):
+        variable.fix(fixed)
+    model.objective = pyo.Objective(expr=model.duration)
+    pyo.TransformationFactory("dae.collocation").apply_to(model, nfe=elements, ncp=3)
     return model
 
 
