@@ -10,3 +10,4 @@ Indices: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Pattern: TypeAlias = tuple[Indices, Indices]  # rows and columns; repeated entries add up
 
 EPSILON = 2.0**-52
+TINY = 1e-300  # keeps a ratio defined

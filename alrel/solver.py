@@ -27,6 +27,7 @@ from alrel.problem.bounds import clip
 from alrel.problem.checks import check_model, relaxation_label, without_huge_bounds, without_settled_rows
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
+from alrel.problem.scaling import stated_scales
 from alrel.result import Result, Status
 from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined
 
@@ -170,15 +171,17 @@ class Session:
         bounds = ((problem.lower, problem.upper), (problem.row_lower, problem.row_upper))
         if not all(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all() for lower, upper in bounds):
             return Outcome(Status.INFEASIBLE, None, describe_crossed_bounds(problem))
-        problem = without_settled_rows(problem, progress.options.tol)
+        problem, error = without_settled_rows(problem, progress.options.loosest_tol)
         if not (self.layout and self.layout.fits(problem)):
             self.layout = Layout(problem)
         self.layout.problem = problem
         meter = Meter(progress.counts, progress.times, allows_hessian=_takes_hessian(progress.options))
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
-        unscaled = ScaledProblem(self.layout, meter)
-        return Strategy(unscaled, progress, self.penalty).run() if unscaled.n else _judge_constant(unscaled)
+        unscaled = ScaledProblem(self.layout, meter, stated=stated_scales(self.layout, progress.options))
+        outcome = Strategy(unscaled, progress, self.penalty).run() if unscaled.n else _judge_constant(unscaled)
+        is_blemished = outcome.status is Status.OPTIMAL and error > progress.options.tol
+        return outcome._replace(status=Status.ACCEPTABLE) if is_blemished else outcome
 
 
 def _takes_hessian(options: Options) -> bool:

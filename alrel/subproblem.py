@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,7 +13,7 @@ from alrel.options.declared import Options
 from alrel.problem.bounds import clip
 from alrel.problem.scaled import Point, ScaledProblem
 
-GAP_ALLOWANCE = 50  # times tol: the duality gap sums over every bound, so it gets more room than one term
+GAIN_ALLOWANCE = 10  # times tol: the gain sums over every bound, so it gets more room than one term
 
 
 def norm(vector: Vector) -> float:
@@ -73,7 +73,6 @@ class Iterate:
     step: Step
     merit: float = math.inf  # what the inner solver is reducing, if the watch should know
     at_precision_limit: bool = False  # rounding allows no better solution of this subproblem
-    next_step: Callable[[], Vector | None] = lambda: None  # Newton's, against y; valid until the solver goes on
     failed: bool = False  # the inner solver gave up here
 
 
@@ -147,6 +146,10 @@ class InnerSolver(ABC):
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
         """Where it starts from x."""
         return problem.clip(x)
+
+    def landing(self, iterate: Iterate) -> Iterator[Iterate]:
+        """Steps from near a solution right onto its active limits. They leave this solver as it is."""
+        return iter(())
 
     def first_multipliers(self) -> Vector:
         return np.zeros(self.problem.m)

@@ -5,10 +5,10 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.subproblem import GAP_ALLOWANCE
 from alrel.verdicts.balance import Balance
 
 TERM_SHARE = 0.01  # of the terms that cancel in a force: huge multipliers must not excuse everything
+GAP_SHARE = 50  # the duality gap sums over every limit, so it gets more room than one term
 
 
 def kkt_residual(unscaled: ScaledProblem, point: Point, multipliers: Vector) -> float:
@@ -19,4 +19,4 @@ def kkt_residual(unscaled: ScaledProblem, point: Point, multipliers: Vector) -> 
     unsupported = np.concatenate((balance.forces, balance.weights)) * gaps
     sizes = np.maximum(TERM_SHARE * np.concatenate((balance.terms, balance.weights)), max(1.0, largest(point.gradient)))
     duality_gap = float(unsupported[gaps < 1].sum()) / max(1.0, abs(point.objective))
-    return max(primal, largest(unsupported / sizes), duality_gap / GAP_ALLOWANCE)
+    return max(primal, largest(unsupported / sizes), duality_gap / GAP_SHARE)

@@ -3,6 +3,12 @@ import sysconfig
 
 import pytest
 
+from alrel import Status
+from alrel.solver import Session
+from tests.optimality import failures_of
+
+MOST_CHECKED, MOST_CHECKED_SIZE = 30, 400
+
 
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
@@ -11,3 +17,23 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"])
     for name in ("alrel_options", "AMPLFUNC"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(autouse=True)
+def successes_are_optimal(monkeypatch):
+    """Holds a test's first successes to the documented test, where dense matrices can and the model has a Hessian."""
+    solve, found = Session._solve_plain, []
+
+    def checked(session, problem, progress):
+        result, options = solve(session, problem, progress), progress.options
+        is_documented = options.preset == "default" and options.nlp_scaling_method != "user-scaling"
+        is_small = len(result.x) + len(result.duals) <= MOST_CHECKED_SIZE and len(found) < MOST_CHECKED
+        has_derivatives = options.hessian_approximation == "exact" and problem.difference_steps() is None
+        if result.success and is_documented and is_small and has_derivatives and problem.hessian_pattern():
+            tol = options.tol if result.status is Status.OPTIMAL else options.acceptable_tol
+            found.append(failures_of(problem, result.x, result.duals, tol, progress.sense))
+        return result
+
+    monkeypatch.setattr(Session, "_solve_plain", checked)
+    yield
+    assert not any(found), f"successes that fail the documented test: {found}"

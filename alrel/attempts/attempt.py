@@ -7,6 +7,7 @@ import numpy as np
 from alrel._types import Vector
 from alrel.attempts import parts
 from alrel.attempts.progress import Candidate, Progress, Stop, StopAll
+from alrel.attempts.runaway import Runaway
 from alrel.attempts.suspicion import Inquiry, Suspicion
 from alrel.attempts.watch import Rescale, Watch
 from alrel.multipliers.criteria import CRITERIA
@@ -62,6 +63,8 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None
     watch = attempt.watch(goal, progress, attempt.patience or traits.patience, attempt.most_iterations, may_rescale)
     if attempt.inquiry and traits.is_second_order:  # the multipliers of other solvers lag too far behind
         watch.suspicion = Suspicion(attempt.inquiry)
+    if attempt.goal is Optimum and problem.has_objective and options.retry:
+        watch.runaway = Runaway(problem, start)
     setup = Setup(problem, start, options, attempt.is_cautious, goal.needs_feasibility, attempt.damping)
     try:
         _run_loops(attempt, solver, setup, watch)
@@ -71,6 +74,11 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None
         goal = watch.goal
         if isinstance(stop, StopAll) and not goal.is_reached:
             raise
+        if ray := watch.ray:
+            if ray.far:
+                far = Candidate(attempt.problem, ray.far, np.zeros(problem.m))
+                return Outcome(Status.UNBOUNDED, far, has_diverged=True, direction=ray.direction)
+            return Outcome(Status.STALLED, None, stop.reason, direction=ray.direction)
         if stop.status is Status.STALLED:
             goal.settles_for(watch.last)
         status, problem, iterate = goal.fallback or (stop.status, goal.problem, watch.last)
@@ -91,6 +99,7 @@ def _run_loops(attempt: Attempt, solver: type[InnerSolver], setup: Setup, watch:
         criterion = CRITERIA[options.criterion](options, delta, traits.theta)
         rule = PENALTY_RULES[options.penalty_rule](problem, options, traits)
         first = method.subproblem(setup.start.x, multipliers, penalty)
+        watch.landing = inner.landing
         try:
             run_multiplier_loop(first, method, inner, criterion, rule, watch)
         except Rescale as rescale:

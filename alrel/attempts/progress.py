@@ -101,7 +101,7 @@ class Progress:
             return False
         problem, point, multipliers = solution
         gain = point.objective - problem.objective_weight * self.best_feasible.point.original_objective
-        prices = abs(multipliers).dot(row_terms(problem, point)) + abs(point.gradient).dot(problem.typical)
+        prices = abs(multipliers).dot(row_terms(problem, point)) + abs(point.gradient).sum()
         return bool(gain > CLEARLY_BETTER * (abs(point.objective) + 1e-2) + self.feasibility_tol * prices)
 
     def record(self, problem: ScaledProblem, iterate: Iterate, follows_update: bool, seeks_feasibility: bool) -> float:
@@ -114,7 +114,7 @@ class Progress:
         if (
             rank <= self.best_rank
             and math.isfinite(rank[1])
-            and not (rank[0] and self.best and largest(point.x / problem.typical) > FAR_OUT)
+            and not (rank[0] and self.best and largest(point.x) > FAR_OUT)
         ):
             self.best, self.best_rank = Candidate(problem, point, iterate.multipliers), rank
         if violation <= self.options.tol and not (

@@ -14,7 +14,7 @@ from alrel.attempts.parts import inner_solver
 from alrel.attempts.progress import Candidate, Progress
 from alrel.attempts.starts import perturbed, repair_start
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.problem.scaling import grown_to, in_own_units, with_function_scales
+from alrel.problem.scaling import sized_at, with_function_scales
 from alrel.result import SOLVED, Status
 from alrel.verdicts.unbounded import has_run_away, ray_along, unbounded_direction
 
@@ -39,8 +39,11 @@ class Recovery:
         self.diverged: list[Candidate] = []
         self.passed_over: Candidate | None = None  # a solution that is worse than a feasible point
         self.resumed_from: Candidate | None = None
+        self.direction: Vector | None = None  # a ray that an attempt has run away along
 
     def run(self, failed: Outcome) -> Outcome:
+        if failed.status is Status.UNBOUNDED:
+            return failed
         self._remember(failed)
         if verdict := (self.row_degree <= 1 and self._judge_linear_rows()) or self._judge_divergence():
             return verdict
@@ -66,7 +69,7 @@ class Recovery:
                 return None
             self.resumed_from = better
             outcome = self._run("again from that point", self._retry_near(better.x, mu_init=1e-8, bound_push=1e-8))
-        return outcome if outcome.status in SOLVED else self._judge_divergence()
+        return outcome if outcome.status in (*SOLVED, Status.UNBOUNDED) else self._judge_divergence()
 
     def _run(self, description: str, attempt: Attempt) -> Outcome:
         self._note(description)
@@ -76,6 +79,8 @@ class Recovery:
 
     def _remember(self, outcome: Outcome) -> None:
         self.last_reason = outcome.reason
+        if outcome.direction is not None:
+            self.direction = outcome.direction
         if outcome.candidate:
             (self.diverged if outcome.has_diverged else self.ends).append(outcome.candidate)
 
@@ -86,8 +91,8 @@ class Recovery:
 
     def _judge_linear_rows(self) -> Outcome | None:
         """With linear rows, one search settles feasibility; with a quadratic objective, another settles boundedness."""
-        direction = None
-        if self.objective_degree <= 2:
+        direction = self.direction if self.objective_degree <= 2 else None
+        if self.objective_degree <= 2 and direction is None:
             problem = self.first.problem
             start = problem.convert(self.start, self.sized)
             direction = unbounded_direction(problem, start, lambda program: solve_auxiliary(program, self.progress))
@@ -108,6 +113,8 @@ class Recovery:
 
     def _judge_divergence(self) -> Outcome | None:
         """Far out, rounding alone violates the rows, so the best feasible point may lag behind an attempt's end."""
+        if self.direction is not None and (feasible := self.progress.best_feasible):
+            return Outcome(Status.UNBOUNDED, feasible, direction=self.direction)
         for far in [self.progress.best, *self.diverged] if self.progress.has_feasible_point else []:
             if far and has_run_away(far.problem, far.point, far.problem.convert(self.start, self.sized)):
                 return Outcome(Status.UNBOUNDED, far)
@@ -115,20 +122,25 @@ class Recovery:
 
     def _attempts(self) -> Plan:
         """Each is chosen in the light of those before it."""
-        own = in_own_units(self.sized, self.x, self.options)
+        other = sized_at(
+            self.sized.with_scales(self.sized.scales._replace(variables=None)),
+            self.x,
+            self.options,
+            is_second_choice=True,
+        )
         if self.options.nlp_scaling_method != "none":
-            yield "in the model's own units", self._retry(self.x, sized=own)._replace(may_rescale=False)
+            yield "other sizes for the variables", self._retry(self.x, sized=other)
         yield from self._from_feasible_point(self._best_x())
         for remedy in self.inner.remedies(self.sized):
-            yield remedy.description, self._retry(self.x, is_cautious=True, sized=own, **remedy.changes)
+            yield remedy.description, self._retry(self.x, is_cautious=True, **remedy.changes)
         for seed, radius in enumerate(PERTURBATIONS):
             x = self.sized.original_x(perturbed(self.sized, self.start.x, radius, seed))
             yield f"a start perturbed by {radius:.0%}", self._retry(x)
             if not self.progress.has_feasible_point:
                 yield from self._from_feasible_point(x)
-        if "inner" not in self.options.given and (other := self.inner.traits.alternative):
-            growth = inner_solver(other).traits.penalty_growth
-            yield f"inner={other}", self._retry(self.first.x, inner=other, penalty_init=None, penalty_growth=growth)
+        if "inner" not in self.options.given and (inner := self.inner.traits.alternative):
+            growth = inner_solver(inner).traits.penalty_growth
+            yield f"inner={inner}", self._retry(self.first.x, inner=inner, penalty_init=None, penalty_growth=growth)
             for end in self.ends[-1:]:
                 attempt = self._retry(end.x, mu_init=1e-3, bound_push=1e-4)
                 yield f"inner={self.options.inner} from where that ended", attempt
@@ -152,14 +164,13 @@ class Recovery:
     def _retry(
         self, x: Vector, is_cautious: bool = False, sized: ScaledProblem | None = None, **changes: Any
     ) -> Attempt:
-        """Scales are taken anew at x, but a variable's size does not fall below its first one."""
+        """The functions' scales are taken anew at x."""
         options = self.options.but(**changes)
-        is_own = sized is not None
-        sized = sized or grown_to(self.sized, x, options)
+        sized = sized or self.sized
         inside = placed(sized, sized.scaled_x(x), options)
         if (start := sized.differentiated(inside)) is None and (start := repair_start(sized, inside, options)):
             x = sized.original_x(start.x)
-        problem = with_function_scales(sized, start, options, is_own) if start else self.first.problem
+        problem = with_function_scales(sized, start, options) if start else self.first.problem
         return Attempt(problem, options, x, is_cautious=is_cautious, most_iterations=self.inner.traits.retry_iterations)
 
     def _give_up(self) -> Outcome:

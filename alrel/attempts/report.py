@@ -112,7 +112,7 @@ def _describe_failure(
         from alrel.verdicts.singular import describe_singularity  # start-up time
 
         yield describe_singularity(end.problem, end.point)
-    if outcome.direction is not None:
+    if outcome.direction is not None and not outcome.has_diverged:
         yield diagnosis.describe_direction(problem, outcome.direction)
     elif status is Status.UNBOUNDED:
         yield diagnosis.describe_divergence(problem, x)

@@ -27,9 +27,7 @@ class Strategy:
     def __init__(self, unscaled: ScaledProblem, progress: Progress, last_penalty: float | None) -> None:
         self.warm_penalty = max(WARM_PENALTY, last_penalty or 0.0)
         self.progress, self.options, self.original = progress, progress.options, unscaled.original
-        # The paper's test needs no sizes, and its experiments count evaluations.
-        needs_sizes = self.options.preset == "default" or self.options.nlp_scaling_method != "none"
-        self.sized = sized_at(unscaled, self.original.start, self.options) if needs_sizes else unscaled
+        self.sized = sized_at(unscaled, self.original.start, self.options)
         self.inner = inner_solver(self.options.inner)
         self.recovery: Recovery | None = None
 

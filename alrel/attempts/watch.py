@@ -1,12 +1,14 @@
 """Follows one attempt, and ends it when it has reached its goal or is getting nowhere."""
 
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.attempts.progress import Progress, Stop, StopAll
+from alrel.attempts.runaway import Runaway
 from alrel.attempts.suspicion import Suspicion
 from alrel.multipliers.penalty import PENALTY_RULES
 from alrel.problem.scaled import ScaledProblem
@@ -14,7 +16,7 @@ from alrel.problem.scaling import rescaled
 from alrel.result import Status
 from alrel.subproblem import Iterate, norm
 from alrel.verdicts.goals import Goal
-from alrel.verdicts.unbounded import OVERFLOWING
+from alrel.verdicts.unbounded import OVERFLOWING, Ray
 
 # What counts as a gain
 ERROR_DECREASE, SHIFT_DECREASE = 0.8, 0.99
@@ -27,6 +29,8 @@ IDLE_SHARE, IDLE_SHARE_AT_FIXED_PENALTY = 0.9, 0.999
 MOST_IDLE_UPDATES, MOST_UPDATES_WITHOUT_A_STEP = 40, 1000
 HUGE_MULTIPLIER = 1e9  # on the scaled problem
 POLE = 1e20  # a regularization so large that x no longer moves
+LANDING_PERIOD = 10  # iterates close to a solution, from one try to the next. The first is at the second such iterate.
+LATE = 10  # iterates with neither a barrier nor a violation to speak of
 SCALING_PERIOD, OUTGROWN = 5, 1e4  # the scales are checked after this many iterations, or when x is this large
 
 
@@ -39,7 +43,10 @@ class Rescale(Exception):  # noqa: N818
 
 class Watch:
     last: Iterate
+    landing: Callable[[Iterate], Iterator[Iterate]]  # the inner solver's
     suspicion: Suspicion | None = None
+    runaway: Runaway | None = None
+    ray: Ray | None = None  # that it has found
 
     def __init__(
         self, goal: Goal, progress: Progress, patience: float, most_iterations: float, may_rescale: bool
@@ -52,6 +59,7 @@ class Watch:
         self.violation = self.first_objective = self.objective_unit = self.last_change = math.inf
         self.records = dict.fromkeys(("violation", "residual", "barrier", "objective", "shift"), math.inf)
         self.may_rescale, self.since_scaling = may_rescale, 0
+        self.close = self.settled = 0
         self.stage: object = None
         self.penalty_sum, self.weighted_sum = 0.0, np.zeros(len(self.problem.original.lower))
 
@@ -69,12 +77,15 @@ class Watch:
             return self._conclude(self.goal.verdict(iterate, self.violation, True))
         if not self.is_started:
             self.is_started, self.first_objective = True, iterate.point.objective
+            self.start = self.problem.original_x(iterate.point.x)
             self.objective_unit = max(1.0, abs(self.first_objective))
         self.violation = self.progress.record(
             self.problem, iterate, self.follows_update, not self.goal.needs_feasibility
         )
         self._conclude(self.goal.verdict(iterate, self.violation, False))
+        self._try_to_land(iterate)
         self.follows_update = False
+        self._check_runaway(iterate)
         self._check_divergence(iterate)
         self._check_limits()
         self._check_conflict(iterate)
@@ -112,14 +123,31 @@ class Watch:
         if status:
             raise Stop(status)
 
+    def _try_to_land(self, iterate: Iterate) -> None:
+        """A barrier only approaches a limit, and slowly where that is weakly active."""
+        self.close += self.goal.is_close
+        if self.goal.is_close and self.close % LANDING_PERIOD == 2:
+            for landed in self.landing(iterate):
+                self._check_limits()
+                self._conclude(
+                    self.goal.verdict(landed, self.progress.record(self.problem, landed, False, False), False)
+                )
+
     def _check_limits(self) -> None:
         self.progress.check_limits()
+
+    def _check_runaway(self, iterate: Iterate) -> None:
+        if self.runaway and not self.goal.is_reached and iterate.point.objective < self.first_objective:
+            feasible = self.progress.best_feasible
+            self.ray = self.runaway.ray(self.problem.original_x(iterate.point.x), feasible and feasible.x)
+            if self.ray:
+                raise Stop(Status.STALLED, "the iterates run away along a ray")
 
     def _check_divergence(self, iterate: Iterate) -> None:
         limit, point = self.options.diverging_iterates_tol, iterate.point
         # A product of many variables can fall that far and still be bounded, so a feasible point may go on.
         most_fall = limit if self.violation > self.options.tol else max(limit, 10 * OVERFLOWING)
-        if largest(point.x / self.problem.typical) > limit or point.objective < -most_fall * self.objective_unit:
+        if largest(point.x) > limit or point.objective < -most_fall * self.objective_unit:
             self.has_diverged = point.objective < self.first_objective
             raise Stop(Status.STALLED, "the iterates diverge")
 
@@ -133,10 +161,11 @@ class Watch:
 
     def _check_scales(self, iterate: Iterate) -> None:
         self.since_scaling += 1
+        self.settled += max(iterate.step.barrier, self.progress.history[-1].primal_infeasibility) <= self.options.tol
         is_due = self.since_scaling >= (2 if largest(iterate.point.x) > OUTGROWN else SCALING_PERIOD)
-        if is_due and self.may_rescale and not self.goal.is_reached:
+        if is_due and self.may_rescale:
             self.since_scaling = 0
-            if better := rescaled(self.problem, iterate.point):
+            if better := rescaled(self.problem, iterate.point, self.start, self.settled > LATE):
                 raise Rescale(better)
 
     def _check_stall(self, iterate: Iterate) -> None:

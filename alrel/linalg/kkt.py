@@ -28,7 +28,7 @@ def newton_solver(layout: Layout, hessian_pattern: Pattern, meter: Meter) -> Sym
         rows = np.concatenate((diagonal, hessian_pattern[0], jacobian_pattern[0] + layout.n))
         columns = np.concatenate((diagonal, hessian_pattern[1], jacobian_pattern[1]))
         layout.solvers[count] = SymmetricSolver(size, rows, columns, meter)
-    layout.solvers[count].reset(meter)
+    layout.solvers[count].report_to(meter)
     return layout.solvers[count]
 
 
@@ -36,6 +36,7 @@ class KktSystem:
     def __init__(self, problem: ScaledProblem, hessian_pattern: Pattern) -> None:
         self.problem, self.n, self.m = problem, problem.n, problem.m
         self.solver = newton_solver(problem.layout, hessian_pattern, problem.meter)
+        self.solver.reset()
         self._values = np.zeros(len(self.solver.pattern[0]))
         first, last = self.n + self.m, self.n + self.m + len(hessian_pattern[0])
         self._hessian, self._jacobian = self._values[first:last], self._values[last:]

@@ -11,15 +11,36 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.linalg.kkt import KktSystem
+from alrel.problem.curvature import MOST_DENSE, curvature_at, dense_pattern
 from alrel.problem.scaled import Point, ScaledProblem
 
 FIRST_STEP = 0.01  # of a variable's size. With no curvature known, a long step may land on a plateau.
+STEPS_PER_VARIABLE = 10
 DAMPING = 0.2  # Powell's: the least share of its old curvature that an update leaves along the step
 
 
 def newton_system(problem: ScaledProblem, hessian_approximation: str) -> KktSystem:
     pattern = problem.hessian_pattern() if hessian_approximation == "exact" else None
     return QuasiNewtonSystem(problem) if pattern is None else KktSystem(problem, pattern)
+
+
+class DifferencedSystem(KktSystem):
+    """With differences of the gradient for H. That is dear, but sees a narrow valley and converges fast."""
+
+    def __init__(self, problem: ScaledProblem) -> None:
+        super().__init__(problem, dense_pattern(problem.n))
+
+    def linearize(self, point: Point, multipliers: Vector) -> None:
+        self._hessian[:] = curvature_at(self.problem, point, multipliers).entries
+        self.set_jacobian(point.jacobian)
+
+
+def successor(system: KktSystem, steps: int) -> KktSystem:
+    """The system to go on with. Differences take over once the steps have cost as much as several Hessians would."""
+    is_due = (
+        isinstance(system, QuasiNewtonSystem) and system.n <= MOST_DENSE and steps > STEPS_PER_VARIABLE * (system.n + 2)
+    )
+    return DifferencedSystem(system.problem) if is_due else system
 
 
 class QuasiNewtonSystem(KktSystem):
@@ -33,7 +54,7 @@ class QuasiNewtonSystem(KktSystem):
     def linearize(self, point: Point, multipliers: Vector) -> None:
         self.set_jacobian(point.jacobian)
         if self._last is None:
-            self._scale = max(1.0, largest(point.gradient / self.problem.typical) / FIRST_STEP)
+            self._scale = max(1.0, largest(point.gradient) / FIRST_STEP)
         else:
             gradient = self.problem.lagrangian_gradient
             self._learn(point.x - self._last.x, gradient(point, multipliers) - gradient(self._last, multipliers))

@@ -34,7 +34,8 @@ class SymmetricSolver:
         """The entries of one triangle. Repeated ones add up."""
         self.pattern, self.size = (rows, columns), size
         self.matrix = Sparsity(size, size, rows, columns)
-        self.reset(meter)
+        self.report_to(meter)
+        self.reset()
         self._patience = ANALYSIS_COST
         self._analyse(None)
 
@@ -55,9 +56,11 @@ class SymmetricSolver:
         self._wasted = 0.0
         self.times.ordering += perf_counter() - started
 
-    def reset(self, meter: Meter) -> None:
-        """Keeps the analysis for another run."""
+    def report_to(self, meter: Meter) -> None:
         self.counts, self.times = meter.counts, meter.times
+
+    def reset(self) -> None:
+        """Keeps the analysis for another run."""
         self._strictness, self._first_error = 0, np.inf
 
     def pivot_strictly(self) -> None:
@@ -102,6 +105,17 @@ class SymmetricSolver:
                 return None
             solution, error = self._refine(right_side)
         return solution if error < 1e-3 else None
+
+    def solve_aside(self, values: Vector, right_side: Vector) -> Vector | None:
+        """With another matrix, of any inertia. What that teaches of the threshold is forgotten."""
+        strictness, solution = self._strictness, None
+        while solution is None and self._strictness < len(THRESHOLDS):
+            if self.factor(values) is not None:
+                found, error = self._refine(right_side)
+                solution = found if error <= (USABLE if self._strictness < len(THRESHOLDS) - 1 else 1e-3) else None
+            self._strictness += 1
+        self._strictness = strictness
+        return solution
 
     def substitute(self, right_side: Vector) -> Vector:
         """With the factors as they are, unchecked."""

@@ -3,9 +3,10 @@
 import math
 
 from alrel._native import largest
-from alrel._types import Vector
+from alrel._types import TINY, Vector
 from alrel.multipliers.errors import paper_errors
 from alrel.options.declared import Options
+from alrel.problem.row_sizes import row_noise, row_sizes
 from alrel.problem.scaled import ScaledProblem
 from alrel.subproblem import Iterate, Traits, norm
 
@@ -47,10 +48,11 @@ class Algencan(PenaltyRule):
 
     def _is_slow_as_written(self, iterate: Iterate) -> bool:
         """A row that is scaled far down has a weak penalty, and a t below tol can still be plain to its user."""
-        is_ahead = abs(iterate.change) > abs(iterate.row_error)
-        change = largest(iterate.change * is_ahead / self.problem.scales.rows)
+        problem, point = self.problem, iterate.point
+        is_ahead = abs(iterate.change) > abs(iterate.row_error) + row_noise(problem, point)
+        change = largest(iterate.change * is_ahead / (row_sizes(problem, point) + TINY))
         wanted, self.last_as_written = self.last_as_written * self.traits.wanted_decrease, change
-        return change > max(wanted, self.options.loosest_tol / 10)
+        return change > max(wanted, self.options.tol)
 
 
 class Paper(PenaltyRule):

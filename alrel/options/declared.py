@@ -89,7 +89,7 @@ class Options:
     """The options of one solve, checked and converted."""
 
     # When to stop
-    tol: float = _positive(1e-8, "Largest error in a row or a gradient, relative to its own terms.")
+    tol: float = _positive(1e-8, "Largest error in the test of optimality.")
     constr_viol_tol: float = _positive(1e-4, "Largest absolute violation of a row at an optimal point.")
     dual_inf_tol: float = _positive(1.0, "Largest absolute dual infeasibility at an optimal point.")
     compl_inf_tol: float = _positive(1e-4, "Largest absolute complementarity error at an optimal point.")
@@ -101,7 +101,7 @@ class Options:
     acceptable_obj_change_tol: float = _other(
         1e20, float, "Largest relative change of the objective between acceptable iterates.", low=0
     )
-    diverging_iterates_tol: float = _positive(1e20, "A variable this many times its typical size is divergence.")
+    diverging_iterates_tol: float = _positive(1e20, "A variable this many times its size is divergence.")
     max_iter: int = _count(None, "Most iterations, over all attempts. 10,000 for inner=newton, else 1,000,000.")
     max_wall_time: float = _other(math.inf, float, "Most seconds on the wall clock.", low=0)
     max_cpu_time: float = _other(math.inf, float, "Most seconds of the process's processor time.", low=0)

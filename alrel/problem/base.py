@@ -62,6 +62,10 @@ class Problem(ABC):
         """How far the results of `derivatives` may be off, or None if they are exact."""
         return None
 
+    def difference_steps(self) -> Vector | None:
+        """Those of the last gradient, or None if that is exact."""
+        return None
+
     def user_scales(self) -> Scales:
         return Scales(1.0, np.ones(len(self.row_lower)))
 

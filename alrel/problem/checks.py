@@ -9,6 +9,7 @@ from alrel.errors import ModelError
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
 from alrel.problem.limits import BAD_WEIGHT, limit_name
+from alrel.problem.scaled import ROUNDING
 
 
 def check_model(problem: Problem, relax_integrality: bool) -> None:
@@ -57,17 +58,25 @@ def without_huge_bounds(problem: Problem, lowest: float, highest: float) -> Prob
     return _changed(problem, changes) if changes else problem
 
 
-def without_settled_rows(problem: Problem, tol: float) -> Problem:
-    """Frees the rows that hold without any free variable. Having no terms, they are judged in the user's units."""
+def without_settled_rows(problem: Problem, tol: float) -> tuple[Problem, float]:
+    """Frees the rows that hold without any free variable, and tells the largest error among them.
+
+    Their terms may have been summed before alrel saw them, so they are judged in the user's units.
+    """
     rows, columns = problem.jacobian_pattern
     is_constant = np.bincount(rows, (problem.lower < problem.upper)[columns], len(problem.row_lower)) == 0
     if not is_constant.any():
-        return problem
-    values = problem.values(np.nan_to_num(clip(problem.start, problem.lower, problem.upper)))[1]
+        return problem, 0.0
+    x = np.nan_to_num(clip(problem.start, problem.lower, problem.upper))
+    values = problem.values(x)[1]
     violations = abs(values - clip(values, problem.row_lower, problem.row_upper))
-    is_settled = is_constant & (violations <= tol * np.maximum(1.0, abs(values)))
+    if (violations[is_constant] > 0).any():
+        terms = np.nan_to_num(abs(problem.derivatives(x)[1] * x[columns]), posinf=0.0)
+        violations -= ROUNDING * np.bincount(rows, terms, len(values))
+    errors = violations / np.maximum(1.0, abs(values))
+    is_settled = is_constant & (errors <= tol)
     lower, upper = np.where(is_settled, -np.inf, problem.row_lower), np.where(is_settled, np.inf, problem.row_upper)
-    return _changed(problem, {"row_lower": lower, "row_upper": upper})
+    return _changed(problem, {"row_lower": lower, "row_upper": upper}), float(errors[is_settled].max(initial=0.0))
 
 
 def _changed(problem: Problem, bounds: dict[str, Vector]) -> Problem:

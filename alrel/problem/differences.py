@@ -13,6 +13,7 @@ from alrel._types import EPSILON, Vector
 
 RUNG = 10.0  # the ratio of one step of the ladder to the last
 SHORTEST, SHORTEST_FROM_ZERO, LONGEST = 1e-9, 1e-15, 0.1  # relative to the variable, or to 1
+SHORTEST_FAR_OUT = 1e-14  # of a large variable, whose origin may be all that makes it large
 EXACT_ENOUGH = 1e-11  # relative to the derivative
 STALE_RATIO, STALE_STEPS = 10, 1e3  # a step is stale when the variable has changed by this factor, and this many steps
 MOST_RETREATS = 4  # from a step that leaves the function's domain
@@ -69,7 +70,8 @@ class Differences:
 
     def _calibrate(self, x: Vector, j: int, center: Vector) -> tuple[Vector, Vector]:
         """Sets a variable's step, and returns the derivatives with their errors."""
-        step = SHORTEST * abs(x[j]) if abs(x[j]) > SHORTEST_FROM_ZERO else SHORTEST_FROM_ZERO
+        step = max(SHORTEST * min(abs(x[j]), 1.0), SHORTEST_FAR_OUT * abs(x[j]))
+        step = step if abs(x[j]) > SHORTEST_FROM_ZERO else SHORTEST_FROM_ZERO
         longest = max(min(LONGEST * max(1.0, abs(x[j])), (self.upper[j] - self.lower[j]) / 4), RUNG * step)
         rungs: list[tuple[float, Vector, Vector]] = []  # a step, its derivatives, and their errors
         least, best_rung = np.full(len(center), np.inf), np.zeros(len(center), int)

@@ -107,6 +107,9 @@ class FunctionsProblem(Problem):
             np.zeros(len(self.jacobian_pattern[0])) if has_jacobian else self._row_differences.errors(x).ravel(),
         )
 
+    def difference_steps(self) -> Vector | None:
+        return None if self.given.gradient else self._objective_differences.steps
+
     @cached_property
     def _hessian(self) -> FixedPattern:
         n, weights = len(self.start), np.random.default_rng(0).uniform(1, 2, len(self.row_lower))

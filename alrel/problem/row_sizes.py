@@ -3,73 +3,68 @@
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import Mask, Vector
-from alrel.problem.bounds import clip
-from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
+from alrel._types import TINY, Mask, Vector
+from alrel.problem.scaled import LARGEST_GRADIENT, ROUNDING, Point, ScaledProblem
 
 RESIDUE = 1e-13  # in the user's units, a smaller number may be what a computation has left of a zero
-# Iterates that run away must not excuse a conflict. So terms count in full only up to so many times the row's typical
-# size, and beyond that by a share that leaves room for rounding. A row with a constant has a last limit too.
-FULL_TERMS, SHARE_BEYOND, LAST_LIMIT = 1e2, 1e-6, 1e3
-MOST_NOISE, SWALLOWING_NOISE = 1e-4, 1e-2  # of such a row's typical size
+MOST_NOISE, CONSTANT_SHARE = 1e-4, 1e-12  # of its terms and of its constant: what rounding excuses in a row with one
+SWAMPING = 100  # times that
+# For steering alone
+VANISHED = 1e-2  # of a variable's size: what it counts for in a row whose terms may all vanish
 NEARLY_MET = 1e-6
-FAR_OUT = 1e6  # times a variable's typical size
-TYPICAL_SHARE, LEAST_SIZE = 1e-2, 1e-6  # what is left of a row whose terms vanish
+LARGEST_SIZE = 1e4  # in the user's units: the default constr_viol_tol over the default tol
 
 
-def row_terms(problem: ScaledProblem, point: Point, more: Vector | float = 0.0) -> Vector:
-    """The size of each row: its value, or its largest term."""
-    if point.terms is None:
-        point.terms = np.maximum(abs(point.rows), problem.jacobian.weighted_row_maxima(point.jacobian, abs(point.x)))
-    terms = point.terms + more
-    terms = clip(FULL_TERMS * problem.typical_rows, SHARE_BEYOND * terms, terms)
-    return np.minimum(terms, LAST_LIMIT * problem.anchored_rows)
+def row_terms(problem: ScaledProblem, point: Point) -> Vector:
+    """How much each row changes when every variable moves by its length."""
+    return problem.jacobian.times(abs(point.jacobian), problem.lengths(point))
+
+
+def row_sizes(problem: ScaledProblem, point: Point) -> Vector:
+    """The yardstick of the optimality test: a row's terms, or Ipopt's scale for it if that is smaller."""
+    slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.units) * (problem.stated.rows == 1)
+    return np.minimum(row_terms(problem, point), np.maximum(problem.row_units, slopes / LARGEST_GRADIENT))
 
 
 def row_noise(problem: ScaledProblem, point: Point) -> Vector:
-    """What rounding x alone would cause. Where that swallows an equation's constant, it counts against the row."""
-    noise = ROUNDING * problem.jacobian.times(abs(point.jacobian), abs(point.x))
-    is_swallowed = (noise > SWALLOWING_NOISE * problem.typical_rows) & ~problem.is_inequality & (problem.row_lower != 0)
-    return np.where(is_swallowed, -noise, np.minimum(noise, MOST_NOISE * problem.anchored_rows))
+    """What rounding x and the row's value would cause, to first order. It must not hide a row's constant."""
+    return np.minimum(*_noise_and_cap(problem, point))
 
 
-def typical_row_terms(problem: ScaledProblem, point: Point) -> tuple[Vector, Vector]:
-    """With the variables at their typical sizes: the sum of all but each row's largest term, and the largest."""
-    if point.typical_terms is None or point.typical_terms[0] is not problem.typical:
-        point.typical_terms = problem.typical, *problem.jacobian.row_terms(point.jacobian, problem.typical)
-    return point.typical_terms[1:]
+def is_swamped(problem: ScaledProblem, point: Point) -> bool:
+    """Far enough out, rows that contradict each other are even met exactly, by chance."""
+    noise, cap = _noise_and_cap(problem, point)
+    is_hidden = noise > SWAMPING * cap
+    return is_hidden.any() and bool((abs(point.rows - problem.nearest_bounds(point.rows)) <= noise)[is_hidden].any())
+
+
+def _noise_and_cap(problem: ScaledProblem, point: Point) -> tuple[Vector, Vector]:
+    if point.noise is None:
+        noise = ROUNDING * (problem.jacobian.times(abs(point.jacobian), abs(point.x)) + abs(point.rows))
+        limits = abs(problem.nearest_bounds(point.rows))
+        cap = MOST_NOISE * np.minimum(row_terms(problem, point), problem.row_units) + CONSTANT_SHARE * limits
+        point.noise = noise, np.where(limits, cap, np.inf)
+    return point.noise
 
 
 def is_residue(problem: ScaledProblem, point: Point, constants: Vector) -> Mask:
     """Whether each row's constant may be what a computation has left of a zero."""
-    sizes = abs(constants)
-    is_suspect = (sizes > 0) & (sizes < RESIDUE * largest(point.jacobian) * largest(problem.columns))
-    if is_suspect.any():
-        is_suspect &= sizes < RESIDUE * problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
-    return is_suspect
-
-
-def row_constants(problem: ScaledProblem, point: Point) -> Vector:
-    """The size of each row's nearest bound. A residue that the variables' bounds rule out is meant as zero."""
-    constants = problem.nearest_bounds(point.rows)
-    if (is_suspect := is_residue(problem, point, constants)).any():
-        rows, columns = problem.layout.jacobian_pattern
-        toward = point.jacobian * np.sign(constants[rows])
-        can_help = np.where(toward > 0, problem.upper[columns] > 0, problem.lower[columns] < 0) & (toward != 0)
-        constants = constants * (~is_suspect | (np.bincount(rows, can_help, problem.m) > 0))
-    return abs(constants)
+    return abs(constants) < RESIDUE * problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
 
 
 def relative_violation(problem: ScaledProblem, point: Point) -> float:
-    """The largest violation of a row, over the row's present size or a small part of its typical one."""
-    violations = abs(problem.shifts(point.rows))
-    if largest(point.x / problem.typical) > FAR_OUT:
-        violations -= np.minimum(row_noise(problem, point), 0.0)
-    if not largest(violations):
+    """The largest violation of a row, over its size. It steers an attempt, and says which points count as feasible."""
+    if not problem.m:
         return 0.0
-    floor = TYPICAL_SHARE * typical_row_terms(problem, point)[1] + LEAST_SIZE
-    violation = largest(violations / row_terms(problem, point, floor))
-    if violation < NEARLY_MET:  # a constant is a size of the row's own, however small
-        is_anchored = row_constants(problem, point) > RESIDUE * typical_row_terms(problem, point)[0]
-        violation = largest(violations / row_terms(problem, point, np.where(is_anchored, 0.0, floor) + 1e-300))
-    return violation
+    violations, noise, slopes = abs(problem.shifts(point.rows)), row_noise(problem, point), abs(point.jacobian)
+    excess = np.maximum(violations - noise, 0.0)
+    sizes = problem.jacobian.times(slopes, np.minimum(abs(point.x), 1.0) + VANISHED) + violations + NEARLY_MET
+    if (violation := largest(excess / sizes)) >= NEARLY_MET:
+        return violation
+    if is_swamped(problem, point):
+        return 1.0
+    # The scales must not flatter a point into being feasible. A constant is a size of the row's own, however small.
+    floors = VANISHED * problem.jacobian.times(slopes, np.minimum(problem.units, 1.0))
+    floors += NEARLY_MET * np.minimum(problem.row_units, 1.0)
+    sizes = row_terms(problem, point) + floors * (problem.nearest_bounds(point.rows) == 0)
+    return max(violation, largest(excess / (np.minimum(sizes, LARGEST_SIZE * problem.row_units) + violations + TINY)))

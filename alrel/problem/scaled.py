@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from alrel.problem.layout import Layout
 from alrel.result import Counts, Times
 
 ROUNDING = 16 * EPSILON
-LARGEST_GRADIENT = 100.0
+LARGEST_GRADIENT = 100.0  # Ipopt's
+LEAST_LENGTH = 1e-8  # of the user's unit. Times the default tol, it is what rounding leaves of a computed zero.
 
 
 @dataclass(slots=True)
@@ -30,25 +30,18 @@ class Meter:
     allows_hessian: bool = True  # for scaling and verdicts. The options may say that it is too dear, or undefined.
 
 
-class Sizes(NamedTuple):
-    """How large the variables and the rows' terms typically are, in the user's units."""
-
-    variables: Vector
-    rows: Vector  # infinite where that is not known
-
-
 class Point:
     """Scaled values. The derivatives come with ScaledProblem.differentiate."""
 
-    __slots__ = ("gradient", "jacobian", "objective", "original_objective", "rows", "terms", "typical_terms", "x")
+    __slots__ = ("gradient", "jacobian", "lengths", "noise", "objective", "original_objective", "rows", "x")
     gradient: Vector
     jacobian: Vector
 
     def __init__(self, x: Vector, objective: float, rows: Vector, original_objective: float) -> None:
         self.x, self.objective, self.rows, self.original_objective = x, objective, rows, original_objective
-        # row_sizes.py keeps these, which many tests ask for. The second starts with the sizes that it is for.
-        self.terms: Vector | None = None
-        self.typical_terms: tuple[Vector, Vector, Vector] | None = None
+        # Many tests ask for these.
+        self.lengths: Vector | None = None
+        self.noise: tuple[Vector, Vector] | None = None
 
 
 class ScaledProblem:
@@ -57,15 +50,22 @@ class ScaledProblem:
     _last_x: tuple[Vector | None, Vector] = None, np.empty(0)
     _last_hessian: tuple[Vector | None, Vector | None, float, Vector] = None, None, 0.0, np.empty(0)
 
-    def __init__(self, layout: Layout, meter: Meter, scales: Scales | None = None, sizes: Sizes | None = None) -> None:
-        """`scales` covers the layout's rows and variables. A negative scale turns the objective's sense."""
+    def __init__(
+        self, layout: Layout, meter: Meter, scales: Scales | None = None, stated: Scales | None = None
+    ) -> None:
+        """`scales` covers the layout's rows and variables. A negative scale turns the objective's sense.
+
+        `stated` are the user's scaling factors, which then stand for the user's units.
+        """
         original = layout.problem
         self.layout, self.original, self.meter = layout, original, meter
         self.n, self.m, self.jacobian = layout.n, layout.m, layout.jacobian
         self.scales = scales = scales or Scales(1.0, np.ones(layout.m))
-        self.sizes = sizes = sizes or Sizes(np.ones(layout.n), np.full(layout.m, np.inf))
         self.columns = np.ones(layout.n) if scales.variables is None else scales.variables
-        self.typical, self.typical_rows = self.columns * sizes.variables, scales.rows * sizes.rows
+        self.stated = stated = stated or Scales(1.0, np.ones(layout.m))
+        # The user's units, in these scales
+        self.units = self.columns if stated.variables is None else self.columns / stated.variables
+        self.row_units, self.objective_unit = scales.rows / stated.rows, abs(scales.objective) / stated.objective
         self.objective_weight = -scales.objective if original.maximize else scales.objective
         self.lower, self.upper = self.scaled_x(original.lower), self.scaled_x(original.upper)
         self.row_lower = scales.rows * original.row_lower[layout.rows]
@@ -77,14 +77,19 @@ class ScaledProblem:
             rows, columns = layout.jacobian_pattern
             self._jacobian_scales = scales.rows[rows] / scales.variables[columns]
 
-    def with_scales(self, scales: Scales, sizes: Sizes | None = None) -> "ScaledProblem":
-        return ScaledProblem(self.layout, self.meter, scales, sizes or self.sizes)
+    def with_scales(self, scales: Scales) -> "ScaledProblem":
+        return ScaledProblem(self.layout, self.meter, scales, self.stated)
 
-    @cached_property
-    def anchored_rows(self) -> Vector:
-        """The typical sizes, but infinite for a nonlinear row without a constant, which may grow without limit."""
-        has_constant = np.minimum(abs(self.row_lower), abs(self.row_upper)) > 0
-        return np.where(has_constant | (self.layout.degrees[1] <= 1), self.typical_rows, np.inf)
+    def lengths(self, point: Point) -> Vector:
+        """What a move is judged against. No change of units makes that too long, and nor does a distant origin.
+
+        A variable that vanishes keeps a least length, unless its slopes show that less still matters.
+        """
+        if point.lengths is None:
+            slopes = self.jacobian.weighted_column_maxima(point.jacobian, 1 / self.row_units)
+            slopes = np.maximum(slopes, abs(point.gradient) / (self.objective_unit or 1.0))
+            point.lengths = np.minimum(abs(point.x), self.units) + 1 / (slopes + 1 / (LEAST_LENGTH * self.units))
+        return point.lengths
 
     @cached_property
     def has_curvature(self) -> bool:

@@ -2,9 +2,8 @@
 
 import math
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
-
-import numpy as np
 
 from alrel._native import largest
 from alrel.multipliers.errors import paper_errors
@@ -12,13 +11,17 @@ from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Status
 from alrel.subproblem import Iterate, Traits
-from alrel.verdicts.errors import Errors
 from alrel.verdicts.infeasible import conflict_error, shift_error
 from alrel.verdicts.optimality import Optimality
+from alrel.verdicts.zeros import with_exact_zeros
 
-MOST_POLISHING = 3  # iterations that may follow an optimal one, to make it more exact
-RELUCTANCE = 5  # times as many, while the rows look violated in the user's units
-POLISHED = 0.03  # times tol: the violation that ends them
+MOST_SHARPENING = 15  # iterations that may follow an optimal one, to resolve its traces
+MOST_POLISHING = 3  # and those that may follow a certificate
+POLISHED = 0.03  # times tol: the error that ends them
+NEAR, CLOSE = (
+    300,
+    10,
+)  # times acceptable_tol, a violation that is worth the test; times tol, errors that show a solution
 MOST_IDLE = 8  # iterations that do not improve on a usable certificate. Rounding is then likely in the way.
 STILL = 1e-3  # times acceptable_tol: a smaller relative change of the objective is no progress
 
@@ -31,6 +34,7 @@ class Finding(NamedTuple):
 
 class Goal:
     needs_feasibility = True
+    is_close = False  # the last iterate was so near a solution that its active limits should show
     fallback: Finding | None = None  # what to return if the attempt gets no further
     least_error = math.inf  # the fallback's
 
@@ -63,25 +67,28 @@ class PaperOptimum(Goal):
 
 
 class Optimum(Goal):
-    """A point that passes the test of optimality, or failing that the lenient one."""
+    """A point that passes the test of optimality, to tol or else to acceptable_tol."""
 
     def __init__(self, problem: ScaledProblem, options: Options, traits: Traits) -> None:
         super().__init__(problem, options, traits)
-        self.loosest = options.loosest_tol
         self.last_objective = math.inf
-        self.acceptable_run, self.polishing = 0, 0.0
+        self.acceptable_run = self.sharpening = 0
 
     def verdict(self, iterate: Iterate, violation: float, follows_update: bool) -> Status | None:
+        tol, shift = self.options.tol, largest(self.problem.shifts(iterate.point.rows))
         is_still, self.last_objective = self._is_still(iterate.point), iterate.point.original_objective
-        test = Optimality(self.problem, iterate, self.options) if self._is_near(iterate, violation) else None
-        if test and test.is_optimal():
-            self.least_error, self.fallback = 0.0, Finding(Status.OPTIMAL, self.problem, test.solution)
-            if self._is_polished(test, violation):
-                return Status.OPTIMAL
+        tests = self._tests(iterate) if self._is_near(iterate, min(violation, shift)) else []
+        passed = self._keep_first(Status.OPTIMAL, tests, iterate)
+        self.is_close = (
+            not self.is_reached and max(shift, iterate.step.barrier, largest(iterate.residual)) <= CLOSE * tol
+        )
         if self.is_reached:
-            self.polishing += 1 if self._violation_as_written(iterate.point) <= self.loosest else 1 / RELUCTANCE
-            return Status.OPTIMAL if self.polishing > MOST_POLISHING else None
-        is_acceptable = test is not None and self._keep_if_acceptable(test) and is_still
+            # A penalty leaves every violation on the side that favours the objective. One more step removes that.
+            is_biased = self.problem.has_objective and shift > tol / CLOSE and not self.sharpening
+            self.sharpening += not follows_update
+            is_done = (passed and not is_biased and passed.is_sharp()) or self.sharpening > MOST_SHARPENING
+            return Status.OPTIMAL if is_done else None
+        is_acceptable = is_still and self._keep_first(Status.ACCEPTABLE, tests, iterate)
         # A first-order solver takes thousands of steps to a subproblem, so its subproblems are what count.
         if self.traits.is_second_order or follows_update:
             self.acceptable_run = self.acceptable_run + 1 if is_acceptable else 0
@@ -89,19 +96,31 @@ class Optimum(Goal):
 
     def settles_for(self, last: Iterate) -> bool:
         if self.fallback is None:
-            self._keep_if_acceptable(Optimality(self.problem, last, self.options))
+            tests = self._tests(last)
+            if not self._keep_first(Status.OPTIMAL, tests, last):
+                self._keep_first(Status.ACCEPTABLE, tests, last)
         return self.fallback is not None and self.traits.is_second_order and self.options.acceptable_iter > 0
+
+    def _tests(self, iterate: Iterate) -> list[Optimality]:
+        test = Optimality(self.problem, iterate.point, iterate.multipliers, self.options)
+        return [test] if test.holds() and test.is_sharp() else [*with_exact_zeros(test), test]
+
+    def _keep_first(self, status: Status, tests: list[Optimality], iterate: Iterate) -> Optimality | None:
+        """The first that holds for this status becomes the fallback."""
+        passed = next((test for test in tests if test.holds(status is Status.ACCEPTABLE)), None)
+        if passed:
+            solution = replace(iterate, point=passed.point, multipliers=passed.multipliers)
+            self.fallback = Finding(status, self.problem, solution)
+        return passed
 
     def _is_near(self, iterate: Iterate, violation: float) -> bool:
         """Spares the test where the scaled errors are plainly too large."""
-        threshold = self.loosest * (300 if self.traits.is_second_order else 1)
-        slope = largest(iterate.point.gradient)
-        if violation > threshold or not self.problem.has_objective:
-            return violation <= threshold
-        if iterate.step.barrier > self.loosest:
+        loosest = self.options.loosest_tol
+        if violation > loosest * (NEAR if self.traits.is_second_order else 1):
             return False
-        size = max(1.0, largest(iterate.multipliers), slope)
-        return iterate.at_precision_limit or largest(iterate.residual) <= threshold * size
+        size = max(1.0, largest(iterate.multipliers), largest(iterate.point.gradient))
+        is_stationary = iterate.at_precision_limit or largest(iterate.residual) <= loosest * size
+        return not self.problem.has_objective or (iterate.step.barrier <= loosest and is_stationary)
 
     def _is_still(self, point: Point) -> bool:
         """An acceptable point is not the end while the objective still moves, as it does along a valley."""
@@ -111,28 +130,6 @@ class Optimum(Goal):
         return change <= min(
             options.acceptable_obj_change_tol * max(1.0, size), STILL * options.acceptable_tol * (size + floor)
         )
-
-    def _is_polished(self, test: Optimality, violation: float) -> bool:
-        """A penalty leaves every violation on the side that favours the objective. One more update removes that."""
-        problem, tol, balance = self.problem, self.options.tol, test.balance
-        as_written = self._violation_as_written(balance.point)
-        bias = abs(balance.multipliers.dot(problem.shifts(balance.point.rows)))
-        bias /= max(min(1.0, abs(problem.objective_weight)), abs(balance.point.objective))
-        return max(violation / POLISHED, as_written / 10, bias / 10) <= tol and test.step_is_small(tol, tol)
-
-    def _violation_as_written(self, point: Point) -> float:
-        """Over the largest of 1, the row's value and its slopes. It depends on the units, so it decides no status."""
-        problem = self.problem
-        slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.columns)
-        return largest(
-            problem.shifts(point.rows) / np.maximum(np.maximum(abs(point.rows), slopes), problem.scales.rows)
-        )
-
-    def _keep_if_acceptable(self, test: Optimality) -> bool:
-        error = test.acceptable_error()
-        if error < self.least_error:
-            self.least_error, self.fallback = error, Finding(Status.ACCEPTABLE, self.problem, test.solution)
-        return error < math.inf
 
 
 class SmallestShift(Goal):
@@ -179,4 +176,5 @@ class ClosestFeasible(SmallestShift):
     def further_error(self, iterate: Iterate) -> float:
         shifted, shifts = copy(self.problem), self.problem.shifts(iterate.point.rows)
         shifted.row_lower, shifted.row_upper = shifted.row_lower - shifts, shifted.row_upper - shifts
-        return Errors(shifted, iterate.point, iterate.multipliers).lenient(self.options.tol)
+        test = Optimality(shifted, iterate.point, iterate.multipliers, self.options)
+        return 0.0 if test.holds(is_lenient=True) else math.inf

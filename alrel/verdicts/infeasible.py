@@ -6,7 +6,7 @@ import numpy as np
 
 from alrel._native import gaps, largest
 from alrel._types import Vector
-from alrel.problem.row_sizes import is_residue
+from alrel.problem.row_sizes import is_residue, row_terms
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 from alrel.verdicts.balance import Balance, ratio
 
@@ -45,10 +45,7 @@ def reachable_share(problem: ScaledProblem, point: Point, multipliers: Vector) -
     margin = weights.dot(np.where(weights, point.rows - limits, 0.0))
     if not margin > 0:
         return np.inf
-    forces, sizes = (
-        problem.jacobian.transposed_times(point.jacobian, weights),
-        np.maximum(abs(point.x), problem.typical),
-    )
+    forces, sizes = problem.jacobian.transposed_times(point.jacobian, weights), np.maximum(abs(point.x), 1.0)
     return float(
         abs(forces).dot(np.minimum(gaps(forces, point.x, problem.lower, problem.upper, 0 * sizes), sizes)) / margin
     )
@@ -59,12 +56,12 @@ def _error(balance: Balance, tol: float) -> float:
     limits = np.where(weights > 0, problem.row_upper, problem.row_lower)
     margin = weights.dot(np.where(weights, balance.point.rows - limits, 0.0))
     residues = np.where(is_residue(problem, balance.point, limits), 2 * abs(limits), 0.0)
-    if not margin > balance.weights.dot(tol * balance.row_terms + balance.row_noise + residues):
+    if not margin > balance.weights.dot(tol * row_terms(problem, balance.point) + balance.row_noise + residues):
         return np.inf
     # A force is harmless if it cancels, or if a bound or the rows' curvature stops the variable before it gains much.
     moves = balance.gaps
     if problem.layout.degrees[1] > 1:
-        moves = np.fmin(moves, balance.forces / np.maximum(balance.own_curvature, 0.0))
+        moves = np.fmin(moves, balance.forces / np.maximum(balance.curvature.diagonal, 0.0))
     gains = np.where(balance.forces > 0, balance.forces * moves, 0.0) / margin
     cancellations = ratio(balance.forces, balance.terms)
     is_spent = np.where(gains < cancellations, gains, balance.forces * balance.x / margin).sum() > 0.5

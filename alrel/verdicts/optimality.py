@@ -1,7 +1,8 @@
-"""Whether an iterate is optimal, or acceptable. docs/statuses.md states the tests in full."""
+"""The one test of optimality. docs/statuses.md states it in the user's units; here everything is scaled.
 
-import math
-from dataclasses import replace
+It reads a point, its multipliers and its derivatives. The rows, the forces and the gain must all pass.
+"""
+
 from functools import cached_property
 
 import numpy as np
@@ -9,105 +10,116 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.options.declared import Options
-from alrel.problem.scaled import ROUNDING, ScaledProblem
-from alrel.problem.scaling import user_scales
-from alrel.subproblem import GAP_ALLOWANCE, Iterate
-from alrel.verdicts.balance import VANISHING
-from alrel.verdicts.errors import COARSE, Errors
+from alrel.problem.curvature import difference_steps
+from alrel.problem.row_sizes import is_swamped, row_sizes
+from alrel.problem.scaled import LARGEST_GRADIENT, ROUNDING, Point, ScaledProblem
+from alrel.subproblem import GAIN_ALLOWANCE
+from alrel.verdicts.balance import Balance, ratio
+from alrel.verdicts.gain import SOFTNESSES, NewtonStep, newton_step
+from alrel.verdicts.noise import Noise
+
+VISIBLE = 1e3  # times tol, in the user's units
+RESOLVED = 1e-3  # of a force's change over the step of a second difference: the most that the first may be off
 
 
 class Optimality:
-    """Ask it before the inner solver goes on, since the next step belongs to that solver's present state."""
+    def __init__(self, problem: ScaledProblem, point: Point, multipliers: Vector, options: Options) -> None:
+        self.problem, self.point, self.options = problem, point, options
+        # A row cannot push against a limit that it lacks, and need not push where the objective is flat.
+        is_idle = np.isinf(np.where(multipliers > 0, problem.row_upper, problem.row_lower)) | (not point.gradient.any())
+        self.multipliers = np.where(is_idle, 0.0, multipliers)
+        self.balance = Balance(problem, point, self.multipliers)
+        self.noise = Noise(self.balance)
+        self._steps: dict[float, NewtonStep | None] = {}  # by softness
+        self._step: NewtonStep | None = None  # the one that has decided
 
-    def __init__(self, problem: ScaledProblem, iterate: Iterate, options: Options) -> None:
-        self.problem, self.iterate, self.options = problem, iterate, options
-        self.errors = Errors(problem, iterate.point, iterate.multipliers)
-        self.balance = self.errors.balance
-
-    @property
-    def solution(self) -> Iterate:
-        return replace(self.iterate, point=self.errors.solution.point, multipliers=self.errors.solution.multipliers)
-
-    def is_optimal(self) -> bool:
-        tol = self.options.tol
-        return self._keeps_to("") and self.errors.are_within(tol) and self._is_confirmed(tol)
-
-    def acceptable_error(self) -> float:
-        """Infinite if the point is not acceptable."""
-        tol = self.options.acceptable_tol
-        error = self.errors.lenient(tol) if self._keeps_to("acceptable_") else math.inf
-        return error if error <= tol and self._is_confirmed(tol) else math.inf
-
-    def step_is_small(self, tol: float, step_tol: float) -> bool:
-        """Whether Newton's next step gains little, or moves little. It sees the long valleys that no entry shows."""
-        step, errors, point = self._next_step, self.errors, self.iterate.point
-        if step is None:
-            return True
-        # Linear costs can bring the objective to zero, and leave the barrier's pull as the gain.
-        is_linear = abs(point.gradient) > abs(self.balance.own_curvature) * self.balance.x
-        linear_part = min(errors.least_cost, largest(point.gradient * errors.typical * is_linear))
-        gain, size = abs(step.dot(self.iterate.residual)) / 2, abs(point.objective)
-        if gain <= tol * max(size, GAP_ALLOWANCE * linear_part, step_tol**4 * errors.least_cost):
-            return True
-        # A short step is no sign in a narrow valley. It is where the objective falls to zero, and all of it is gain.
-        length = largest(step[: self.problem.n] / (self.balance.x + VANISHING * self.problem.typical))
-        return length <= (step_tol if gain >= size / 10 else tol / 100)
-
-    @cached_property
-    def _next_step(self) -> Vector | None:
-        is_exact = self.errors.solution is not self.balance or not self.iterate.point.gradient.any()
-        return None if is_exact else self.iterate.next_step()
-
-    def _is_confirmed(self, tol: float) -> bool:
-        is_close = self._holds_in_user_scales(tol) and self.step_is_small(tol, max(tol, COARSE))
-        return is_close and self._is_shown and not self.errors.leans_on_a_ripple()
-
-    def _keeps_to(self, prefix: str) -> bool:
-        """Ipopt's absolute limits, in the user's units. Their defaults ask for nothing that rounding rules out."""
-        balance, options, scales, columns = self.balance, self.options, self.problem.scales, self.problem.columns
-        primal, dual, products = (prefix + name for name in ("constr_viol_tol", "dual_inf_tol", "compl_inf_tol"))
-        violations = balance.violations - (0.0 if primal in options.given else balance.row_noise)
-        if (violations > getattr(options, primal) * scales.rows).any():
+    def holds(self, is_lenient: bool = False) -> bool:
+        """The predicted noise is cheap and no smaller than the true one, so it goes first."""
+        prefix, noise = "acceptable_" * is_lenient, self.noise
+        tol = getattr(self.options, prefix + "tol")
+        if not self._rows_pass(self.balance.row_noise, tol, prefix) or is_swamped(self.problem, self.point):
             return False
-        forces = np.concatenate((balance.forces * columns, balance.weights * scales.rows))
-        distances = np.minimum(np.concatenate((balance.gaps / columns, balance.row_gaps / scales.rows)), 1.0)
-        largest_product = getattr(options, products) * abs(scales.objective)
-        if not prefix:  # as in Ipopt, tol bounds the products too, however large the variables might have been
-            size = max(abs(scales.objective), abs(balance.point.objective), largest(balance.point.gradient * columns))
-            largest_product = min(largest_product, GAP_ALLOWANCE * options.tol * size)
-        limits = np.where(distances < 1, largest_product, getattr(options, dual) * abs(scales.objective))
-        is_over = forces * distances > limits
-        if not is_over.any():
-            return True
-        terms = (balance.terms + balance.curvature_over(balance.x)) * columns
-        noise = ROUNDING * np.where(distances < 1, self.errors.least_cost + abs(balance.point.objective), 0.0)
-        noise[: len(terms)] += ROUNDING * terms * distances[: len(terms)]
-        is_given = np.where(distances < 1, products in options.given, dual in options.given)
-        return not (is_over & (is_given | (forces * distances > noise))).any()
-
-    def _holds_in_user_scales(self, tol: float) -> bool:
-        """A row or a variable that has a scaling_factor also passes with 1, in that scale, as its size."""
-        if self.options.nlp_scaling_method != "user-scaling":
-            return True
-        problem, balance, given = self.problem, self.balance, user_scales(self.problem, self.options)
-        violations = (balance.violations - balance.row_noise) * given.rows / problem.scales.rows
-        if (violations[given.rows != 1] > tol).any():
-            return False
-        if given.variables is None or not problem.has_objective:
-            return True
-        sizes = np.maximum(problem.columns / given.variables, balance.x)
-        terms = (
-            balance.terms + balance.curvature_over(balance.x) + abs(problem.scales.objective) / given.objective / sizes
+        if not self.point.gradient.any() and noise.doubts is None:
+            return self._rows_pass(0.0, tol, prefix) or self._rows_pass(noise.rows, tol, prefix)
+        return (
+            self._forces_pass(noise.predicted_forces, tol, prefix)
+            and self._rows_pass(noise.rows, tol, prefix)
+            and self._forces_pass(noise.forces, tol, prefix)
+            and self._differences_suffice()
+            and self._step_passes(tol)
         )
-        return bool((balance.forces * np.minimum(balance.gaps / sizes, 1.0) <= tol * terms)[given.variables != 1].all())
+
+    def is_sharp(self) -> bool:
+        """Of a point that passes: whether its traces and its smallest costs are resolved too. It decides no status."""
+        problem, balance, tol = self.problem, self.balance, self.options.tol
+        if self._step is None:
+            return True
+        terms = balance.terms + balance.curvature.over(balance.x)
+        visible = np.maximum(tol**0.5 * terms, VISIBLE * tol * problem.objective_unit / problem.units)
+        return not ((abs(self._step.bends) > visible) & (self.point.gradient != 0)).any()
+
+    def row_errors(self, noise: Vector | float) -> Vector:
+        return ratio(np.maximum(self.balance.violations - noise, 0.0), self._row_sizes)
 
     @cached_property
-    def _is_shown(self) -> bool:
-        """Whether finite differences, if the derivatives are such, are exact enough to bear out a verdict."""
-        balance, typical, tol = self.balance, self.errors.typical, self.options.loosest_tol
-        doubts = self.problem.force_errors(balance.point.x, balance.multipliers)
+    def _row_sizes(self) -> Vector:
+        return row_sizes(self.problem, self.point)
+
+    def _rows_pass(self, noise: Vector | float, tol: float, prefix: str) -> bool:
+        limit = prefix + "constr_viol_tol"
+        violations = self.balance.violations - (0.0 if limit in self.options.given else noise)
+        return largest(self.row_errors(noise)) <= tol and bool(
+            (violations <= getattr(self.options, limit) * self.problem.scales.rows).all()
+        )
+
+    def _forces_pass(self, noise: Vector, tol: float, prefix: str) -> bool:
+        """Ipopt's dual infeasibility and complementarity. A limit that the user has set is meant to the letter."""
+        problem, balance, options = self.problem, self.balance, self.options
+        beyond_noise = np.maximum(balance.forces - noise, 0.0)
+        errors, _ = self._unsupported(beyond_noise, problem.units, problem.row_units)
+        size = max(problem.objective_unit, largest(self.point.gradient * problem.units) / LARGEST_GRADIENT)
+        if not largest(errors) <= tol * size:
+            return False
+        for limit, is_for_far in ((prefix + "dual_inf_tol", True), (prefix + "compl_inf_tol", False)):
+            forces = balance.forces if limit in options.given else beyond_noise
+            errors, is_far = self._unsupported(forces, problem.columns, problem.scales.rows)
+            if largest(errors[is_far == is_for_far]) > getattr(options, limit) * abs(problem.scales.objective):
+                return False
+        return True
+
+    def _unsupported(self, forces: Vector, units: Vector, row_units: Vector) -> tuple[Vector, Vector]:
+        """Each force and multiplier times its gap, or times one unit if that is less; and where it is."""
+        balance, units = self.balance, np.concatenate((units, row_units))
+        gaps = np.concatenate((balance.gaps, balance.row_gaps))
+        return np.concatenate((forces, balance.weights)) * np.minimum(gaps, units), gaps >= units
+
+    def _differences_suffice(self) -> bool:
+        """Their error excuses a force. On a plateau or under noise it would excuse anything."""
+        balance, doubts = self.balance, self.noise.doubts
         if doubts is None:
             return True
-        terms = balance.terms + balance.curvature_over(typical) + abs(balance.point.objective) / typical
-        is_held = (doubts < balance.forces) & (balance.gaps <= tol * typical)
-        return bool(((doubts <= tol * terms) | is_held).all())
+        steps = difference_steps(self.problem, self.point)
+        is_held = (doubts < balance.forces) & (balance.gaps <= steps)
+        return bool((is_held | (doubts <= RESOLVED * (balance.curvature.over(steps) + RESOLVED * balance.terms))).all())
+
+    def _step_passes(self, tol: float) -> bool:
+        """Newton's step gains little, or else moves little."""
+        balance, point, noise = self.balance, self.point, self.noise
+        lengths, share = self.problem.lengths(point), GAIN_ALLOWANCE * tol
+        bought = balance.weights.dot(np.maximum(balance.violations - noise.rows, 0.0))
+        # At a free minimum the slopes vanish. A far origin inflates the one stand-in, and a constant the other.
+        curved = min(abs(point.objective), balance.curvature.over(lengths).dot(lengths))
+        least = share * tol * curved + ROUNDING * (balance.terms + noise.forces).dot(balance.x)
+        for softness in SOFTNESSES:
+            if softness not in self._steps:
+                self._steps[softness] = newton_step(balance, softness)
+            if (step := self._steps[softness]) is None:
+                continue
+            allowed = least + share * np.minimum(abs(point.gradient), abs(point.gradient + step.bends)).dot(lengths)
+            if noise.doubts is not None:
+                allowed += noise.doubts.dot(np.minimum(abs(step.moves), difference_steps(self.problem, point)))
+            gain = bought + (0.0 if (abs(step.moves) <= share * lengths).all() else step.gain)
+            self._step = step
+            if gain + step.release <= allowed or step.release <= gain:
+                return bool(gain + step.release <= allowed)
+        return False

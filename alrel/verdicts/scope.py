@@ -55,7 +55,7 @@ def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
 def _is_affine(problem: ScaledProblem, point: Point, weights: Vector) -> bool:
     """Two rows that ask different things of the same expression are the common case."""
     matrix, is_used = problem.jacobian, weights[problem.layout.jacobian_pattern[0]] != 0
-    sizes, probes = np.minimum(np.maximum(abs(point.x), problem.typical), problem.upper - problem.lower), 0
+    sizes, probes = np.minimum(np.maximum(abs(point.x), 1.0), problem.upper - problem.lower), 0
     for turn, radius in enumerate(PROBE_RADII):
         far = problem.probe(problem.moved(point.x, radius * sizes * np.roll(problem.layout.irregular_signs, turn)))
         slopes = np.where(is_used, far.jacobian, 0.0)

@@ -1,19 +1,28 @@
 """The evidence that the objective improves without end. Like that of optimality, it holds in any units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from alrel._native import Sparsity, largest
-from alrel._types import Pattern, Vector
+from alrel._types import EPSILON, Pattern, Vector
 from alrel.problem.base import Problem
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 
-RAY_TOLERANCE = 1e-8  # of the terms that cancel along a ray
+STRICT = 1e-12  # of the terms that cancel along a ray. With more, the end of a long wedge would pass for none.
+LEAST_SLOPE = 1e-8  # of its terms, a slope along a ray that is no error of the direction's
 NOISE_LEVELS = (1e-4, 1e-7, 1e-10, 1e-14)  # below which an entry of a direction may be left over from the iteration
-FAR = 1e12  # times a variable's typical size
+FAR, FARTHEST = 1e12, 1e20  # times a variable's size: how far the objective must fall, and how far that is tried
+AS_MUCH, LEAST_DECADES = 0.999, 4
 OVERFLOWING = 1e100  # times the objective's first size
 STEADY = 1e-3  # of its whole fall, the objective must still gain this much when the distance doubles
+
+
+class Ray(NamedTuple):
+    direction: Vector  # in the user's units
+    far: Point | None = None  # a feasible point far out on it, where the objective is not quadratic
 
 
 def unbounded_direction(
@@ -31,21 +40,64 @@ def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector
     """The direction in the user's units, if it satisfies (1.16) once it is cleared of noise."""
     matrix, hessian = problem.jacobian, problem.hessian(point.x, np.zeros(problem.m))
     curvature = problem.layout.hessian_sparsity
-    direction = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower))
-    for level in NOISE_LEVELS:
-        ray = direction * (abs(direction) > level * largest(direction))
+    for ray in _cleared(problem, direction):
         changes = matrix.times(point.jacobian, ray)
         violations = changes * np.isfinite(np.where(changes > 0, problem.row_upper, problem.row_lower))
         bends, bend_terms = curvature.symmetric_times(hessian, ray), curvature.symmetric_times(abs(hessian), abs(ray))
         if (
-            point.gradient.dot(ray) < -100 * RAY_TOLERANCE * abs(point.gradient).dot(abs(ray))
-            and (abs(violations) <= RAY_TOLERANCE * matrix.times(abs(point.jacobian), abs(ray))).all()
-            and (abs(bends) <= RAY_TOLERANCE * bend_terms).all()
+            point.gradient.dot(ray) < -100 * LEAST_SLOPE * abs(point.gradient).dot(abs(ray))
+            and (abs(violations) <= STRICT * matrix.times(abs(point.jacobian), abs(ray))).all()
+            and (abs(bends) <= STRICT * bend_terms).all()
+            and bends.dot(ray) <= EPSILON * bend_terms.dot(abs(ray))
         ):
-            full = np.zeros(len(problem.original.lower))
-            full[problem.layout.variables] = ray / problem.columns
-            return full / largest(full)
+            return _in_users_units(problem, ray)
     return None
+
+
+def falls_along(problem: ScaledProblem, feasible: Vector, direction: Vector) -> Ray | None:
+    """The ray, if the rows hold on it and the objective keeps falling as far as that can be tried."""
+    for ray in _cleared(problem, direction):
+        if far := _far_point(problem, feasible, ray):
+            return Ray(_in_users_units(problem, ray), far)
+    return None
+
+
+def _far_point(problem: ScaledProblem, base: Vector, ray: Vector) -> Point | None:
+    """Each tenfold distance must gain as much as the last one, as it just does under a logarithm."""
+    shown, units = problem.probe(base), np.maximum(problem.units, 1.0)
+    last, last_fall, violations = problem.probe(base + ray), 0.0, abs(problem.shifts(shown.rows))
+    for decades in count():
+        distance, ray = largest(ray / units), 10 * ray
+        if distance >= FARTHEST and decades >= LEAST_DECADES:
+            break
+        far = problem.probe(base + ray)
+        fall, slack = last.objective - far.objective, STRICT * problem.jacobian.times(abs(far.jacobian), abs(far.x))
+        if not (abs(problem.shifts(far.rows)) <= slack + violations).all():
+            return None
+        if fall == np.inf and decades:
+            break
+        if not AS_MUCH * last_fall < fall < np.inf:  # the fall has an end, unless the direction's error explains that
+            is_explained = last_fall - fall <= LEAST_SLOPE * abs(far.gradient).dot(abs(ray))
+            return shown if is_explained and distance > FAR and decades >= LEAST_DECADES else None
+        if distance <= FAR and not largest(problem.shifts(far.rows)):
+            shown = far
+        last, last_fall = far, fall
+    return shown
+
+
+def _cleared(problem: ScaledProblem, direction: Vector) -> Iterator[Vector]:
+    """Without the entries that lead to a bound, and then without ever fewer of the small ones."""
+    direction, kept = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower)), 0
+    for level in NOISE_LEVELS:
+        ray = direction * (abs(direction) > level * largest(direction))
+        if kept != (kept := int(np.count_nonzero(ray))):
+            yield ray
+
+
+def _in_users_units(problem: ScaledProblem, ray: Vector) -> Vector:
+    full = np.zeros(len(problem.original.lower))
+    full[problem.layout.variables] = ray / problem.columns
+    return full / largest(full)
 
 
 def has_run_away(problem: ScaledProblem, far: Point, start: Point) -> bool:
@@ -55,8 +107,8 @@ def has_run_away(problem: ScaledProblem, far: Point, start: Point) -> bool:
     if not fall > 0 or (abs(problem.shifts(far.rows)) > noise + 1e-8 * abs(far.rows)).any():
         return False
     is_open = np.isinf(np.where(step > 0, problem.upper, problem.lower))
-    is_far = largest(step * is_open / problem.typical) > FAR
-    is_overflowing = fall > OVERFLOWING * max(abs(start.objective), largest(start.gradient * problem.typical))
+    is_far = largest(step * is_open / np.maximum(problem.units, 1.0)) > FAR
+    is_overflowing = fall > OVERFLOWING * max(abs(start.objective), largest(start.gradient))
     return bool((is_far or is_overflowing) and -far.gradient.dot(step * is_open) >= STEADY * fall)
 
 

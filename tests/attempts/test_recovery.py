@@ -18,7 +18,7 @@ def test_retries_also_mend_a_start_where_the_model_is_undefined(capsys):
     solver = pyo.SolverFactory("alrel")
     solver.solve(model, load_solutions=False, tee=True)
     log = capsys.readouterr().out
-    assert "Trying in the model's own units" in log and "undefined at this start" not in log
+    assert "Trying other sizes for the variables" in log and "undefined at this start" not in log
     assert solver.result.objective == approx(1, abs=1e-4)  # the best point of a stall
 
 

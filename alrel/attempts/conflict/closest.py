@@ -84,7 +84,7 @@ class Closest:
                 return None
             if closest is None or norm(closest.shifts) > (1 + 1e-4) * norm(smallest.shifts):
                 continue
-            if outcome.has_diverged and largest(closest.point.x / uniform.typical) > FAR:
+            if outcome.has_diverged and largest(closest.point.x) > FAR:
                 return Outcome(Status.INFEASIBLE_AND_UNBOUNDED, smallest, scope)
             if outcome.status is Status.INFEASIBLE:
                 return Outcome(Status.INFEASIBLE, closest, f"{scope} {objective_scope(closest)}")

@@ -14,7 +14,7 @@ from alrel.problem.base import Problem
 from alrel.problem.elastic import Elastic
 from alrel.problem.layout import Layout
 from alrel.problem.limits import OUTWARD, limits_of, moved_limits, with_limits
-from alrel.problem.scaled import Meter, ScaledProblem, Sizes
+from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.problem.scaling import with_function_scales, with_variable_scales
 from alrel.result import SOLVED, Status
 from alrel.verdicts.goals import Conflict
@@ -28,12 +28,17 @@ class Variants:
         self.model, self.start, self.progress = sized.original, start, progress
         self.meter = Meter(progress.counts, progress.times, allows_hessian=sized.meter.allows_hessian)
         self.m = m = len(self.model.row_lower)
-        self.sizes = np.ones(m + len(start))  # the typical ones, of the rows and then the variables
-        self.sizes[sized.layout.rows], self.sizes[m + sized.layout.variables] = sized.sizes.rows, sized.sizes.variables
+        self.units = np.ones(len(start))  # in which the variables are solved for
+        self.units[sized.layout.variables] = 1 / sized.columns
+        point = sized.probe(sized.scaled_x(start))
+        moves = np.maximum(abs(point.x), 1.0)
+        terms = np.maximum(abs(point.rows), sized.jacobian.weighted_row_maxima(point.jacobian, moves))
+        self.sizes = np.r_[np.ones(m), np.maximum(abs(start), self.units)]  # of the rows and then the variables
+        self.sizes[sized.layout.rows] = np.where(terms > 0, terms, np.inf)
 
     def elastic(self, problem: Elastic, is_cautious: bool = False) -> Outcome:
         """If that fails, the candidate is the best feasible point seen, if any."""
-        sizes = Sizes(np.r_[self.sizes[self.m :], np.ones(len(problem.moves))], self.sizes[problem.model.places])
+        sizes = np.r_[self.units, np.ones(len(problem.moves))]
         options, progress = self._options(), self._apart(problem)
         damping = CAUTIOUS_DAMPING if is_cautious else DAMPING
         outcome = _run(self._scaled(problem, sizes, problem.start, options), progress, is_cautious, damping)
@@ -45,7 +50,7 @@ class Variants:
         progress = self._apart(problem)
         for start, changes in ((x, NEAR), (self.start, {})):
             options = self._options(obj_scaling_factor=self.progress.options.obj_scaling_factor, **changes)
-            outcome = _run(self._scaled(problem, self._model_sizes, start, options), progress)
+            outcome = _run(self._scaled(problem, self.units, start, options), progress)
             if outcome.status in SOLVED:
                 return outcome
         unscaled = ScaledProblem(Layout(problem), self.meter)
@@ -55,14 +60,10 @@ class Variants:
     def conflict_among(self, is_kept: Vector, x: Vector) -> Candidate | None:
         """A certificate for the model without its other limits."""
         problem = with_limits(self.model, np.where(is_kept, limits_of(self.model), OUTWARD * np.inf))
-        if attempt := self._scaled(problem, self._model_sizes, x, self._options()):
+        if attempt := self._scaled(problem, self.units, x, self._options()):
             outcome = search(Conflict, without_objective(attempt.problem), x, self._apart(problem))
             return outcome.candidate if outcome.status is Status.INFEASIBLE else None
         return None
-
-    @property
-    def _model_sizes(self) -> Sizes:
-        return Sizes(self.sizes[self.m :], self.sizes[: self.m])
 
     def _apart(self, problem: Problem) -> Progress:
         return self.progress.apart(problem, len(self.start))
@@ -72,11 +73,10 @@ class Variants:
         given = self.progress.options
         return completed(Options({"hessian_approximation": given.hessian_approximation, **changes}))
 
-    def _scaled(self, problem: Problem, sizes: Sizes, x: Vector, options: Options) -> Attempt | None:
+    def _scaled(self, problem: Problem, sizes: Vector, x: Vector, options: Options) -> Attempt | None:
         """None if the problem is undefined at x."""
         layout = Layout(problem)
-        sizes = Sizes(np.maximum(sizes.variables, abs(x))[layout.variables], sizes.rows[layout.rows])
-        sized = with_variable_scales(ScaledProblem(layout, self.meter), sizes, options)
+        sized = with_variable_scales(ScaledProblem(layout, self.meter), sizes[layout.variables], options)
         start = sized.differentiated(placed(sized, sized.scaled_x(x), options)) if layout.n else None
         return Attempt(with_function_scales(sized, start, options), options, x) if start else None
 

@@ -4,7 +4,7 @@ Near a solution this converges in a step or two, and lands exactly on the bounds
 as soon as it stops gaining, it fails, and the interior method takes over.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from alrel.problem.bounds import clip
 from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided
 
 MOST_STEPS, MOST_SETBACKS, MOST_GUESSES = 12, 2, 8
+LANDING_STEPS, LANDING_PENALTY = 2, 1e12
 
 
 class ActiveSetNewton(NewtonSolver):
@@ -27,7 +28,14 @@ class ActiveSetNewton(NewtonSolver):
         self.system = newton_system(setup.problem, setup.options.hessian_approximation)
         self.multipliers: Vector | None = None
         self.steps = self.setbacks = 0
-        self.least_error = np.inf
+        self.least_error, self.damping = np.inf, setup.damping
+
+    def landing(self, iterate: Iterate) -> Iterator[Iterate]:
+        for _ in range(LANDING_STEPS):
+            subproblem = Subproblem(iterate.multipliers, max(iterate.subproblem.penalty, LANDING_PENALTY), self.point.x)
+            if (following := self._step(self._iterate(subproblem, iterate.multipliers, Step()))) is None:
+                return
+            yield (iterate := following)
 
     def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
         is_first = self.multipliers is None
@@ -112,7 +120,9 @@ class ActiveSetNewton(NewtonSolver):
         """The step, the new multipliers, and the forces on the held variables, when active values make these moves."""
         n, system = self.problem.n, self.system
         is_held = np.concatenate((is_active[:n], ~is_active[n:]))
-        if not system.factor(HELD * is_held[:n], np.where(is_held[n:], HELD, 1 / iterate.subproblem.penalty)):
+        if not system.factor(
+            HELD * is_held[:n] + self.damping, np.where(is_held[n:], HELD, 1 / iterate.subproblem.penalty)
+        ):
             return None
         known = np.where(is_held, np.concatenate((moves[:n], -iterate.multipliers)), 0.0)
         residual = np.concatenate((-iterate.lagrangian_gradient, moves[n:]))

@@ -5,13 +5,15 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import EPSILON
 from alrel.inner.newton.primal_dual import PrimalDual
-from alrel.subproblem import GAP_ALLOWANCE, Setup, Subproblem
+from alrel.problem.scaled import LARGEST_GRADIENT
+from alrel.subproblem import GAIN_ALLOWANCE, Setup, Subproblem
 
 # Waechter and Biegler, section 2.1
 TOLERANCE = 10  # a barrier problem is solved when its error is this many times mu
 DECREASE, POWER = 5, 1.5
 LARGE_MULTIPLIER = 100  # errors are relative to multipliers beyond this
 LATE_DECREASE = 30  # the final mu lies so far below the tolerance, and falls by as much if that is not enough
+MARGIN, LEAST_SHARE = 10, 1e-3  # of that factor, what the test's own yardsticks may use up; and their least
 SMALLEST_MU = 1e-60  # a barrier holds x^10 away from its minimum at about mu^(1/10)
 PENALTY_SHARE = 0.01  # of the penalty term, which the barrier's terms together must match
 
@@ -60,9 +62,10 @@ class BarrierRule:
 
     def final(self) -> float:
         """The mu at which the optimality test should pass. If it does not, mu goes on falling."""
-        model, options = self.model, self.options
-        point, scale = model.state.point, abs(model.problem.objective_weight) or 1.0
-        gap = 10 * GAP_ALLOWANCE * max(1.0, abs(point.objective)) / model.barrier.count / 2
-        absolute = max(options.compl_inf_tol * scale, EPSILON * abs(point.objective))
-        wanted = min(options.tol * min(1.0, gap), absolute)
-        return wanted / LATE_DECREASE
+        model, problem, options, point = self.model, self.model.problem, self.options, self.model.state.point
+        unit, slopes = problem.objective_unit or 1.0, abs(point.gradient)
+        by_gain = GAIN_ALLOWANCE * slopes.dot(problem.lengths(point)) / model.barrier.count
+        by_forces = max(unit, largest(slopes * problem.units) / LARGEST_GRADIENT)
+        share = max(LEAST_SHARE, min(1.0, MARGIN * by_gain, MARGIN * by_forces))
+        absolute = max(options.compl_inf_tol * unit, EPSILON * abs(point.objective))
+        return min(options.tol * share, absolute) / LATE_DECREASE

@@ -17,7 +17,7 @@ from alrel.linalg.kkt import HELD, KktSystem
 from alrel.options.declared import Options
 from alrel.problem.bounds import clip, push_inside
 from alrel.problem.row_sizes import relative_violation
-from alrel.problem.scaled import Point, ScaledProblem
+from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided, norm
 
 UNDAMPED = 1e-15
@@ -27,6 +27,7 @@ MOST_HALVINGS = 6
 DECREASE, NATURAL_DECREASE = 1e-3, 0.25  # in a full step, of the violation or else of the step that it calls for
 MOST_GROWTH = 1e3  # of the violation, under the natural test
 CLOSEST, CLOSEST_IF_CUT = 1e-8, 1e-2  # the share of its distance to a bound that a step leaves to a variable
+LEAST_UNIT = 1e-2  # of a variable near zero
 OFF_BOUND = 1e-4
 PATIENCE = 12  # steps without halving the least violation so far
 
@@ -60,7 +61,7 @@ class EquationNewton(NewtonSolver):
     def _arrive(self, subproblem: Subproblem, step: Step) -> Iterate:
         """Each step is computed in the units of its own point, in which every row's largest slope is 1."""
         problem, point = self.problem, self.point
-        self.units = np.maximum(abs(point.x), problem.typical)
+        self.units = np.maximum(abs(point.x), LEAST_UNIT)
         slopes = problem.jacobian.weighted_row_maxima(point.jacobian, self.units)
         self.weights = 1 / np.where(slopes, slopes, 1.0)
         rows, columns = problem.layout.jacobian_pattern
@@ -88,13 +89,18 @@ class EquationNewton(NewtonSolver):
         raise Undecided
 
     def _factor(self, damping: float) -> bool:
+        self.damping = damping
         return self.system.factor(damping, np.where(self.is_active, damping, HELD))
 
     def _move_toward(self, rows: Vector) -> Vector | None:
         """The move, in `units`, that would meet rows with these values."""
         shifts = self.weights * self.problem.shifts(rows)
         solution = self.system.solve(np.concatenate((np.zeros(self.problem.n), shifts)))
-        return None if solution is None else solution[: self.problem.n]
+        if solution is None:
+            return None
+        move, weights = solution[: self.problem.n], solution[self.problem.n :]
+        # Dependent rows that disagree have huge weights. Without damping, their rounding would be all of the move.
+        return None if self.damping == UNDAMPED and ROUNDING * largest(weights) > UNDAMPED * largest(move) else move
 
     def _step(self) -> Step | None:
         problem, trials = self.problem, 0

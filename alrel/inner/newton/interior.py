@@ -3,7 +3,7 @@
 Section numbers are those of Waechter and Biegler (2006).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from alrel.inner.newton.primal_dual import Direction, PrimalDual
 from alrel.inner.newton.saddle import SaddleCheck
 from alrel.inner.newton.softening import Softening
 from alrel.inner.newton.solver import NewtonSolver
-from alrel.linalg.quasi_newton import newton_system
+from alrel.linalg.quasi_newton import newton_system, successor
 from alrel.options.declared import Options
 from alrel.problem.bounds import push_inside
 from alrel.problem.scaled import ScaledProblem
@@ -31,6 +31,7 @@ from alrel.subproblem import InnerSolver, Iterate, Remedy, Setup, Step, Subprobl
 LARGEST_FIRST_MULTIPLIER = 1e3  # section 3.6
 LONGEST_BLIND_STEP = 2  # relative to x, in the mean. Where delta sets its length, a step may end on a plateau.
 LEAST_DAMPED = 1e-8  # of the penalty term. With less, rounding in the Hessian would steer the steps.
+LANDING_DAMPING = 1e-8  # keeps a solution that is not unique from sliding
 FLAT_STEPS_WHEN_STUCK, MOST_FLAT_STEPS = 2, 5  # steps in a row whose gain is hidden by rounding
 
 
@@ -86,6 +87,11 @@ class InteriorNewton(NewtonSolver):
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
         return push_inside(x, problem.lower, problem.upper, options.bound_push)
 
+    def landing(self, iterate: Iterate) -> Iterator[Iterate]:
+        if self.model.barrier.count and self.problem.has_curvature:
+            setup = Setup(self.problem, iterate.point, self.options, damping=LANDING_DAMPING, resumes=self)
+            yield from ActiveSetNewton(setup).landing(iterate)
+
     def first_multipliers(self) -> Vector:
         estimate = self.model.estimate_multipliers(self.point) if self.problem.m and self.expects_feasibility else None
         if estimate is None or largest(estimate) > LARGEST_FIRST_MULTIPLIER:
@@ -134,7 +140,7 @@ class InteriorNewton(NewtonSolver):
         state = model.state
         return Iterate(
             model.subproblem, state.point, state.primal, state.multipliers, reduced, model.y, state.t, state.e,
-            step, merit=state.phi, at_precision_limit=self._is_stuck, next_step=self.inertia.next_step,
+            step, merit=state.phi, at_precision_limit=self._is_stuck,
         )  # fmt: skip
 
     def _adopt(self, subproblem: Subproblem) -> None:
@@ -147,6 +153,7 @@ class InteriorNewton(NewtonSolver):
 
     def _step(self) -> Step | None:
         model = self.model
+        model.system = successor(model.system, model.steps)
         self.softening.free_if_jammed()
         if self.damping:
             self._damp()

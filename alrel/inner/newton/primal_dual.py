@@ -219,7 +219,7 @@ class PrimalDual:
         )
 
     def relative_moves(self, direction: Direction) -> Vector:
-        return direction.primal[: self.n] / np.maximum(abs(self.state.point.x), self.problem.typical)
+        return direction.primal[: self.n] / np.maximum(abs(self.state.point.x), 1.0)
 
     def slope(self, direction: Direction) -> float:
         """The derivative of phi."""

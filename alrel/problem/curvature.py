@@ -1,0 +1,64 @@
+"""The Lagrangian's Hessian at a point: the model's own, or else differences of its gradient."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel._native import Sparsity
+from alrel._types import Pattern, Vector
+from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
+
+MOST_DENSE = 100  # variables. With more, only the diagonal is estimated.
+STEP, LEAST_SHARE = 1e-5, 1e-2  # of a variable's length, and near zero of its unit
+OUTER_STEP = 3.0  # times the step of a gradient that is itself a difference
+
+
+class Curvature(NamedTuple):
+    pattern: Pattern  # of the lower triangle
+    matrix: Sparsity
+    entries: Vector
+    diagonal: Vector
+
+    def over(self, moves: Vector) -> Vector:
+        """The most that each force changes when the variables make moves of these lengths."""
+        return self.matrix.symmetric_times(abs(self.entries), moves)
+
+
+def dense_pattern(n: int) -> Pattern:
+    rows, columns = np.tril_indices(n)
+    return rows.astype(np.int32), columns.astype(np.int32)
+
+
+def difference_steps(problem: ScaledProblem, point: Point) -> Vector:
+    """For differences of the gradient. If that is itself a difference, its steps know the function's noise."""
+    lengths = np.maximum(problem.lengths(point), LEAST_SHARE * np.minimum(problem.units, 1.0))
+    steps = STEP * np.nan_to_num(lengths, nan=1.0) + ROUNDING / STEP * abs(point.x)
+    known = problem.original.difference_steps()
+    return steps if known is None else np.where(inner := problem.scaled_x(known), OUTER_STEP * inner, steps)
+
+
+def curvature_at(problem: ScaledProblem, point: Point, multipliers: Vector) -> Curvature:
+    layout, n, x = problem.layout, problem.n, point.x
+    if problem.has_curvature:
+        assert layout.hessian is not None
+        entries = problem.hessian(x, multipliers)
+        return Curvature(layout.hessian[0], layout.hessian_sparsity, entries, layout.hessian_diagonal(entries))
+    forces = problem.lagrangian_gradient(point, multipliers)
+
+    def change(move: Vector) -> tuple[Vector, Vector]:
+        """The move that the bounds allow, and what it does to the forces."""
+        near = problem.probe(problem.moved(x, move))
+        return near.x - x, problem.lagrangian_gradient(near, multipliers) - forces
+
+    steps = difference_steps(problem, point)
+    if n > MOST_DENSE:
+        moves, changes = change(steps * layout.irregular_signs)
+        pattern, entries = (np.arange(n, dtype=np.int32),) * 2, np.nan_to_num(abs(changes / moves), posinf=0.0)
+        return Curvature(pattern, Sparsity(n, n, *pattern), entries, entries)
+    dense = np.zeros((n, n))
+    for j, move in enumerate(np.diag(steps)):
+        (ahead, more), (back, less) = change(move), change(-move)
+        dense[j] = more / ahead[j] if ahead[j] == back[j] else (more - less) / (ahead[j] - back[j])
+    dense = np.nan_to_num(dense + dense.T, posinf=0.0, neginf=0.0) / 2
+    rows, columns = dense_pattern(n)
+    return Curvature((rows, columns), Sparsity(n, n, rows, columns), dense[rows, columns], dense.diagonal().copy())

@@ -1,0 +1,63 @@
+"""What rounding may cause in the rows and in the forces.
+
+The derivatives predict it. But at a pole, at 0 / 0 or far out on a ripple they predict far more than any move brings
+about, so it counts only as far as a longer move bears it out.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from alrel._types import Vector
+from alrel.problem.scaled import ROUNDING
+from alrel.verdicts.balance import Balance
+
+PROBE = 1e4  # the length of that move, over the rounding of x
+DOUBT_MARGIN = 10  # the error of a difference is itself only estimated
+BORNE_OUT = 1e-2  # of the change that it causes
+
+
+class Noise:
+    def __init__(self, balance: Balance) -> None:
+        self.balance, self.problem, self.point = balance, balance.problem, balance.point
+
+    @cached_property
+    def doubts(self) -> Vector | None:
+        """The error of finite differences in each force. None if the derivatives are exact."""
+        return self.problem.force_errors(self.point.x, self.balance.multipliers) if self.problem.has_objective else None
+
+    @cached_property
+    def rows(self) -> Vector:
+        return np.minimum(self.balance.row_noise, ROUNDING * abs(self.point.rows) + BORNE_OUT * self._changes[0])
+
+    @cached_property
+    def predicted_forces(self) -> Vector:
+        if not self.problem.has_curvature:
+            return self._in_sums + self._changes[1] / PROBE
+        return self._in_sums + self.balance.curvature.over(ROUNDING * self.balance.x)
+
+    @cached_property
+    def forces(self) -> Vector:
+        return np.minimum(self.predicted_forces, self._in_sums + BORNE_OUT * self._changes[1])
+
+    @cached_property
+    def _in_sums(self) -> Vector:
+        return ROUNDING * self.balance.terms + (0.0 if self.doubts is None else DOUBT_MARGIN * self.doubts)
+
+    @cached_property
+    def _changes(self) -> tuple[Vector, Vector]:
+        """Of the rows and of the forces, among three points, since terms may cancel between two.
+
+        The point itself is none of them: its own value may be all rounding.
+        """
+        problem, balance, signs = self.problem, self.balance, self.problem.layout.irregular_signs
+        moves = (PROBE * ROUNDING * balance.x * shape for shape in (signs, signs[::-1] ** 2, -signs / 2))
+        near = [problem.probe(problem.moved(self.point.x, move)) for move in moves]
+        forces = [problem.lagrangian_gradient(each, balance.multipliers) for each in near]
+        return _spread([each.rows for each in near]), _spread(forces)
+
+
+def _spread(values: list[Vector]) -> Vector:
+    first, second, third = values
+    spread = np.fmax(abs(first - second), np.fmax(abs(first - third), abs(second - third)))
+    return np.where(spread < np.inf, spread, 0.0)
