@@ -35,7 +35,7 @@ def is_swamped(problem: ScaledProblem, point: Point) -> bool:
     """Far enough out, rows that contradict each other are even met exactly, by chance."""
     noise, cap = _noise_and_cap(problem, point)
     is_hidden = noise > SWAMPING * cap
-    return is_hidden.any() and bool((abs(point.rows - problem.nearest_bounds(point.rows)) <= noise)[is_hidden].any())
+    return bool(is_hidden.any() and (abs(point.rows - problem.nearest_bounds(point.rows)) <= noise)[is_hidden].any())
 
 
 def _noise_and_cap(problem: ScaledProblem, point: Point) -> tuple[Vector, Vector]:

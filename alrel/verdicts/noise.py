@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from alrel._types import Vector
-from alrel.problem.scaled import ROUNDING
+from alrel.problem.scaled import ROUNDING, Point
 from alrel.verdicts.balance import Balance
 
 PROBE = 1e4  # the length of that move, over the rounding of x
-DOUBT_MARGIN = 10  # the error of a difference is itself only estimated
+MARGIN = 10  # on what is only estimated
 BORNE_OUT = 1e-2  # of the change that it causes
 
 
@@ -28,33 +28,42 @@ class Noise:
 
     @cached_property
     def rows(self) -> Vector:
-        return np.minimum(self.balance.row_noise, ROUNDING * abs(self.point.rows) + BORNE_OUT * self._changes[0])
+        return np.minimum(self.balance.row_noise, ROUNDING * abs(self.point.rows) + BORNE_OUT * self._row_changes)
+
+    @cached_property
+    def violations_nearby(self) -> Vector:
+        """What the moves do not explain of the least violation around the point. At 0 / 0, rounding may fake a root."""
+        least = np.fmin.reduce([abs(self.problem.shifts(each.rows)) for each in self._near])
+        return np.where(least < np.inf, np.maximum(least - MARGIN * self._row_changes, 0.0), 0.0)
 
     @cached_property
     def predicted_forces(self) -> Vector:
         if not self.problem.has_curvature:
-            return self._in_sums + self._changes[1] / PROBE
+            return self._in_sums + self._force_changes / PROBE
         return self._in_sums + self.balance.curvature.over(ROUNDING * self.balance.x)
 
     @cached_property
     def forces(self) -> Vector:
-        return np.minimum(self.predicted_forces, self._in_sums + BORNE_OUT * self._changes[1])
+        return np.minimum(self.predicted_forces, self._in_sums + BORNE_OUT * self._force_changes)
 
     @cached_property
     def _in_sums(self) -> Vector:
-        return ROUNDING * self.balance.terms + (0.0 if self.doubts is None else DOUBT_MARGIN * self.doubts)
+        return ROUNDING * self.balance.terms + (0.0 if self.doubts is None else MARGIN * self.doubts)
 
     @cached_property
-    def _changes(self) -> tuple[Vector, Vector]:
-        """Of the rows and of the forces, among three points, since terms may cancel between two.
+    def _row_changes(self) -> Vector:
+        return _spread([each.rows for each in self._near])
 
-        The point itself is none of them: its own value may be all rounding.
-        """
-        problem, balance, signs = self.problem, self.balance, self.problem.layout.irregular_signs
-        moves = (PROBE * ROUNDING * balance.x * shape for shape in (signs, signs[::-1] ** 2, -signs / 2))
-        near = [problem.probe(problem.moved(self.point.x, move)) for move in moves]
-        forces = [problem.lagrangian_gradient(each, balance.multipliers) for each in near]
-        return _spread([each.rows for each in near]), _spread(forces)
+    @cached_property
+    def _force_changes(self) -> Vector:
+        return _spread([self.problem.lagrangian_gradient(each, self.balance.multipliers) for each in self._near])
+
+    @cached_property
+    def _near(self) -> list[Point]:
+        """Three, since terms may cancel between two. The point's own values may be all rounding."""
+        problem, signs = self.problem, self.problem.layout.irregular_signs
+        moves = (PROBE * ROUNDING * self.balance.x * shape for shape in (signs, signs[::-1] ** 2, -signs / 2))
+        return [problem.probe(problem.moved(self.point.x, move)) for move in moves]
 
 
 def _spread(values: list[Vector]) -> Vector:

@@ -39,14 +39,19 @@ class Optimality:
         tol = getattr(self.options, prefix + "tol")
         if not self._rows_pass(self.balance.row_noise, tol, prefix) or is_swamped(self.problem, self.point):
             return False
-        if not self.point.gradient.any() and noise.doubts is None:
-            return self._rows_pass(0.0, tol, prefix) or self._rows_pass(noise.rows, tol, prefix)
+        is_flat = not self.point.gradient.any() and noise.doubts is None
         return (
-            self._forces_pass(noise.predicted_forces, tol, prefix)
+            (is_flat or self._forces_pass(noise.predicted_forces, tol, prefix))
             and self._rows_pass(noise.rows, tol, prefix)
-            and self._forces_pass(noise.forces, tol, prefix)
-            and self._differences_suffice()
-            and self._step_passes(tol)
+            and not self._is_faked(tol)
+            and (
+                is_flat
+                or (
+                    self._forces_pass(noise.forces, tol, prefix)
+                    and self._differences_suffice()
+                    and self._step_passes(tol)
+                )
+            )
         )
 
     def is_sharp(self) -> bool:
@@ -71,6 +76,11 @@ class Optimality:
         return largest(self.row_errors(noise)) <= tol and bool(
             (violations <= getattr(self.options, limit) * self.problem.scales.rows).all()
         )
+
+    def _is_faked(self, tol: float) -> bool:
+        """Whether a row holds at this point alone. Its slopes then mean nothing either, and so give it no size."""
+        allowed = self.balance.violations + self.noise.rows + tol * np.minimum(self._row_sizes, self.problem.row_units)
+        return bool((self.noise.violations_nearby > allowed).any())
 
     def _forces_pass(self, noise: Vector, tol: float, prefix: str) -> bool:
         """Ipopt's dual infeasibility and complementarity. A limit that the user has set is meant to the letter."""
