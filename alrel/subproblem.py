@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from alrel.options.declared import Options
 from alrel.problem.bounds import clip
 from alrel.problem.scaled import Point, ScaledProblem
 
+NEARLY_FEASIBLE = 1e-4  # a scaled violation that is no longer what holds the steps back
 GAIN_ALLOWANCE = 10  # times tol: the gain sums over every bound, so it gets more room than one term
 
 
@@ -55,7 +56,7 @@ class Step(NamedTuple):
     regularization: float = 0.0
     length: float = 0.0
     trials: int = 0
-    is_softened: bool = False  # under a penalty that was lowered to free the iterate
+    is_restoring: bool = False  # taken for feasibility's sake, after a jam
 
 
 @dataclass(slots=True, eq=False)
@@ -83,14 +84,12 @@ class Traits(NamedTuple):
     penalty_growth: float  # the default of that option
     wanted_decrease: float  # of t at an update; with less, the penalty grows
     hard_penalty: float  # one that holds a feasible point in place
+    other_penalty: float  # the first one of a retry
     max_iter: int  # the default of that option
-    first_patience: float  # iterations without a gain that end the first attempt
-    patience: float  # and those that end another
-    retry_iterations: int  # the most that a retry takes
+    patience: float  # iterations without a gain that end an attempt
     most_failures: int  # subproblems that it may give up in one attempt
     is_second_order: bool  # then each step is worth a subproblem of another solver, and overshoots any tolerance
     needs_quadratic_kernel: bool = False
-    alternative: str = ""  # the inner solver to try when this one has failed
 
 
 class Setup(NamedTuple):
@@ -102,14 +101,8 @@ class Setup(NamedTuple):
     is_cautious: bool = False  # an earlier attempt has failed
     expects_feasibility: bool = True
     damping: float = 0.0  # times mu: holds x in place where only the barrier would move it
+    is_warm: bool = False  # the start all but solves the first subproblem
     resumes: "InnerSolver | None" = None  # one of the same class, that has come to this start in other scales
-
-
-class Remedy(NamedTuple):
-    """Other options to try after a failure."""
-
-    description: str
-    changes: dict[str, Any]
 
 
 class Undecided(Exception):  # noqa: N818
@@ -137,10 +130,6 @@ class InnerSolver(ABC):
     def warm_solvers(cls) -> list[type["InnerSolver"]]:
         """They go first, in turn, when the start brings multipliers."""
         return []
-
-    @classmethod
-    def remedies(cls, problem: ScaledProblem) -> list[Remedy]:
-        return [Remedy("a large penalty", {"penalty_init": cls.traits.hard_penalty})]
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:

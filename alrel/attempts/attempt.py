@@ -33,6 +33,7 @@ class Attempt(NamedTuple):
     patience: float | None = None  # iterations without a gain, if not as many as the inner solver asks
     most_iterations: float = np.inf
     damping: float = 0.0
+    is_warm: bool = False
     inquiry: Inquiry | None = None  # asked when the rows seem to be in conflict
 
 
@@ -65,7 +66,9 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None
         watch.suspicion = Suspicion(attempt.inquiry)
     if attempt.goal is Optimum and problem.has_objective and options.retry:
         watch.runaway = Runaway(problem, start)
-    setup = Setup(problem, start, options, attempt.is_cautious, goal.needs_feasibility, attempt.damping)
+    setup = Setup(
+        problem, start, options, attempt.is_cautious, goal.needs_feasibility, attempt.damping, attempt.is_warm
+    )
     try:
         _run_loops(attempt, solver, setup, watch)
     except Undecided:

@@ -126,7 +126,7 @@ class Progress:
         line = Iteration(
             self.counts.iterations, point.original_objective, absolute_violation, largest(iterate.residual),
             step.barrier, iterate.subproblem.penalty, step.norm, step.regularization, step.length, step.trials,
-            follows_update, seeks_feasibility or self.is_apart or step.is_softened,
+            follows_update, seeks_feasibility or self.is_apart or step.is_restoring,
         )  # fmt: skip
         self.history.append(line)
         self.log.iteration(line)

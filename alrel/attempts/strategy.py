@@ -53,9 +53,12 @@ class Strategy:
             if (start := repair_start(sized, x, options)) is None:
                 return Outcome(Status.EVALUATION_ERROR, None, f"{cause} Give a start, or bounds, within its domain.")
         first = self._cold_attempt(start, duals, options)
-        inquiry = (lambda x: self._recover(first, start).evidence.inquire(x)) if options.retry else None
+        inquiry = (lambda *where: self._recover(first, start).evidence.inquire(*where)) if options.retry else None
+        before = self.progress.counts.iterations
         outcome = run_attempt(first._replace(inquiry=inquiry), self.progress, first.problem.convert(start, sized))
-        return outcome if outcome.status in SOLVED or not options.retry else self._recover(first, start).run(outcome)
+        if outcome.status in SOLVED or not options.retry:
+            return outcome
+        return self._recover(first, start).run(outcome, self.progress.counts.iterations - before)
 
     def _recover(self, first: Attempt, start: Point) -> "Recovery":
         from alrel.attempts.recovery import Recovery  # start-up time
@@ -87,7 +90,7 @@ class Strategy:
         traits = self.inner.traits
         problem, x = with_function_scales(self.sized, start, options), self.sized.original_x(start.x)
         attempt = Attempt(problem, options, x, *PRESETS[options.preset], duals, patience=np.inf)
-        if options.retry and traits.first_patience < np.inf:
+        if options.retry and traits.patience < np.inf:
             most_iterations = max(LEAST_FIRST_ITERATIONS, options.max_iter / 3)
-            return attempt._replace(patience=traits.first_patience, most_iterations=most_iterations)
+            return attempt._replace(patience=traits.patience, most_iterations=most_iterations)
         return attempt

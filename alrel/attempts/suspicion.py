@@ -1,34 +1,31 @@
 """Notices within an attempt that the rows may be in conflict. It decides nothing, so it can afford to be wrong."""
 
-import math
 from collections.abc import Callable
 
 from alrel._types import Vector
 from alrel.problem.scaled import ScaledProblem
+from alrel.records import Record
 from alrel.subproblem import Iterate
 from alrel.verdicts.infeasible import reachable_share
 
-Inquiry = Callable[[Vector], bool]  # gets the iterate in the user's units, and returns whether the attempt should end
+Inquiry = Callable[[ScaledProblem, Vector], bool]  # gets x in the user's units, and says whether the attempt should end
 
-LARGEST_SHARE, LEAST_RUN = 1e-2, 3
-FIRST_ITERATIONS = 6  # a start near the bounds is often jammed for so long
+LARGEST_SHARE = 1e-2  # of the violation, that the slopes could remove
+IDLE, IDLE_RESTORING = 8, 25  # iterations in which the violation has not halved
 
 
 class Suspicion:
-    """While the violation does not halve, counts the iterates whose multipliers look like a certificate."""
+    """Asks once: when the violation stays while the multipliers look like a certificate, or a restoration drags on."""
 
     def __init__(self, inquiry: Inquiry) -> None:
-        self.inquiry, self.record = inquiry, math.inf
-        self.seen = self.run = 0
-        self.has_asked = False
+        self.inquiry, self.violation, self.has_asked = inquiry, Record(), False
 
-    def is_borne_out(self, problem: ScaledProblem, iterate: Iterate, violation: float) -> bool:
-        self.seen += 1
-        if violation < self.record / 2:
-            self.record, self.run = violation, 0
-        elif self.seen > FIRST_ITERATIONS and not self.has_asked:
-            is_sign = reachable_share(problem, iterate.point, iterate.multipliers) < LARGEST_SHARE
-            self.run = self.run + 1 if is_sign else 0
-            self.has_asked = self.run == LEAST_RUN
-            return self.has_asked and self.inquiry(problem.original_x(iterate.point.x))
-        return False
+    def is_borne_out(self, problem: ScaledProblem, iterate: Iterate, violation: float, ends_subproblem: bool) -> bool:
+        if self.has_asked or (not ends_subproblem and self.violation.beats(violation)):
+            return False
+        idle = self.violation.idle
+        self.has_asked = (idle >= IDLE_RESTORING and iterate.step.is_restoring) or (
+            (idle >= IDLE or (ends_subproblem and idle > 0 and not iterate.step.is_restoring))
+            and reachable_share(problem, iterate.point, iterate.multipliers) < LARGEST_SHARE
+        )
+        return self.has_asked and self.inquiry(problem, problem.original_x(iterate.point.x))

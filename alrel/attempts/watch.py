@@ -9,26 +9,15 @@ from alrel._native import largest
 from alrel._types import Vector
 from alrel.attempts.progress import Progress, Stop, StopAll
 from alrel.attempts.runaway import Runaway
+from alrel.attempts.stalls import Stalls
 from alrel.attempts.suspicion import Suspicion
-from alrel.multipliers.penalty import PENALTY_RULES
 from alrel.problem.scaled import ScaledProblem
 from alrel.problem.scaling import rescaled
 from alrel.result import Status
-from alrel.subproblem import Iterate, norm
+from alrel.subproblem import Iterate
 from alrel.verdicts.goals import Goal
 from alrel.verdicts.unbounded import OVERFLOWING, Ray
 
-# What counts as a gain
-ERROR_DECREASE, SHIFT_DECREASE = 0.8, 0.99
-OBJECTIVE_DECREASE, MERIT_DECREASE = 1e-5, 1e-4  # relative
-NEARLY_FEASIBLE = 1e-2  # further out, a lower value may only have been bought with violation
-# Iterations without one
-IDLE_AT_PRECISION_LIMIT, IDLE_BEFORE_SETTLING = 10, 20
-# An update is idle if t keeps more than this share. Under a fixed penalty, t may fall slowly and still vanish.
-IDLE_SHARE, IDLE_SHARE_AT_FIXED_PENALTY = 0.9, 0.999
-MOST_IDLE_UPDATES, MOST_UPDATES_WITHOUT_A_STEP = 40, 1000
-HUGE_MULTIPLIER = 1e9  # on the scaled problem
-POLE = 1e20  # a regularization so large that x no longer moves
 LANDING_PERIOD = 10  # iterates close to a solution, from one try to the next. The first is at the second such iterate.
 LATE = 10  # iterates with neither a barrier nor a violation to speak of
 SCALING_PERIOD, OUTGROWN = 5, 1e4  # the scales are checked after this many iterations, or when x is this large
@@ -51,16 +40,12 @@ class Watch:
     def __init__(
         self, goal: Goal, progress: Progress, patience: float, most_iterations: float, may_rescale: bool
     ) -> None:
-        """The attempt has stalled after `patience` iterations without a gain."""
         self.goal, self.progress, self.options = goal, progress, goal.options
-        self.patience, self.last_iteration = patience, progress.counts.iterations + most_iterations
+        self.stalls, self.last_iteration = Stalls(goal, patience), progress.counts.iterations + most_iterations
         self.is_started = self.follows_update = self.has_diverged = False
-        self.idle = self.idle_at_precision_limit = self.failures = self.idle_updates = self.empty_updates = 0
-        self.violation = self.first_objective = self.objective_unit = self.last_change = math.inf
-        self.records = dict.fromkeys(("violation", "residual", "barrier", "objective", "shift"), math.inf)
-        self.may_rescale, self.since_scaling = may_rescale, 0
-        self.close = self.settled = 0
-        self.stage: object = None
+        self.violation = self.first_objective = self.objective_unit = math.inf
+        self.may_rescale = may_rescale
+        self.since_scaling = self.failures = self.close = self.settled = 0
         self.penalty_sum, self.weighted_sum = 0.0, np.zeros(len(self.problem.original.lower))
 
     @property
@@ -89,7 +74,9 @@ class Watch:
         self._check_divergence(iterate)
         self._check_limits()
         self._check_conflict(iterate)
-        self._check_stall(iterate)
+        self.stalls.check(iterate, self.violation)
+        if self.progress.counts.iterations >= self.last_iteration:
+            raise Stop(Status.STALLED, "progress is too slow")
         return self._check_scales(iterate)
 
     def follow(self, goal: Goal) -> None:
@@ -99,12 +86,11 @@ class Watch:
         self.goal = goal
         self.first_objective *= ratio
         self.objective_unit *= ratio
-        self.records["objective"] *= ratio
-        self.records["barrier"] *= ratio
-        self.records["residual"] = self.last_change = math.inf
+        self.stalls.follow(goal)
 
     def observe_update(self, iterate: Iterate) -> None:
         self._conclude(self.goal.verdict_after_subproblem(iterate))
+        self._check_conflict(iterate, ends_subproblem=True)
         self.failures += iterate.failed
         if self.failures >= self.most_failures:
             raise Stop(Status.STALLED, "no acceptable step was found")
@@ -151,11 +137,13 @@ class Watch:
             self.has_diverged = point.objective < self.first_objective
             raise Stop(Status.STALLED, "the iterates diverge")
 
-    def _check_conflict(self, iterate: Iterate) -> None:
+    def _check_conflict(self, iterate: Iterate, ends_subproblem: bool = False) -> None:
         progress = self.progress
         if self.suspicion and not progress.has_feasible_point:
             before = progress.counts.iterations
-            if self.suspicion.is_borne_out(self.problem, iterate, progress.history[-1].primal_infeasibility):
+            if self.suspicion.is_borne_out(
+                self.problem, iterate, progress.history[-1].primal_infeasibility, ends_subproblem
+            ):
                 raise Stop(Status.INFEASIBLE, "the rows are in conflict")
             self.last_iteration += progress.counts.iterations - before
 
@@ -168,50 +156,8 @@ class Watch:
             if better := rescaled(self.problem, iterate.point, self.start, self.settled > LATE):
                 raise Rescale(better)
 
-    def _check_stall(self, iterate: Iterate) -> None:
-        has_gained, step = self._has_gained(iterate), iterate.step
-        is_at_limit = iterate.at_precision_limit or step.regularization > POLE
-        self.idle = 0 if has_gained else self.idle + 1
-        self.idle_at_precision_limit = 0 if has_gained else self.idle_at_precision_limit + is_at_limit
-        if self.idle_at_precision_limit >= IDLE_AT_PRECISION_LIMIT:
-            raise Stop(Status.STALLED, "rounding errors prevent further progress")
-        if self.idle == IDLE_BEFORE_SETTLING and self.goal.settles_for(iterate):
-            raise Stop(Status.STALLED)
-        if self.idle >= self.patience or self.progress.counts.iterations >= self.last_iteration:
-            raise Stop(Status.STALLED, "progress is too slow")
-
-    def _has_gained(self, iterate: Iterate) -> bool:
-        objective, merit, barrier, records = iterate.point.objective, iterate.merit, iterate.step.barrier, self.records
-        errors = {"violation": self.violation, "residual": largest(iterate.residual), "barrier": barrier}
-        gains = {name: error for name, error in errors.items() if error < ERROR_DECREASE * records[name]}
-        if self.violation <= NEARLY_FEASIBLE and objective + OBJECTIVE_DECREASE * abs(objective) < records["objective"]:
-            gains["objective"] = objective
-        # Progress on the subproblem counts as long as that stays the same.
-        if (stage := (iterate.subproblem, barrier)) != self.stage:
-            self.stage, records["merit"] = stage, merit
-        is_lower = merit + MERIT_DECREASE * abs(merit) + barrier / 10 < records["merit"]
-        if is_lower and largest(iterate.row_error) <= NEARLY_FEASIBLE:
-            gains["merit"] = merit
-        if not self.goal.needs_feasibility:
-            shift = norm(self.problem.shifts(iterate.point.rows))
-            if shift < SHIFT_DECREASE * records["shift"]:
-                gains["shift"] = shift
-        records.update(gains)
-        return bool(gains)
-
     def _check_updates(self, iterate: Iterate) -> None:
-        """An infeasible model shows in multipliers that grow while the violation stays."""
-        change = largest(iterate.change)
-        share = IDLE_SHARE if PENALTY_RULES[self.options.penalty_rule].can_grow else IDLE_SHARE_AT_FIXED_PENALTY
-        is_idle = change > max(share * self.last_change, self.options.tol) and self.violation > self.options.tol
-        self.last_change = change
-        self.idle_updates = self.idle_updates + 1 if is_idle else 0
-        self.empty_updates = 0 if iterate.step.trials else self.empty_updates + 1
-        is_hopeless = self.idle_updates >= MOST_IDLE_UPDATES or (
-            is_idle and largest(iterate.multipliers) > HUGE_MULTIPLIER
-        )
-        if (is_hopeless and self.goal.needs_feasibility) or self.empty_updates >= MOST_UPDATES_WITHOUT_A_STEP:
-            raise Stop(Status.STALLED, "the violation does not fall as the multipliers grow")
+        self.stalls.check_update(iterate, self.violation)
 
 
 class PaperWatch(Watch):

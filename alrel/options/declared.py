@@ -178,6 +178,11 @@ class Options:
     mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton.")
     bound_push: float = _positive(1e-2, "How far inner=newton moves the scaled start from its bounds.")
     retry: bool = _other(True, bool, "After a failure, try other means, and look for the closest feasible problem.")
+    explain: bool = _other(
+        True,
+        bool,
+        "For an infeasible model, look for the closest feasible problem. With no, there is only the verdict.",
+    )
     repair: bool = _other(True, bool, "For an infeasible model, also look for the fewest limits that must give way.")
 
     # sIPOPT's

@@ -9,20 +9,20 @@ from alrel._native import largest
 from alrel.multipliers.errors import paper_errors
 from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
+from alrel.records import Record
 from alrel.result import Status
 from alrel.subproblem import Iterate, Traits
-from alrel.verdicts.infeasible import conflict_error, shift_error
+from alrel.verdicts.infeasible import CERTIFIED, conflict_error, shift_error
 from alrel.verdicts.optimality import Optimality
 from alrel.verdicts.zeros import with_exact_zeros
 
 MOST_SHARPENING = 15  # iterations that may follow an optimal one, to resolve its traces
-MOST_POLISHING = 3  # and those that may follow a certificate
+MOST_POLISHING = 3  # and those that may follow a certificate, or fail to halve its error
 POLISHED = 0.03  # times tol: the error that ends them
 NEAR, CLOSE = (
     300,
     10,
 )  # times acceptable_tol, a violation that is worth the test; times tol, errors that show a solution
-MOST_IDLE = 8  # iterations that do not improve on a usable certificate. Rounding is then likely in the way.
 STILL = 1e-3  # times acceptable_tol: a smaller relative change of the objective is no progress
 
 
@@ -136,8 +136,12 @@ class SmallestShift(Goal):
     """A feasible point, or one whose shift cannot be made smaller nearby."""
 
     needs_feasibility = False
-    least_error = 1e-5  # the largest that a fallback may have
-    polishing = idle = 0
+    least_error = CERTIFIED  # the largest that a fallback may have
+    polishing = 0
+
+    def __init__(self, problem: ScaledProblem, options: Options, traits: Traits) -> None:
+        super().__init__(problem, options, traits)
+        self.errors = Record()
 
     def verdict(self, iterate: Iterate, violation: float, follows_update: bool) -> Status | None:
         if violation <= self.options.tol:
@@ -146,11 +150,12 @@ class SmallestShift(Goal):
         error = shift_error(self.problem, iterate.point, iterate.change)
         if error < self.least_error:
             error = max(error, self.further_error(iterate))
-        self.idle = 0 if error < self.least_error / 2 or not self.fallback else self.idle + 1
         if error < self.least_error:
             self.least_error, self.fallback = error, Finding(Status.INFEASIBLE, self.problem, iterate)
+        if self.fallback:
+            self.errors.beats(error)
         self.polishing += self.least_error <= self.options.tol and not follows_update
-        is_done = error <= POLISHED * self.options.tol or self.polishing > MOST_POLISHING or self.idle >= MOST_IDLE
+        is_done = error <= POLISHED * self.options.tol or max(self.polishing, self.errors.idle + 1) > MOST_POLISHING
         return Status.INFEASIBLE if is_done else None
 
     def feasible_verdict(self, iterate: Iterate) -> Status | None:

@@ -10,6 +10,7 @@ from alrel.problem.row_sizes import is_residue, row_terms
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 from alrel.verdicts.balance import Balance, ratio
 
+CERTIFIED = 1e-5  # the largest error of a certificate: what may be left of a slope, relative to its terms
 NOISE_LEVELS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # below which a row's weight may be left over from the iteration
 
 

@@ -8,19 +8,19 @@ from alrel._native import largest
 from alrel._types import Vector
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.verdicts.infeasible import certificates
+from alrel.verdicts.infeasible import CERTIFIED, certificates
 
 NOISE_LEVELS = (1e-6, 1e-9, 0.0)
 PROBE_RADII = (0.1, 1.0, -1.0, 10.0, -10.0)  # relative to each variable's size
 LEAST_PROBES = 2  # at which the rows must be defined
-CANCELLED = 1e-5  # what may be left of a slope, relative to its terms
 
 
 class Scope(IntEnum):
     LOCAL = 0
-    CANCELLING = 1  # the sum's gradient is the same at distant points. That is evidence, and no proof.
-    CONVEX = 2
-    LINEAR = 3
+    SEEMS_CONVEX = 1  # at distant points too. That spares other starts, but the verdict is still told as local.
+    CANCELLING = 2  # the sum's gradient is the same at distant points. That is evidence, and no proof.
+    CONVEX = 3
+    LINEAR = 4
 
 
 def scope_of(problem: ScaledProblem, point: Point, multipliers: Vector, tol: float) -> Scope:
@@ -28,15 +28,22 @@ def scope_of(problem: ScaledProblem, point: Point, multipliers: Vector, tol: flo
     if problem.layout.degrees[1] <= 1:
         return Scope.LINEAR
     sparsest_first = certificates(problem, point, multipliers, tol, NOISE_LEVELS)
-    weights = next((weights for error, weights in sparsest_first if error <= CANCELLED), None)
+    weights = next((weights for error, weights in sparsest_first if error <= CERTIFIED), None)
     if weights is None:
         return Scope.LOCAL
     degree = problem.original.degrees()[1][problem.layout.rows][weights != 0].max()
     if degree <= 1:
         return Scope.LINEAR
-    if degree == 2 and is_convex(problem, problem.hessian(point.x, weights)):
+    is_convex_here = problem.has_curvature and is_convex(problem, problem.hessian(point.x, weights))
+    if degree == 2 and is_convex_here:
         return Scope.CONVEX
-    return Scope.CANCELLING if _is_affine(problem, point, weights) else Scope.LOCAL
+    distant = _distant_points(problem, point, weights)
+    if len(distant) < LEAST_PROBES:
+        return Scope.LOCAL
+    if all(_has_same_slopes(problem, point, far, weights) for far in distant):
+        return Scope.CANCELLING
+    seems_convex = is_convex_here and all(is_convex(problem, problem.hessian(far.x, weights)) for far in distant)
+    return Scope.SEEMS_CONVEX if seems_convex else Scope.LOCAL
 
 
 def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
@@ -52,16 +59,20 @@ def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
     return solver.factor(np.r_[entries, np.full(problem.n, 1e-12)]) == 0
 
 
-def _is_affine(problem: ScaledProblem, point: Point, weights: Vector) -> bool:
+def _distant_points(problem: ScaledProblem, point: Point, weights: Vector) -> list[Point]:
+    """Where the weighted rows are defined. The slopes of the others are left out."""
+    is_used, signs = weights[problem.layout.jacobian_pattern[0]] != 0, problem.layout.irregular_signs
+    sizes = np.minimum(np.maximum(abs(point.x), 1.0), problem.upper - problem.lower)
+    moves = (radius * sizes * np.roll(signs, turn) for turn, radius in enumerate(PROBE_RADII))
+    points = [problem.probe(problem.moved(point.x, move)) for move in moves]
+    for far in points:
+        far.jacobian = np.where(is_used, far.jacobian, 0.0)
+    return [far for far in points if np.isfinite(largest(far.jacobian))]
+
+
+def _has_same_slopes(problem: ScaledProblem, point: Point, far: Point, weights: Vector) -> bool:
     """Two rows that ask different things of the same expression are the common case."""
-    matrix, is_used = problem.jacobian, weights[problem.layout.jacobian_pattern[0]] != 0
-    sizes, probes = np.minimum(np.maximum(abs(point.x), 1.0), problem.upper - problem.lower), 0
-    for turn, radius in enumerate(PROBE_RADII):
-        far = problem.probe(problem.moved(point.x, radius * sizes * np.roll(problem.layout.irregular_signs, turn)))
-        slopes = np.where(is_used, far.jacobian, 0.0)
-        if np.isfinite(largest(slopes)):
-            probes += 1
-            terms = matrix.transposed_times(abs(slopes) + abs(point.jacobian), abs(weights))
-            if (abs(matrix.transposed_times(slopes - point.jacobian, weights)) > CANCELLED * terms).any():
-                return False
-    return probes >= LEAST_PROBES
+    terms = problem.jacobian.transposed_times(abs(far.jacobian) + abs(point.jacobian), abs(weights))
+    return bool(
+        (abs(problem.jacobian.transposed_times(far.jacobian - point.jacobian, weights)) <= CERTIFIED * terms).all()
+    )

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel._native import Sparsity, largest
-from alrel._types import EPSILON, Pattern, Vector
+from alrel._types import EPSILON, TINY, Pattern, Vector
+from alrel.linalg.kkt import HELD, KktSystem
 from alrel.problem.base import Problem
+from alrel.problem.curvature import curvature_at
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 
 STRICT = 1e-12  # of the terms that cancel along a ray. With more, the end of a long wedge would pass for none.
 LEAST_SLOPE = 1e-8  # of its terms, a slope along a ray that is no error of the direction's
 NOISE_LEVELS = (1e-4, 1e-7, 1e-10, 1e-14)  # below which an entry of a direction may be left over from the iteration
 FAR, FARTHEST = 1e12, 1e20  # times a variable's size: how far the objective must fall, and how far that is tried
+DRIFT = 1e-3  # of its terms: a row that changes less along a step is one that the ray keeps to
 AS_MUCH, LEAST_DECADES = 0.999, 4
 OVERFLOWING = 1e100  # times the objective's first size
 STEADY = 1e-3  # of its whole fall, the objective must still gain this much when the distance doubles
@@ -56,10 +59,28 @@ def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector
 
 def falls_along(problem: ScaledProblem, feasible: Vector, direction: Vector) -> Ray | None:
     """The ray, if the rows hold on it and the objective keeps falling as far as that can be tried."""
-    for ray in _cleared(problem, direction):
+    for cleared in _cleared(problem, direction):
+        ray = _along_rows(problem, feasible, cleared)
         if far := _far_point(problem, feasible, ray):
             return Ray(_in_users_units(problem, ray), far)
     return None
+
+
+def _along_rows(problem: ScaledProblem, base: Vector, ray: Vector) -> Vector:
+    """A step also drifts between a row's limits. This is the nearest direction that keeps such rows as they are."""
+    point = problem.probe(base)
+    jacobian = point.jacobian
+    changes, terms = problem.jacobian.times(jacobian, ray), problem.jacobian.times(abs(jacobian), abs(ray))
+    is_limited = np.isfinite(np.where(changes > 0, problem.row_upper, problem.row_lower))
+    if not STRICT < largest(changes * is_limited / (terms + TINY)) < DRIFT:
+        return ray
+    rows, columns = problem.layout.jacobian_pattern
+    system = KktSystem(problem, (np.empty(0, np.int32),) * 2)
+    system.set_jacobian(jacobian * ray[columns] / (terms[rows] + TINY))  # each entry changes in proportion to itself
+    is_bent = curvature_at(problem, point, np.zeros(problem.m)).diagonal != 0  # the objective has steered these
+    is_factored = system.factor(np.where(is_bent, 1.0, STRICT), np.where(abs(changes) < DRIFT * terms, EPSILON, HELD))
+    solution = system.solve(np.r_[np.zeros(problem.n), -changes / (terms + TINY)]) if is_factored else None
+    return ray if solution is None else ray * (1 + solution[: problem.n])
 
 
 def _far_point(problem: ScaledProblem, base: Vector, ray: Vector) -> Point | None:

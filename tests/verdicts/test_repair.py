@@ -283,13 +283,13 @@ def test_a_certificate_that_holds_everywhere_needs_no_restart(rows, reason, caps
     alrel.solve(write(model_of(lambda x, y: x**2 + y**2, *rows, x=var(1), y=var(1))), print_level=3)
     log = capsys.readouterr().out
     assert reason in log and "Checking whether the rows are in conflict" in log
-    assert "perturbed" not in log and "Stopped because" not in log
+    assert "another start" not in log and "Stopped because" not in log
 
 
 def test_starts_that_agree_end_the_doubt(capsys):
     alrel.solve(write(batch_reactor(100)), print_level=3)
     log = capsys.readouterr().out
-    assert log.count("That conflict may be local") == 3 and "Trying a start" not in log
+    assert "to find a feasible point from another start" in log and "a nearby start" not in log
 
 
 def test_a_local_minimum_of_the_violation_is_no_verdict(capsys):
@@ -300,4 +300,4 @@ def test_a_local_minimum_of_the_violation_is_no_verdict(capsys):
     model.row = pyo.Constraint(expr=model.x[0] ** 3 - 3 * model.x[0] <= -4)
     model.objective = pyo.Objective(expr=model.x[0] ** 2)
     assert alrel.solve(write(model), print_level=3).x == approx(-2.1958233)
-    assert "That conflict may be local" in capsys.readouterr().out
+    assert "to find a feasible point from another start" in capsys.readouterr().out

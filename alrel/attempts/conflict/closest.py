@@ -34,12 +34,16 @@ NOT_OPTIMIZED = "The objective could not be optimized under this shift."
 
 
 def verdict_scope(evidence: Evidence) -> str:
-    return f"{REASONS[evidence.scope]}, so no point meets them all." if evidence.scope else LOCAL
+    return f"{REASONS[evidence.scope]}, so no point meets them all." if evidence.scope in REASONS else LOCAL
 
 
 def scaled_verdict(evidence: Evidence) -> Outcome:
     least = min(evidence.stationary, key=lambda each: norm(each.shifts))
     return Outcome(Status.INFEASIBLE, least, f"{verdict_scope(evidence)} {SCALED} {NOT_OPTIMIZED}")
+
+
+def bare_verdict(evidence: Evidence) -> Outcome:
+    return scaled_verdict(evidence)._replace(reason=verdict_scope(evidence), has_shifts=False)
 
 
 class Closest:
@@ -63,9 +67,9 @@ class Closest:
         return None
 
     def describe(self, smallest: Candidate) -> str:
-        if scope := scope_of(*smallest, self.progress.options.tol):
+        if (scope := scope_of(*smallest, self.progress.options.tol)) in REASONS:
             return f"{REASONS[scope]}, so no shift is smaller."
-        return f"{verdict_scope(self.evidence)} {LOCAL_SHIFT}" if self.evidence.scope else LOCAL
+        return f"{verdict_scope(self.evidence)} {LOCAL_SHIFT}" if self.evidence.scope in REASONS else LOCAL
 
     def best_under(self, smallest: Candidate, direction: Vector | None) -> Outcome | None:
         """None if a feasible point turns up. `direction` is one along which a quadratic objective is unbounded."""

@@ -1,10 +1,11 @@
-"""Looks for a feasible point, keeps the certificates that it finds instead, and says when they are enough."""
+"""Looks for a feasible point, keeps the certificates that it finds instead, and says what doubt they leave."""
+
+from enum import Enum, auto
 
 from alrel._types import Vector
 from alrel.attempts.attempt import Attempt
-from alrel.attempts.conflict.search import search, without_objective
+from alrel.attempts.conflict.search import MOST_ITERATIONS, search, without_objective
 from alrel.attempts.progress import Candidate, Progress
-from alrel.attempts.starts import perturbed
 from alrel.problem.limits import pressures
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status
@@ -13,10 +14,17 @@ from alrel.verdicts.goals import Conflict
 from alrel.verdicts.infeasible import conflict_error
 from alrel.verdicts.scope import Scope, scope_of
 
-# By the number of variables and rows: the radii of the starts that must lead back to the same shift.
-# A smaller model gets every retry, since they cost it little.
-SECOND_OPINIONS = ((1000, (1.0,)), (100, (1.0, 1.0, 10.0)))
-SAME = 1e-3  # the relative difference of two shifts that agree
+LEAST_INQUIRY = 100  # iterations that it may take, or as many as the solve has so far
+ALIKE = 0.9  # the cosine of two certificates that agree
+
+
+class Doubt(Enum):
+    """That the model is infeasible."""
+
+    NONE = auto()  # a certificate holds far beyond its point
+    LITTLE = auto()  # the certificates are local, but every start has led to the same
+    SOME = auto()  # the violation has several minima, and one of them may be zero
+    FULL = auto()  # there is no certificate, or there is a feasible point
 
 
 class Evidence:
@@ -24,29 +32,36 @@ class Evidence:
         self.first, self.progress = first, progress
         self.stationary: list[Candidate] = []  # points whose scaled shift cannot be made smaller nearby
         self.scope = Scope.LOCAL  # the widest among theirs
-        self._is_confirmed = self._was_questioned = False
+        self._is_disputed = False
 
     @property
-    def is_enough(self) -> bool:
-        """No further start is worth its time."""
-        return (self.scope is not Scope.LOCAL or self._is_confirmed) and not self.progress.has_feasible_point
+    def doubt(self) -> Doubt:
+        if self.progress.has_feasible_point or not self.stationary:
+            return Doubt.FULL
+        if self.scope is not Scope.LOCAL:
+            return Doubt.NONE
+        return Doubt.SOME if self._is_disputed else Doubt.LITTLE
 
-    def inquire(self, x: Vector) -> bool:
+    def inquire(self, problem: ScaledProblem, x: Vector) -> bool:
         """Answers an attempt's suspicion."""
-        if self.stationary:
-            return False
         self.progress.log.note("The violation has stopped falling. Checking whether the rows are in conflict.")
-        self.seek_feasibility(self.first.problem, x)
-        if not self.is_enough:
-            found = "They can be met" if self.progress.has_feasible_point else "That is not certain"
-            self.progress.log.note(f"{found}. Going on with the attempt.")
-        return self.is_enough
+        if (
+            self._search(
+                problem if self.stationary else self.first.problem,
+                x,
+                max(LEAST_INQUIRY, self.progress.counts.iterations),
+            )
+            and not self.progress.has_feasible_point
+        ):
+            return True
+        found = "They can be met" if self.progress.has_feasible_point else "That is not certain"
+        self.progress.log.note(f"{found}. Going on with the attempt.")
+        return False
 
-    def seek_feasibility(self, problem: ScaledProblem, x: Vector) -> bool:
-        found = self._search(problem, x)
-        if found and not self.is_enough and not self._was_questioned:
-            self._was_questioned = True
-            self._is_confirmed = self._is_found_again(found)
+    def seek_feasibility(self, problem: ScaledProblem, x: Vector, most_iterations: int = MOST_ITERATIONS) -> bool:
+        found = self._search(problem, x, most_iterations)
+        if self.stationary:
+            self._is_disputed |= found is None or self._weights(found).dot(self._weights(self.stationary[0])) < ALIKE
         return self.progress.has_feasible_point
 
     def pressures(self) -> Vector:
@@ -63,25 +78,18 @@ class Evidence:
         else:
             self._search(self.first.problem, smallest.x)
 
-    def _search(self, problem: ScaledProblem, x: Vector) -> Candidate | None:
-        outcome = search(Conflict, without_objective(problem), x, self.progress)
+    def _search(self, problem: ScaledProblem, x: Vector, most_iterations: int = MOST_ITERATIONS) -> Candidate | None:
+        outcome = search(Conflict, without_objective(problem), x, self.progress, most_iterations=most_iterations)
         if outcome.status is not Status.INFEASIBLE or outcome.candidate is None:
             return None
         self._keep(outcome.candidate)
         return outcome.candidate
 
+    def _weights(self, found: Candidate) -> Vector:
+        """Those of the first attempt's rows. Unlike the shifts, they hardly depend on the scales of the search."""
+        weights = found.shifts * found.problem.scales.rows**2 / self.first.problem.scales.rows
+        return weights / norm(weights)
+
     def _keep(self, found: Candidate) -> None:
         self.stationary.append(found)
         self.scope = max(self.scope, scope_of(*found, self.progress.options.tol))
-
-    def _is_found_again(self, found: Candidate) -> bool:
-        """Where other starts lead elsewhere, the violation has several minima, and one of them may be zero."""
-        problem = found.problem
-        radii = next((radii for size, radii in SECOND_OPINIONS if problem.n + problem.m > size), ())
-        for seed, radius in enumerate(radii):
-            self.progress.log.note(f"That conflict may be local. Checking from a start perturbed by {radius:.0%}.")
-            x = problem.original_x(perturbed(problem, problem.scaled_x(self.first.x), radius, seed))
-            again = self._search(problem, x)
-            if again is None or norm(again.shifts - found.shifts) > SAME * norm(found.shifts):
-                return False
-        return bool(radii)

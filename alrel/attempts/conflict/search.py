@@ -8,21 +8,37 @@ from alrel.attempts.attempt import Attempt, Outcome, run_attempt
 from alrel.attempts.progress import Progress
 from alrel.problem.scaled import ScaledProblem
 from alrel.verdicts.goals import Goal
+from alrel.verdicts.infeasible import reachable_share
 
 MOST_ITERATIONS = 400
 # The first penalty term, for each bound, beside a scaled objective. It stays well above the barrier's terms and
 # rounding however far the shift then falls.
 PULL = 1e6
 BARRIER_SHARE, DAMPING = 0.1, 0.01
+WARM, WARM_SHARE = (
+    1e-2,
+    1e-4,
+)  # a start from which less than this share of the violation can be removed; and mu's of that
+LEAST_REACHABLE = 1e-8
 
 
 def without_objective(problem: ScaledProblem) -> ScaledProblem:
     return problem.with_scales(problem.scales._replace(objective=0.0))
 
 
-def search(goal: type[Goal], problem: ScaledProblem, x: Vector, progress: Progress, pull: float = PULL) -> Outcome:
-    point = problem.evaluate(problem.clip(problem.scaled_x(x)))
+def search(
+    goal: type[Goal],
+    problem: ScaledProblem,
+    x: Vector,
+    progress: Progress,
+    pull: float = PULL,
+    most_iterations: int = MOST_ITERATIONS,
+) -> Outcome:
+    """An attempt that ends at a conflict has all but found the smallest shift, and a large barrier would lose it."""
+    point = problem.differentiated(problem.clip(problem.scaled_x(x)))
     shifts = problem.shifts(point.rows) if point else np.ones(1)
+    reachable = max(LEAST_REACHABLE, reachable_share(problem, point, -shifts)) if point else np.inf
+    is_warm = reachable < WARM
     bounds = 1 + np.count_nonzero(np.r_[np.isfinite(problem.lower), np.isfinite(problem.upper), problem.is_inequality])
     options = progress.options.but(
         method="multipliers",
@@ -31,9 +47,9 @@ def search(goal: type[Goal], problem: ScaledProblem, x: Vector, progress: Progre
         penalty_rule="rate",
         rate=0.1,
         penalty_init=pull * bounds / max(shifts.dot(shifts), 1e-16),
-        mu_init=BARRIER_SHARE * pull,
+        mu_init=pull * (WARM_SHARE * reachable if is_warm else BARRIER_SHARE),
         bound_push=min(1e-2, max(largest(shifts), 1e-8)),
         zeta=None,
     )
-    attempt = Attempt(problem, options, x, goal, may_rescale=False, most_iterations=MOST_ITERATIONS, damping=DAMPING)
-    return run_attempt(attempt, progress)
+    attempt = Attempt(problem, options, x, goal, may_rescale=False, most_iterations=most_iterations, damping=DAMPING)
+    return run_attempt(attempt._replace(is_warm=is_warm), progress, point if is_warm else None)

@@ -86,4 +86,4 @@ def _run(attempt: Attempt | None, progress: Progress, is_cautious: bool = False,
     if attempt is None:
         return Outcome(Status.STALLED, None)
     attempt = attempt._replace(is_cautious=is_cautious, damping=damping, most_iterations=MOST_ITERATIONS)
-    return run_attempt(attempt._replace(inquiry=lambda _: True), progress)
+    return run_attempt(attempt._replace(inquiry=lambda *_: True), progress)

@@ -4,8 +4,8 @@ import numpy as np
 
 from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
-from alrel.attempts.conflict.closest import NOT_OPTIMIZED, Closest, scaled_verdict
-from alrel.attempts.conflict.evidence import Evidence
+from alrel.attempts.conflict.closest import NOT_OPTIMIZED, Closest, bare_verdict, scaled_verdict
+from alrel.attempts.conflict.evidence import Doubt, Evidence
 from alrel.attempts.conflict.repair import Relaxation, RepairSearch
 from alrel.attempts.conflict.variants import Variants
 from alrel.attempts.conflict.weighted import weighted_closest
@@ -49,13 +49,16 @@ class Verdict:
 
     def _work(self, direction: Vector | None) -> None:
         evidence, closest, smallest = self.evidence, Closest(self.evidence, self.ends), None
-        if evidence.is_enough:
+        if evidence.doubt in (Doubt.NONE, Doubt.LITTLE):
             self.outcome = scaled_verdict(evidence)._replace(has_shifts=not self.is_weighted)
-        if not (self.is_weighted and evidence.stationary):
+        if not evidence.stationary or (self.progress.options.explain and not self.is_weighted):
             smallest = closest.smallest_shift()
         if smallest and not evidence.stationary:
             evidence.certify(smallest)
         if not evidence.stationary or self.progress.has_feasible_point:
+            return
+        if not self.progress.options.explain:
+            self.outcome = bare_verdict(evidence)
             return
         if self.is_weighted:
             self.outcome = weighted_closest(self.variants, evidence, direction)

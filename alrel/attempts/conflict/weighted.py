@@ -7,7 +7,7 @@ import numpy as np
 
 from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
-from alrel.attempts.conflict.closest import LOCAL, NOT_OPTIMIZED, objective_scope, verdict_scope
+from alrel.attempts.conflict.closest import LOCAL, NOT_OPTIMIZED, REASONS, objective_scope, verdict_scope
 from alrel.attempts.conflict.evidence import Evidence
 from alrel.attempts.conflict.variants import Variants
 from alrel.problem.elastic import SquaredElastic
@@ -45,7 +45,8 @@ def weighted_closest(variants: Variants, evidence: Evidence, direction: Vector |
         return Outcome(Status.INFEASIBLE, hard or conflict, reason, has_shifts=False, may_have_repair=not hard)
 
     x, is_linear = least.x[: len(variants.start)], conflict.problem.layout.degrees[1] <= 1
-    scope = SMALLEST if is_linear else f"{verdict_scope(evidence)} {SMALLEST_NEARBY}" if evidence.scope else LOCAL
+    nearby = f"{verdict_scope(evidence)} {SMALLEST_NEARBY}" if evidence.scope in REASONS else LOCAL
+    scope = SMALLEST if is_linear else nearby
     log.note("Looking for the best objective under that shift.")
     best = variants.relaxed(np.where(is_soft, np.maximum(excesses(model, x), 0.0), 0.0), x)
     if best.status in SOLVED and best.candidate:

@@ -16,6 +16,7 @@ from alrel.inner.newton.solver import NewtonSolver
 from alrel.linalg.kkt import HELD
 from alrel.linalg.quasi_newton import newton_system
 from alrel.problem.bounds import clip
+from alrel.records import Record
 from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided
 
 MOST_STEPS, MOST_SETBACKS, MOST_GUESSES = 12, 2, 8
@@ -28,7 +29,7 @@ class ActiveSetNewton(NewtonSolver):
         self.system = newton_system(setup.problem, setup.options.hessian_approximation)
         self.multipliers: Vector | None = None
         self.steps = self.setbacks = 0
-        self.least_error, self.damping = np.inf, setup.damping
+        self.error, self.damping = Record(0.1), setup.damping
 
     def landing(self, iterate: Iterate) -> Iterator[Iterate]:
         for _ in range(LANDING_STEPS):
@@ -64,9 +65,7 @@ class ActiveSetNewton(NewtonSolver):
         )
 
     def _is_gaining(self, iterate: Iterate) -> bool:
-        error = max(largest(iterate.residual), largest(iterate.row_error))
-        self.setbacks += error > 0.9 * self.least_error
-        self.least_error = min(self.least_error, error)
+        self.setbacks += not self.error.beats(max(largest(iterate.residual), largest(iterate.row_error)))
         self.steps += 1
         return self.steps <= MOST_STEPS and self.setbacks <= MOST_SETBACKS
 

@@ -15,7 +15,7 @@ LARGE_MULTIPLIER = 100  # errors are relative to multipliers beyond this
 LATE_DECREASE = 30  # the final mu lies so far below the tolerance, and falls by as much if that is not enough
 MARGIN, LEAST_SHARE = 10, 1e-3  # of that factor, what the test's own yardsticks may use up; and their least
 SMALLEST_MU = 1e-60  # a barrier holds x^10 away from its minimum at about mu^(1/10)
-PENALTY_SHARE = 0.01  # of the penalty term, which the barrier's terms together must match
+BALANCE = 100  # the most by which the penalty term may outweigh the barrier's terms, without jamming the steps
 
 
 class BarrierRule:
@@ -57,7 +57,7 @@ class BarrierRule:
         """The next subproblem's mu. A harder penalty will move the point, and a barrier small beside it would jam."""
         model, t = self.model, self.model.state.t
         if subproblem.penalty > model.subproblem.penalty and model.barrier.count and self.expects_feasibility:
-            return max(model.mu, PENALTY_SHARE * subproblem.penalty * t.dot(t) / model.barrier.count)
+            return max(model.mu, subproblem.penalty * t.dot(t) / (BALANCE * model.barrier.count))
         return model.mu
 
     def final(self) -> float:

@@ -18,6 +18,7 @@ from alrel.options.declared import Options
 from alrel.problem.bounds import clip, push_inside
 from alrel.problem.row_sizes import relative_violation
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
+from alrel.records import Record
 from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided, norm
 
 UNDAMPED = 1e-15
@@ -39,7 +40,7 @@ class EquationNewton(NewtonSolver):
         self.system.solver.pivot_strictly()
         self.nearly_feasible = setup.options.loosest_tol
         self.iterate: Iterate | None = None
-        self.idle, self.least_violation = 0, np.inf
+        self.record = Record()
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
@@ -52,7 +53,7 @@ class EquationNewton(NewtonSolver):
             self.iterate = self._arrive(subproblem, Step())
             if accepts(self.iterate):
                 return self.iterate
-        while self.idle < PATIENCE and (step := self._step()):
+        while self.record.idle < PATIENCE and (step := self._step()):
             self.iterate = self._arrive(subproblem, step)
             if accepts(self.iterate):
                 return self.iterate
@@ -68,9 +69,7 @@ class EquationNewton(NewtonSolver):
         self.system.set_jacobian(point.jacobian * self.weights[rows] * self.units[columns])
         shifts = problem.shifts(point.rows)
         self.is_active, self.violation = ~problem.is_inequality | (shifts != 0), norm(self.weights * shifts)
-        self.idle += 1
-        if self.violation < self.least_violation / 2:
-            self.idle, self.least_violation = 0, self.violation
+        self.record.beats(self.violation)
         multipliers = self._multipliers()
         reduced = problem.lagrangian_gradient(point, multipliers)
         return Iterate(subproblem, point, point.x, multipliers, reduced, reduced, np.zeros(problem.m), -shifts, step)

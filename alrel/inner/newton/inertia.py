@@ -1,30 +1,47 @@
 """Makes the subproblem locally convex by adding delta to the Hessian's diagonal (Waechter and Biegler, section 3.1)."""
 
+import numpy as np
+
 from alrel.inner.newton.primal_dual import Direction, PrimalDual
 
 FIRST, SMALLEST, LARGEST = 1e-4, 1e-20, 1e40
 FIRST_GROWTH, GROWTH, DECREASE = 100, 8, 3
 NEGLIGIBLE = 1e-8
-RETRY_PERIOD = 3  # while delta is needed, only every third step spends a factorization on doing without it
+RETRY_PERIOD = 3  # once delta was needed so often in a row, only every third step tries to do without it
 
 
 class InertiaCorrection:
     def __init__(self, model: PrimalDual) -> None:
         self.model = model
         self.delta = 0.0  # of the last direction
-        self._last_needed = 0.0
+        self.last_needed, self._run = 0.0, 0
 
-    def direction(self, to_zero_mu: bool = False) -> Direction | None:
+    def gauss_newton_direction(self) -> Direction | None:
+        """Newton's if the subproblem is convex here. Else without the rows' curvature, which vanishes with r."""
         model = self.model
         model.linearize()
+        if model.factor(0.0) and (direction := model.solve(model.stationarity, model.state.e)):
+            self.delta = 0.0
+            return direction
+        model.system.linearize(model.state.point, np.zeros(model.problem.m))
+        return self._convexified()
+
+    def direction(self, to_zero_mu: bool = False) -> Direction | None:
+        self.model.linearize()
+        return self._convexified(to_zero_mu)
+
+    def _convexified(self, to_zero_mu: bool = False) -> Direction | None:
+        model = self.model
         residual = model.gradient if to_zero_mu else model.stationarity
-        delta = self.delta / DECREASE if self.delta > NEGLIGIBLE and model.steps % RETRY_PERIOD else 0.0
+        is_habit = self._run > RETRY_PERIOD and self._run % RETRY_PERIOD and self.delta > NEGLIGIBLE
+        delta = self.delta / DECREASE if is_habit else 0.0
         while delta < LARGEST:
             if model.factor(delta) and (direction := model.solve(residual, model.state.e, is_rough=to_zero_mu)):
-                self.delta, self._last_needed = delta, delta or self._last_needed
+                self.delta, self.last_needed = delta, delta or self.last_needed
+                self._run = self._run + 1 if delta else 0
                 return direction
             if delta:
-                delta *= GROWTH if self._last_needed else FIRST_GROWTH
+                delta *= GROWTH if self.last_needed else FIRST_GROWTH
             else:
-                delta = max(SMALLEST, self._last_needed / DECREASE) if self._last_needed else FIRST
+                delta = max(SMALLEST, self.last_needed / DECREASE) if self.last_needed else FIRST
         return None

@@ -19,20 +19,20 @@ from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import FilterSearch, Found, search_augmented_lagrangian
 from alrel.inner.newton.predictor import corrected_step
 from alrel.inner.newton.primal_dual import Direction, PrimalDual
+from alrel.inner.newton.restoration import Restoration
 from alrel.inner.newton.saddle import SaddleCheck
-from alrel.inner.newton.softening import Softening
 from alrel.inner.newton.solver import NewtonSolver
 from alrel.linalg.quasi_newton import newton_system, successor
 from alrel.options.declared import Options
 from alrel.problem.bounds import push_inside
 from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import InnerSolver, Iterate, Remedy, Setup, Step, Subproblem, norm
+from alrel.subproblem import InnerSolver, Iterate, Setup, Step, Subproblem, norm
 
 LARGEST_FIRST_MULTIPLIER = 1e3  # section 3.6
-LONGEST_BLIND_STEP = 2  # relative to x, in the mean. Where delta sets its length, a step may end on a plateau.
+LONGEST_BLIND_STEP = 2  # relative to x, in the mean. Once f has shown to be not convex, a step may end on a plateau.
 LEAST_DAMPED = 1e-8  # of the penalty term. With less, rounding in the Hessian would steer the steps.
 LANDING_DAMPING = 1e-8  # keeps a solution that is not unique from sliding
-FLAT_STEPS_WHEN_STUCK, MOST_FLAT_STEPS = 2, 5  # steps in a row whose gain is hidden by rounding
+FLAT_STEPS_WHEN_STUCK = 2  # steps in a row whose gain is hidden by rounding
 
 
 class Caution(NamedTuple):
@@ -50,20 +50,21 @@ class InteriorNewton(NewtonSolver):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.options, self.expects_feasibility = setup.options, setup.expects_feasibility
-        self.damping = setup.damping
+        self.damping, self.is_warm = setup.damping, setup.is_warm
         self.caution = CAUTIOUS if setup.is_cautious else BOLD
         system = newton_system(self.problem, self.options.hessian_approximation)
         self.model = model = PrimalDual(self.problem, system, self.options.mu_init, self.caution.reach)
         self.barrier_rule = BarrierRule(model, setup)
         self.inertia = InertiaCorrection(model)
-        self.softening = Softening(model, setup.expects_feasibility)
+        self.restoration = Restoration(model, self.options.mu_init)
+        self.may_restore = setup.expects_feasibility
         self.saddles = SaddleCheck(
             model, self.inertia, self.options.tol, 1.0 if self.expects_feasibility else self.options.mu_init
         )
         self.previous: PrimalDual | None = None
         if isinstance(setup.resumes, InteriorNewton):
             self.previous = setup.resumes.model
-            self.softening.resume(setup.resumes.softening)
+            self.restoration.spell = setup.resumes.restoration.spell
         self.iterate: Iterate | None = None
         self.slope = np.inf  # of the last step
         self.flat_steps = 0
@@ -74,14 +75,6 @@ class InteriorNewton(NewtonSolver):
     @classmethod
     def warm_solvers(cls) -> list[type[InnerSolver]]:
         return [ActiveSetNewton, WarmInterior]
-
-    @classmethod
-    def remedies(cls, problem: ScaledProblem) -> list[Remedy]:
-        small = min(1e-4, 1e-2 / (problem.n + problem.m))  # many bounds together outweigh the objective
-        return [
-            Remedy("a small barrier and a stricter line search", {"mu_init": small}),
-            Remedy("a small penalty", {"penalty_init": 10.0, "penalty_growth": 10.0}),
-        ]
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
@@ -112,7 +105,6 @@ class InteriorNewton(NewtonSolver):
         else:
             self._adopt(subproblem)
         while True:
-            self.softening.harden()
             if not (self.is_led_by_predictor and self._may_predict()):
                 self.barrier_rule.lower(self.slope, self._is_stuck)
             step = self._step()
@@ -123,9 +115,16 @@ class InteriorNewton(NewtonSolver):
                 return self.iterate
 
     def _start(self, subproblem: Subproblem) -> None:
-        self.model.start(self.point, subproblem, self.options.bound_push)
-        if not self.expects_feasibility:  # then mu is far from 1
-            self.model.z = self.model.mu / self.model.state.distances
+        model, point = self.model, self.point
+        if self.is_warm:
+            model.start_warm(point, subproblem, self._warm_multipliers(subproblem))
+        else:
+            model.start(point, subproblem, self.options.bound_push)
+            if not self.expects_feasibility:  # then mu is far from 1
+                model.z = model.mu / model.state.distances
+
+    def _warm_multipliers(self, subproblem: Subproblem) -> Vector:
+        return subproblem.row_terms(self.problem, self.point.rows)[1]
 
     @property
     def _is_stuck(self) -> bool:
@@ -152,33 +151,33 @@ class InteriorNewton(NewtonSolver):
             self.model.differentiate()
 
     def _step(self) -> Step | None:
-        model = self.model
+        model, restoration = self.model, self.restoration
         model.system = successor(model.system, model.steps)
-        self.softening.free_if_jammed()
-        if self.damping:
+        if restoration.is_jammed and not (self.may_restore and restoration.begin()):
+            restoration.recenter()
+        restoration.go_on()
+        if self.damping and not restoration.spell:
             self._damp()
-        direction, found = self._predicted_step() if self._may_predict() else (self.inertia.direction(), None)
+        direction, found = self._predicted_step() if self._may_predict() else (self._direction(), None)
         self.is_led_by_predictor = found is not None and found.length < 1 and self.problem.layout.is_quadratic_program
         if direction and self._starts_far(direction):
             return self._step()
         if direction and not found:
             found = self._search(direction)
-        if direction and not found and self.softening.soften():
-            direction = self.inertia.direction()
-            found = self._search(direction) if direction else None
+        if direction and not found and self.may_restore and restoration.begin() and (direction := self._direction()):
+            found = self._search(direction)
         if direction and not found:
             found = search_augmented_lagrangian(model, direction)
             model.filter.clear()
-        if direction and not found and self.flat_steps < MOST_FLAT_STEPS:
-            # Nothing measurable is left to gain, though the bound multipliers may still move.
-            self.flat_steps = max(FLAT_STEPS_WHEN_STUCK, self.flat_steps + 1)
-            found = Found(model.state, direction, 0.0, 1)
         if not found:
             return None
         model.move(found.state, found.direction.primal, found.direction.corrections)
         model.steps += 1
-        self.softening.note_step(found.length)
+        restoration.note_step(found.length, found.trials)
         return self._describe(found)
+
+    def _direction(self) -> Direction | None:
+        return self.inertia.gauss_newton_direction() if self.restoration.spell else self.inertia.direction()
 
     def _starts_far(self, first: Direction) -> bool:
         is_due, self.may_start_far = self.may_start_far and first.longest < JAMMED and not self.inertia.delta, False
@@ -187,9 +186,7 @@ class InteriorNewton(NewtonSolver):
         return is_due  # either way, the factors are now those of another matrix
 
     def _may_predict(self) -> bool:
-        is_regular = self.expects_feasibility and not (
-            self.inertia.delta or self.softening.is_active or self.flat_steps
-        )
+        is_regular = self.expects_feasibility and not (self.inertia.delta or self.restoration.spell or self.flat_steps)
         return is_regular and self.model.mu > 0 and self.model.mu > self.barrier_rule.final()
 
     def _predicted_step(self) -> tuple[Direction | None, Found | None]:
@@ -214,11 +211,11 @@ class InteriorNewton(NewtonSolver):
 
     def _describe(self, found: Found) -> Step:
         size = largest(found.direction.primal)
-        return Step(self.model.mu, size, self.inertia.delta, found.length, found.trials, self.softening.is_active)
+        return Step(self.model.mu, size, self.inertia.delta, found.length, found.trials, bool(self.restoration.spell))
 
     def _search(self, direction: Direction) -> Found | None:
         model = self.model
-        self.slope = model.slope(direction)
+        self.slope, self.search.is_restoring = model.slope(direction), bool(self.restoration.spell)
         if (
             self._is_flat(direction)
             and (new := model.trial(direction, direction.longest))
@@ -227,7 +224,7 @@ class InteriorNewton(NewtonSolver):
             self.flat_steps += 1
             return Found(new, direction, direction.longest, 1)
         if (
-            self.inertia.delta
+            self.inertia.last_needed
             and not self.problem.m
             and (length := norm(model.relative_moves(direction)) / model.n**0.5)
         ):
@@ -260,15 +257,17 @@ class WarmInterior(InteriorNewton):
     MOST_STEPS, SHORTEST_STEP, MU_SHARE = 45, 1e-9, 3e-3
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(setup._replace(options=setup.options.but(mu_init=self.MU_SHARE * setup.options.tol)))
-        self.softening = Softening(self.model, expects_feasibility=False)  # that would forget the multipliers
+        super().__init__(
+            setup._replace(options=setup.options.but(mu_init=self.MU_SHARE * setup.options.tol), is_warm=True)
+        )
+        self.may_restore = False  # that would forget the multipliers
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
         return problem.clip(x)
 
-    def _start(self, subproblem: Subproblem) -> None:
-        self.model.start_warm(self.point, subproblem)
+    def _warm_multipliers(self, subproblem: Subproblem) -> Vector:
+        return subproblem.multipliers
 
     def _step(self) -> Step | None:
         step = super()._step() if self.model.steps < self.MOST_STEPS else None

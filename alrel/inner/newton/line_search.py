@@ -11,6 +11,7 @@ THETA_MARGIN, PHI_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
 MOST_CORRECTIONS = 4
 UNDERSHOOT, UNDERSHOT_BEFORE_DOUBLING = 1.15, 2
 SHORTENED_BEFORE_UNCHECKED = 3
+GROWTH, RESTORING_GROWTH = 10, 2  # the most by which one step may multiply the violation
 
 
 class Found(NamedTuple):
@@ -22,6 +23,8 @@ class Found(NamedTuple):
 
 class FilterSearch:
     """A step must reduce theta or phi, and must not return to a pair that the filter holds (section 2.3)."""
+
+    is_restoring = False
 
     def __init__(self, model: PrimalDual, theta_growth: float) -> None:
         self.model = model
@@ -44,7 +47,8 @@ class FilterSearch:
             state = self.model.trial(direction, length)
             if state and self._accepts(state, length):
                 self.shortened = self.shortened + 1 if trials > 1 else 0
-                return self._extend(Found(state, direction, length, trials))
+                accepted = Found(state, direction, length, trials)
+                return self._extend(accepted) or accepted
             if state and trials == 1 and (found := self._correct(state, length) or self._leap(state, direction)):
                 self.shortened = 0
                 return found
@@ -64,7 +68,7 @@ class FilterSearch:
         # Steps longer than this promise so much decrease in phi that they must deliver it.
         self._switch = min(theta, 1e100) ** 1.1 / min(-slope, 1e100) ** 2.3 if slope < -1e-100 else math.inf
 
-    def _extend(self, found: Found) -> Found:
+    def _extend(self, found: Found) -> Found | None:
         """Doubles a full step that gains more than its quadratic model promised, if the last ones did so too.
 
         Newton's method creeps down an exponential, toward a flat minimum, and away from a pole.
@@ -86,7 +90,7 @@ class FilterSearch:
             if not (state and state.phi < best.state.phi and state.theta <= found.state.theta + 1e-12):
                 break
             best = Found(state, direction, 1.0, 1 + doublings)
-        return best if best is found or model.problem.differentiate(best.state.point) else found
+        return best if best is not found and model.problem.differentiate(best.state.point) else None
 
     def _accepts(self, new: State, length: float) -> bool:
         old = self.model.state
@@ -107,8 +111,10 @@ class FilterSearch:
         return True
 
     def _is_sane(self, new: State) -> bool:
-        phi = self.model.state.phi
-        return new.theta <= self.largest_theta and new.phi - phi <= 1e5 * max(10.0, abs(phi))
+        old, violation = self.model.state, float(abs(self.model.state.r).sum())
+        if abs(new.r).sum() > (RESTORING_GROWTH * violation if self.is_restoring else GROWTH * max(1.0, violation)):
+            return False
+        return new.theta <= self.largest_theta and new.phi - old.phi <= 1e5 * max(10.0, abs(old.phi))
 
     def _is_bought_with_error(self, new: State, gain: float) -> bool:
         """Whether theta grows, and at the multipliers' prices costs more than phi gains."""

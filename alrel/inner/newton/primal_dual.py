@@ -74,9 +74,9 @@ class PrimalDual:
         self.state = self._state(point, primal, *self.barrier.measure(primal), subproblem.multipliers)
         self.z = np.ones(self.barrier.count)
 
-    def start_warm(self, point: Point, subproblem: Subproblem) -> None:
+    def start_warm(self, point: Point, subproblem: Subproblem, multipliers: Vector) -> None:
         """With the forces that the multipliers imply. x hardly moves, since steep rows magnify the least push."""
-        multipliers, (lower, upper) = subproblem.multipliers, self.bounds
+        lower, upper = self.bounds
         forces = np.concatenate((self.problem.lagrangian_gradient(point, multipliers), -multipliers[self.slack_rows]))
         pressures = np.maximum([forces, -forces], 0.0)
         room = np.fmin(self.mu / pressures, np.minimum(WARM_ROOM, (upper - lower) / 4))

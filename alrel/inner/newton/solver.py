@@ -10,14 +10,12 @@ class NewtonSolver(InnerSolver):
         penalty_growth=100,
         wanted_decrease=0.25,
         hard_penalty=1e14,
+        other_penalty=10,
         max_iter=10_000,
-        first_patience=100,
-        patience=50,
-        retry_iterations=400,
+        patience=100,
         most_failures=1,  # it fails only when it is lost
         is_second_order=True,
         needs_quadratic_kernel=True,
-        alternative="asa",
     )
 
     @staticmethod

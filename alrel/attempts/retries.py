@@ -1,0 +1,59 @@
+"""What a solve may try after its first attempt has failed, and what that may cost."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import NamedTuple
+
+from alrel.attempts.conflict.evidence import Doubt
+
+
+class When(Enum):
+    PASSED_OVER = auto()  # the last solution is worse than a feasible point seen before
+    CLUELESS = auto()  # there is neither a feasible point nor a certificate
+    IN_CONFLICT = auto()  # there is a local certificate, and no feasible point
+    INFEASIBLE = auto()  # there is no feasible point
+    FEASIBLE = auto()
+    SCALED = auto()  # the user has not switched the scaling off
+    NEWTON_FAILS = auto()  # there is a feasible point, and the user has left the inner solver to alrel
+    ALWAYS = auto()
+
+
+class Kind(Enum):
+    SEARCH = auto()  # for a feasible point or a certificate, without the objective
+    SOLVE = auto()
+    HOLD = auto()  # solve from the best feasible point, under a penalty that holds it in place
+    SOFT = auto()  # solve under the inner solver's other first penalty
+    GRADIENT = auto()  # solve without second derivatives, which a kink misleads
+
+
+class Retry(NamedTuple):
+    when: When
+    kind: Kind
+    description: str
+    radius: float = 0.0  # by which the start is perturbed, relative to each variable's size
+    resizes: bool = False  # the variables get the sizes that the first attempt did not choose
+    options: Mapping[str, float] = {}
+
+
+def _near(distance: float) -> dict[str, float]:
+    return {"mu_init": distance, "bound_push": distance}
+
+
+# Each time, the first that applies and has not been tried.
+RETRIES = (
+    Retry(When.PASSED_OVER, Kind.HOLD, "again from that point", options=_near(1e-8)),
+    Retry(When.CLUELESS, Kind.SEARCH, "to find a feasible point"),
+    Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0, resizes=True),
+    Retry(When.SCALED, Kind.SOLVE, "other sizes for the variables", resizes=True),
+    Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point", options=_near(1e-5)),
+    Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", 10.0),
+    Retry(When.ALWAYS, Kind.SOLVE, "a small barrier and a nearby start", 0.1, options={"mu_init": 1e-4}),
+    Retry(When.ALWAYS, Kind.SOFT, "another penalty"),
+    Retry(When.ALWAYS, Kind.SOLVE, "another start", 1.0),
+    Retry(When.ALWAYS, Kind.SOLVE, "a distant start", 10.0),
+    Retry(When.NEWTON_FAILS, Kind.GRADIENT, "inner=asa"),
+)
+
+# In multiples of the first attempt's iterations: no retry begins once those before it have taken so many.
+BUDGETS = {Doubt.NONE: 0, Doubt.LITTLE: 2, Doubt.SOME: 5, Doubt.FULL: 25}
+LEAST_FIRST, LEAST_RETRY = 20, 200  # iterations that a first attempt counts for; and that a retry may take

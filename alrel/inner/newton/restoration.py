@@ -1,0 +1,109 @@
+"""The one answer to a jam: a subproblem whose penalty term is in balance with the barrier, and outweighs the objective.
+
+Steps jam where the penalty is so hard beside the barrier that they aim far beyond the bounds, or beyond where the rows
+are linear. The balanced subproblem is in effect a sum of squared violations, so its steps are Levenberg and
+Marquardt's. Once the violation has fallen tenfold, the old penalty and barrier return. Where it does not fall, the
+multiplier loop raises the penalty as ever, and the multipliers become a certificate of infeasibility.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alrel._native import largest
+from alrel.inner.newton.primal_dual import PrimalDual
+from alrel.problem.scaled import LARGEST_GRADIENT
+from alrel.records import Record
+from alrel.subproblem import NEARLY_FEASIBLE
+
+SHORT_STEP, SHORT_STEPS = 0.01, 3  # so many in a row are a jam
+SLOW_STEPS = 5  # short ones where the rows are met; or any that hardly lower the violation, under a strain
+STRAIN = 1e7  # a scaled multiplier
+BARRIER = 1e3  # mu, over the violation up to mu_init. The objective then has next to no say.
+WEIGHT = 10  # the penalty term, over the barrier's terms
+FALL = 10
+DAMPING_CHANGE = 3
+
+
+@dataclass
+class Spell:
+    """A restoration under way."""
+
+    penalty: float  # to return to
+    mu: float
+    goal: float = 0.0  # the violation that ends it
+    damping: float = 1.0
+
+
+class Restoration:
+    def __init__(self, model: PrimalDual, mu_init: float) -> None:
+        self.model, self.mu_init = model, mu_init
+        self.spell: Spell | None = None
+        self._short_steps, self._violation = 0, Record(0.2)
+
+    @property
+    def is_jammed(self) -> bool:
+        return self._short_steps >= SHORT_STEPS or self._violation.idle >= SLOW_STEPS
+
+    def note_step(self, length: float, trials: int) -> None:
+        state = self.model.state
+        self._short_steps = self._short_steps + 1 if length < SHORT_STEP else 0
+        if largest(state.multipliers) > STRAIN:
+            self._violation.beats(float(abs(state.r).sum()))
+        else:
+            self._violation.forget()
+        if self.spell and length == 1:
+            self.spell.damping /= DAMPING_CHANGE
+        elif self.spell and (trials > 1 or length < 1 / FALL):
+            self.spell.damping *= DAMPING_CHANGE + 1
+
+    def begin(self) -> bool:
+        """False where the violation is too small to be what jams the steps. A jam within a spell balances it anew."""
+        model, state, violation = self.model, self.model.state, largest(self.model.state.r)
+        if violation <= NEARLY_FEASIBLE:
+            return False
+        self._short_steps = 0
+        self._violation.forget()
+        self.spell = self.spell or Spell(model.subproblem.penalty, model.mu)
+        self.spell.goal = violation / FALL
+        mu = max(self.spell.mu, BARRIER * min(self.mu_init, violation))
+        balanced = WEIGHT * mu * max(1, model.barrier.count) / state.r.dot(state.r)
+        penalty = min(model.subproblem.penalty, max(balanced, LARGEST_GRADIENT / violation))
+        state.multipliers, model.z = penalty * state.r, mu / state.distances
+        self._change(penalty, mu if model.barrier.count else 0.0)
+        self._damp(self.spell)
+        return True
+
+    def recenter(self) -> bool:
+        """Where the rows are met, the jam is against bounds that a larger barrier would keep the point from."""
+        model = self.model
+        self._violation.forget()
+        if is_due := self._short_steps >= SLOW_STEPS and 0 < model.mu < NEARLY_FEASIBLE:
+            self._short_steps = 0
+            model.change(model.subproblem, model.mu**0.5)
+        return is_due
+
+    def go_on(self) -> None:
+        """Before each step of a spell."""
+        model, state, spell = self.model, self.model.state, self.spell
+        if spell is None:
+            return
+        if model.subproblem.penalty >= spell.penalty:  # the loop has brought it back
+            self.spell, model.damping = None, 0.0
+        elif (violation := largest(state.r)) <= spell.goal:
+            self.spell, model.damping = None, 0.0
+            mu = min(model.mu, max(spell.mu, min(self.mu_init, violation)))
+            state.multipliers, model.z = np.zeros(len(state.r)), model.z * (mu / (model.mu or 1.0))
+            self._change(spell.penalty, mu)
+        else:
+            self._damp(spell)
+
+    def _damp(self, spell: Spell) -> None:
+        model, state = self.model, self.model.state
+        force = (model.mu or BARRIER * self.mu_init) * min(1.0, largest(state.r))
+        model.damping = spell.damping * force / np.maximum(1.0, state.point.x**2)
+
+    def _change(self, penalty: float, mu: float) -> None:
+        model = self.model
+        model.change(replace(model.subproblem, multipliers=np.zeros(len(model.state.r)), penalty=penalty), mu)
+        model.differentiate()
