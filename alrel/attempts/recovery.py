@@ -9,7 +9,7 @@ from alrel.attempts.conflict.verdict import Verdict
 from alrel.attempts.parts import inner_solver
 from alrel.attempts.progress import Candidate, Progress
 from alrel.attempts.retries import BUDGETS, LEAST_FIRST, LEAST_RETRY, Kind, Retry, When
-from alrel.attempts.starts import perturbed, repair_start
+from alrel.attempts.starts import least_violating, perturbed, repair_start
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import sized_at, with_function_scales
 from alrel.result import SOLVED, Status
@@ -84,7 +84,8 @@ class Recovery:
         if retry.kind is Kind.HOLD and (best := progress.best_feasible if self.passed_over else progress.best):
             return best.x
         if retry.radius:
-            return sized.original_x(perturbed(sized, self.start.x, retry.radius, progress.counts.attempts))
+            draw = least_violating if retry.kind is Kind.SEARCH else perturbed
+            return sized.original_x(draw(sized, self.start.x, retry.radius, progress.counts.attempts))
         return sized.original_x(sized.clip(sized.scaled_x(sized.original.start)))
 
     def _attempt(self, retry: Retry) -> Attempt:

@@ -68,9 +68,9 @@ class Stalls:
         if not self.goal.needs_feasibility:
             measures["shift"] = norm(self.goal.problem.shifts(iterate.point.rows))
         gains = [records[name].beats(value) for name, value in measures.items()]
-        # Progress on the subproblem counts as long as that stays the same.
+        # Progress on the subproblem counts as long as that stays the same. Restorations may repeat it for ever.
         if (stage := (iterate.subproblem, barrier)) != self.stage:
             self.stage, records["merit"].least = stage, iterate.merit
-        elif largest(iterate.row_error) <= TRUSTED:
+        elif largest(iterate.row_error) <= TRUSTED and not iterate.step.is_restoring:
             gains.append(records["merit"].beats(iterate.merit, margin=barrier / 10))
         return any(gains)

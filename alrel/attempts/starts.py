@@ -8,8 +8,9 @@ from alrel._types import Vector
 from alrel.attempts.attempt import placed
 from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
+from alrel.subproblem import norm
 
-MOST_REPAIRS = 60
+MOST_REPAIRS, DRAWS = 60, 10
 
 
 def perturbed(problem: ScaledProblem, x: Vector, radius: float, seed: int) -> Vector:
@@ -17,6 +18,16 @@ def perturbed(problem: ScaledProblem, x: Vector, radius: float, seed: int) -> Ve
     reach = np.minimum(radius * np.maximum(1.0, abs(x)), problem.upper - problem.lower)
     moved = x + reach * np.random.default_rng(seed).uniform(-1, 1, len(x))
     return problem.clip(2 * problem.clip(moved) - moved)
+
+
+def least_violating(problem: ScaledProblem, x: Vector, radius: float, seed: int) -> Vector:
+    """The best of several perturbed points. Evaluations are cheap beside a search that leads back to the same place."""
+
+    def violation(draw: Vector) -> float:
+        point = problem.evaluate(draw)
+        return norm(problem.shifts(point.rows)) if point else np.inf
+
+    return min((perturbed(problem, x, radius, DRAWS * seed + k) for k in range(DRAWS)), key=violation)
 
 
 def repair_start(problem: ScaledProblem, x: Vector, options: Options) -> Point | None:

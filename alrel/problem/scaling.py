@@ -12,7 +12,7 @@ from alrel.options.declared import Options
 from alrel.problem.base import Scales
 from alrel.problem.bounds import clip
 from alrel.problem.layout import Layout
-from alrel.problem.row_sizes import row_sizes
+from alrel.problem.row_sizes import is_residue, row_sizes
 from alrel.problem.scaled import LARGEST_GRADIENT, ROUNDING, Point, ScaledProblem
 from alrel.problem.sizes import Sizes
 
@@ -100,7 +100,7 @@ def _is_trace(problem: ScaledProblem, point: Point, is_late: bool) -> Mask:
         is_unmet &= violations > 10 * ROUNDING * problem.jacobian.row_terms(point.jacobian, np.ones(problem.n))[0]
         # Without a constant, the terms mostly vanish by themselves. Not so where no multiplier exists, as for x^2 <= 0.
         is_stuck = (is_late and problem.layout.degrees[1] > 1) & (violations > TRACE * row_sizes(problem, point))
-        is_unmet &= (problem.nearest_bounds(point.rows) != 0) | is_stuck
+        is_unmet &= ~is_residue(problem, point, problem.nearest_bounds(point.rows)) | is_stuck
     if not is_unmet.any():
         return np.zeros(problem.n, bool)
     shares = abs(point.x) * problem.jacobian.weighted_column_maxima(point.jacobian, is_unmet / (terms + 1e-300))

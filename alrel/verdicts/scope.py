@@ -11,7 +11,7 @@ from alrel.problem.scaled import Point, ScaledProblem
 from alrel.verdicts.infeasible import CERTIFIED, certificates
 
 NOISE_LEVELS = (1e-6, 1e-9, 0.0)
-PROBE_RADII = (0.1, 1.0, -1.0, 10.0, -10.0)  # relative to each variable's size
+PROBE_RADII = (0.1, 1.0, -1.0, 3.0, -3.0, 10.0, -10.0)  # relative to each variable's size
 LEAST_PROBES = 2  # at which the rows must be defined
 
 

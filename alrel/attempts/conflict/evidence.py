@@ -11,7 +11,7 @@ from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status
 from alrel.subproblem import norm
 from alrel.verdicts.goals import Conflict
-from alrel.verdicts.infeasible import conflict_error
+from alrel.verdicts.infeasible import CERTIFIED, conflict_error
 from alrel.verdicts.scope import Scope, scope_of
 
 LEAST_INQUIRY = 100  # iterations that it may take, or as many as the solve has so far
@@ -73,7 +73,7 @@ class Evidence:
 
     def certify(self, smallest: Candidate) -> None:
         """For a smallest shift that no certificate has led to."""
-        if conflict_error(*smallest, self.progress.options.tol) <= self.progress.options.acceptable_tol:
+        if conflict_error(*smallest, self.progress.options.tol) <= CERTIFIED:
             self._keep(smallest)
         else:
             self._search(self.first.problem, smallest.x)

@@ -64,7 +64,7 @@ class InteriorNewton(NewtonSolver):
         self.previous: PrimalDual | None = None
         if isinstance(setup.resumes, InteriorNewton):
             self.previous = setup.resumes.model
-            self.restoration.spell = setup.resumes.restoration.spell
+            self.restoration.resume(setup.resumes.restoration)
         self.iterate: Iterate | None = None
         self.slope = np.inf  # of the last step
         self.flat_steps = 0
@@ -207,7 +207,8 @@ class InteriorNewton(NewtonSolver):
         model, state = self.model, self.model.state
         force = model.mu or min(self.options.mu_init, largest(model.y))
         least = LEAST_DAMPED * model.subproblem.penalty * state.t.dot(state.t) / (1 + model.barrier.count)
-        model.damping = self.damping * max(force, least) / np.maximum(1.0, state.point.x**2)
+        stiffness = 1.0 if self.expects_feasibility else self.restoration.stiffness
+        model.damping = stiffness * self.damping * max(force, least) / np.maximum(1.0, state.point.x**2)
 
     def _describe(self, found: Found) -> Step:
         size = largest(found.direction.primal)
@@ -223,12 +224,9 @@ class InteriorNewton(NewtonSolver):
         ):
             self.flat_steps += 1
             return Found(new, direction, direction.longest, 1)
-        if (
-            self.inertia.last_needed
-            and not self.problem.m
-            and (length := norm(model.relative_moves(direction)) / model.n**0.5)
-        ):
-            direction.longest = min(direction.longest, LONGEST_BLIND_STEP / length)  # with rows, their error limits it
+        if self.inertia.last_needed and not self.problem.m and (length := norm(model.relative_moves(direction))):
+            # With rows, their error limits it.
+            direction.longest = min(direction.longest, LONGEST_BLIND_STEP * model.n**0.5 / length)
         found = self.search.search(direction, self.slope)
         if found:
             self.flat_steps = 0

@@ -2,7 +2,7 @@
 
 Steps jam where the penalty is so hard beside the barrier that they aim far beyond the bounds, or beyond where the rows
 are linear. The balanced subproblem is in effect a sum of squared violations, so its steps are Levenberg and
-Marquardt's. Once the violation has fallen tenfold, the old penalty and barrier return. Where it does not fall, the
+Marquardt's. Once the violation has fallen to a third, the old penalty and barrier return. Where it does not fall, the
 multiplier loop raises the penalty as ever, and the multipliers become a certificate of infeasibility.
 """
 
@@ -21,8 +21,8 @@ SLOW_STEPS = 5  # short ones where the rows are met; or any that hardly lower th
 STRAIN = 1e7  # a scaled multiplier
 BARRIER = 1e3  # mu, over the violation up to mu_init. The objective then has next to no say.
 WEIGHT = 10  # the penalty term, over the barrier's terms
-FALL = 10
-DAMPING_CHANGE = 3
+FALL = 3  # of the violation. A longer restoration lets the barrier carry the point away.
+CUT_STEP, DAMPING_CHANGE = 0.1, 3
 
 
 @dataclass
@@ -32,14 +32,17 @@ class Spell:
     penalty: float  # to return to
     mu: float
     goal: float = 0.0  # the violation that ends it
-    damping: float = 1.0
 
 
 class Restoration:
     def __init__(self, model: PrimalDual, mu_init: float) -> None:
         self.model, self.mu_init = model, mu_init
         self.spell: Spell | None = None
+        self.stiffness = 1.0  # Marquardt's factor on the damping, which a search for a feasible point uses too
         self._short_steps, self._violation = 0, Record(0.2)
+
+    def resume(self, old: "Restoration") -> None:
+        self.spell, self.stiffness = old.spell, old.stiffness
 
     @property
     def is_jammed(self) -> bool:
@@ -52,10 +55,10 @@ class Restoration:
             self._violation.beats(float(abs(state.r).sum()))
         else:
             self._violation.forget()
-        if self.spell and length == 1:
-            self.spell.damping /= DAMPING_CHANGE
-        elif self.spell and (trials > 1 or length < 1 / FALL):
-            self.spell.damping *= DAMPING_CHANGE + 1
+        if length == 1:
+            self.stiffness = max(self.stiffness / DAMPING_CHANGE, 0.0 if self.spell else 1.0)
+        elif trials > 1 or (self.spell and length < CUT_STEP):
+            self.stiffness *= DAMPING_CHANGE + 1
 
     def begin(self) -> bool:
         """False where the violation is too small to be what jams the steps. A jam within a spell balances it anew."""
@@ -64,14 +67,15 @@ class Restoration:
             return False
         self._short_steps = 0
         self._violation.forget()
-        self.spell = self.spell or Spell(model.subproblem.penalty, model.mu)
+        if self.spell is None:
+            self.spell, self.stiffness = Spell(model.subproblem.penalty, model.mu), 1.0
         self.spell.goal = violation / FALL
         mu = max(self.spell.mu, BARRIER * min(self.mu_init, violation))
         balanced = WEIGHT * mu * max(1, model.barrier.count) / state.r.dot(state.r)
         penalty = min(model.subproblem.penalty, max(balanced, LARGEST_GRADIENT / violation))
         state.multipliers, model.z = penalty * state.r, mu / state.distances
         self._change(penalty, mu if model.barrier.count else 0.0)
-        self._damp(self.spell)
+        self._damp()
         return True
 
     def recenter(self) -> bool:
@@ -96,12 +100,12 @@ class Restoration:
             state.multipliers, model.z = np.zeros(len(state.r)), model.z * (mu / (model.mu or 1.0))
             self._change(spell.penalty, mu)
         else:
-            self._damp(spell)
+            self._damp()
 
-    def _damp(self, spell: Spell) -> None:
+    def _damp(self) -> None:
         model, state = self.model, self.model.state
         force = (model.mu or BARRIER * self.mu_init) * min(1.0, largest(state.r))
-        model.damping = spell.damping * force / np.maximum(1.0, state.point.x**2)
+        model.damping = self.stiffness * force / np.maximum(1.0, state.point.x**2)
 
     def _change(self, penalty: float, mu: float) -> None:
         model = self.model
