@@ -15,6 +15,7 @@ from alrel.output.files import write_atomically
 from alrel.output.sol import format_solution
 from alrel.result import Result
 from alrel.solver import Session, ignored_options_warning
+from pyomo_alrel.callers import is_called_by_tool
 from pyomo_alrel.limits import has_weights
 from pyomo_alrel.routes import translate
 from pyomo_alrel.solution import Solution
@@ -86,6 +87,8 @@ class Runner:
         for name in ("solver", "wantsol"):  # these steer an executable
             values.pop(name, None)
         options = Options(values)
+        if options.given.isdisjoint(("explain", "repair")) and is_called_by_tool():
+            options.explain = False
         options.max_wall_time = min(options.max_wall_time, math.inf if time_limit is None else time_limit)
         if options.ignored:
             self._warn_once(*options.ignored, text=ignored_options_warning(options))

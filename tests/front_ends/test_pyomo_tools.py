@@ -12,6 +12,8 @@ from pyomo.gdp import Disjunction
 from pytest import approx
 
 import pyomo_alrel
+from alrel import Status
+from alrel.solver import Session
 from tests.support import model_of, solved, var
 
 
@@ -74,3 +76,25 @@ def test_the_name_ipopt_is_given_back():
     with pyomo_alrel.as_ipopt():
         assert type(pyo.SolverFactory("ipopt")) is type(pyo.SolverFactory("alrel"))
     assert pyo.SolverFactory.get_class("ipopt") is before
+
+
+@pytest.mark.parametrize(("options", "is_explained"), [({}, False), ({"explain": "yes"}, True)])
+def test_mindtpy_pays_for_no_report(options, is_explained, monkeypatch):
+    """The first guess, k = 0, leaves no feasible x."""
+    results, solve = [], Session.solve
+    monkeypatch.setattr(Session, "solve", lambda *args: results.append(solve(*args)) or results[-1])
+    model = model_of(
+        lambda x, k: x + k, lambda x, k: (x - 3) ** 2 <= 4 * k, x=var(1, 0, 2), k=var(0, domain=pyo.Binary)
+    )
+    with pyomo_alrel.as_ipopt():
+        pyo.SolverFactory("mindtpy").solve(
+            model, strategy="OA", init_strategy="initial_binary", nlp_solver="ipopt", mip_solver="appsi_highs",
+            nlp_solver_args={"options": options},
+        )  # fmt: skip
+        assert (model.x(), model.k()) == approx((1, 1), abs=1e-6)
+        infeasible = [each for each in results if each.status is Status.INFEASIBLE]
+        assert infeasible and all(bool(each.repair) == is_explained for each in infeasible)
+
+        model.k.fix(0)
+        pyo.SolverFactory("ipopt").solve(model)
+        assert results[-1].repair and results[-1].shifts is not None
