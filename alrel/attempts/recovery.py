@@ -45,7 +45,7 @@ class Recovery:
                 if verdict := self._judge_conflict():
                     return verdict
             elif retry is None or is_spent:
-                return self._give_up()
+                return self._judge_narrow_conflict() or self._give_up()
             else:
                 left.remove(retry)
                 if outcome := self._try(retry, max(iterations, LEAST_RETRY)):
@@ -143,6 +143,21 @@ class Recovery:
 
     def _judge_conflict(self, direction: Vector | None = None) -> Outcome | None:
         return Verdict(self.sized, self.evidence, self.ends).reach(direction)
+
+    def _judge_narrow_conflict(self) -> Outcome | None:
+        """Rows that miss each other by less than acceptable_tol have passed for feasible so far."""
+        progress = self.progress
+        if progress.best is None or progress.best_feasible or not progress.has_feasible_point:
+            return None
+        kept = progress.best, progress.best_rank, progress.feasibility_tol
+        progress.feasibility_tol = min(progress.feasibility_tol, self.options.tol)
+        progress.forget_best()
+        progress.log.note("The rows were only nearly met. Checking whether they are in conflict.")
+        self.evidence.seek_feasibility(self.first.problem, kept[0].x)
+        if self.evidence.doubt is Doubt.NONE and (verdict := self._judge_conflict()):
+            return verdict
+        progress.best, progress.best_rank, progress.feasibility_tol = kept
+        return None
 
     def _judge_divergence(self) -> Outcome | None:
         """Far out, rounding alone violates the rows, so the best feasible point may lag behind an attempt's end."""

@@ -60,27 +60,27 @@ def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector
 def falls_along(problem: ScaledProblem, feasible: Vector, direction: Vector) -> Ray | None:
     """The ray, if the rows hold on it and the objective keeps falling as far as that can be tried."""
     for cleared in _cleared(problem, direction):
-        ray = _along_rows(problem, feasible, cleared)
-        if far := _far_point(problem, feasible, ray):
-            return Ray(_in_users_units(problem, ray), far)
+        for ray in (cleared, _along_rows(problem, feasible, cleared)):
+            if ray is not None and (far := _far_point(problem, feasible, ray)):
+                return Ray(_in_users_units(problem, ray), far)
     return None
 
 
-def _along_rows(problem: ScaledProblem, base: Vector, ray: Vector) -> Vector:
+def _along_rows(problem: ScaledProblem, base: Vector, ray: Vector) -> Vector | None:
     """A step also drifts between a row's limits. This is the nearest direction that keeps such rows as they are."""
     point = problem.probe(base)
     jacobian = point.jacobian
     changes, terms = problem.jacobian.times(jacobian, ray), problem.jacobian.times(abs(jacobian), abs(ray))
     is_limited = np.isfinite(np.where(changes > 0, problem.row_upper, problem.row_lower))
     if not STRICT < largest(changes * is_limited / (terms + TINY)) < DRIFT:
-        return ray
+        return None
     rows, columns = problem.layout.jacobian_pattern
     system = KktSystem(problem, (np.empty(0, np.int32),) * 2)
     system.set_jacobian(jacobian * ray[columns] / (terms[rows] + TINY))  # each entry changes in proportion to itself
     is_bent = curvature_at(problem, point, np.zeros(problem.m)).diagonal != 0  # the objective has steered these
     is_factored = system.factor(np.where(is_bent, 1.0, STRICT), np.where(abs(changes) < DRIFT * terms, EPSILON, HELD))
     solution = system.solve(np.r_[np.zeros(problem.n), -changes / (terms + TINY)]) if is_factored else None
-    return ray if solution is None else ray * (1 + solution[: problem.n])
+    return None if solution is None else ray * (1 + solution[: problem.n])
 
 
 def _far_point(problem: ScaledProblem, base: Vector, ray: Vector) -> Point | None:

@@ -80,3 +80,9 @@ def test_the_ablation_names_the_model_that_a_mechanism_saves():
     assert "saddle escape" not in ablation.run(path, 10.0, "saddle escape").acted
     effect = ablation.effect({"a": before, "b": before}, {"a": before._replace(rank=0), "b": before})
     assert effect == (2, ["a"], [], 1.0)
+
+
+def test_rows_that_barely_miss_each_other_get_a_verdict():
+    rows = (lambda x, y: x == 2 + 1e-6, lambda x, y: y == x + 1)
+    result = alrel.solve(write(model_of(lambda x, y: x**2 + y**2, *rows, x=var(0, None, 2), y=var(0))))
+    assert result.status in (Status.INFEASIBLE, Status.ACCEPTABLE) and result.x[0] == approx(2, abs=2e-6)

@@ -24,7 +24,7 @@ class Doubt(Enum):
     NONE = auto()  # a certificate holds far beyond its point
     LITTLE = auto()  # the certificates are local, but every start has led to the same
     SOME = auto()  # the violation has several minima, and one of them may be zero
-    FULL = auto()  # there is no certificate, or there is a feasible point
+    FULL = auto()  # as many searches have failed as have found a certificate, or there is a feasible point
 
 
 class Evidence:
@@ -32,7 +32,7 @@ class Evidence:
         self.first, self.progress = first, progress
         self.stationary: list[Candidate] = []  # points whose scaled shift cannot be made smaller nearby
         self.scope = Scope.LOCAL  # the widest among theirs
-        self._is_disputed = False
+        self._is_disputed, self._failures = False, 0
 
     @property
     def doubt(self) -> Doubt:
@@ -40,7 +40,14 @@ class Evidence:
             return Doubt.FULL
         if self.scope is not Scope.LOCAL:
             return Doubt.NONE
+        if self._failures >= len(self.stationary):
+            return Doubt.FULL
         return Doubt.SOME if self._is_disputed else Doubt.LITTLE
+
+    @property
+    def is_thin(self) -> bool:
+        """Where most searches get nowhere, a local certificate may only show where one more of them got stuck."""
+        return not self.stationary or (self.scope is Scope.LOCAL and self._failures > len(self.stationary))
 
     def inquire(self, problem: ScaledProblem, x: Vector) -> bool:
         """Answers an attempt's suspicion."""
@@ -81,6 +88,7 @@ class Evidence:
     def _search(self, problem: ScaledProblem, x: Vector, most_iterations: int = MOST_ITERATIONS) -> Candidate | None:
         outcome = search(Conflict, without_objective(problem), x, self.progress, most_iterations=most_iterations)
         if outcome.status is not Status.INFEASIBLE or outcome.candidate is None:
+            self._failures += 1
             return None
         self._keep(outcome.candidate)
         return outcome.candidate

@@ -55,7 +55,7 @@ class Verdict:
             smallest = closest.smallest_shift()
         if smallest and not evidence.stationary:
             evidence.certify(smallest)
-        if not evidence.stationary or self.progress.has_feasible_point:
+        if evidence.is_thin or self.progress.has_feasible_point:
             return
         if not self.progress.options.explain:
             self.outcome = bare_verdict(evidence)
