@@ -1,5 +1,7 @@
 """What a solve does after its first attempt has failed: the retries, and then a verdict on the model."""
 
+import numpy as np
+
 from alrel._types import Vector
 from alrel.attempts import retries
 from alrel.attempts.attempt import Attempt, Outcome, placed, run_attempt
@@ -12,6 +14,7 @@ from alrel.attempts.retries import BUDGETS, LEAST_FIRST, LEAST_RETRY, Kind, Retr
 from alrel.attempts.starts import least_violating, perturbed, repair_start
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import sized_at, with_function_scales
+from alrel.problem.sizes import SENSIBLE
 from alrel.result import SOLVED, Status
 from alrel.verdicts.unbounded import has_run_away, ray_along, unbounded_direction
 
@@ -21,7 +24,10 @@ class Recovery:
         """`sized` has only its variables scaled, and `start` is the first attempt's in it."""
         self.sized, self.progress, self.options = sized, progress, progress.options
         self.first, self.start = first, start
-        self.evidence = Evidence(first, progress)
+        unscaled = sized.with_scales(sized.scales._replace(variables=None))
+        self.resized = sized_at(unscaled, sized.original.start, self.options, is_second_choice=True)
+        decades = abs(np.log10(self.resized.columns / sized.columns)).mean()
+        self.evidence = Evidence(first, progress, are_sizes_in_doubt=bool(decades > SENSIBLE))
         self.last_reason = ""
         self.ends: list[Candidate] = []  # of the failed attempts, but for those that have diverged
         self.diverged: list[Candidate] = []
@@ -69,7 +75,7 @@ class Recovery:
         self._note(retry.description)
         attempt = self._attempt(retry)._replace(most_iterations=most_iterations, inquiry=self.evidence.inquire)
         if retry.kind is Kind.SEARCH:
-            self.evidence.seek_feasibility(attempt.problem, attempt.x, most_iterations)
+            self.evidence.seek_feasibility(self.first.problem, attempt.x, most_iterations)
             return None
         outcome = run_attempt(attempt, self.progress)
         self._remember(outcome)
@@ -90,11 +96,9 @@ class Recovery:
 
     def _attempt(self, retry: Retry) -> Attempt:
         """The functions' scales are taken anew at its start."""
-        sized, x, options = self.sized, self._start_of(retry), self.options.but(**retry.options)
+        sized = self.resized if retry.resizes else self.sized
+        x, options = self._start_of(retry), self.options.but(**retry.options)
         inner = inner_solver(options.inner)
-        if retry.resizes:
-            unscaled = sized.with_scales(sized.scales._replace(variables=None))
-            sized = sized_at(unscaled, sized.original.start, options, is_second_choice=True)
         if retry.kind is Kind.HOLD:
             usual = inner.first_penalty(self.first.problem, self.start)
             options = options.but(penalty_init=max(inner.traits.hard_penalty, usual))

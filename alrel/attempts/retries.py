@@ -43,7 +43,7 @@ def _near(distance: float) -> dict[str, float]:
 RETRIES = (
     Retry(When.PASSED_OVER, Kind.HOLD, "again from that point", options=_near(1e-8)),
     Retry(When.CLUELESS, Kind.SEARCH, "to find a feasible point"),
-    Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0, resizes=True),
+    Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0),
     Retry(When.SCALED, Kind.SOLVE, "other sizes for the variables", resizes=True),
     Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point", options=_near(1e-5)),
     Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", 10.0),
@@ -55,5 +55,5 @@ RETRIES = (
 )
 
 # In multiples of the first attempt's iterations: no retry begins once those before it have taken so many.
-BUDGETS = {Doubt.NONE: 0, Doubt.LITTLE: 2, Doubt.SOME: 5, Doubt.FULL: 25}
-LEAST_FIRST, LEAST_RETRY = 20, 200  # iterations that a first attempt counts for; and that a retry may take
+BUDGETS = {Doubt.NONE: 0, Doubt.LITTLE: 0.4, Doubt.SOME: 3, Doubt.FULL: 25}
+LEAST_FIRST, LEAST_RETRY = 80, 200  # iterations that a first attempt counts for; and that a retry may take

@@ -28,11 +28,11 @@ class Doubt(Enum):
 
 
 class Evidence:
-    def __init__(self, first: Attempt, progress: Progress) -> None:
+    def __init__(self, first: Attempt, progress: Progress, are_sizes_in_doubt: bool) -> None:
         self.first, self.progress = first, progress
         self.stationary: list[Candidate] = []  # points whose scaled shift cannot be made smaller nearby
         self.scope = Scope.LOCAL  # the widest among theirs
-        self._is_disputed, self._failures = False, 0
+        self._is_disputed, self._failures = are_sizes_in_doubt, 0  # in wrong sizes, every start may end alike
 
     @property
     def doubt(self) -> Doubt:
@@ -79,7 +79,8 @@ class Evidence:
         return pressures(problem.original, found.x, duals)
 
     def certify(self, smallest: Candidate) -> None:
-        """For a smallest shift that no certificate has led to."""
+        """For a smallest shift that no certificate has led to. The edge of f's domain may have stopped the searches."""
+        self._failures = 0
         if conflict_error(*smallest, self.progress.options.tol) <= CERTIFIED:
             self._keep(smallest)
         else:
