@@ -53,7 +53,6 @@ class ReducedCurvature:
         moves = np.zeros((count and count + 2, len(self.places)))
         for seed, move in enumerate(moves):
             move[:] = self.local.loosest.null_step(seed).values[self.places] / self.scales
-            move /= max(1.0, abs(move).max())  # refinement magnifies a move whose curvature is slightly negative
         pivots: list[int] = []
         while (rest := abs(moves[len(pivots) :])).size and rest.max() > (10 * VISIBLE if pivots else 0):
             column = int(np.argmax(rest.max(axis=0) >= rest.max() / 100))  # the first that will do

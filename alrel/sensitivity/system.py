@@ -88,7 +88,8 @@ class ActiveSystem:
                 return None, rounds, 0.0
             if largest(removed) <= WIPED_OUT * size:
                 break
-        return error, rounds, growth
+        # A slightly negative curvature magnifies its part, and with it the rounding in the other entries.
+        return error * min(1.0, first / size), rounds, growth
 
     @property
     def is_regular(self) -> bool:
