@@ -78,7 +78,7 @@ class ActiveSystem:
         return self.solver.matrix.symmetric_times(self._values, vector)
 
     def _survivor(self, error: Vector) -> tuple[Vector | None, int, float]:
-        """What refinement leaves of an error, the rounds that a solve needs, and the last round's factor."""
+        """What refinement leaves of an error, the rounds that a solve needs, and a round's last or mean factor."""
         first = size = largest(error)
         for rounds in range(MOST_ROUNDS):  # noqa: B007
             removed = self.solver.substitute(self._times(error))
@@ -88,8 +88,7 @@ class ActiveSystem:
                 return None, rounds, 0.0
             if largest(removed) <= WIPED_OUT * size:
                 break
-        # A slightly negative curvature magnifies its part, and with it the rounding in the other entries.
-        return error * min(1.0, first / size), rounds, growth
+        return error, rounds, max(growth, (size / first) ** (1 / (rounds + 1)))
 
     @property
     def is_regular(self) -> bool:
