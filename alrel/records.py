@@ -2,6 +2,8 @@
 
 import math
 
+GAIN = 0.2  # the share by which an error must fall to count as progress
+
 
 class Record:
     """The least of a measure so far, and how many observations in a row have failed to beat it."""

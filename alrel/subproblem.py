@@ -13,7 +13,9 @@ from alrel.options.declared import Options
 from alrel.problem.bounds import clip
 from alrel.problem.scaled import Point, ScaledProblem
 
-NEARLY_FEASIBLE = 1e-4  # a scaled violation that is no longer what holds the steps back
+NEARLY = 1e-4  # a scaled error that is no longer what holds the steps back
+TRUSTED = 1e-2  # at a larger violation, a lower value may only have been bought with it
+WARM_PENALTY = 1e12  # so large that steps from near a solution seldom need a multiplier update
 GAIN_ALLOWANCE = 10  # times tol: the gain sums over every bound, so it gets more room than one term
 
 
@@ -84,7 +86,6 @@ class Traits(NamedTuple):
     penalty_growth: float  # the default of that option
     wanted_decrease: float  # of t at an update; with less, the penalty grows
     hard_penalty: float  # one that holds a feasible point in place
-    other_penalty: float  # the first one of a retry
     max_iter: int  # the default of that option
     patience: float  # iterations without a gain that end an attempt
     most_failures: int  # subproblems that it may give up in one attempt
@@ -98,7 +99,6 @@ class Setup(NamedTuple):
     problem: ScaledProblem
     start: Point
     options: Options
-    is_cautious: bool = False  # an earlier attempt has failed
     expects_feasibility: bool = True
     damping: float = 0.0  # times mu: holds x in place where only the barrier would move it
     is_warm: bool = False  # the start all but solves the first subproblem

@@ -1,6 +1,9 @@
-"""Decodes text files as editors save them."""
+"""Decodes text files as editors save them, and shortens lists of names."""
 
 import codecs
+from collections.abc import Sequence
+
+FEW = 5  # names in one line of a message
 
 
 def is_utf16(content: bytes) -> bool:
@@ -14,3 +17,7 @@ def decode(content: bytes) -> str:
     except UnicodeDecodeError:
         text = content.decode("cp1252", "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def first_few(names: Sequence[str], most: int = FEW) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

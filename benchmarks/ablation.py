@@ -75,13 +75,15 @@ def run(path: Path, seconds: float, without: str | None = None) -> Run:
         return None if name == without else try_again(recovery, retry, most_iterations)
 
     try_again = Recovery._try
-    scaling = {"nlp_scaling_method": "user-scaling"} if path.name.partition(".nl")[0].endswith("_scaled") else {}
+    scaling: dict[str, Any] = (
+        {"nlp_scaling_method": "user-scaling"} if path.name.partition(".nl")[0].endswith("_scaled") else {}
+    )
     with ExitStack() as stack:
         for name in MECHANISMS:
             stack.enter_context(_replaced(name, partial(watched, name)))
         stack.enter_context(patch.object(Recovery, "_try", watched_retry))
         try:
-            result = alrel.solve(path, max_cpu_time=seconds, callback=None, **scaling)
+            result = alrel.solve(path, max_cpu_time=seconds, **scaling)
         except alrel.ModelError:
             return Run(0, 0, frozenset())
     return Run(RANKS.get(result.status, 0), result.counts.iterations, frozenset(acted))

@@ -28,9 +28,7 @@ class Attempt(NamedTuple):
     watch: type[Watch] = Watch
     duals: Vector | None = None
     solver: type[InnerSolver] | None = None  # if not the one that the options name
-    is_cautious: bool = False
     may_rescale: bool = True
-    patience: float | None = None  # iterations without a gain, if not as many as the inner solver asks
     most_iterations: float = np.inf
     damping: float = 0.0
     is_warm: bool = False
@@ -61,14 +59,12 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Point | None = None
     traits = solver.traits
     goal = attempt.goal(problem, options, traits)
     may_rescale = attempt.may_rescale and solver.can_resume and options.nlp_scaling_method != "none"
-    watch = attempt.watch(goal, progress, attempt.patience or traits.patience, attempt.most_iterations, may_rescale)
+    watch = attempt.watch(goal, progress, attempt.most_iterations, may_rescale)
     if attempt.inquiry and traits.is_second_order:  # the multipliers of other solvers lag too far behind
         watch.suspicion = Suspicion(attempt.inquiry)
     if attempt.goal is Optimum and problem.has_objective and options.retry:
         watch.runaway = Runaway(problem, start)
-    setup = Setup(
-        problem, start, options, attempt.is_cautious, goal.needs_feasibility, attempt.damping, attempt.is_warm
-    )
+    setup = Setup(problem, start, options, goal.needs_feasibility, attempt.damping, attempt.is_warm)
     try:
         _run_loops(attempt, solver, setup, watch)
     except Undecided:

@@ -16,9 +16,9 @@ from alrel.problem.row_sizes import relative_violation, row_terms
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Counts, Iteration, Status, Times
 from alrel.subproblem import Iterate
+from alrel.verdicts.unbounded import FAR
 
 Callback = Callable[[Vector, Iteration], object]
-FAR_OUT = 1e13
 CLEARLY_BETTER = 1e-4  # the relative gain by which a feasible point outweighs a solution
 
 
@@ -81,6 +81,13 @@ class Progress:
         other.is_apart = True
         return other
 
+    def strict(self) -> "Progress":
+        """In which only a point within tol counts as feasible."""
+        other = copy(self)
+        other.feasibility_tol = min(self.feasibility_tol, self.options.tol)
+        other.forget_best()
+        return other
+
     def hide_all_but(self, n: int) -> None:
         """The callback sees only the first n variables."""
         if callback := self.callback:
@@ -111,11 +118,7 @@ class Progress:
         absolute_violation = largest(problem.shifts(point.rows) / problem.scales.rows)
         rank = (violation * (violation > self.feasibility_tol), self.sense * point.original_objective)
         # An infeasible point that has run away is of no use, whatever its violation.
-        if (
-            rank <= self.best_rank
-            and math.isfinite(rank[1])
-            and not (rank[0] and self.best and largest(point.x) > FAR_OUT)
-        ):
+        if rank <= self.best_rank and math.isfinite(rank[1]) and not (rank[0] and self.best and largest(point.x) > FAR):
             self.best, self.best_rank = Candidate(problem, point, iterate.multipliers), rank
         if violation <= self.options.tol and not (
             self.best_feasible and self.sense * self.best_feasible.point.original_objective <= rank[1]

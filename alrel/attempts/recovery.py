@@ -1,17 +1,19 @@
 """What a solve does after its first attempt has failed: the retries, and then a verdict on the model."""
 
+from functools import cached_property
+
 import numpy as np
 
 from alrel._types import Vector
-from alrel.attempts import retries
 from alrel.attempts.attempt import Attempt, Outcome, placed, run_attempt
 from alrel.attempts.auxiliary import solve_auxiliary
 from alrel.attempts.conflict.evidence import Doubt, Evidence
 from alrel.attempts.conflict.verdict import Verdict
-from alrel.attempts.parts import inner_solver
+from alrel.attempts.parts import completed, inner_solver
 from alrel.attempts.progress import Candidate, Progress
-from alrel.attempts.retries import BUDGETS, LEAST_FIRST, LEAST_RETRY, Kind, Retry, When
+from alrel.attempts.retries import BUDGETS, LEAST_FIRST, LEAST_RETRY, RETRIES, Kind, Retry, When
 from alrel.attempts.starts import least_violating, perturbed, repair_start
+from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import sized_at, with_function_scales
 from alrel.problem.sizes import SENSIBLE
@@ -24,10 +26,8 @@ class Recovery:
         """`sized` has only its variables scaled, and `start` is the first attempt's in it."""
         self.sized, self.progress, self.options = sized, progress, progress.options
         self.first, self.start = first, start
-        unscaled = sized.with_scales(sized.scales._replace(variables=None))
-        self.resized = sized_at(unscaled, sized.original.start, self.options, is_second_choice=True)
-        decades = abs(np.log10(self.resized.columns / sized.columns)).mean()
-        self.evidence = Evidence(first, progress, are_sizes_in_doubt=bool(decades > SENSIBLE))
+        self.evidence = Evidence(first, progress, self._are_sizes_in_doubt)
+        self.untried = list(RETRIES)
         self.last_reason = ""
         self.ends: list[Candidate] = []  # of the failed attempts, but for those that have diverged
         self.diverged: list[Candidate] = []
@@ -41,21 +41,32 @@ class Recovery:
         self._remember(failed)
         if verdict := (self.sized.layout.degrees[1] <= 1 and self._judge_linear_rows()) or self._judge_divergence():
             return verdict
-        counts, left, unit = self.progress.counts, list(retries.RETRIES), max(iterations, LEAST_FIRST)
-        before, was_judged = counts.iterations, False
-        while True:
-            retry = next(filter(self._applies, left), None)
-            is_spent = retry is None or counts.iterations - before >= BUDGETS[self.evidence.doubt] * unit
-            if is_spent and not (self.progress.has_feasible_point or was_judged):
-                was_judged = True
-                if verdict := self._judge_conflict():
-                    return verdict
-            elif retry is None or is_spent:
-                return self._judge_narrow_conflict() or self._give_up()
-            else:
-                left.remove(retry)
+        counts, unit = self.progress.counts, max(iterations, LEAST_FIRST)
+        before = counts.iterations
+
+        def retry_within_budget() -> Outcome | None:
+            while counts.iterations - before < BUDGETS[self.evidence.doubt] * unit and (retry := self._next_retry()):
                 if outcome := self._try(retry, max(iterations, LEAST_RETRY)):
                     return outcome
+            return None
+
+        outcome = retry_within_budget()
+        if outcome is None and not self.progress.has_feasible_point:
+            outcome = self._judge_conflict() or retry_within_budget()  # the verdict's searches may find such a point
+        return outcome or self._judge_narrow_conflict() or self._give_up()
+
+    @cached_property
+    def resized(self) -> ScaledProblem:
+        unscaled = self.sized.with_scales(self.sized.scales._replace(variables=None))
+        return sized_at(unscaled, self.sized.original.start, self.options, is_second_choice=True)
+
+    def _are_sizes_in_doubt(self) -> bool:
+        return bool(abs(np.log10(self.resized.columns / self.sized.columns)).mean() > SENSIBLE)
+
+    def _next_retry(self) -> Retry | None:
+        if retry := next(filter(self._applies, self.untried), None):
+            self.untried.remove(retry)
+        return retry
 
     def _applies(self, retry: Retry) -> bool:
         is_feasible, has_certificate = self.progress.has_feasible_point, bool(self.evidence.stationary)
@@ -73,10 +84,17 @@ class Recovery:
     def _try(self, retry: Retry, most_iterations: int) -> Outcome | None:
         """The solve's outcome, if this retry settles it."""
         self._note(retry.description)
-        attempt = self._attempt(retry)._replace(most_iterations=most_iterations, inquiry=self.evidence.inquire)
+        sized = self.resized if retry.resizes else self.sized
+        options = self._options_of(retry)
+        x = self._start_of(retry)
+        inside = placed(sized, sized.scaled_x(x), options)
+        if (start := sized.differentiated(inside)) is None and (start := repair_start(sized, inside, options)):
+            x = sized.original_x(start.x)
         if retry.kind is Kind.SEARCH:
-            self.evidence.seek_feasibility(self.first.problem, attempt.x, most_iterations)
+            self.evidence.seek_feasibility(self.first.problem, x, most_iterations)
             return None
+        problem = with_function_scales(sized, start, options) if start else self.first.problem
+        attempt = Attempt(problem, options, x, most_iterations=most_iterations, inquiry=self.evidence.inquire)
         outcome = run_attempt(attempt, self.progress)
         self._remember(outcome)
         if outcome.status in SOLVED and outcome.candidate and self.progress.knows_better(outcome.candidate):
@@ -94,24 +112,14 @@ class Recovery:
             return sized.original_x(draw(sized, self.start.x, retry.radius, progress.counts.attempts))
         return sized.original_x(sized.clip(sized.scaled_x(sized.original.start)))
 
-    def _attempt(self, retry: Retry) -> Attempt:
-        """The functions' scales are taken anew at its start."""
-        sized = self.resized if retry.resizes else self.sized
-        x, options = self._start_of(retry), self.options.but(**retry.options)
-        inner = inner_solver(options.inner)
+    def _options_of(self, retry: Retry) -> Options:
+        if retry.kind is Kind.GRADIENT:
+            return completed(self.options.but(inner="asa", penalty_init=None, penalty_growth=None))
         if retry.kind is Kind.HOLD:
-            usual = inner.first_penalty(self.first.problem, self.start)
-            options = options.but(penalty_init=max(inner.traits.hard_penalty, usual))
-        elif retry.kind is Kind.SOFT:
-            options = options.but(penalty_init=inner.traits.other_penalty, penalty_growth=10.0)
-        elif retry.kind is Kind.GRADIENT:
-            growth = inner_solver("asa").traits.penalty_growth
-            options = options.but(inner="asa", penalty_init=None, penalty_growth=growth)
-        inside = placed(sized, sized.scaled_x(x), options)
-        if (start := sized.differentiated(inside)) is None and (start := repair_start(sized, inside, options)):
-            x = sized.original_x(start.x)
-        problem = with_function_scales(sized, start, options) if start else self.first.problem
-        return Attempt(problem, options, x, is_cautious=bool(retry.options) or retry.kind is Kind.SOFT)
+            inner = inner_solver(self.options.inner)
+            penalty = max(inner.traits.hard_penalty, inner.first_penalty(self.first.problem, self.start))
+            return self.options.but(penalty_init=penalty, mu_init=retry.push, bound_push=retry.push)
+        return self.options
 
     def _remember(self, outcome: Outcome) -> None:
         self.last_reason = outcome.reason
@@ -153,15 +161,10 @@ class Recovery:
         progress = self.progress
         if progress.best is None or progress.best_feasible or not progress.has_feasible_point:
             return None
-        kept = progress.best, progress.best_rank, progress.feasibility_tol
-        progress.feasibility_tol = min(progress.feasibility_tol, self.options.tol)
-        progress.forget_best()
         progress.log.note("The rows were only nearly met. Checking whether they are in conflict.")
-        self.evidence.seek_feasibility(self.first.problem, kept[0].x)
-        if self.evidence.doubt is Doubt.NONE and (verdict := self._judge_conflict()):
-            return verdict
-        progress.best, progress.best_rank, progress.feasibility_tol = kept
-        return None
+        evidence = Evidence(self.first, progress.strict(), self._are_sizes_in_doubt)
+        evidence.seek_feasibility(self.first.problem, progress.best.x)
+        return Verdict(self.sized, evidence, self.ends).reach() if evidence.doubt is Doubt.NONE else None
 
     def _judge_divergence(self) -> Outcome | None:
         """Far out, rounding alone violates the rows, so the best feasible point may lag behind an attempt's end."""

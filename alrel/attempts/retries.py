@@ -1,6 +1,5 @@
 """What a solve may try after its first attempt has failed, and what that may cost."""
 
-from collections.abc import Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -22,7 +21,6 @@ class Kind(Enum):
     SEARCH = auto()  # for a feasible point or a certificate, without the objective
     SOLVE = auto()
     HOLD = auto()  # solve from the best feasible point, under a penalty that holds it in place
-    SOFT = auto()  # solve under the inner solver's other first penalty
     GRADIENT = auto()  # solve without second derivatives, which a kink misleads
 
 
@@ -32,25 +30,20 @@ class Retry(NamedTuple):
     description: str
     radius: float = 0.0  # by which the start is perturbed, relative to each variable's size
     resizes: bool = False  # the variables get the sizes that the first attempt did not choose
-    options: Mapping[str, float] = {}
+    push: float | None = None  # mu_init and bound_push, for a start that should be kept
 
 
-def _near(distance: float) -> dict[str, float]:
-    return {"mu_init": distance, "bound_push": distance}
-
-
+DISTANT = 10.0
 # Each time, the first that applies and has not been tried.
 RETRIES = (
-    Retry(When.PASSED_OVER, Kind.HOLD, "again from that point", options=_near(1e-8)),
+    Retry(When.PASSED_OVER, Kind.HOLD, "again from that point", push=1e-8),
     Retry(When.CLUELESS, Kind.SEARCH, "to find a feasible point"),
     Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0),
     Retry(When.SCALED, Kind.SOLVE, "other sizes for the variables", resizes=True),
-    Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point", options=_near(1e-5)),
-    Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", 10.0),
-    Retry(When.ALWAYS, Kind.SOLVE, "a small barrier and a nearby start", 0.1, options={"mu_init": 1e-4}),
-    Retry(When.ALWAYS, Kind.SOFT, "another penalty"),
+    Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point", push=1e-5),
+    Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", DISTANT),
     Retry(When.ALWAYS, Kind.SOLVE, "another start", 1.0),
-    Retry(When.ALWAYS, Kind.SOLVE, "a distant start", 10.0),
+    Retry(When.ALWAYS, Kind.SOLVE, "a distant start", DISTANT),
     Retry(When.NEWTON_FAILS, Kind.GRADIENT, "inner=asa"),
 )
 

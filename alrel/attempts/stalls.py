@@ -1,18 +1,19 @@
 """Whether an attempt still gains anything."""
 
+import math
+
 from alrel._native import largest
 from alrel.attempts.progress import Stop
 from alrel.multipliers.penalty import PENALTY_RULES
-from alrel.records import Record
+from alrel.records import GAIN, Record
 from alrel.result import Status
-from alrel.subproblem import Iterate, norm
+from alrel.subproblem import TRUSTED, Iterate, norm
 from alrel.verdicts.goals import Goal
 
 # By what share each measure must fall to count as a gain
-GAINS = {"violation": 0.2, "residual": 0.2, "barrier": 0.2, "shift": 0.01, "merit": 1e-4, "objective": 1e-5}
-TRUSTED = 1e-2  # at a larger violation, a lower value may only have been bought with it
+GAINS = {"violation": GAIN, "residual": GAIN, "barrier": GAIN, "shift": 0.01, "merit": 1e-4, "objective": 1e-5}
 IDLE_AT_PRECISION_LIMIT, IDLE_BEFORE_SETTLING = 10, 20  # iterations without a gain
-CHANGE_GAIN, CHANGE_GAIN_AT_FIXED_PENALTY = 0.1, 0.001  # of t at an update. Under a fixed penalty it may fall slowly.
+SLOW_GAIN = 0.001  # of t at an update, under a fixed penalty
 MOST_IDLE_UPDATES, MOST_UPDATES_WITHOUT_A_STEP = 40, 1000
 HUGE_MULTIPLIER = 1e9  # on the scaled problem
 
@@ -20,12 +21,12 @@ HUGE_MULTIPLIER = 1e9  # on the scaled problem
 class Stalls:
     """Its checks raise Stop."""
 
-    def __init__(self, goal: Goal, patience: float) -> None:
-        """The attempt has stalled after `patience` iterations without a gain."""
-        self.goal, self.patience = goal, patience
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+        self.patience = goal.traits.patience if goal.options.retry or not goal.needs_feasibility else math.inf
         self.records = {name: Record(share) for name, share in GAINS.items()}
         can_grow = PENALTY_RULES[goal.options.penalty_rule].can_grow
-        self.change = Record(CHANGE_GAIN if can_grow else CHANGE_GAIN_AT_FIXED_PENALTY)
+        self.change = Record(GAIN / 2 if can_grow else SLOW_GAIN)
         self.idle = self.idle_at_precision_limit = self.empty_updates = 0
         self.stage: object = None
 

@@ -7,10 +7,11 @@ import numpy as np
 from alrel._types import Vector
 from alrel.attempts.attempt import placed
 from alrel.options.declared import Options
-from alrel.problem.scaled import Point, ScaledProblem
+from alrel.problem.scaled import PROBE, Point, ScaledProblem
 from alrel.subproblem import norm
 
-MOST_REPAIRS, DRAWS = 60, 10
+DRAWS = 10
+RADII = [PROBE**power for power in range(-2, 3)]
 
 
 def perturbed(problem: ScaledProblem, x: Vector, radius: float, seed: int) -> Vector:
@@ -42,11 +43,10 @@ def repair_start(problem: ScaledProblem, x: Vector, options: Options) -> Point |
 
 def _proposals(problem: ScaledProblem, x: Vector) -> Iterator[Vector]:
     # Most domains are the positive numbers, and most bad starts are zero.
-    yield perturbed(problem, abs(x) + 0.1, 0.02, 0)
-    yield perturbed(problem, abs(x) + 1, 0.1, 1)
-    yield perturbed(problem, np.full(len(x), 0.1), 0.05, 2)
-    for seed in range(3, MOST_REPAIRS):
-        yield perturbed(problem, x, 10.0 ** (seed % 5 - 2), seed)
+    for seed, center in enumerate((abs(x) + PROBE, abs(x) + 1, np.full(len(x), PROBE))):
+        yield perturbed(problem, center, PROBE / 2, seed)
+    for seed, radius in enumerate(RADII * DRAWS):
+        yield perturbed(problem, x, radius, DRAWS + seed)
 
 
 def _suspects(problem: ScaledProblem, x: Vector) -> Vector:

@@ -13,13 +13,12 @@ from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import sized_at, with_function_scales
 from alrel.result import SOLVED, Status
-from alrel.subproblem import InnerSolver
+from alrel.subproblem import WARM_PENALTY, InnerSolver
 from alrel.verdicts.diagnosis import describe_undefined
 
 if TYPE_CHECKING:
     from alrel.attempts.recovery import Recovery
 
-WARM_PENALTY = 1e12  # so large that a warm start seldom needs a multiplier update
 LEAST_FIRST_ITERATIONS = 3000  # the first attempt gets this many, or a third of max_iter
 
 
@@ -87,10 +86,7 @@ class Strategy:
         return outcome if outcome.status in SOLVED else None
 
     def _cold_attempt(self, start: Point, duals: Vector | None, options: Options) -> Attempt:
-        traits = self.inner.traits
         problem, x = with_function_scales(self.sized, start, options), self.sized.original_x(start.x)
-        attempt = Attempt(problem, options, x, *PRESETS[options.preset], duals, patience=np.inf)
-        if options.retry and traits.patience < np.inf:
-            most_iterations = max(LEAST_FIRST_ITERATIONS, options.max_iter / 3)
-            return attempt._replace(patience=traits.patience, most_iterations=most_iterations)
-        return attempt
+        is_limited = options.retry and self.inner.traits.is_second_order
+        most_iterations = max(LEAST_FIRST_ITERATIONS, options.max_iter / 3) if is_limited else np.inf
+        return Attempt(problem, options, x, *PRESETS[options.preset], duals, most_iterations=most_iterations)

@@ -6,11 +6,10 @@ from alrel._types import Vector
 from alrel.problem.scaled import ScaledProblem
 from alrel.records import Record
 from alrel.subproblem import Iterate
-from alrel.verdicts.infeasible import reachable_share
+from alrel.verdicts.infeasible import STUCK, reachable_share
 
 Inquiry = Callable[[ScaledProblem, Vector], bool]  # gets x in the user's units, and says whether the attempt should end
 
-LARGEST_SHARE = 1e-2  # of the violation, that the slopes could remove
 IDLE, IDLE_RESTORING = 8, 25  # iterations in which the violation has not halved
 
 
@@ -26,6 +25,6 @@ class Suspicion:
         idle = self.violation.idle
         self.has_asked = (idle >= IDLE_RESTORING and iterate.step.is_restoring) or (
             (idle >= IDLE or (ends_subproblem and idle > 0 and not iterate.step.is_restoring))
-            and reachable_share(problem, iterate.point, iterate.multipliers) < LARGEST_SHARE
+            and reachable_share(problem, iterate.point, iterate.multipliers) < STUCK
         )
         return self.has_asked and self.inquiry(problem, problem.original_x(iterate.point.x))

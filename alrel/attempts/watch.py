@@ -18,9 +18,8 @@ from alrel.subproblem import Iterate
 from alrel.verdicts.goals import Goal
 from alrel.verdicts.unbounded import OVERFLOWING, Ray
 
-LANDING_PERIOD = 10  # iterates close to a solution, from one try to the next. The first is at the second such iterate.
-LATE = 10  # iterates with neither a barrier nor a violation to speak of
-SCALING_PERIOD, OUTGROWN = 5, 1e4  # the scales are checked after this many iterations, or when x is this large
+LATE = 10  # iterates close to a solution that have not reached it. A landing is tried at the second of each so many.
+SCALING_PERIOD = 5  # iterations from one check of the scales to the next
 
 
 class Rescale(Exception):  # noqa: N818
@@ -37,11 +36,9 @@ class Watch:
     runaway: Runaway | None = None
     ray: Ray | None = None  # that it has found
 
-    def __init__(
-        self, goal: Goal, progress: Progress, patience: float, most_iterations: float, may_rescale: bool
-    ) -> None:
+    def __init__(self, goal: Goal, progress: Progress, most_iterations: float, may_rescale: bool) -> None:
         self.goal, self.progress, self.options = goal, progress, goal.options
-        self.stalls, self.last_iteration = Stalls(goal, patience), progress.counts.iterations + most_iterations
+        self.stalls, self.last_iteration = Stalls(goal), progress.counts.iterations + most_iterations
         self.is_started = self.follows_update = self.has_diverged = False
         self.violation = self.first_objective = self.objective_unit = math.inf
         self.may_rescale = may_rescale
@@ -112,7 +109,7 @@ class Watch:
     def _try_to_land(self, iterate: Iterate) -> None:
         """A barrier only approaches a limit, and slowly where that is weakly active."""
         self.close += self.goal.is_close
-        if self.goal.is_close and self.close % LANDING_PERIOD == 2:
+        if self.goal.is_close and self.close % LATE == 2:
             for landed in self.landing(iterate):
                 self._check_limits()
                 self._conclude(
@@ -132,7 +129,7 @@ class Watch:
     def _check_divergence(self, iterate: Iterate) -> None:
         limit, point = self.options.diverging_iterates_tol, iterate.point
         # A product of many variables can fall that far and still be bounded, so a feasible point may go on.
-        most_fall = limit if self.violation > self.options.tol else max(limit, 10 * OVERFLOWING)
+        most_fall = limit if self.violation > self.options.tol else max(limit, 2 * OVERFLOWING)
         if largest(point.x) > limit or point.objective < -most_fall * self.objective_unit:
             self.has_diverged = point.objective < self.first_objective
             raise Stop(Status.STALLED, "the iterates diverge")
@@ -150,8 +147,7 @@ class Watch:
     def _check_scales(self, iterate: Iterate) -> None:
         self.since_scaling += 1
         self.settled += max(iterate.step.barrier, self.progress.history[-1].primal_infeasibility) <= self.options.tol
-        is_due = self.since_scaling >= (2 if largest(iterate.point.x) > OUTGROWN else SCALING_PERIOD)
-        if is_due and self.may_rescale:
+        if self.since_scaling >= SCALING_PERIOD and self.may_rescale:
             self.since_scaling = 0
             if better := rescaled(self.problem, iterate.point, self.start, self.settled > LATE):
                 raise Rescale(better)
@@ -164,7 +160,7 @@ class PaperWatch(Watch):
     """The limits of Eckstein and Silva's section 6."""
 
     most_failures = 5
-    MOST_UPDATES, MOST_EVALUATIONS = 200, 10**6
+    MOST_UPDATES, MOST_EVALUATIONS = 200, 1_000_000
 
     def _check_limits(self) -> None:
         super()._check_limits()

@@ -8,6 +8,8 @@ import numpy as np
 
 from alrel._types import Indices, Mask, Pattern, Vector
 
+ANY_DEGREE = 3  # of a function that is not quadratic, or not known to be
+
 
 class Scales(NamedTuple):
     """Factors that multiply the objective, the rows and the variables."""
@@ -70,8 +72,8 @@ class Problem(ABC):
         return Scales(1.0, np.ones(len(self.row_lower)))
 
     def degrees(self) -> tuple[int, Indices]:
-        """The objective's degree as a polynomial, and each row's. 3 stands for higher or unknown."""
-        return 3, np.full(len(self.row_lower), 3)
+        """The objective's degree as a polynomial, and each row's."""
+        return ANY_DEGREE, np.full(len(self.row_lower), ANY_DEGREE)
 
     def immovable(self) -> Mask:
         """The rows, and then the variables, whose limits no repair may move. Code may count on its bounds."""

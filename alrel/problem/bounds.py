@@ -11,7 +11,7 @@ def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector
 
 
 @np.errstate(invalid="ignore")
-def push_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
+def push_inside(values: Vector, lower: Vector, upper: Vector, push: float = 1e-2) -> Vector:
     """Waechter and Biegler (2006), section 3.6. An infinite bound gives NaN, which fmax and fmin pass over."""
     most = min(push, 0.5) * (upper - lower)
     floor = lower + np.minimum(push * np.maximum(1, abs(lower)), most)

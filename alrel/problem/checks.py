@@ -10,6 +10,7 @@ from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
 from alrel.problem.limits import BAD_WEIGHT, limit_name
 from alrel.problem.scaled import ROUNDING
+from alrel.text import first_few
 
 
 def check_model(problem: Problem, relax_integrality: bool) -> None:
@@ -39,8 +40,7 @@ def _discrete_parts(problem: Problem) -> str:
     integers: Indices = problem.integer_variables
     integers = integers[problem.lower[integers] < problem.upper[integers]]
     if len(integers):
-        more = f" and {len(integers) - 5} more" if len(integers) > 5 else ""
-        return f"integer variables ({', '.join(map(problem.variable_name, integers[:5]))}{more})"
+        return f"integer variables ({first_few([problem.variable_name(j) for j in integers])})"
     return "special ordered sets" if problem.has_special_ordered_sets else ""
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from alrel._native import Sparsity
 from alrel._types import Pattern, Vector
-from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
+from alrel.problem.scaled import ROUNDING, SMALL_VARIABLE, Point, ScaledProblem
 
 MOST_DENSE = 100  # variables. With more, only the diagonal is estimated.
-STEP, LEAST_SHARE = 1e-5, 1e-2  # of a variable's length, and near zero of its unit
+STEP = 1e-5  # of a variable's length
 OUTER_STEP = 3.0  # times the step of a gradient that is itself a difference
 
 
@@ -31,7 +31,7 @@ def dense_pattern(n: int) -> Pattern:
 
 def difference_steps(problem: ScaledProblem, point: Point) -> Vector:
     """For differences of the gradient. If that is itself a difference, its steps know the function's noise."""
-    lengths = np.maximum(problem.lengths(point), LEAST_SHARE * np.minimum(problem.units, 1.0))
+    lengths = np.maximum(problem.lengths(point), SMALL_VARIABLE * np.minimum(problem.units, 1.0))
     steps = STEP * np.nan_to_num(lengths, nan=1.0) + ROUNDING / STEP * abs(point.x)
     known = problem.original.difference_steps()
     return steps if known is None else np.where(inner := problem.scaled_x(known), OUTER_STEP * inner, steps)

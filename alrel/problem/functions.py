@@ -12,6 +12,7 @@ from alrel.problem.base import Problem
 from alrel.problem.bounds import push_inside
 from alrel.problem.differences import Differences
 from alrel.problem.matrices import FixedPattern, is_domain_error
+from alrel.problem.scaled import PROBE
 
 
 class Functions:
@@ -54,9 +55,9 @@ class FunctionsProblem(Problem):
         if given.constraints and given.constraint_lower is None and given.constraint_upper is None:
             raise ModelError("constraints need constraint_lower or constraint_upper")
         # A sparse matrix made from a dense one drops the entries that happen to be zero, so look at several points.
-        inside = push_inside(np.nan_to_num(self.start), self.lower, self.upper, 1e-2)
-        moves = np.random.default_rng(0).uniform(-1, 1, (2, n)) * np.maximum(1, abs(inside)) * [[0.01], [0.1]]
-        self._probes = [inside, *(push_inside(inside + move, self.lower, self.upper, 1e-2) for move in moves)]
+        inside = push_inside(np.nan_to_num(self.start), self.lower, self.upper)
+        moves = np.random.default_rng(0).uniform(-1, 1, (2, n)) * np.maximum(1, abs(inside)) * [[PROBE**2], [PROBE]]
+        self._probes = [inside, *(push_inside(inside + move, self.lower, self.upper) for move in moves)]
         sizes = [np.size(rows) for rows in self._sample(given.constraints, self._probes[:1])]
         m = max(sizes or [np.size(given.constraint_lower), np.size(given.constraint_upper)]) if given.constraints else 0
         self.row_lower = _vector(given.constraint_lower, m, "constraint_lower", -np.inf)

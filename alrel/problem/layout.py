@@ -56,9 +56,7 @@ class Layout:
 
     @cached_property
     def irregular_signs(self) -> Vector:
-        """A fixed direction without symmetry, whose entries are about 1 in size."""
-        turns = np.arange(1, self.n + 1) ** 2.0
-        return np.copysign(1 + np.cos(turns) / 2, np.sin(turns))
+        return irregular_signs(self.n)
 
     @cached_property
     def degrees(self) -> tuple[int, int]:
@@ -69,6 +67,12 @@ class Layout:
     @property
     def is_quadratic_program(self) -> bool:
         return self.degrees[0] <= 2 and self.degrees[1] <= 1
+
+
+def irregular_signs(size: int) -> Vector:
+    """A fixed direction without symmetry, whose entries are about 1 in size."""
+    turns = np.arange(1, size + 1) ** 2.0
+    return np.copysign(1 + np.cos(turns) / 2, np.sin(turns))
 
 
 def _kept(problem: Problem) -> tuple[Indices, Indices]:

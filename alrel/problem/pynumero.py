@@ -106,7 +106,7 @@ class NlpProblem(Problem):
             abs(self.start) + 0.1,
             *(self.start + random.uniform(-1, 1, len(self.start)) for _ in range(20)),
         ]:
-            if (matrix := self._at(push_inside(x, self.lower, self.upper, 1e-2), evaluate)) is not None:
+            if (matrix := self._at(push_inside(x, self.lower, self.upper), evaluate)) is not None:
                 return matrix
         raise ModelError("the NLP's derivatives are undefined at its start, and at every point tried near it")
 

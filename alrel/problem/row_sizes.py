@@ -4,13 +4,12 @@ import numpy as np
 
 from alrel._native import largest
 from alrel._types import TINY, Mask, Vector
-from alrel.problem.scaled import LARGEST_GRADIENT, ROUNDING, Point, ScaledProblem
+from alrel.problem.scaled import LARGEST_GRADIENT, ROUNDING, SMALL_VARIABLE, Point, ScaledProblem
 
 RESIDUE = 1e-13  # in the user's units, a smaller number may be what a computation has left of a zero
 MOST_NOISE, CONSTANT_SHARE = 1e-4, 1e-12  # of its terms and of its constant: what rounding excuses in a row with one
 SWAMPING = 100  # times that
 # For steering alone
-VANISHED = 1e-2  # of a variable's size: what it counts for in a row whose terms may all vanish
 NEARLY_MET = 1e-6
 LARGEST_SIZE = 1e4  # in the user's units: the default constr_viol_tol over the default tol
 
@@ -58,13 +57,13 @@ def relative_violation(problem: ScaledProblem, point: Point) -> float:
         return 0.0
     violations, noise, slopes = abs(problem.shifts(point.rows)), row_noise(problem, point), abs(point.jacobian)
     excess = np.maximum(violations - noise, 0.0)
-    sizes = problem.jacobian.times(slopes, np.minimum(abs(point.x), 1.0) + VANISHED) + violations + NEARLY_MET
+    sizes = problem.jacobian.times(slopes, np.minimum(abs(point.x), 1.0) + SMALL_VARIABLE) + violations + NEARLY_MET
     if (violation := largest(excess / sizes)) >= NEARLY_MET:
         return violation
     if is_swamped(problem, point):
         return 1.0
     # The scales must not flatter a point into being feasible. A constant is a size of the row's own, however small.
-    floors = VANISHED * problem.jacobian.times(slopes, np.minimum(problem.units, 1.0))
+    floors = SMALL_VARIABLE * problem.jacobian.times(slopes, np.minimum(problem.units, 1.0))
     floors += NEARLY_MET * np.minimum(problem.row_units, 1.0)
     sizes = row_terms(problem, point) + floors * (problem.nearest_bounds(point.rows) == 0)
     return max(violation, largest(excess / (np.minimum(sizes, LARGEST_SIZE * problem.row_units) + violations + TINY)))

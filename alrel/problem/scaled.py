@@ -17,6 +17,8 @@ from alrel.result import Counts, Times
 
 ROUNDING = 16 * EPSILON
 LARGEST_GRADIENT = 100.0  # Ipopt's
+SMALL_VARIABLE = 1e-2  # what a scaled variable near zero counts for
+PROBE = 0.1  # of its size, a variable's move under which products show, and poles do not
 LEAST_LENGTH = 1e-8  # of the user's unit. Times the default tol, it is what rounding leaves of a computed zero.
 
 

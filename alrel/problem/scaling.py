@@ -7,21 +7,20 @@ function's largest slope is brought to an ordinary size.
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import Mask, Vector
+from alrel._types import TINY, Mask, Vector
 from alrel.options.declared import Options
 from alrel.problem.base import Scales
 from alrel.problem.bounds import clip
 from alrel.problem.layout import Layout
 from alrel.problem.row_sizes import is_residue, row_sizes
-from alrel.problem.scaled import LARGEST_GRADIENT, ROUNDING, Point, ScaledProblem
+from alrel.problem.scaled import LARGEST_GRADIENT, PROBE, ROUNDING, SMALL_VARIABLE, Point, ScaledProblem
 from alrel.problem.sizes import Sizes
 
-SMALL_VARIABLE, LARGE_VARIABLE = 1e-2, 1e2
+LARGE_VARIABLE = 1 / SMALL_VARIABLE
 SMALL_SLOPE = 0.1
-VIOLATION_SHARE = 1e-2  # a row far from its bounds counts as at least this steep
-SECANT = 0.1  # of each variable's unit: the move over which a flat function's slope is taken
 MISMATCH = 100  # scales are changed on the way only when one is off by this factor
 TRACE = 1e-8  # a scaled row with smaller terms is a balance of traces
+MOST_DOUBLINGS = 300  # in one change of a scale
 LARGEST_SCALE = 1e220  # enough to follow an objective down to underflow
 
 
@@ -95,7 +94,7 @@ def _is_trace(problem: ScaledProblem, point: Point, is_late: bool) -> Mask:
     """The tiny variables of tiny rows that are not met. Beside their barriers, such rows would be soft."""
     terms = problem.jacobian.times(abs(point.jacobian), abs(point.x)) + abs(point.rows)
     violations = abs(problem.shifts(point.rows))
-    is_unmet = (terms < TRACE) & (violations > 1e-4 * terms)
+    is_unmet = (terms < TRACE) & (violations > np.sqrt(TRACE) * terms)
     if is_unmet.any():  # what a sum's rounding could explain is a computed zero
         is_unmet &= violations > 10 * ROUNDING * problem.jacobian.row_terms(point.jacobian, np.ones(problem.n))[0]
         # Without a constant, the terms mostly vanish by themselves. Not so where no multiplier exists, as for x^2 <= 0.
@@ -103,14 +102,14 @@ def _is_trace(problem: ScaledProblem, point: Point, is_late: bool) -> Mask:
         is_unmet &= ~is_residue(problem, point, problem.nearest_bounds(point.rows)) | is_stuck
     if not is_unmet.any():
         return np.zeros(problem.n, bool)
-    shares = abs(point.x) * problem.jacobian.weighted_column_maxima(point.jacobian, is_unmet / (terms + 1e-300))
-    return (shares > 1e-2) & (abs(point.x) < 1 / MISMATCH)
+    shares = abs(point.x) * problem.jacobian.weighted_column_maxima(point.jacobian, is_unmet / (terms + TINY))
+    return (shares > 1 / MISMATCH) & (abs(point.x) < 1 / MISMATCH)
 
 
 def _function_factors(problem: ScaledProblem, point: Point, stretches: Vector, small: float) -> Vector:
     """For the rows, and last for the objective, when a unit move of each variable is `stretches`."""
     rows = problem.jacobian.weighted_row_maxima(point.jacobian, stretches)
-    rows = np.maximum(rows, VIOLATION_SHARE * abs(problem.shifts(point.rows)))
+    rows = np.maximum(rows, abs(problem.shifts(point.rows)) / LARGE_VARIABLE)  # no longer move should be needed
     slopes = np.append(rows, largest(point.gradient * stretches) if problem.has_objective else 1.0)
     if slopes.min() < small:  # a function that is flat just here, as x y is at zero, must not be blown up
         slopes = np.where(slopes < small, np.fmax(slopes, _slopes_nearby(problem, point, stretches)), slopes)
@@ -119,14 +118,14 @@ def _function_factors(problem: ScaledProblem, point: Point, stretches: Vector, s
 
 
 def _slopes_nearby(problem: ScaledProblem, point: Point, stretches: Vector) -> Vector:
-    move = SECANT * stretches * problem.layout.irregular_signs
+    move = PROBE * stretches * problem.layout.irregular_signs
     near = problem.probe(problem.moved(point.x, move))
     changes = (
         problem.jacobian.weighted_row_maxima(near.jacobian - point.jacobian, stretches),
         largest((near.gradient - point.gradient) * stretches),
     )
-    return np.nan_to_num(np.append(*changes) / SECANT, posinf=0.0)
+    return np.nan_to_num(np.append(*changes) / PROBE, posinf=0.0)
 
 
 def _power_of_two(factors: Vector) -> Vector:
-    return np.exp2(clip(np.rint(np.log2(factors)), -300, 300))
+    return np.exp2(clip(np.rint(np.log2(factors)), -MOST_DOUBLINGS, MOST_DOUBLINGS))

@@ -9,14 +9,13 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.problem.curvature import curvature_at
-from alrel.problem.scaled import ScaledProblem
+from alrel.problem.scaled import PROBE, ScaledProblem
 
 # In decades
 SENSIBLE = 1.5  # the variables' mean weakness, in units that are left alone
 BORNE_OUT = 0.5  # by which starts lower the weakness, if they are sizes
 OUTLIER = 1.0  # Huber's threshold
 
-PROBE = 0.1  # of its size, by which each variable moves, so that products show and poles do not
 SWEEPS, PRIOR = 12, 0.05  # the second is the vote for the user's unit, against 1 for each slope
 
 

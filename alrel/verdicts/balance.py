@@ -6,11 +6,16 @@ distance to the limit that a force pushes against.
 
 from functools import cached_property
 
+import numpy as np
+
 from alrel._native import gaps
 from alrel._types import TINY, Vector
 from alrel.problem.curvature import Curvature, curvature_at
 from alrel.problem.row_sizes import row_noise
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
+
+# Relative to the largest, the levels below which a weight or an entry of a ray may be left over from the iteration
+LEFT_OVER = (*np.geomspace(1e-3, 1e-12, 4).tolist(), 0.0)
 
 
 class Balance:

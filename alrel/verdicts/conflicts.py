@@ -12,6 +12,7 @@ from alrel._types import Vector
 from alrel.problem.base import Problem
 from alrel.problem.scaled import ROUNDING
 from alrel.result import Bound, Change, Conflict, Repair
+from alrel.text import first_few
 from alrel.verdicts.diagnosis import MOST_LISTED, VISIBLE, listing
 
 _INDEX = re.compile(r"""\[(?:'[^']*'|"[^"]*"|[^\]])*\]""")
@@ -57,7 +58,7 @@ def describe_conflicts(problem: Problem, conflicts: list[Conflict], has_shifts: 
     def line(k: int) -> str:
         conflict = conflicts[k]
         bounds = [f"{b.name} {'>=' if b.side == 'lower' else '<='} {b.value:.8g}" for b in conflict.held_by]
-        held = ", ".join(bounds[:5]) + (f" and {len(bounds) - 5} more" if len(bounds) > 5 else "")
+        held = first_few(bounds)
         amount = f": shift {conflict.shift:+.6g}" * has_shifts
         return f"{conflict.name}{amount}{held and ', held back by ' + held}"
 

@@ -5,6 +5,7 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.problem.base import Problem
+from alrel.text import FEW
 
 MOST_LISTED = 10
 VISIBLE = 1e-6  # of the largest entry; what is smaller is left over from the iteration
@@ -57,7 +58,7 @@ def describe_direction(problem: Problem, direction: Vector) -> str:
 
 def describe_divergence(problem: Problem, x: Vector) -> str:
     lines = [f"{problem.variable_name(j)} = {x[j]:.3g}" for j in ranked(x)]
-    return f"The objective goes on improving at feasible points far out. Bound these variables:{listing(lines, 5)}"
+    return f"The objective goes on improving at feasible points far out. Bound these variables:{listing(lines, FEW)}"
 
 
 def describe_worst(problem: Problem, shifts: Vector | None, unexplained_gradient: Vector) -> str:
@@ -65,9 +66,9 @@ def describe_worst(problem: Problem, shifts: Vector | None, unexplained_gradient
     if shifts is not None:
         lines = [f"{problem.row_name(i)} by {abs(shifts[i]):.3g}" for i in ranked(shifts)]
         advice = "Start closer to meeting them, or scale them"
-        return f"The best point seen violates these rows most. {advice}:{listing(lines, 5)}"
+        return f"The best point seen violates these rows most. {advice}:{listing(lines, FEW)}"
     lines = [f"{problem.variable_name(j)}: {unexplained_gradient[j]:+.3g}" for j in ranked(unexplained_gradient)]
     advice = "Check that the model is smooth and bounded in them, or scale them"
     return "The best point seen is feasible." + (
-        f" The Lagrangian's gradient is largest in these variables. {advice}:{listing(lines, 5)}" if lines else ""
+        f" The Lagrangian's gradient is largest in these variables. {advice}:{listing(lines, FEW)}" if lines else ""
     )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import gaps
+from alrel._native import gaps, largest
 from alrel._types import EPSILON, Vector
 from alrel.linalg.kkt import HELD, newton_solver
 from alrel.problem.scaled import ROUNDING
@@ -36,13 +36,16 @@ def newton_step(balance: Balance, softness: float) -> NewtonStep | None:
     springs = np.fmin(balance.forces / balance.gaps, HELD)
     is_free = problem.is_inequality & (multipliers == 0)
     yields = np.where(is_free, HELD, np.fmin(balance.row_gaps / balance.weights, HELD)) * problem.is_inequality
-    # A direction without curvature gets as much as rounding could hide.
-    least = ROUNDING * (abs(curvature.diagonal) + balance.terms / far)
-    diagonal = np.concatenate((springs + np.where(least, least, EPSILON**2), -yields - softness))
     right_side = np.concatenate((np.where(springs < HELD, -balance.reduced, 0.0), yields * multipliers))
     solver = newton_solver(problem.layout, curvature.pattern, problem.meter)
-    step = solver.solve_aside(np.concatenate((diagonal, curvature.entries, point.jacobian)), right_side)
-    if step is None:
+    # A direction without curvature gets as much as rounding could hide: in its own terms, or else in the largest.
+    for terms in (balance.terms, largest(balance.terms * far) / far):
+        least = ROUNDING * (abs(curvature.diagonal) + terms / far)
+        diagonal = np.concatenate((springs + np.where(least, least, EPSILON**2), -yields - softness))
+        step = solver.solve_aside(np.concatenate((diagonal, curvature.entries, point.jacobian)), right_side)
+        if step is not None:
+            break
+    else:
         return None
     dx, after = step[:n], np.where(is_free, 0.0, multipliers + step[n:])
     bends = curvature.matrix.symmetric_times(curvature.entries, dx)

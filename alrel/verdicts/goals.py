@@ -19,10 +19,8 @@ from alrel.verdicts.zeros import with_exact_zeros
 MOST_SHARPENING = 15  # iterations that may follow an optimal one, to resolve its traces
 MOST_POLISHING = 3  # and those that may follow a certificate, or fail to halve its error
 POLISHED = 0.03  # times tol: the error that ends them
-NEAR, CLOSE = (
-    300,
-    10,
-)  # times acceptable_tol, a violation that is worth the test; times tol, errors that show a solution
+NEAR = 300  # times acceptable_tol: a violation that is worth the test
+CLOSE = 10  # times tol: errors that show a solution
 STILL = 1e-3  # times acceptable_tol: a smaller relative change of the objective is no progress
 
 

@@ -8,10 +8,10 @@ from alrel._native import gaps, largest
 from alrel._types import Vector
 from alrel.problem.row_sizes import is_residue, row_terms
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
-from alrel.verdicts.balance import Balance, ratio
+from alrel.verdicts.balance import LEFT_OVER, Balance, ratio
 
+STUCK = 1e-2  # a reachable share of the violation that points to a conflict
 CERTIFIED = 1e-5  # the largest error of a certificate: what may be left of a slope, relative to its terms
-NOISE_LEVELS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # below which a row's weight may be left over from the iteration
 
 
 def conflict_error(problem: ScaledProblem, point: Point, multipliers: Vector, tol: float) -> float:
@@ -21,7 +21,7 @@ def conflict_error(problem: ScaledProblem, point: Point, multipliers: Vector, to
     With linear rows that is Farkas's, and a proof. scope.py tells how far it holds with others.
     """
     least = np.inf
-    for error, _ in certificates(problem, point, multipliers, tol, NOISE_LEVELS):
+    for error, _ in certificates(problem, point, multipliers, tol, LEFT_OVER[::-1]):
         if (least := min(least, error)) <= tol:
             break
     return least

@@ -39,19 +39,13 @@ class Optimality:
         tol = getattr(self.options, prefix + "tol")
         if not self._rows_pass(self.balance.row_noise, tol, prefix) or is_swamped(self.problem, self.point):
             return False
-        is_flat = not self.point.gradient.any() and noise.doubts is None
-        return (
-            (is_flat or self._forces_pass(noise.predicted_forces, tol, prefix))
-            and self._rows_pass(noise.rows, tol, prefix)
-            and not self._is_faked(tol)
-            and (
-                is_flat
-                or (
-                    self._forces_pass(noise.forces, tol, prefix)
-                    and self._differences_suffice()
-                    and self._step_passes(tol)
-                )
-            )
+        is_sloped = self.point.gradient.any() or noise.doubts is not None
+        if is_sloped and not self._forces_pass(noise.predicted_forces, tol, prefix):
+            return False
+        if not self._rows_pass(noise.rows, tol, prefix) or self._is_faked(tol):
+            return False
+        return not is_sloped or (
+            self._forces_pass(noise.forces, tol, prefix) and self._differences_suffice() and self._step_passes(tol)
         )
 
     def is_sharp(self) -> bool:
@@ -60,7 +54,7 @@ class Optimality:
         if self._step is None:
             return True
         terms = balance.terms + balance.curvature.over(balance.x)
-        visible = np.maximum(tol**0.5 * terms, VISIBLE * tol * problem.objective_unit / problem.units)
+        visible = np.maximum(np.sqrt(tol) * terms, VISIBLE * tol * problem.objective_unit / problem.units)
         return not ((abs(self._step.bends) > visible) & (self.point.gradient != 0)).any()
 
     def row_errors(self, noise: Vector | float) -> Vector:

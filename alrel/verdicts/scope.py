@@ -1,33 +1,33 @@
 """How far from its point a certificate of infeasibility holds: as far as its weighted sum of the rows is convex."""
 
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 
 from alrel._native import largest
 from alrel._types import Vector
 from alrel.linalg.symmetric import SymmetricSolver
-from alrel.problem.scaled import Point, ScaledProblem
+from alrel.problem.scaled import PROBE, Point, ScaledProblem
+from alrel.verdicts.balance import LEFT_OVER
 from alrel.verdicts.infeasible import CERTIFIED, certificates
 
-NOISE_LEVELS = (1e-6, 1e-9, 0.0)
-PROBE_RADII = (0.1, 1.0, -1.0, 3.0, -3.0, 10.0, -10.0)  # relative to each variable's size
+PROBE_RADII = (PROBE, *(sign * radius for radius in (1, 3, 10) for sign in (1, -1)))  # relative to each variable's size
 LEAST_PROBES = 2  # at which the rows must be defined
 
 
 class Scope(IntEnum):
-    LOCAL = 0
-    SEEMS_CONVEX = 1  # at distant points too. That spares other starts, but the verdict is still told as local.
-    CANCELLING = 2  # the sum's gradient is the same at distant points. That is evidence, and no proof.
-    CONVEX = 3
-    LINEAR = 4
+    LOCAL = auto()
+    SEEMS_CONVEX = auto()  # at distant points too. That spares other starts, but the verdict is still told as local.
+    CANCELLING = auto()  # the sum's gradient is the same at distant points. That is evidence, and no proof.
+    CONVEX = auto()
+    LINEAR = auto()
 
 
 def scope_of(problem: ScaledProblem, point: Point, multipliers: Vector, tol: float) -> Scope:
     """`problem` gives f no weight."""
     if problem.layout.degrees[1] <= 1:
         return Scope.LINEAR
-    sparsest_first = certificates(problem, point, multipliers, tol, NOISE_LEVELS)
+    sparsest_first = certificates(problem, point, multipliers, tol, LEFT_OVER[1:])
     weights = next((weights for error, weights in sparsest_first if error <= CERTIFIED), None)
     if weights is None:
         return Scope.LOCAL

@@ -11,11 +11,11 @@ from alrel._types import EPSILON, TINY, Pattern, Vector
 from alrel.linalg.kkt import HELD, KktSystem
 from alrel.problem.base import Problem
 from alrel.problem.curvature import curvature_at
-from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
+from alrel.problem.scaled import Point, ScaledProblem
+from alrel.verdicts.balance import LEFT_OVER
 
 STRICT = 1e-12  # of the terms that cancel along a ray. With more, the end of a long wedge would pass for none.
 LEAST_SLOPE = 1e-8  # of its terms, a slope along a ray that is no error of the direction's
-NOISE_LEVELS = (1e-4, 1e-7, 1e-10, 1e-14)  # below which an entry of a direction may be left over from the iteration
 FAR, FARTHEST = 1e12, 1e20  # times a variable's size: how far the objective must fall, and how far that is tried
 DRIFT = 1e-3  # of its terms: a row that changes less along a step is one that the ray keeps to
 AS_MUCH, LEAST_DECADES = 0.999, 4
@@ -59,16 +59,20 @@ def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector
 
 def falls_along(problem: ScaledProblem, feasible: Vector, direction: Vector) -> Ray | None:
     """The ray, if the rows hold on it and the objective keeps falling as far as that can be tried."""
+    base = problem.probe(feasible)
     for cleared in _cleared(problem, direction):
-        for ray in (cleared, _along_rows(problem, feasible, cleared)):
-            if ray is not None and (far := _far_point(problem, feasible, ray)):
-                return Ray(_in_users_units(problem, ray), far)
+        ray: Vector | None = cleared
+        if (far := _far_point(problem, base, cleared)) is None and (
+            ray := _along_rows(problem, base, cleared)
+        ) is not None:
+            far = _far_point(problem, base, ray)
+        if far and ray is not None:
+            return Ray(_in_users_units(problem, ray), far)
     return None
 
 
-def _along_rows(problem: ScaledProblem, base: Vector, ray: Vector) -> Vector | None:
+def _along_rows(problem: ScaledProblem, point: Point, ray: Vector) -> Vector | None:
     """A step also drifts between a row's limits. This is the nearest direction that keeps such rows as they are."""
-    point = problem.probe(base)
     jacobian = point.jacobian
     changes, terms = problem.jacobian.times(jacobian, ray), problem.jacobian.times(abs(jacobian), abs(ray))
     is_limited = np.isfinite(np.where(changes > 0, problem.row_upper, problem.row_lower))
@@ -83,9 +87,11 @@ def _along_rows(problem: ScaledProblem, base: Vector, ray: Vector) -> Vector | N
     return None if solution is None else ray * (1 + solution[: problem.n])
 
 
-def _far_point(problem: ScaledProblem, base: Vector, ray: Vector) -> Point | None:
+def _far_point(problem: ScaledProblem, shown: Point, ray: Vector) -> Point | None:
     """Each tenfold distance must gain as much as the last one, as it just does under a logarithm."""
-    shown, units = problem.probe(base), np.maximum(problem.units, 1.0)
+    base, units = shown.x, np.maximum(problem.units, 1.0)
+    # Over a move that is short beside x, any smooth function falls in proportion.
+    ray = ray * max(1.0, largest(base * (ray != 0) / units) / largest(ray / units))
     last, last_fall, violations = problem.probe(base + ray), 0.0, abs(problem.shifts(shown.rows))
     for decades in count():
         distance, ray = largest(ray / units), 10 * ray
@@ -109,7 +115,7 @@ def _far_point(problem: ScaledProblem, base: Vector, ray: Vector) -> Point | Non
 def _cleared(problem: ScaledProblem, direction: Vector) -> Iterator[Vector]:
     """Without the entries that lead to a bound, and then without ever fewer of the small ones."""
     direction, kept = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower)), 0
-    for level in NOISE_LEVELS:
+    for level in LEFT_OVER:
         ray = direction * (abs(direction) > level * largest(direction))
         if kept != (kept := int(np.count_nonzero(ray))):
             yield ray
@@ -124,8 +130,8 @@ def _in_users_units(problem: ScaledProblem, ray: Vector) -> Vector:
 def has_run_away(problem: ScaledProblem, far: Point, start: Point) -> bool:
     """Whether a point is feasible up to rounding, far out where no bound awaits it, and still gaining."""
     step, fall = far.x - start.x, start.objective - far.objective
-    noise = 100 * ROUNDING * problem.jacobian.times(abs(far.jacobian), abs(far.x))
-    if not fall > 0 or (abs(problem.shifts(far.rows)) > noise + 1e-8 * abs(far.rows)).any():
+    noise = STRICT * problem.jacobian.times(abs(far.jacobian), abs(far.x))
+    if not fall > 0 or (abs(problem.shifts(far.rows)) > noise + LEAST_SLOPE * abs(far.rows)).any():
         return False
     is_open = np.isinf(np.where(step > 0, problem.upper, problem.lower))
     is_far = largest(step * is_open / np.maximum(problem.units, 1.0)) > FAR

@@ -8,21 +8,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import Mask
+from alrel._types import EPSILON, Mask
+from alrel.subproblem import NEARLY
 from alrel.verdicts.optimality import Optimality
 
-VANISHING = 1e-4  # of a variable's size
 MOST_ROUNDS = 3
 
 
 def with_exact_zeros(failed: Optimality) -> Iterator[Optimality]:
     problem, x, tol = failed.problem, failed.point.x, failed.options.tol
-    is_vanishing = (x != 0) & (abs(x) <= VANISHING) & (problem.lower <= 0) & (problem.upper >= 0)
+    is_vanishing = (x != 0) & (abs(x) <= NEARLY) & (problem.lower <= 0) & (problem.upper >= 0)
     if not is_vanishing.any():
         return
+    # Without an objective, nothing presses a variable onto its bound, and IDAES takes one that lies there for a fault.
+    zeros = np.where(((problem.lower == 0) | (problem.upper == 0)) & (not problem.has_objective), EPSILON**2 * x, 0.0)
 
     def at_zero(is_zero: Mask) -> Optimality | None:
-        point = problem.probe(np.where(is_zero, 0.0, x))
+        point = problem.probe(np.where(is_zero, zeros, x))
         is_defined = np.isfinite(
             point.objective + largest(point.rows) + largest(point.gradient) + largest(point.jacobian)
         )

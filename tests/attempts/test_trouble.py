@@ -7,7 +7,12 @@ from pytest import approx
 
 import alrel
 from alrel import Status
+from alrel.nl.problem import NlProblem
+from alrel.problem.layout import Layout
+from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.records import Record
+from alrel.result import Counts, Times
+from alrel.verdicts.unbounded import falls_along
 from benchmarks import ablation
 from tests.support import model_of, solved, var, write
 
@@ -82,7 +87,27 @@ def test_the_ablation_names_the_model_that_a_mechanism_saves():
     assert effect == (2, ["a"], [], 1.0)
 
 
-def test_rows_that_barely_miss_each_other_get_a_verdict():
+def test_rows_that_barely_miss_each_other_get_a_verdict(capsys):
+    """They pass for feasible on the way, and `constr_viol_tol` then bars an acceptable ending."""
     rows = (lambda x, y: x == 2 + 1e-6, lambda x, y: y == x + 1)
-    result = alrel.solve(write(model_of(lambda x, y: x**2 + y**2, *rows, x=var(0, None, 2), y=var(0))))
-    assert result.status in (Status.INFEASIBLE, Status.ACCEPTABLE) and result.x[0] == approx(2, abs=2e-6)
+    path = write(model_of(lambda x, y: x**2 + y**2, *rows, x=var(0, None, 2), y=var(0)))
+    result = alrel.solve(path, acceptable_constr_viol_tol=1e-8, print_level=3)
+    assert result.status is Status.INFEASIBLE and result.x[0] == approx(2, abs=2e-6)
+    assert "only nearly met" in capsys.readouterr().out
+
+
+def test_a_move_that_is_short_beside_x_is_no_ray():
+    layout = Layout(NlProblem.from_path(write(model_of(lambda x: 1 / x, x=var(1, 1)))))
+    problem = ScaledProblem(layout, Meter(Counts(), Times()))
+    assert falls_along(problem, np.array([1e40]), np.array([1e30])) is None
+
+
+def test_newtons_step_moves_a_variable_that_starts_at_zero_and_ends_huge():
+    rows = (lambda q, t, u: 1e-12 * q == t - u, lambda q, t, u: t**2 == 4, lambda q, t, u: u + 1e-13 * q == 1)
+    result = solved(model_of(lambda q, t, u: 0, *rows, q=var(0), t=var(3), u=var(1)), nlp_scaling_method="none")
+    assert max(result.x) == approx(1e12 / 0.9) and result.counts.iterations <= 6 and result.counts.attempts == 1
+
+
+def test_a_square_system_leaves_a_vanishing_variable_inside_its_bound():
+    model = model_of(lambda x, y: 0, lambda x, y: x * y == 0, lambda x, y: y == 3, x=var(0, None, 0), y=var(3))
+    assert solved(model).success and -1e-14 < model.x() < 0

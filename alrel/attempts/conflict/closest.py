@@ -1,7 +1,5 @@
 """The closest feasible problem of Chiche and Gilbert: the smallest shift of the rows, and the best point under it."""
 
-from itertools import product
-
 import numpy as np
 
 from alrel._native import largest
@@ -80,8 +78,8 @@ class Closest:
             return Outcome(Status.INFEASIBLE, smallest, scope)
         self.progress.log.note("Looking for the best objective under that shift.")
         near = [end for end in self.ends if norm(end.shifts) <= 1.5 * norm(smallest.shifts)]
-        starts = [*sorted(near, key=lambda end: uniform.objective_weight * end.point.original_objective)[:1], smallest]
-        for pull, start in product(PULLS, starts):
+        first = min(near, key=lambda end: uniform.objective_weight * end.point.original_objective, default=smallest)
+        for pull, start in zip(PULLS, (first, smallest)):
             outcome = search(ClosestFeasible, uniform, start.x, self.progress, pull)
             closest = outcome.candidate
             if self.progress.has_feasible_point:

@@ -1,5 +1,6 @@
 """Looks for a feasible point, keeps the certificates that it finds instead, and says what doubt they leave."""
 
+from collections.abc import Callable
 from enum import Enum, auto
 
 from alrel._types import Vector
@@ -15,7 +16,7 @@ from alrel.verdicts.infeasible import CERTIFIED, conflict_error
 from alrel.verdicts.scope import Scope, scope_of
 
 LEAST_INQUIRY = 100  # iterations that it may take, or as many as the solve has so far
-ALIKE = 0.9  # the cosine of two certificates that agree
+ALIKE = 0.9  # of two certificates that agree: their cosine, and the ratio of their violations
 
 
 class Doubt(Enum):
@@ -28,11 +29,12 @@ class Doubt(Enum):
 
 
 class Evidence:
-    def __init__(self, first: Attempt, progress: Progress, are_sizes_in_doubt: bool) -> None:
+    def __init__(self, first: Attempt, progress: Progress, are_sizes_in_doubt: Callable[[], bool]) -> None:
+        """In wrong sizes, every start may end alike."""
         self.first, self.progress = first, progress
         self.stationary: list[Candidate] = []  # points whose scaled shift cannot be made smaller nearby
         self.scope = Scope.LOCAL  # the widest among theirs
-        self._is_disputed, self._failures = are_sizes_in_doubt, 0  # in wrong sizes, every start may end alike
+        self._are_sizes_in_doubt, self._is_disputed, self._failures = are_sizes_in_doubt, False, 0
 
     @property
     def doubt(self) -> Doubt:
@@ -42,7 +44,7 @@ class Evidence:
             return Doubt.NONE
         if self._failures >= len(self.stationary):
             return Doubt.FULL
-        return Doubt.SOME if self._is_disputed else Doubt.LITTLE
+        return Doubt.SOME if self._is_disputed or self._are_sizes_in_doubt() else Doubt.LITTLE
 
     @property
     def is_thin(self) -> bool:
@@ -52,14 +54,11 @@ class Evidence:
     def inquire(self, problem: ScaledProblem, x: Vector) -> bool:
         """Answers an attempt's suspicion."""
         self.progress.log.note("The violation has stopped falling. Checking whether the rows are in conflict.")
-        if (
-            self._search(
-                problem if self.stationary else self.first.problem,
-                x,
-                max(LEAST_INQUIRY, self.progress.counts.iterations),
-            )
-            and not self.progress.has_feasible_point
-        ):
+        problem, most = (
+            problem if self.stationary else self.first.problem,
+            max(LEAST_INQUIRY, self.progress.counts.iterations),
+        )
+        if self._search(problem, x, most) and not self.progress.has_feasible_point:
             return True
         found = "They can be met" if self.progress.has_feasible_point else "That is not certain"
         self.progress.log.note(f"{found}. Going on with the attempt.")
@@ -68,7 +67,7 @@ class Evidence:
     def seek_feasibility(self, problem: ScaledProblem, x: Vector, most_iterations: int = MOST_ITERATIONS) -> bool:
         found = self._search(problem, x, most_iterations)
         if self.stationary:
-            self._is_disputed |= found is None or self._weights(found).dot(self._weights(self.stationary[0])) < ALIKE
+            self._is_disputed |= not self._agrees(found)
         return self.progress.has_feasible_point
 
     def pressures(self) -> Vector:
@@ -89,10 +88,17 @@ class Evidence:
     def _search(self, problem: ScaledProblem, x: Vector, most_iterations: int = MOST_ITERATIONS) -> Candidate | None:
         outcome = search(Conflict, without_objective(problem), x, self.progress, most_iterations=most_iterations)
         if outcome.status is not Status.INFEASIBLE or outcome.candidate is None:
-            self._failures += 1
+            self._failures += not self._agrees(outcome.candidate)  # one that crawls to the same place has not failed
             return None
         self._keep(outcome.candidate)
         return outcome.candidate
+
+    def _agrees(self, found: Candidate | None) -> bool:
+        if found is None or not self.stationary:
+            return False
+        known = self.stationary[0]
+        is_as_far = ALIKE < norm(found.shifts) / norm(known.shifts) < 1 / ALIKE
+        return is_as_far and bool(self._weights(found).dot(self._weights(known)) >= ALIKE)
 
     def _weights(self, found: Candidate) -> Vector:
         """Those of the first attempt's rows. Unlike the shifts, they hardly depend on the scales of the search."""

@@ -41,7 +41,7 @@ class Variants:
         sizes = np.r_[self.units, np.ones(len(problem.moves))]
         options, progress = self._options(), self._apart(problem)
         damping = CAUTIOUS_DAMPING if is_cautious else DAMPING
-        outcome = _run(self._scaled(problem, sizes, problem.start, options), progress, is_cautious, damping)
+        outcome = _run(self._scaled(problem, sizes, problem.start, options), progress, damping)
         return outcome if outcome.status in SOLVED else outcome._replace(candidate=progress.best_feasible)
 
     def relaxed(self, moves: Vector, x: Vector) -> Outcome:
@@ -81,9 +81,9 @@ class Variants:
         return Attempt(with_function_scales(sized, start, options), options, x) if start else None
 
 
-def _run(attempt: Attempt | None, progress: Progress, is_cautious: bool = False, damping: float = 0.0) -> Outcome:
+def _run(attempt: Attempt | None, progress: Progress, damping: float = 0.0) -> Outcome:
     """It is given up at the first sign of a conflict."""
     if attempt is None:
         return Outcome(Status.STALLED, None)
-    attempt = attempt._replace(is_cautious=is_cautious, damping=damping, most_iterations=MOST_ITERATIONS)
+    attempt = attempt._replace(damping=damping, most_iterations=MOST_ITERATIONS)
     return run_attempt(attempt._replace(inquiry=lambda *_: True), progress)

@@ -13,7 +13,6 @@ class GradientSolver(InnerSolver):
         penalty_growth=10,
         wanted_decrease=0.5,
         hard_penalty=1e4,
-        other_penalty=1e4,
         max_iter=1_000_000,
         patience=math.inf,
         most_failures=30,  # it also fails at the limit of its precision, and the next subproblem may go better

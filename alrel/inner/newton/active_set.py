@@ -11,16 +11,16 @@ import numpy as np
 
 from alrel._native import largest
 from alrel._types import Mask, Vector
-from alrel.inner.newton.saddle import FLAT, NEARLY_STATIONARY
+from alrel.inner.newton.saddle import FLAT
 from alrel.inner.newton.solver import NewtonSolver
 from alrel.linalg.kkt import HELD
 from alrel.linalg.quasi_newton import newton_system
 from alrel.problem.bounds import clip
-from alrel.records import Record
-from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided
+from alrel.records import GAIN, Record
+from alrel.subproblem import NEARLY, WARM_PENALTY, Iterate, Setup, Step, Subproblem, Undecided
 
 MOST_STEPS, MOST_SETBACKS, MOST_GUESSES = 12, 2, 8
-LANDING_STEPS, LANDING_PENALTY = 2, 1e12
+LANDING_STEPS = 2
 
 
 class ActiveSetNewton(NewtonSolver):
@@ -29,11 +29,11 @@ class ActiveSetNewton(NewtonSolver):
         self.system = newton_system(setup.problem, setup.options.hessian_approximation)
         self.multipliers: Vector | None = None
         self.steps = self.setbacks = 0
-        self.error, self.damping = Record(0.1), setup.damping
+        self.error, self.damping = Record(GAIN), setup.damping
 
     def landing(self, iterate: Iterate) -> Iterator[Iterate]:
         for _ in range(LANDING_STEPS):
-            subproblem = Subproblem(iterate.multipliers, max(iterate.subproblem.penalty, LANDING_PENALTY), self.point.x)
+            subproblem = Subproblem(iterate.multipliers, max(iterate.subproblem.penalty, WARM_PENALTY), self.point.x)
             if (following := self._step(self._iterate(subproblem, iterate.multipliers, Step()))) is None:
                 return
             yield (iterate := following)
@@ -55,7 +55,7 @@ class ActiveSetNewton(NewtonSolver):
     def _is_saddle(self, iterate: Iterate) -> bool:
         """A step checks the curvature as it factors the matrix. A start that needs no step must be checked too."""
         problem, multipliers = self.problem, iterate.multipliers
-        if not problem.has_objective or largest(iterate.residual) > NEARLY_STATIONARY:
+        if not problem.has_objective or largest(iterate.residual) > NEARLY:
             return False
         self.system.linearize(iterate.point, multipliers)
         is_held = abs(iterate.lagrangian_gradient - iterate.residual) > FLAT

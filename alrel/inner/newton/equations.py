@@ -17,19 +17,17 @@ from alrel.linalg.kkt import HELD, KktSystem
 from alrel.options.declared import Options
 from alrel.problem.bounds import clip, push_inside
 from alrel.problem.row_sizes import relative_violation
-from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
+from alrel.problem.scaled import ROUNDING, SMALL_VARIABLE, Point, ScaledProblem
 from alrel.records import Record
-from alrel.subproblem import Iterate, Setup, Step, Subproblem, Undecided, norm
+from alrel.subproblem import NEARLY, Iterate, Setup, Step, Subproblem, Undecided, norm
 
 UNDAMPED = 1e-15
-DAMPINGS = (UNDAMPED, 1e-6, 1e-4, 1e-2, 1e-1, 1.0, 10.0)  # Levenberg's: smaller singular values are cut off
-LONGEST_MOVE = 1e11  # relative. A longer one comes from a singular matrix.
+DAMPINGS = (UNDAMPED, *np.geomspace(1e-6, 10, 8).tolist())  # Levenberg's: smaller singular values are cut off
+SINGULAR = 1e11  # a larger response to a unit force shows room to move
 MOST_HALVINGS = 6
 DECREASE, NATURAL_DECREASE = 1e-3, 0.25  # in a full step, of the violation or else of the step that it calls for
 MOST_GROWTH = 1e3  # of the violation, under the natural test
 CLOSEST, CLOSEST_IF_CUT = 1e-8, 1e-2  # the share of its distance to a bound that a step leaves to a variable
-LEAST_UNIT = 1e-2  # of a variable near zero
-OFF_BOUND = 1e-4
 PATIENCE = 12  # steps without halving the least violation so far
 
 
@@ -46,7 +44,7 @@ class EquationNewton(NewtonSolver):
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
         """A start inside the bounds is kept. On a bound, derivatives may vanish or not exist."""
         is_inside = (problem.lower < x) & (x < problem.upper)
-        return np.where(is_inside, x, push_inside(x, problem.lower, problem.upper, OFF_BOUND))
+        return np.where(is_inside, x, push_inside(x, problem.lower, problem.upper, NEARLY))
 
     def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
         if self.iterate is None:
@@ -62,9 +60,12 @@ class EquationNewton(NewtonSolver):
     def _arrive(self, subproblem: Subproblem, step: Step) -> Iterate:
         """Each step is computed in the units of its own point, in which every row's largest slope is 1."""
         problem, point = self.problem, self.point
-        self.units = np.maximum(abs(point.x), LEAST_UNIT)
+        self.units = np.maximum(abs(point.x), SMALL_VARIABLE)
         slopes = problem.jacobian.weighted_row_maxima(point.jacobian, self.units)
         self.weights = 1 / np.where(slopes, slopes, 1.0)
+        # A start says little of the size of a variable that is weak in all its rows. Ruiz's step goes half the way.
+        strengths = problem.jacobian.weighted_column_maxima(point.jacobian, self.weights) * self.units
+        self.units /= np.sqrt(np.where(strengths, strengths, 1.0))
         rows, columns = problem.layout.jacobian_pattern
         self.system.set_jacobian(point.jacobian * self.weights[rows] * self.units[columns])
         shifts = problem.shifts(point.rows)
@@ -83,7 +84,7 @@ class EquationNewton(NewtonSolver):
             # Dependent equations leave room to move, and a stationary point may then be a saddle.
             response = self.system.solve(np.concatenate((problem.layout.irregular_signs, np.zeros(problem.m))))
             solution = self.system.solve(np.concatenate((-self.units * self.point.gradient, np.zeros(problem.m))))
-            if response is not None and largest(response) < LONGEST_MOVE and solution is not None:
+            if response is not None and largest(response) < SINGULAR and solution is not None:
                 return self.weights * solution[n:] * self.is_active
         raise Undecided
 
@@ -106,10 +107,8 @@ class EquationNewton(NewtonSolver):
         for damping in DAMPINGS:
             if not self._factor(damping) or (move := self._move_toward(self.point.rows)) is None:
                 continue
-            if largest(move) > LONGEST_MOVE:
-                continue
             for halvings in range(MOST_HALVINGS + 1):
-                trials, length = trials + 1, 0.5**halvings
+                trials, length = trials + 1, 2.0**-halvings
                 new = problem.evaluate(self._within_bounds(length * move * self.units))
                 if new and self._is_better(new, move, length) and problem.differentiate(new):
                     self.point = new

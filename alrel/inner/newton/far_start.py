@@ -26,7 +26,7 @@ def move_to_far_start(model: PrimalDual) -> bool:
     distances = np.array([target - lower, upper - target]).T[np.isfinite([lower, upper]).T]
     forces = state.distances - distances
     distances = np.minimum(distances, abs(forces).max())  # a bound far beyond the step has no say
-    shift, force = max(0.0, -1.5 * distances.min()), max(0.0, -1.5 * forces.min())
+    shift, force = (max(0.0, -1.5 * each.min()) for each in (distances, forces))
     half_gap = (distances + shift).dot(forces + force) / 2
     shift, force = shift + half_gap / (forces + force).sum(), force + half_gap / (distances + shift).sum()
     room = np.minimum(SHIFT_SHARE * shift, BOX_SHARE * (upper - lower))

@@ -5,7 +5,7 @@ import numpy as np
 from alrel.inner.newton.primal_dual import Direction, PrimalDual
 
 FIRST, SMALLEST, LARGEST = 1e-4, 1e-20, 1e40
-FIRST_GROWTH, GROWTH, DECREASE = 100, 8, 3
+GROWTH, DECREASE = 8, 3
 NEGLIGIBLE = 1e-8
 RETRY_PERIOD = 3  # once delta was needed so often in a row, only every third step tries to do without it
 
@@ -40,8 +40,5 @@ class InertiaCorrection:
                 self.delta, self.last_needed = delta, delta or self.last_needed
                 self._run = self._run + 1 if delta else 0
                 return direction
-            if delta:
-                delta *= GROWTH if self.last_needed else FIRST_GROWTH
-            else:
-                delta = max(SMALLEST, self.last_needed / DECREASE) if self.last_needed else FIRST
+            delta = delta * GROWTH or (max(SMALLEST, self.last_needed / DECREASE) if self.last_needed else FIRST)
         return None

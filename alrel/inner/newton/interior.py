@@ -5,12 +5,11 @@ Section numbers are those of Waechter and Biegler (2006).
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import EPSILON, Vector
+from alrel._types import Vector
 from alrel.inner.newton.active_set import ActiveSetNewton
 from alrel.inner.newton.barrier_rule import BarrierRule
 from alrel.inner.newton.equations import EquationNewton
@@ -25,22 +24,13 @@ from alrel.inner.newton.solver import NewtonSolver
 from alrel.linalg.quasi_newton import newton_system, successor
 from alrel.options.declared import Options
 from alrel.problem.bounds import push_inside
-from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import InnerSolver, Iterate, Setup, Step, Subproblem, norm
+from alrel.problem.scaled import ROUNDING, ScaledProblem
+from alrel.subproblem import InnerSolver, Iterate, Setup, Step, Subproblem
 
 LARGEST_FIRST_MULTIPLIER = 1e3  # section 3.6
-LONGEST_BLIND_STEP = 2  # relative to x, in the mean. Once f has shown to be not convex, a step may end on a plateau.
-LEAST_DAMPED = 1e-8  # of the penalty term. With less, rounding in the Hessian would steer the steps.
-LANDING_DAMPING = 1e-8  # keeps a solution that is not unique from sliding
+LEAST_DAMPING = 1e-8  # with less, rounding in the Hessian would steer the steps where a solution is not unique
+SLIGHT = 1e-3  # of tol, a row error; or of its distance to a bound, a move
 FLAT_STEPS_WHEN_STUCK = 2  # steps in a row whose gain is hidden by rounding
-
-
-class Caution(NamedTuple):
-    theta_growth: float  # how far beyond its first value the line search lets the row error grow
-    reach: float  # the distance from a bound at which the barrier fades
-
-
-BOLD, CAUTIOUS = Caution(1e4, 1e3), Caution(1.0, 1.0)
 
 
 class InteriorNewton(NewtonSolver):
@@ -51,9 +41,8 @@ class InteriorNewton(NewtonSolver):
         super().__init__(setup)
         self.options, self.expects_feasibility = setup.options, setup.expects_feasibility
         self.damping, self.is_warm = setup.damping, setup.is_warm
-        self.caution = CAUTIOUS if setup.is_cautious else BOLD
         system = newton_system(self.problem, self.options.hessian_approximation)
-        self.model = model = PrimalDual(self.problem, system, self.options.mu_init, self.caution.reach)
+        self.model = model = PrimalDual(self.problem, system, self.options.mu_init)
         self.barrier_rule = BarrierRule(model, setup)
         self.inertia = InertiaCorrection(model)
         self.restoration = Restoration(model, self.options.mu_init)
@@ -68,8 +57,7 @@ class InteriorNewton(NewtonSolver):
         self.iterate: Iterate | None = None
         self.slope = np.inf  # of the last step
         self.flat_steps = 0
-        self.is_led_by_predictor = False  # then that alone sets mu
-        is_plain = self.can_resume and setup.expects_feasibility and not (setup.is_cautious or setup.resumes)
+        is_plain = self.can_resume and setup.expects_feasibility and not setup.resumes
         self.may_start_far = is_plain and self.problem.layout.is_quadratic_program
 
     @classmethod
@@ -82,7 +70,7 @@ class InteriorNewton(NewtonSolver):
 
     def landing(self, iterate: Iterate) -> Iterator[Iterate]:
         if self.model.barrier.count and self.problem.has_curvature:
-            setup = Setup(self.problem, iterate.point, self.options, damping=LANDING_DAMPING, resumes=self)
+            setup = Setup(self.problem, iterate.point, self.options, damping=LEAST_DAMPING, resumes=self)
             yield from ActiveSetNewton(setup).landing(iterate)
 
     def first_multipliers(self) -> Vector:
@@ -98,15 +86,14 @@ class InteriorNewton(NewtonSolver):
                 self.previous = None
             else:
                 self._start(subproblem)
-            self.search = FilterSearch(self.model, self.caution.theta_growth)
+            self.search = FilterSearch(self.model)
             self.iterate = self._arrive(Step(self.model.mu))
             if accepts(self.iterate):
                 return self.iterate
         else:
             self._adopt(subproblem)
         while True:
-            if not (self.is_led_by_predictor and self._may_predict()):
-                self.barrier_rule.lower(self.slope, self._is_stuck)
+            self.barrier_rule.lower(self.slope, self._is_stuck)
             step = self._step()
             if step is None:
                 return replace(self.iterate, failed=True)
@@ -159,7 +146,6 @@ class InteriorNewton(NewtonSolver):
         if self.damping and not restoration.spell:
             self._damp()
         direction, found = self._predicted_step() if self._may_predict() else (self._direction(), None)
-        self.is_led_by_predictor = found is not None and found.length < 1 and self.problem.layout.is_quadratic_program
         if direction and self._starts_far(direction):
             return self._step()
         if direction and not found:
@@ -182,7 +168,7 @@ class InteriorNewton(NewtonSolver):
     def _starts_far(self, first: Direction) -> bool:
         is_due, self.may_start_far = self.may_start_far and first.longest < JAMMED and not self.inertia.delta, False
         if is_due and move_to_far_start(self.model):
-            self.search = FilterSearch(self.model, self.caution.theta_growth)
+            self.search = FilterSearch(self.model)
         return is_due  # either way, the factors are now those of another matrix
 
     def _may_predict(self) -> bool:
@@ -206,9 +192,9 @@ class InteriorNewton(NewtonSolver):
         """In proportion to the barrier, or without one to the residual, as Levenberg and Marquardt do."""
         model, state = self.model, self.model.state
         force = model.mu or min(self.options.mu_init, largest(model.y))
-        least = LEAST_DAMPED * model.subproblem.penalty * state.t.dot(state.t) / (1 + model.barrier.count)
+        least = LEAST_DAMPING * model.subproblem.penalty * state.t.dot(state.t) / (1 + model.barrier.count)
         stiffness = 1.0 if self.expects_feasibility else self.restoration.stiffness
-        model.damping = stiffness * self.damping * max(force, least) / np.maximum(1.0, state.point.x**2)
+        model.damp(stiffness * self.damping * max(force, least))
 
     def _describe(self, found: Found) -> Step:
         size = largest(found.direction.primal)
@@ -224,9 +210,6 @@ class InteriorNewton(NewtonSolver):
         ):
             self.flat_steps += 1
             return Found(new, direction, direction.longest, 1)
-        if self.inertia.last_needed and not self.problem.m and (length := norm(model.relative_moves(direction))):
-            # With rows, their error limits it.
-            direction.longest = min(direction.longest, LONGEST_BLIND_STEP * model.n**0.5 / length)
         found = self.search.search(direction, self.slope)
         if found:
             self.flat_steps = 0
@@ -234,14 +217,10 @@ class InteriorNewton(NewtonSolver):
 
     def _is_flat(self, direction: Direction) -> bool:
         """Section 3.9: where rounding hides what a step does, no test can judge it."""
-        state, rounding = self.model.state, 10 * EPSILON
-        if abs(self.slope) <= rounding * abs(state.phi) and state.theta <= 1e-3 * self.options.tol:
+        state = self.model.state
+        if abs(self.slope) <= ROUNDING * abs(state.phi) and state.theta <= SLIGHT * self.options.tol:
             return True
-        return (
-            largest(direction.primal) <= rounding * (1 + largest(state.primal))
-            and largest(direction.primal / (1 + abs(state.primal))) <= rounding
-            and direction.distance_change < 1e-3
-        )
+        return direction.distance_change < SLIGHT and largest(direction.primal / (1 + abs(state.primal))) <= ROUNDING
 
 
 class WarmInterior(InteriorNewton):

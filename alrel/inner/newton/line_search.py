@@ -1,14 +1,15 @@
 """Step lengths for the interior method. Section numbers are those of Waechter and Biegler (2006)."""
 
-import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from alrel._native import largest
-from alrel._types import EPSILON
-from alrel.inner.newton.primal_dual import Direction, PrimalDual, State
+from alrel.inner.newton.primal_dual import PLAIN_GAIN, Direction, PrimalDual, State
+from alrel.problem.scaled import ROUNDING
 
-THETA_MARGIN, PHI_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
-MOST_CORRECTIONS = 4
+THETA_MARGIN, ARMIJO = 1e-5, 1e-8
+THETA_RANGE = 1e4  # from its first value, up to the largest that is allowed and down to a small one
+MOST_CORRECTIONS, MOST_HALVINGS = 4, 45
 UNDERSHOOT, UNDERSHOT_BEFORE_DOUBLING = 1.15, 2
 SHORTENED_BEFORE_UNCHECKED = 3
 GROWTH, RESTORING_GROWTH = 10, 2  # the most by which one step may multiply the violation
@@ -26,24 +27,16 @@ class FilterSearch:
 
     is_restoring = False
 
-    def __init__(self, model: PrimalDual, theta_growth: float) -> None:
+    def __init__(self, model: PrimalDual) -> None:
         self.model = model
         size = max(1.0, model.state.theta)
-        self.largest_theta, self.small_theta = theta_growth * size, 1e-4 * size
+        self.largest_theta, self.small_theta = THETA_RANGE * size, size / THETA_RANGE
         self.shortened = self.undershot = 0
 
     def search(self, direction: Direction, slope: float) -> Found | None:
         """`slope` is the derivative of phi. A domain error counts as a step that is too long."""
-        theta, length = self.model.state.theta, direction.longest
-        self._expect(slope)
-        shortest = THETA_MARGIN
-        if slope < 0:
-            shortest = min(shortest, PHI_MARGIN * theta / -slope, self._switch if theta <= self.small_theta else 1.0)
-        shortest = max(0.05 * shortest, 1e-14 * length)
-
-        trials = 0
-        while length > shortest or not trials:
-            trials += 1
+        self._slope = slope
+        for trials, length in _halvings(direction, MOST_HALVINGS):
             state = self.model.trial(direction, length)
             if state and self._accepts(state, length):
                 self.shortened = self.shortened + 1 if trials > 1 else 0
@@ -52,21 +45,15 @@ class FilterSearch:
             if state and trials == 1 and (found := self._correct(state, length) or self._leap(state, direction)):
                 self.shortened = 0
                 return found
-            length /= 2
         return None
 
     def try_once(self, direction: Direction, slope: float) -> Found | None:
         """The longest step or none, for a direction that need not descend."""
-        self._expect(slope)
+        self._slope = slope
         state = self.model.trial(direction, direction.longest)
         return (
             Found(state, direction, direction.longest, 1) if state and self._accepts(state, direction.longest) else None
         )
-
-    def _expect(self, slope: float) -> None:
-        self._slope, theta = slope, self.model.state.theta
-        # Steps longer than this promise so much decrease in phi that they must deliver it.
-        self._switch = min(theta, 1e100) ** 1.1 / min(-slope, 1e100) ** 2.3 if slope < -1e-100 else math.inf
 
     def _extend(self, found: Found) -> Found | None:
         """Doubles a full step that gains more than its quadratic model promised, if the last ones did so too.
@@ -75,31 +62,31 @@ class FilterSearch:
         """
         model, old = self.model, self.model.state
         is_undershot = (
-            found.length == 1
-            and old.phi - found.state.phi > -UNDERSHOOT * self._slope / 2 > 1e3 * EPSILON * abs(old.phi)
+            found.length == 1 and old.phi - found.state.phi > -UNDERSHOOT * self._slope / 2 > PLAIN_GAIN * abs(old.phi)
         )
         self.undershot = self.undershot + 1 if is_undershot else 0
         best = found
         for doublings in range(1, self.undershot - UNDERSHOT_BEFORE_DOUBLING + 1):
-            direction = model.direction(2**doublings * found.direction.primal, found.direction.multipliers, 0.9)
+            direction = model.direction(2**doublings * found.direction.primal, found.direction.multipliers)
             state = (
                 model.trial(direction, 1.0)
                 if direction.longest == 1 and largest(model.relative_moves(direction)) <= 1
                 else None
             )
-            if not (state and state.phi < best.state.phi and state.theta <= found.state.theta + 1e-12):
+            if not (state and state.phi < best.state.phi and state.theta <= found.state.theta + PLAIN_GAIN):
                 break
             best = Found(state, direction, 1.0, 1 + doublings)
         return best if best is not found and model.problem.differentiate(best.state.point) else None
 
     def _accepts(self, new: State, length: float) -> bool:
         old = self.model.state
-        gain, noise = old.phi - new.phi, 10 * EPSILON * abs(old.phi)
-        is_descent = length > self._switch and gain >= -ARMIJO * length * self._slope - noise
-        if length > self._switch and old.theta <= self.small_theta:
+        gain, noise = old.phi - new.phi, ROUNDING * abs(old.phi)
+        promise = -length * self._slope  # if that outweighs the row error, the step must deliver some of it
+        is_descent = promise > old.theta and gain >= ARMIJO * promise - noise
+        if promise > old.theta and old.theta <= self.small_theta:
             improves = is_descent
         else:
-            improves = new.theta <= (1 - THETA_MARGIN) * old.theta or gain >= PHI_MARGIN * old.theta - noise
+            improves = new.theta <= (1 - THETA_MARGIN) * old.theta or gain >= ARMIJO * old.theta - noise
         if not improves or not self._is_sane(new) or self._is_bought_with_error(new, gain + noise):
             return False
         if any(new.theta > theta and new.phi > phi + noise for theta, phi in self.model.filter):
@@ -107,7 +94,7 @@ class FilterSearch:
         if not self.model.problem.differentiate(new.point):
             return False
         if not is_descent:
-            self.model.filter.append(((1 - THETA_MARGIN) * old.theta, old.phi - PHI_MARGIN * old.theta))
+            self.model.filter.append(((1 - THETA_MARGIN) * old.theta, old.phi - ARMIJO * old.theta))
         return True
 
     def _is_sane(self, new: State) -> bool:
@@ -167,10 +154,14 @@ def search_augmented_lagrangian(model: PrimalDual, direction: Direction) -> Foun
     r_change = model.problem.jacobian.times(old.point.jacobian, direction.primal[: model.n])
     r_change[model.slack_rows] -= direction.primal[model.n :]
     slope = min(0.0, model.barrier_slope(direction) + (p + c * old.r).dot(r_change))
-    length, value = direction.longest, merit(old)
-    for trials in range(1, 50):
+    value = merit(old)
+    for trials, length in _halvings(direction, MOST_HALVINGS):
         state = model.trial(direction, length)
-        if state and merit(state) < value + 1e-4 * length * slope and model.problem.differentiate(state.point):
+        if state and merit(state) < value + ARMIJO * length * slope and model.problem.differentiate(state.point):
             return Found(state, direction, length, trials)
-        length /= 2
     return None
+
+
+def _halvings(direction: Direction, count: int) -> Iterator[tuple[int, float]]:
+    """The number of each trial, and its length."""
+    return ((k + 1, direction.longest / 2**k) for k in range(count))

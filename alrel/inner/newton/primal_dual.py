@@ -14,12 +14,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from alrel._native import Barrier
-from alrel._types import Vector
+from alrel._types import EPSILON, Vector
 from alrel.linalg.kkt import KktSystem
 from alrel.problem.bounds import clip, push_inside
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.subproblem import Subproblem
 
+REACH = 1e3  # the distance from a bound at which the barrier fades
+PLAIN_GAIN = 1e3 * EPSILON  # of phi, a change that rounding does not explain
+CAREFUL_FRACTION = 0.9  # of the way to the boundary, for a step that is not Newton's
 WARM_ROOM = 1e-7  # a warm start is no closer than this to a bound that does not press
 
 
@@ -56,13 +59,13 @@ class PrimalDual:
     y: Vector  # the dual residual: that gradient with the bounds' forces
     damping: Vector | float = 0.0  # Levenberg's: it shortens the steps in x, and changes no solution
 
-    def __init__(self, problem: ScaledProblem, system: KktSystem, mu: float, reach: float) -> None:
+    def __init__(self, problem: ScaledProblem, system: KktSystem, mu: float) -> None:
         self.problem, self.system, self.n = problem, system, problem.n
         self.slack_rows = problem.is_inequality.nonzero()[0]
         self.slack_bounds = problem.row_lower[self.slack_rows], problem.row_upper[self.slack_rows]
         lower, upper = map(np.concatenate, zip((problem.lower, problem.upper), self.slack_bounds))
         self._bound_counts = np.isfinite(lower).astype(int) + np.isfinite(upper)
-        self.bounds, self._reach = (lower, upper), np.full(len(lower), reach)
+        self.bounds, self._reach = (lower, upper), np.full(len(lower), REACH)
         self.barrier = Barrier(lower, upper, self._reach)
         self.mu = mu if self.barrier.count else 0.0
         self.steps = 0
@@ -182,6 +185,10 @@ class PrimalDual:
         self.stationarity = self.gradient + self._barrier_gradient
         self.boundary_fraction = min(max(0.99, 1 - self.mu), 1 - 1e-12)
 
+    def damp(self, force: float) -> None:
+        """Levenberg's term, on the relative moves."""
+        self.damping = force / np.maximum(1.0, self.state.point.x**2)
+
     def factor(self, delta: float) -> bool:
         """False if delta is too small to make the subproblem locally convex."""
         dual: Vector | float = 1 / self.subproblem.penalty
@@ -213,7 +220,7 @@ class PrimalDual:
             direction.corrections = added
         return direction
 
-    def direction(self, primal: Vector, multipliers: Vector, boundary_fraction: float) -> Direction:
+    def direction(self, primal: Vector, multipliers: Vector, boundary_fraction: float = CAREFUL_FRACTION) -> Direction:
         return Direction(
             primal, multipliers, *self.barrier.longest_step(self.state.distances, primal, boundary_fraction)
         )

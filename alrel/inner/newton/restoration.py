@@ -6,6 +6,7 @@ Marquardt's. Once the violation has fallen to a third, the old penalty and barri
 multiplier loop raises the penalty as ever, and the multipliers become a certificate of infeasibility.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +14,8 @@ import numpy as np
 from alrel._native import largest
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.problem.scaled import LARGEST_GRADIENT
-from alrel.records import Record
-from alrel.subproblem import NEARLY_FEASIBLE
+from alrel.records import GAIN, Record
+from alrel.subproblem import NEARLY
 
 SHORT_STEP, SHORT_STEPS = 0.01, 3  # so many in a row are a jam
 SLOW_STEPS = 5  # short ones where the rows are met; or any that hardly lower the violation, under a strain
@@ -22,7 +23,7 @@ STRAIN = 1e7  # a scaled multiplier
 BARRIER = 1e3  # mu, over the violation up to mu_init. The objective then has next to no say.
 WEIGHT = 10  # the penalty term, over the barrier's terms
 FALL = 3  # of the violation. A longer restoration lets the barrier carry the point away.
-CUT_STEP, DAMPING_CHANGE = 0.1, 3
+DAMPING_CHANGE = 3
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Restoration:
         self.model, self.mu_init = model, mu_init
         self.spell: Spell | None = None
         self.stiffness = 1.0  # Marquardt's factor on the damping, which a search for a feasible point uses too
-        self._short_steps, self._violation = 0, Record(0.2)
+        self._short_steps, self._violation = 0, Record(GAIN)
 
     def resume(self, old: "Restoration") -> None:
         self.spell, self.stiffness = old.spell, old.stiffness
@@ -57,13 +58,13 @@ class Restoration:
             self._violation.forget()
         if length == 1:
             self.stiffness = max(self.stiffness / DAMPING_CHANGE, 0.0 if self.spell else 1.0)
-        elif trials > 1 or (self.spell and length < CUT_STEP):
+        elif trials > 1 or (self.spell and length < SHORT_STEP):
             self.stiffness *= DAMPING_CHANGE + 1
 
     def begin(self) -> bool:
         """False where the violation is too small to be what jams the steps. A jam within a spell balances it anew."""
         model, state, violation = self.model, self.model.state, largest(self.model.state.r)
-        if violation <= NEARLY_FEASIBLE:
+        if violation <= NEARLY:
             return False
         self._short_steps = 0
         self._violation.forget()
@@ -82,9 +83,9 @@ class Restoration:
         """Where the rows are met, the jam is against bounds that a larger barrier would keep the point from."""
         model = self.model
         self._violation.forget()
-        if is_due := self._short_steps >= SLOW_STEPS and 0 < model.mu < NEARLY_FEASIBLE:
+        if is_due := self._short_steps >= SLOW_STEPS and 0 < model.mu < NEARLY:
             self._short_steps = 0
-            model.change(model.subproblem, model.mu**0.5)
+            model.change(model.subproblem, math.sqrt(model.mu))
         return is_due
 
     def go_on(self) -> None:
@@ -103,9 +104,8 @@ class Restoration:
             self._damp()
 
     def _damp(self) -> None:
-        model, state = self.model, self.model.state
-        force = (model.mu or BARRIER * self.mu_init) * min(1.0, largest(state.r))
-        model.damping = self.stiffness * force / np.maximum(1.0, state.point.x**2)
+        model = self.model
+        model.damp(self.stiffness * (model.mu or BARRIER * self.mu_init) * min(1.0, largest(model.state.r)))
 
     def _change(self, penalty: float, mu: float) -> None:
         model = self.model

@@ -8,17 +8,16 @@ import math
 import numpy as np
 
 from alrel._native import largest
-from alrel._types import EPSILON
 from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import Found
-from alrel.inner.newton.primal_dual import Direction, PrimalDual
-from alrel.subproblem import norm
+from alrel.inner.newton.primal_dual import PLAIN_GAIN, Direction, PrimalDual
+from alrel.problem.layout import irregular_signs
+from alrel.subproblem import NEARLY, TRUSTED, norm
 
 FLAT = 1e-6  # curvature above -FLAT is not worth a step
-NEARLY_STATIONARY, FALL_BETWEEN_CHECKS = 1e-4, 100
+FALL = 100  # of the error: below mu, and from one check to the next
 MOST_ESCAPES = 20
-INVERSE_ITERATIONS = 12
-GOLDEN = (math.sqrt(5) - 1) / 2
+ROUNDS = 12  # of inverse iteration, and of the search along its result
 
 
 class SaddleCheck:
@@ -36,9 +35,9 @@ class SaddleCheck:
         if (model.steps and not inertia.delta) or not self._escapes_left:
             return None
         error = max(largest(model.y), largest(model.state.e))
-        if error > min(self._due_at, max(NEARLY_STATIONARY, self.tol, model.mu / 100)):
+        if error > min(self._due_at, max(NEARLY, self.tol, model.mu / FALL)):
             return None
-        self._due_at = error / FALL_BETWEEN_CHECKS
+        self._due_at = error / FALL
         found = _leave_saddle(model, inertia.delta, self.flat) if inertia.direction() else None
         if found:
             self._escapes_left -= 1
@@ -57,13 +56,13 @@ def _leave_saddle(model: PrimalDual, delta: float, flat: float) -> Found | None:
     old = model.state
     # The barrier's pull is balanced here, so take the side with more room.
     size = 1 / largest(mode.primal / np.maximum(1.0, abs(old.primal)))
-    sides = [model.direction(factor * mode.primal, factor * mode.multipliers, 0.9) for factor in (size, -size)]
+    sides = [model.direction(factor * mode.primal, factor * mode.multipliers) for factor in (size, -size)]
     direction = max(sides, key=lambda side: side.longest)
-    length, noise = direction.longest, 1e3 * EPSILON * max(1.0, abs(old.phi))
-    for trials in range(1, 12):
+    length, noise = direction.longest, PLAIN_GAIN * max(1.0, abs(old.phi))
+    for trials in range(1, ROUNDS):
         expected = curvature * (length * size) ** 2 / 2
         state = model.trial(direction, length)
-        if state and state.theta <= max(old.theta, 1e-2):
+        if state and state.theta <= max(old.theta, TRUSTED):
             change = state.phi - old.phi + old.multipliers.dot(state.e - old.e)  # of the Lagrangian
             if change < min(expected / 10, -noise) and model.problem.differentiate(state.point):
                 return Found(state, direction, length, trials)
@@ -76,17 +75,17 @@ def _lowest_mode(model: PrimalDual, delta: float, flat: float) -> tuple[Directio
     too_small = flat
     if delta <= flat or model.factor(flat):
         return None
-    while delta > 1.5 * too_small:
+    while delta > math.sqrt(2) * too_small:
         middle = math.sqrt(delta * too_small)
         too_small, delta = (too_small, middle) if model.factor(middle) else (middle, delta)
     if not model.factor(delta):
         return None
-    vector = np.arange(1, len(model.state.primal) + 1) ** 2 * GOLDEN % 1 - 0.5  # fixed, and without symmetry
+    vector = irregular_signs(len(model.state.primal))
     no_error, curvature = np.zeros(len(model.state.e)), 0.0
-    for _ in range(INVERSE_ITERATIONS):
+    for _ in range(ROUNDS):
         image = model.solve(-vector, no_error)
         if image is None or not 0 < (length := norm(image.primal)) < math.inf:
             return None
         curvature = image.primal.dot(vector) / length**2 - delta
         vector, multipliers = image.primal / length, image.multipliers / length
-    return (model.direction(vector, multipliers, 0.9), curvature) if curvature < -flat else None
+    return (model.direction(vector, multipliers), curvature) if curvature < -flat else None

@@ -10,7 +10,6 @@ class NewtonSolver(InnerSolver):
         penalty_growth=100,
         wanted_decrease=0.25,
         hard_penalty=1e14,
-        other_penalty=10,
         max_iter=10_000,
         patience=100,
         most_failures=1,  # it fails only when it is lost
