@@ -160,6 +160,8 @@ class Session:
             outcome = Outcome(Status.INTERRUPTED, progress.best)
         self.penalty = outcome.penalty if outcome.status is Status.OPTIMAL else None
         self._end = outcome.candidate
+        if self.layout:
+            self.layout.frame.release()
         if candidate := outcome.candidate:
             x, duals = candidate.x, candidate.problem.original_duals(candidate.multipliers)
         else:
@@ -169,7 +171,7 @@ class Session:
 
     def _attempt(self, problem: Problem, progress: Progress) -> Outcome:
         bounds = ((problem.lower, problem.upper), (problem.row_lower, problem.row_upper))
-        if not all(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all() for lower, upper in bounds):
+        if any(np.count_nonzero(upper - lower >= 0) < len(lower) for lower, upper in bounds):  # inf - inf is no number
             return Outcome(Status.INFEASIBLE, None, describe_crossed_bounds(problem))
         problem, error = without_settled_rows(problem, progress.options.loosest_tol)
         if not (self.layout and self.layout.fits(problem)):

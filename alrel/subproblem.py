@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from alrel._native import norm
 from alrel._types import Vector
 from alrel.options.declared import Options
 from alrel.problem.bounds import clip
@@ -17,10 +18,6 @@ NEARLY = 1e-4  # a scaled error that is no longer what holds the steps back
 TRUSTED = 1e-2  # at a larger violation, a lower value may only have been bought with it
 WARM_PENALTY = 1e12  # so large that steps from near a solution seldom need a multiplier update
 GAIN_ALLOWANCE = 10  # times tol: the gain sums over every bound, so it gets more room than one term
-
-
-def norm(vector: Vector) -> float:
-    return math.sqrt(vector.dot(vector))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

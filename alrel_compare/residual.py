@@ -13,7 +13,7 @@ GAP_SHARE = 50  # the duality gap sums over every limit, so it gets more room th
 
 def kkt_residual(unscaled: ScaledProblem, point: Point, multipliers: Vector) -> float:
     balance = Balance(unscaled, point, multipliers)
-    row_sizes = np.maximum(np.maximum(abs(point.rows), unscaled.jacobian.row_maxima(balance.slopes)), 1.0)
+    row_sizes = np.maximum(np.maximum(abs(point.rows), unscaled.jacobian.row_maxima(point.jacobian)), 1.0)
     primal = largest(np.maximum(balance.violations - np.minimum(balance.row_noise, 1e-7 * row_sizes), 0.0) / row_sizes)
     gaps = np.minimum(np.concatenate((balance.gaps, balance.row_gaps)), 1.0)
     unsupported = np.concatenate((balance.forces, balance.weights)) * gaps

@@ -12,7 +12,7 @@ from alrel.attempts.interrupts import Interrupts
 from alrel.options.declared import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
-from alrel.problem.row_sizes import relative_violation, row_terms
+from alrel.problem.row_sizes import assess, relative_violation
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Counts, Iteration, Status, Times
 from alrel.subproblem import Iterate
@@ -108,14 +108,14 @@ class Progress:
             return False
         problem, point, multipliers = solution
         gain = point.objective - problem.objective_weight * self.best_feasible.point.original_objective
-        prices = abs(multipliers).dot(row_terms(problem, point)) + abs(point.gradient).sum()
+        prices = abs(multipliers).dot(assess(problem, point).terms) + abs(point.gradient).sum()
         return bool(gain > CLEARLY_BETTER * (abs(point.objective) + 1e-2) + self.feasibility_tol * prices)
 
     def record(self, problem: ScaledProblem, iterate: Iterate, follows_update: bool, seeks_feasibility: bool) -> float:
         """Returns the iterate's violation relative to the rows' sizes."""
         point, step = iterate.point, iterate.step
         violation = relative_violation(problem, point)
-        absolute_violation = largest(problem.shifts(point.rows) / problem.scales.rows)
+        absolute_violation = assess(problem, point).original_shift
         rank = (violation * (violation > self.feasibility_tol), self.sense * point.original_objective)
         # An infeasible point that has run away is of no use, whatever its violation.
         if rank <= self.best_rank and math.isfinite(rank[1]) and not (rank[0] and self.best and largest(point.x) > FAR):

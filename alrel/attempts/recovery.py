@@ -1,7 +1,5 @@
 """What a solve does after its first attempt has failed: the retries, and then a verdict on the model."""
 
-from functools import cached_property
-
 import numpy as np
 
 from alrel._types import Vector
@@ -13,6 +11,7 @@ from alrel.attempts.parts import completed, inner_solver
 from alrel.attempts.progress import Candidate, Progress
 from alrel.attempts.retries import BUDGETS, LEAST_FIRST, LEAST_RETRY, RETRIES, Kind, Retry, When
 from alrel.attempts.starts import least_violating, perturbed, repair_start
+from alrel.lazy import cached
 from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import sized_at, with_function_scales
@@ -55,7 +54,7 @@ class Recovery:
             outcome = self._judge_conflict() or retry_within_budget()  # the verdict's searches may find such a point
         return outcome or self._judge_narrow_conflict() or self._give_up()
 
-    @cached_property
+    @cached
     def resized(self) -> ScaledProblem:
         unscaled = self.sized.with_scales(self.sized.scales._replace(variables=None))
         return sized_at(unscaled, self.sized.original.start, self.options, is_second_choice=True)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel._native import gaps as gaps_to_bounds
-from alrel._native import largest
+from alrel._native import largest, unsupported
+from alrel._native import shifts as shifts_to_bounds
 from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
 from alrel.attempts.progress import Candidate, Progress
@@ -39,7 +40,6 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     pattern_rows, pattern_columns = problem.jacobian_pattern
     reduced = gradient - np.bincount(pattern_columns, jacobian * duals[pattern_rows], len(x))
     residuals, gaps, unexplained = _residuals(problem, x, rows, sense * reduced, sense * duals)
-    shifts = clip(rows, problem.row_lower, problem.row_upper) - rows
     bound_duals = np.where((gaps < 1) & np.isfinite(reduced), reduced, 0.0)
     is_solved = status in SOLVED
     feasible = is_solved or (
@@ -54,7 +54,8 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     if status in INFEASIBLE and outcome.candidate is not None:
         found = _findings(problem, x, jacobian, outcome, progress.options.tol)
     if not is_solved:
-        parts += _describe_failure(problem, x, outcome, None if feasible else shifts, sense * unexplained)
+        shifts = None if feasible else shifts_to_bounds(rows, problem.row_lower, problem.row_upper)
+        parts += _describe_failure(problem, x, outcome, shifts, sense * unexplained)
     parts = [*found.texts, *parts] if outcome.has_shifts or outcome.repair else [*parts, *found.texts]
 
     progress.times.total = perf_counter() - progress.started
@@ -88,7 +89,7 @@ def _findings(problem: Problem, x: Vector, jacobian: Vector, outcome: Outcome, t
     if not outcome.has_shifts:  # then the conflict is among the limits of the candidate's own problem
         problem = outcome.candidate.problem.original
     rows = problem.values(x)[1]
-    shifts = clip(rows, problem.row_lower, problem.row_upper) - rows
+    shifts = shifts_to_bounds(rows, problem.row_lower, problem.row_upper)
     if outcome.has_shifts and problem.weights is not None:
         shifts[problem.weights[LOWER, : len(rows)] == np.inf] = 0  # those rows are met, to the tolerance
     shifts, told = conflicts.without_noise(problem, x, shifts, jacobian, tol)
@@ -134,13 +135,10 @@ def _residuals(
     limits: Problem | ScaledProblem, x: Vector, rows: Vector, forces: Vector, row_forces: Vector
 ) -> tuple[Residuals, Vector, Vector]:
     """With them, each variable's distance to the bound that it is pushed against, and its unsupported force."""
-    gaps = _distances(forces, x, limits.lower, limits.upper)
-    row_gaps = _distances(row_forces, rows, limits.row_lower, limits.row_upper)
-    unexplained = np.where(gaps > 0, forces * gaps, 0.0)  # by a fixed variable, the derivative need not exist
-    unsupported, is_far = np.concatenate((unexplained, row_forces * row_gaps)), np.concatenate((gaps, row_gaps)) >= 1
-    primal = largest(clip(rows, limits.row_lower, limits.row_upper) - rows)
-    return Residuals(primal, largest(unsupported[is_far]), largest(unsupported[~is_far])), gaps, unexplained
-
-
-def _distances(forces: Vector, values: Vector, lower: Vector, upper: Vector) -> Vector:
-    return np.minimum(gaps_to_bounds(forces, values, lower, upper, ROUNDING * abs(values)), 1.0)
+    gaps = gaps_to_bounds(forces, x, limits.lower, limits.upper, ROUNDING * abs(x))
+    row_gaps = gaps_to_bounds(row_forces, rows, limits.row_lower, limits.row_upper, ROUNDING * abs(rows))
+    forces = np.where(gaps > 0, forces, 0.0)  # by a fixed variable, the derivative need not exist
+    every_gap = np.concatenate((gaps, row_gaps))
+    errors = unsupported(np.concatenate((forces, row_forces)), None, every_gap, np.ones(len(every_gap)))
+    primal = largest(shifts_to_bounds(rows, limits.row_lower, limits.row_upper))
+    return Residuals(primal, *errors), gaps, forces * np.minimum(gaps, 1.0)

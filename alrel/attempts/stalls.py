@@ -5,9 +5,10 @@ import math
 from alrel._native import largest
 from alrel.attempts.progress import Stop
 from alrel.multipliers.penalty import PENALTY_RULES
+from alrel.problem.row_sizes import assess
 from alrel.records import GAIN, Record
 from alrel.result import Status
-from alrel.subproblem import TRUSTED, Iterate, norm
+from alrel.subproblem import TRUSTED, Iterate
 from alrel.verdicts.goals import Goal
 
 # By what share each measure must fall to count as a gain
@@ -67,7 +68,7 @@ class Stalls:
         if violation <= TRUSTED:
             measures["objective"] = iterate.point.objective
         if not self.goal.needs_feasibility:
-            measures["shift"] = norm(self.goal.problem.shifts(iterate.point.rows))
+            measures["shift"] = assess(self.goal.problem, iterate.point).shift_norm
         gains = [records[name].beats(value) for name, value in measures.items()]
         # Progress on the subproblem counts as long as that stays the same. Restorations may repeat it for ever.
         if (stage := (iterate.subproblem, barrier)) != self.stage:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from alrel._native import norm
 from alrel._types import Vector
 from alrel.attempts.attempt import placed
 from alrel.options.declared import Options
 from alrel.problem.scaled import PROBE, Point, ScaledProblem
-from alrel.subproblem import norm
 
 DRAWS = 10
 RADII = [PROBE**power for power in range(-2, 3)]

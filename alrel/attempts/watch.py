@@ -121,8 +121,7 @@ class Watch:
 
     def _check_runaway(self, iterate: Iterate) -> None:
         if self.runaway and not self.goal.is_reached and iterate.point.objective < self.first_objective:
-            feasible = self.progress.best_feasible
-            self.ray = self.runaway.ray(self.problem.original_x(iterate.point.x), feasible and feasible.x)
+            self.ray = self.runaway.ray(self.problem, iterate.point, self.progress.best_feasible)
             if self.ray:
                 raise Stop(Status.STALLED, "the iterates run away along a ray")
 

@@ -39,6 +39,7 @@ class KktSystem:
         self.solver.reset()
         self._values = np.zeros(len(self.solver.pattern[0]))
         first, last = self.n + self.m, self.n + self.m + len(hessian_pattern[0])
+        self._upper_diagonal, self._lower_diagonal = self._values[: self.n], self._values[self.n : first]
         self._hessian, self._jacobian = self._values[first:last], self._values[last:]
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
@@ -56,14 +57,13 @@ class KktSystem:
 
     def factor(self, primal: Vector | float, dual: Vector | float) -> bool:
         """False if the subproblem's Hessian is not positive definite."""
-        self._values[: self.n] = primal
-        lower_diagonal = self._values[self.n : self.n + self.m]
-        np.negative(dual, out=lower_diagonal)
-        negative = self.solver.factor(self._values)
-        for floor in DUAL_FLOORS:
+        self._upper_diagonal[:] = primal
+        np.negative(dual, self._lower_diagonal)
+        negative = self.solver.factor(self._values, self.m)
+        for floor in DUAL_FLOORS if negative != self.m else ():
             if (negative is None or negative < self.m) and self.m and np.min(dual) < floor:
-                np.minimum(lower_diagonal, -floor, out=lower_diagonal)
-                negative = self.solver.factor(self._values)
+                np.minimum(self._lower_diagonal, -floor, out=self._lower_diagonal)
+                negative = self.solver.factor(self._values, self.m)
         return negative == self.m
 
     def times(self, vector: Vector) -> Vector:

@@ -1,32 +1,29 @@
 """Solves symmetric indefinite systems of one sparsity pattern, and tells their inertia."""
 
-import os
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from time import perf_counter
 
 import numpy as np
 
-from alrel._native import Ldl, Sparsity, largest
-from alrel._types import Indices, Vector
+from alrel._native import Ldl, Sparsity
+from alrel._types import TINY, Indices, Vector
 from alrel.errors import ModelError
-from alrel.memory import available_bytes
+from alrel.machine import available_bytes, thread_count
 from alrel.problem.scaled import Meter
 
 # A loose pivot threshold keeps the factors sparse. It tightens when refinement fails.
 THRESHOLDS = (1e-12, 1e-10, 1e-8, 1e-5, 1e-2)
-ACCURATE, USABLE, ROUGH = 1e-10, 1e-8, 1e-5  # relative residuals
+ACCURATE, USABLE, ROUGH, LEAST_ACCURATE = 1e-10, 1e-8, 1e-5, 1e-3  # relative residuals
 MOST_REFINEMENTS = 10
-DISSECTION_FLOPS_PER_ENTRY = 2e4  # from here on, nested dissection tends to repay its own time
-ANALYSIS_COST = 5  # in factorizations. Once delayed pivots have wasted as much, they are planned for.
-THREADED_FLOPS = 5e7
+DISSECTION_FLOPS_PER_ENTRY = 5e3  # from here on, nested dissection tends to repay its own time
+ANALYSIS_COST = 3  # in factorizations. Once delayed pivots have wasted as much, they are planned for.
+HEAVY_OVERRUN = 2
+LEAST_PLANNED = 200  # unknowns
+THREADED_ENTRIES = 1e5  # of the factors. With fewer, starting a thread costs as much as it saves.
 BYTES_PER_FACTOR_ENTRY = 16  # with the fronts that are being worked on
-
-
-def thread_count() -> int:
-    """Every core that the process may use, unless OMP_NUM_THREADS asks for fewer."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    wanted = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(wanted) if wanted.isdecimal() and int(wanted) else 16)
 
 
 class SymmetricSolver:
@@ -36,12 +33,12 @@ class SymmetricSolver:
         self.matrix = Sparsity(size, size, rows, columns)
         self.report_to(meter)
         self.reset()
-        self._patience = ANALYSIS_COST
+        self._patience, self._is_aside = ANALYSIS_COST, False
         self._analyse(None)
 
     def _analyse(self, values: Vector | None) -> None:
         started = perf_counter()
-        self._ldl = Ldl(self.size, *self.pattern, values)
+        self._ldl = Ldl(self.matrix, values)
         if self._ldl.flops > max(1e9, DISSECTION_FLOPS_PER_ENTRY * len(self.pattern[0])) and find_spec("pymetis"):
             import pymetis  # optional, and start-up time
 
@@ -52,7 +49,7 @@ class SymmetricSolver:
                 f"the factors of the model's Newton matrix are too large for the memory: about {needed / 1e9:.1f} GB. "
                 "inner=asa needs none."
             )
-        self._threads = thread_count() if self._ldl.flops > THREADED_FLOPS else 1
+        self._threads = thread_count() if self._ldl.factor_entries > THREADED_ENTRIES else 1
         self._wasted = 0.0
         self.times.ordering += perf_counter() - started
 
@@ -61,7 +58,7 @@ class SymmetricSolver:
 
     def reset(self) -> None:
         """Keeps the analysis for another run."""
-        self._strictness, self._first_error = 0, np.inf
+        self._strictness, self._first_error = 0, math.inf
 
     def pivot_strictly(self) -> None:
         """For a matrix whose diagonal is no use."""
@@ -75,18 +72,48 @@ class SymmetricSolver:
             self.factor(values)
         return self._negative
 
-    def factor(self, values: Vector) -> int | None:
-        """The number of negative eigenvalues, or None if the matrix is singular. `values` is kept, not copied."""
-        if self._wasted > self._patience:
-            self._patience *= 2
-            self._analyse(values)
-        started = perf_counter()
-        self._values = values
-        self._negative = self._ldl.factor(values, THRESHOLDS[self._strictness], self._threads)
-        self._wasted += self._ldl.overrun if self.size > 200 and self._negative is not None else 0
+    def factor(self, values: Vector, most_negative: int | None = None) -> int | None:
+        """The number of negative eigenvalues, or None if the matrix is singular. `values` is kept, not copied.
+
+        With more than `most_negative`, it stops early, and there is nothing to solve with.
+        """
+        if self._wasted > self._patience and not self._is_aside:
+            self._plan_again(values)
+        started, ldl = perf_counter(), self._ldl
+        self._values, self._most_negative = values, self.size if most_negative is None else most_negative
+        negative = ldl.factor(values, THRESHOLDS[self._strictness], self._threads, self._most_negative)
+        self._negative = negative if ldl.has_factors else None
+        if self.size > LEAST_PLANNED and negative is not None:
+            self._wasted += ldl.overrun
         self.counts.factorizations += 1
         self.times.factorization += perf_counter() - started
-        return self._negative
+        return negative
+
+    def _plan_again(self, values: Vector) -> None:
+        """Where few pivots left the plan, it takes them as they came. Otherwise it pairs the unknowns anew."""
+        if self._ldl.overrun > HEAVY_OVERRUN:
+            if (
+                self._patience > ANALYSIS_COST
+            ):  # that has been tried, so the threshold may be stricter than is needed now
+                self._strictness = max(0, self._strictness - 1)
+            self._analyse(values)
+        elif self._ldl.has_factors:
+            started = perf_counter()
+            self._ldl.keep_pivots()
+            self.times.ordering += perf_counter() - started
+        else:
+            return
+        self._wasted, self._patience = 0.0, 2 * self._patience
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For other matrices of this pattern. What they teach of the threshold and the pivots is forgotten."""
+        kept = self._strictness, self._first_error, self._wasted, self._is_aside
+        self._is_aside = True
+        try:
+            yield
+        finally:
+            self._strictness, self._first_error, self._wasted, self._is_aside = kept
 
     def solve(self, right_side: Vector, is_rough: bool = False) -> Vector | None:
         """None if the matrix is singular to working precision, or its inertia proves to be another.
@@ -100,22 +127,22 @@ class SymmetricSolver:
         solution, error = self._refine(right_side)
         while error > USABLE and self._strictness + 1 < len(THRESHOLDS):
             self._strictness += 1
-            if self._negative != self.factor(self._values):
+            if self._negative != self.factor(self._values, self._most_negative):
                 self._negative = None
                 return None
             solution, error = self._refine(right_side)
-        return solution if error < 1e-3 else None
+        return solution if error < LEAST_ACCURATE else None
 
     def solve_aside(self, values: Vector, right_side: Vector) -> Vector | None:
-        """With another matrix, of any inertia. What that teaches of the threshold is forgotten."""
-        strictness, solution = self._strictness, None
-        while solution is None and self._strictness < len(THRESHOLDS):
-            if self.factor(values) is not None:
-                found, error = self._refine(right_side)
-                solution = found if error <= (USABLE if self._strictness < len(THRESHOLDS) - 1 else 1e-3) else None
-            self._strictness += 1
-        self._strictness = strictness
-        return solution
+        """With another matrix, of any inertia."""
+        with self.aside():
+            for self._strictness in range(self._strictness, len(THRESHOLDS)):  # noqa: B020
+                if self.factor(values) is not None:
+                    is_last = self._strictness == len(THRESHOLDS) - 1
+                    solution, error = self._refine(right_side)
+                    if error <= (LEAST_ACCURATE if is_last else USABLE):
+                        return solution
+        return None
 
     def substitute(self, right_side: Vector) -> Vector:
         """With the factors as they are, unchecked."""
@@ -126,12 +153,10 @@ class SymmetricSolver:
 
     def _refine(self, right_side: Vector) -> tuple[Vector, float]:
         started = perf_counter()
-        size = largest(right_side)
-        best = solution = self._ldl.solve(right_side)
-        least = np.inf
+        best, least, solution = right_side, math.inf, None
         for rounds in range(MOST_REFINEMENTS):
-            residual = right_side - self.matrix.symmetric_times(self._values, solution)
-            error = largest(residual) / (min(largest(solution), 1e6 * size) + size + 1e-300)
+            solution, residual, length, size = self._ldl.refine(self._values, right_side, solution)
+            error = residual / (min(length, 1e6 * size) + size + TINY)
             if not rounds:
                 self._first_error = error
             is_converging = error < least / 2
@@ -139,7 +164,6 @@ class SymmetricSolver:
                 best, least = solution, error
             if error <= ACCURATE or not is_converging:
                 break
-            solution = solution + self._ldl.solve(residual)
         if rounds > 1 and THRESHOLDS[self._strictness] < 1e-8:  # the next factorization had better be more careful
             self._strictness += 1
         self.times.substitution += perf_counter() - started

@@ -6,10 +6,10 @@ a row error e, it is a second part of the subproblem's error, beside y.
 
 import math
 
-from alrel._native import largest
+from alrel._native import largest, norm
 from alrel._types import EPSILON, Vector
 from alrel.options.declared import Options
-from alrel.subproblem import Iterate, norm
+from alrel.subproblem import Iterate
 
 
 class Criterion:
@@ -54,8 +54,8 @@ class Heuristic(Criterion):
         self.largest_sigma = options.sigma
 
     def holds(self, iterate: Iterate) -> bool:
-        y, e, t = norm(iterate.residual), iterate.row_error, iterate.change
-        return bool(self.drift_term(iterate, y) + self.theta * y * y + e.dot(e) <= self.sigma * t.dot(t))
+        y, e, t = norm(iterate.residual), norm(iterate.row_error), norm(iterate.change)
+        return self.drift_term(iterate, y) + self.theta * y * y + e * e <= self.sigma * t * t
 
     def drift_term(self, iterate: Iterate, y: float) -> float:
         return 0.0

@@ -1,10 +1,10 @@
 """Methods with the quadratic kernel: what a subproblem is, and how the next follows from its solution."""
 
-from alrel._native import largest
+from alrel._native import largest, norm
 from alrel._types import Vector
 from alrel.options.declared import Options
 from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import Iterate, Subproblem, norm
+from alrel.subproblem import Iterate, Subproblem
 
 
 class Method:

@@ -2,13 +2,13 @@
 
 import math
 
-from alrel._native import largest
+from alrel._native import largest, norm
 from alrel._types import TINY, Vector
 from alrel.multipliers.errors import paper_errors
 from alrel.options.declared import Options
-from alrel.problem.row_sizes import row_noise, row_sizes
+from alrel.problem.row_sizes import assess, row_sizes
 from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import Iterate, Traits, norm
+from alrel.subproblem import Iterate, Traits
 
 LARGEST_PENALTY = 1e18
 
@@ -49,7 +49,7 @@ class Algencan(PenaltyRule):
     def _is_slow_as_written(self, iterate: Iterate) -> bool:
         """A row that is scaled far down has a weak penalty, and a t below tol can still be plain to its user."""
         problem, point = self.problem, iterate.point
-        is_ahead = abs(iterate.change) > abs(iterate.row_error) + row_noise(problem, point)
+        is_ahead = abs(iterate.change) > abs(iterate.row_error) + assess(problem, point).noise
         change = largest(iterate.change * is_ahead / (row_sizes(problem, point) + TINY))
         wanted, self.last_as_written = self.last_as_written * self.traits.wanted_decrease, change
         return change > max(wanted, self.options.tol)

@@ -1,19 +1,19 @@
-// Passing vectors between NumPy and C++.
+// Passing arrays of any type between NumPy and C++.
 #pragma once
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
 #include <algorithm>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "vector.hpp"
+
 namespace alrel {
 
-namespace nb = nanobind;
-
 template <class T> using In = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
-template <class T> using Out = nb::ndarray<nb::numpy, T, nb::ndim<1>>;
 
 template <class T> const T *checked(const In<T> &array, std::size_t size) {
     if (array.size() != size)
@@ -28,18 +28,36 @@ inline std::vector<int> indices_below(std::size_t limit, const In<int> &array) {
     return indices;
 }
 
-template <class T> Out<T> new_array(std::size_t size) {
-    T *data = new T[size + 1]();
-    return Out<T>(data, {size}, nb::capsule(data, [](void *p) noexcept { delete[] static_cast<T *>(p); }));
-}
-
 template <class T> nb::object to_numpy(const std::vector<T> &values) {
-    Out<T> array = new_array<T>(values.size());
-    std::copy(values.begin(), values.end(), array.data());
-    return array.cast();
+    T *data = new T[values.size() + 1];
+    const nb::capsule owner(data, [](void *p) noexcept { delete[] static_cast<T *>(p); });
+    std::copy(values.begin(), values.end(), data);
+    return nb::ndarray<nb::numpy, T, nb::ndim<1>>(data, {values.size()}, owner).cast();
 }
 
-void bind_barrier(nb::module_ &module);
+inline nb::object to_numpy(const std::vector<double> &values) {
+    const Vector copy = Vector::uninitialized(values.size());
+    std::copy(values.begin(), values.end(), copy.data);
+    return copy.array;
+}
+
+template <class Work> auto without_gil(Work work) {
+    nb::gil_scoped_release release;
+    return work();
+}
+
+// Other threads may run Python during a long loop. For a short one, waiting for the GIL again would cost more.
+class Unlocked {
+public:
+    explicit Unlocked(std::size_t work) {
+        if (work > 2000) release_.emplace();
+    }
+
+private:
+    std::optional<nb::gil_scoped_release> release_;
+};
+
+void bind_step(nb::module_ &module);
 void bind_ldl(nb::module_ &module);
 void bind_nl(nb::module_ &module);
 void bind_walker(nb::module_ &module);

@@ -1,138 +1,201 @@
-// The vector and sparse-matrix loops of every iteration.
+// Loops over vectors and sparse matrices, for which NumPy would need several passes or many times as long.
 #include <nanobind/stl/pair.h>
 
-#include <cmath>
-#include <cstring>
-#include <limits>
-#include <optional>
-
-#include "arrays.hpp"
-#include "vector_units.hpp"
+#include "loops.hpp"
+#include "sparsity.hpp"
 
 namespace alrel {
 namespace {
 
-// Products with a matrix whose pattern is fixed and whose values come with each call. They spare
-// the executable the import of scipy.sparse, and every model its cost per call.
-class Sparsity {
-public:
-    Sparsity(std::size_t row_count, std::size_t column_count, const In<int> &rows, const In<int> &columns)
-        : row_count_(row_count), column_count_(column_count), rows_(indices_below(row_count, rows)),
-          columns_(indices_below(column_count, columns)) {
-        checked(columns, rows.size());
-    }
+template <bool is_absolute> double entry(double a) { return is_absolute ? std::fabs(a) : a; }
 
-    Out<double> times(const In<double> &values, const In<double> &vector) const {
-        const double *x = checked(vector, column_count_);
-        return sweep(values, row_count_, [x](double *y, int i, int j, double a) { y[i] += a * x[j]; });
-    }
+template <bool is_absolute> Vector times(const Sparsity &matrix, const Vector &values, const Vector &vector) {
+    const double *x = vector.of_size(matrix.column_count);
+    return matrix.sweep(values, matrix.row_count, [x](double *y, int i, int j, double a) { y[i] += entry<is_absolute>(a * x[j]); });
+}
 
-    Out<double> transposed_times(const In<double> &values, const In<double> &vector) const {
-        const double *x = checked(vector, row_count_);
-        return sweep(values, column_count_, [x](double *y, int i, int j, double a) { y[j] += a * x[i]; });
-    }
+template <bool is_absolute> Vector transposed_times(const Sparsity &matrix, const Vector &values, const Vector &vector) {
+    const double *x = vector.of_size(matrix.row_count);
+    return matrix.sweep(values, matrix.column_count, [x](double *y, int i, int j, double a) { y[j] += entry<is_absolute>(a * x[i]); });
+}
 
-    // The entries are one triangle of a symmetric matrix.
-    Out<double> symmetric_times(const In<double> &values, const In<double> &vector) const {
-        checked(vector, row_count_);
-        const double *x = checked(vector, column_count_);
-        return sweep(values, row_count_, [x](double *y, int i, int j, double a) {
-            y[i] += a * x[j];
-            if (i != j) y[j] += a * x[i];
-        });
-    }
+// The entries are one triangle of a symmetric matrix.
+template <bool is_absolute> Vector symmetric_times(const Sparsity &matrix, const Vector &values, const Vector &vector) {
+    vector.of_size(matrix.row_count);
+    const double *x = vector.of_size(matrix.column_count);
+    return matrix.sweep(values, matrix.row_count, [x](double *y, int i, int j, double a) {
+        y[i] += entry<is_absolute>(a * x[j]);
+        if (i != j) y[j] += entry<is_absolute>(a * x[i]);
+    });
+}
 
-    Out<double> row_maxima(const In<double> &values) const {
-        return sweep(values, row_count_, [](double *y, int i, int, double a) { y[i] = std::max(y[i], std::fabs(a)); });
-    }
+Vector diagonal(const Sparsity &matrix, const Vector &values) {
+    return matrix.sweep(values, matrix.row_count, [](double *y, int i, int j, double a) { y[i] += i == j ? a : 0.0; });
+}
 
-    // The largest |entry| of each row, after column j is multiplied by weights[j]; and the same for the columns.
-    Out<double> weighted_row_maxima(const In<double> &values, const In<double> &weights) const {
-        const double *w = checked(weights, column_count_);
-        return sweep(values, row_count_, [w](double *y, int i, int j, double a) { y[i] = std::max(y[i], std::fabs(a) * w[j]); });
-    }
+Vector row_maxima(const Sparsity &matrix, const Vector &values) {
+    return matrix.sweep(values, matrix.row_count, [](double *y, int i, int, double a) { y[i] = std::max(y[i], std::fabs(a)); });
+}
 
-    Out<double> weighted_column_maxima(const In<double> &values, const In<double> &weights) const {
-        const double *w = checked(weights, row_count_);
-        return sweep(values, column_count_, [w](double *y, int i, int j, double a) { y[j] = std::max(y[j], std::fabs(a) * w[i]); });
-    }
+// The largest |entry| of each row, after column j is multiplied by weights[j]; and the same for the columns.
+Vector weighted_row_maxima(const Sparsity &matrix, const Vector &values, const Vector &weights) {
+    const double *w = weights.of_size(matrix.column_count);
+    return matrix.sweep(values, matrix.row_count, [w](double *y, int i, int j, double a) { y[i] = std::max(y[i], std::fabs(a) * w[j]); });
+}
 
-    // With the same weights: the sum of all but each row's largest |entry|, and that one.
-    std::pair<Out<double>, Out<double>> row_terms(const In<double> &values, const In<double> &weights) const {
-        const double *w = checked(weights, column_count_);
-        Out<double> others = new_array<double>(row_count_);
-        return {others, sweep(values, row_count_, [w, sums = others.data()](double *most, int i, int j, double a) {
-                    const double term = std::fabs(a) * w[j];
-                    sums[i] += std::min(term, most[i]);
-                    most[i] = std::max(most[i], term);
-                })};
-    }
+Vector weighted_column_maxima(const Sparsity &matrix, const Vector &values, const Vector &weights) {
+    const double *w = weights.of_size(matrix.row_count);
+    return matrix.sweep(values, matrix.column_count, [w](double *y, int i, int j, double a) { y[j] = std::max(y[j], std::fabs(a) * w[i]); });
+}
 
-private:
-    template <class Add> Out<double> sweep(const In<double> &values, std::size_t size, Add add) const {
-        const double *entries = checked(values, rows_.size());
-        Out<double> result = new_array<double>(size);
-        double *y = result.data();
-        {
-            std::optional<nb::gil_scoped_release> release;
-            if (rows_.size() > 10000) release.emplace();
-            for (std::size_t k = 0; k < rows_.size(); ++k) add(y, rows_[k], columns_[k], entries[k]);
-        }
-        return result;
-    }
+// The sum of all but each row's largest |entry|.
+Vector lesser_terms(const Sparsity &matrix, const Vector &values) {
+    std::vector<double> most(matrix.row_count);
+    return matrix.sweep(values, matrix.row_count, [&](double *sums, int i, int, double a) {
+        sums[i] += std::min(std::fabs(a), most[i]);
+        most[i] = std::max(most[i], std::fabs(a));
+    });
+}
 
-    std::size_t row_count_, column_count_;
-    std::vector<int> rows_, columns_;
-};
-
-// Without their signs, doubles compare as their bits do, and a NaN is above them all.
-struct LargestBits {
-    template <int lanes> static ALREL_INLINE void run(const double *entries, std::size_t size, std::int64_t &result) {
-        std::int64_t most = 0;
-        for (std::size_t i = 0; i < size; ++i) {
-            std::int64_t bits;
-            std::memcpy(&bits, entries + i, sizeof bits);
-            most = std::max(most, bits & std::numeric_limits<std::int64_t>::max());
-        }
-        result = most;
-    }
-};
-
-// The maximum norm, or NaN if an entry is. NumPy's two passes cost ten times this on a short vector.
-double largest(const In<double> &vector) {
-    std::int64_t bits;
-    run_vectorized<LargestBits>(vector.data(), vector.size(), bits);
+double largest_entry(const Vector &vector) {
     double most;
-    std::memcpy(&most, &bits, sizeof most);
+    vectorized([&] { most = largest(vector.data, vector.size); });
     return most;
 }
 
-// From each value to its lower bound if its force is positive, else to its upper; less its noise; and at least 0.
-Out<double> gaps(const In<double> &forces, const In<double> &values, const In<double> &lower, const In<double> &upper,
-                 const In<double> &noise) {
-    const std::size_t size = forces.size();
-    const double *f = forces.data(), *v = checked(values, size), *l = checked(lower, size), *u = checked(upper, size);
-    const double *e = checked(noise, size);
-    Out<double> result = new_array<double>(size);
-    for (std::size_t i = 0; i < size; ++i)
-        result.data()[i] = l[i] == u[i] ? 0.0 : std::max((f[i] > 0 ? v[i] - l[i] : u[i] - v[i]) - e[i], 0.0);
+double distance(const Vector &first, const Vector &second) {
+    const double *a = first.data, *b = second.of_size(first.size);
+    double most;
+    vectorized([&] { most = largest_of(first.size, [=](std::size_t i) { return a[i] - b[i]; }); });
+    return most;
+}
+
+double norm(const Vector &vector) {
+    double squares;
+    vectorized([&] { squares = dot(vector.data, vector.data, vector.size); });
+    return std::sqrt(squares);
+}
+
+// Applies a function of numbers to vectors of one length.
+template <class Function, class... Others> Vector mapped(Function function, const Vector &first, const Others &...others) {
+    (others.of_size(first.size), ...);
+    Vector result = Vector::uninitialized(first.size);
+    const auto loop = [function, size = first.size](double *__restrict target, const auto *...sources) {
+        for (std::size_t i = 0; i < size; ++i) target[i] = function(sources[i]...);
+    };
+    vectorized([&] { loop(result.data, first.data, others.data...); });
+    return result;
+}
+
+double clipped(double value, double lower, double upper) { return at_most(at_least(value, lower), upper); }
+
+Vector clip(const Vector &values, const Vector &lower, const Vector &upper) {
+    return mapped([](double v, double l, double u) { return clipped(v, l, u); }, values, lower, upper);
+}
+
+Vector shifts(const Vector &values, const Vector &lower, const Vector &upper) {
+    return mapped([](double v, double l, double u) { return shift(v, l, u); }, values, lower, upper);
+}
+
+Vector gaps(const Vector &forces, const Vector &values, const Vector &lower, const Vector &upper, const Vector &noise) {
+    return mapped([](double f, double v, double l, double u, double e) { return gap(f, v, l, u, e); }, forces, values, lower, upper, noise);
+}
+
+// A value that would cross a bound moves the other way.
+Vector moved(const Vector &values, const Vector &moves, const Vector &lower, const Vector &upper) {
+    return mapped([](double v, double d, double l, double u) { return l <= v + d && v + d <= u ? v + d : clipped(v - d, l, u); },
+                  values, moves, lower, upper);
+}
+
+// Waechter and Biegler (2006), section 3.6.
+Vector push_inside(const Vector &values, const Vector &lower, const Vector &upper, double push) {
+    return mapped([push](double v, double l, double u) {
+        const auto room = [=](double bound) { return at_most(push * at_least(std::fabs(bound), 1.0), std::min(push, 0.5) * (u - l)); };
+        return clipped(v, l > -infinity ? l + room(l) : l, u < infinity ? u - room(u) : u);
+    }, values, lower, upper);
+}
+
+// The largest difference between two of three. It is zero where that is not finite.
+Vector spread(const Vector &first, const Vector &second, const Vector &third) {
+    return mapped([](double a, double b, double c) {
+        const double most = std::fmax(std::fabs(a - b), std::fmax(std::fabs(a - c), std::fabs(b - c)));
+        return most < infinity ? most : 0.0;
+    }, first, second, third);
+}
+
+// |value| less its noise, and at least 0. The noise may be missing.
+auto beyond(const Vector &values, const Vector &noise) {
+    return [v = values.data, e = noise ? noise.of_size(values.size) : nullptr](std::size_t i) {
+        return at_least(std::fabs(v[i]) - (e ? e[i] : 0.0), 0.0);
+    };
+}
+
+// The largest ratio of that to a size.
+double largest_excess(const Vector &values, const Vector &noise, const Vector &sizes) {
+    const double *s = sizes.of_size(values.size);
+    return largest_of(values.size, [s, excess = beyond(values, noise)](std::size_t i) { return excess(i) == 0 ? 0.0 : excess(i) / s[i]; });
+}
+
+// The largest product of that with a unit, where the gap is as long; and with the gap, where it is shorter.
+std::pair<double, double> unsupported(const Vector &forces, const Vector &noise, const Vector &gaps, const Vector &units) {
+    const double *g = gaps.of_size(forces.size), *u = units.of_size(forces.size);
+    const auto excess = beyond(forces, noise);
+    return {largest_of(forces.size, [=](std::size_t i) { return g[i] >= u[i] ? excess(i) * u[i] : 0.0; }),
+            largest_of(forces.size, [=](std::size_t i) { return g[i] >= u[i] ? 0.0 : excess(i) * g[i]; })};
+}
+
+// For each column, its largest share of a row's steepest term, when the columns have these sizes. The matrix goes on with two
+// dense rows. Only finite entries that are not zero count, in a row that has two of them.
+Vector strengths(const Sparsity &matrix, const Vector &values, const Vector &first, const Vector &second, const Vector &sizes) {
+    const std::size_t m = matrix.row_count, n = matrix.column_count;
+    const double *entries = values.of_size(matrix.rows.size()), *dense[] = {first.of_size(n), second.of_size(n)}, *size = sizes.of_size(n);
+    const auto each_term = [&](auto use) {
+        const auto visit = [&](std::size_t i, std::size_t j, double a) {
+            if (a != 0 && std::isfinite(a)) use(i, j, std::fabs(a) * size[j]);
+        };
+        for (std::size_t k = 0; k < matrix.rows.size(); ++k) visit(matrix.rows[k], matrix.columns[k], entries[k]);
+        for (std::size_t i : {0, 1})
+            for (std::size_t j = 0; j < n; ++j) visit(m + i, j, dense[i][j]);
+    };
+    std::vector<double> steepest(m + 2);
+    std::vector<int> counts(m + 2);
+    Vector result = Vector::uninitialized(n);
+    std::fill_n(result.data, n, 0.0);
+    each_term([&](std::size_t i, std::size_t, double term) { steepest[i] = std::max(steepest[i], term), ++counts[i]; });
+    each_term([&](std::size_t i, std::size_t j, double term) {
+        if (counts[i] > 1) result.data[j] = std::max(result.data[j], term / steepest[i]);
+    });
     return result;
 }
 
 }  // namespace
 
 void bind_kernels(nb::module_ &module) {
-    module.def("largest", &largest);
+    module.def("largest", &largest_entry);
+    module.def("distance", &distance);
+    module.def("norm", &norm);
+    module.def("shifts", &shifts);
     module.def("gaps", &gaps);
+    module.def("clip", &clip);
+    module.def("moved", &moved);
+    module.def("push_inside", &push_inside);
+    module.def("spread", &spread);
+    module.def("largest_excess", &largest_excess, nb::arg(), nb::arg().none(), nb::arg());
+    module.def("unsupported", &unsupported, nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
     nb::class_<Sparsity>(module, "Sparsity")
         .def(nb::init<std::size_t, std::size_t, const In<int> &, const In<int> &>())
-        .def("times", &Sparsity::times)
-        .def("transposed_times", &Sparsity::transposed_times)
-        .def("symmetric_times", &Sparsity::symmetric_times)
-        .def("row_terms", &Sparsity::row_terms)
-        .def("row_maxima", &Sparsity::row_maxima)
-        .def("weighted_row_maxima", &Sparsity::weighted_row_maxima)
-        .def("weighted_column_maxima", &Sparsity::weighted_column_maxima);
+        .def("times", &times<false>)
+        .def("transposed_times", &transposed_times<false>)
+        .def("symmetric_times", &symmetric_times<false>)
+        .def("terms", &times<true>)
+        .def("transposed_terms", &transposed_times<true>)
+        .def("symmetric_terms", &symmetric_times<true>)
+        .def("strengths", &strengths)
+        .def("diagonal", &diagonal)
+        .def("lesser_terms", &lesser_terms)
+        .def("row_maxima", &row_maxima)
+        .def("weighted_row_maxima", &weighted_row_maxima)
+        .def("weighted_column_maxima", &weighted_column_maxima);
 }
 
 }  // namespace alrel

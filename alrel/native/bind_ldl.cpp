@@ -1,24 +1,25 @@
 // The Python face of the sparse factorization. One object serves one solve, so it takes no lock.
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/tuple.h>
 
-#include "arrays.hpp"
 #include "ldl/minimum_degree.hpp"
 #include "ldl/multifrontal.hpp"
 #include "ldl/pairing.hpp"
+#include "loops.hpp"
+#include "sparsity.hpp"
 
 namespace alrel {
 namespace {
 
 // All that is needed only until the first factorization.
 struct Analysis {
-    Analysis(int size, std::vector<int> row_list, std::vector<int> column_list, const double *values)
-        : rows(std::move(row_list)), columns(std::move(column_list)), graph(symmetric_graph(size, rows, columns)),
+    Analysis(int size, const std::vector<int> &rows, const std::vector<int> &columns, const double *values)
+        : graph(symmetric_graph(size, rows, columns)),
           pairing(size, rows, columns, values), contracted(pairing.contract(graph)),
           tree(tree_for(minimum_degree_order(contracted))) {}
 
     AssemblyTree tree_for(const std::vector<int> &order) const { return {graph, pairing.expand(order), pairing.partner}; }
 
-    std::vector<int> rows, columns;
     SparseRows graph;
     Pairing pairing;
     SparseRows contracted;
@@ -28,17 +29,16 @@ struct Analysis {
 class Ldl {
 public:
     // One triangle's entries, in any order. Repeated ones add up. Typical values, if given, guide the pairing.
-    Ldl(int size, const In<int> &rows, const In<int> &columns, const std::optional<In<double>> &values)
-        : entry_count_(rows.size()) {
-        checked(columns, entry_count_);
-        const double *typical = values ? checked(*values, entry_count_) : nullptr;
-        std::vector<int> row_list = indices_below(size, rows), column_list = indices_below(size, columns);
+    Ldl(const Sparsity &matrix, const Vector &values) : matrix_(matrix), residual_(matrix.row_count) {
+        if (matrix.row_count != matrix.column_count) throw nb::value_error("the matrix is not square");
+        const double *typical = values ? values.of_size(matrix.rows.size()) : nullptr;
         nb::gil_scoped_release release;
-        analysis_ = std::make_unique<Analysis>(size, std::move(row_list), std::move(column_list), typical);
+        analysis_ = std::make_unique<Analysis>(static_cast<int>(matrix.row_count), matrix.rows, matrix.columns, typical);
     }
 
     double flops() const { return tree().flops; }
     double factor_entries() const { return tree().factor_entries; }
+    bool has_factors() const { return is_regular_; }
     double overrun() const { return numeric_ ? numeric_->overrun() : 0.0; }
 
     // The graph to be ordered, in compressed rows.
@@ -57,41 +57,83 @@ public:
         if (AssemblyTree candidate = analysis.tree_for(order); candidate.flops < analysis.tree.flops) analysis.tree = std::move(candidate);
     }
 
-    std::optional<int> factor(const In<double> &values, double threshold, int thread_count) {
-        const double *entries = checked(values, entry_count_);
-        nb::gil_scoped_release release;
+    std::optional<int> factor(const Vector &values, double threshold, int thread_count, int most_negative) {
+        const double *entries = values.of_size(matrix_.rows.size());
+        Unlocked unlocked(values.size);
         is_regular_ = false;
         if (!numeric_) {
-            analysis_->tree.place_entries(analysis_->rows, analysis_->columns);
-            numeric_.emplace(std::move(analysis_->tree), std::max(thread_count, 1));
+            analysis_->tree.place_entries(matrix_.rows, matrix_.columns);
+            numeric_.emplace(std::move(analysis_->tree), thread_count_ = std::max(thread_count, 1));
             analysis_.reset();
         }
-        const std::optional<int> negative = numeric_->factor(entries, threshold);
-        is_regular_ = negative.has_value();
+        const std::optional<int> negative = numeric_->factor(entries, threshold, most_negative);
+        is_regular_ = negative && *negative <= most_negative;
         return negative;
     }
 
-    Out<double> solve(const In<double> &right_side) {
-        if (!is_regular_) throw nb::value_error("there is no factorization to solve with");
-        const double *given = checked(right_side, tree().original.size());
-        Out<double> solution = new_array<double>(right_side.size());
+    // Plans for the pivots of the last factorization, with its delays and pairs. The factors are lost.
+    void keep_pivots() {
+        if (!is_regular_) throw nb::value_error("there is no factorization to learn from");
+        nb::gil_scoped_release release;
+        std::vector<int> order, partner;
+        numeric_->last_pivots(order, partner);
+        is_regular_ = false;
+        AssemblyTree tree(symmetric_graph(static_cast<int>(order.size()), matrix_.rows, matrix_.columns), order, partner);
+        tree.place_entries(matrix_.rows, matrix_.columns);
+        numeric_.emplace(std::move(tree), thread_count_);
+    }
+
+    Vector solve(const Vector &right_side) {
+        const Vector solution = room_for(right_side);
         {
-            nb::gil_scoped_release release;
-            numeric_->solve(given, solution.data());
+            Unlocked unlocked(matrix_.rows.size());
+            numeric_->solve(right_side.data, solution.data);
         }
         return solution;
     }
 
+    // A solution, or else the one that this returned last, after a round of refinement. With it, the largest entries of its
+    // residual, of itself and of the right side.
+    std::tuple<Vector, double, double, double> refine(const Vector &values, const Vector &right_side, const Vector &last) {
+        const Vector solution = room_for(right_side);
+        const std::size_t size = solution.size, count = matrix_.rows.size();
+        const double *a = values.of_size(count), *b = right_side.data, *before = last ? last.of_size(size) : nullptr;
+        const int *rows = matrix_.rows.data(), *columns = matrix_.columns.data();
+        double *x = solution.data, *residual = residual_.data(), sizes[3];
+        {
+            Unlocked unlocked(count);
+            numeric_->solve(before ? residual : b, x);
+            for (std::size_t j = 0; j < (before ? size : 0); ++j) x[j] += before[j];
+            std::copy_n(b, size, residual);
+            for (std::size_t k = 0; k < count; ++k) {
+                const int i = rows[k], j = columns[k];
+                residual[i] -= a[k] * x[j];
+                if (i != j) residual[j] -= a[k] * x[i];
+            }
+            vectorized([&] { sizes[0] = largest(residual, size), sizes[1] = largest(x, size), sizes[2] = largest(b, size); });
+        }
+        return {solution, sizes[0], sizes[1], sizes[2]};
+    }
+
 private:
+    Vector room_for(const Vector &right_side) {
+        if (!is_regular_) throw nb::value_error("there is no factorization to solve with");
+        right_side.of_size(residual_.size());
+        return pool_.take(right_side.size);
+    }
+
     const AssemblyTree &tree() const { return numeric_ ? numeric_->tree : analysis_->tree; }
     Analysis &open_analysis() const {
         if (!analysis_) throw nb::value_error("the order is fixed by the first factorization");
         return *analysis_;
     }
 
-    std::size_t entry_count_;
+    const Sparsity &matrix_;
+    std::vector<double> residual_;
+    Pool pool_;
     std::unique_ptr<Analysis> analysis_;
     std::optional<Multifrontal> numeric_;
+    int thread_count_ = 1;
     bool is_regular_ = false;
 };
 
@@ -99,15 +141,17 @@ private:
 
 void bind_ldl(nb::module_ &module) {
     nb::class_<Ldl>(module, "Ldl")
-        .def(nb::init<int, const In<int> &, const In<int> &, const std::optional<In<double>> &>(), nb::arg("size"),
-             nb::arg("rows"), nb::arg("columns"), nb::arg("values") = nb::none())
+        .def(nb::init<const Sparsity &, const Vector &>(), nb::arg(), nb::arg().none(), nb::keep_alive<1, 2>())
         .def_prop_ro("overrun", &Ldl::overrun)
         .def_prop_ro("flops", &Ldl::flops)
         .def_prop_ro("factor_entries", &Ldl::factor_entries)
         .def("graph", &Ldl::graph)
         .def("consider", &Ldl::consider)
         .def("factor", &Ldl::factor)
-        .def("solve", &Ldl::solve);
+        .def("keep_pivots", &Ldl::keep_pivots)
+        .def_prop_ro("has_factors", &Ldl::has_factors)
+        .def("solve", &Ldl::solve)
+        .def("refine", &Ldl::refine, nb::arg(), nb::arg(), nb::arg().none());
 }
 
 }  // namespace alrel

@@ -11,6 +11,7 @@
 #include "nl/hessian.hpp"
 #include "nl/reader.hpp"
 #include "nl/scanner.hpp"
+#include "step/source.hpp"
 #include "walker.hpp"
 
 namespace alrel {
@@ -24,7 +25,7 @@ nb::tuple coordinates(const SparseRows &matrix, int first, int count) {
     return nb::make_tuple(to_numpy(rows), to_numpy(std::vector<int>(columns, columns + rows.size())));
 }
 
-class NlFile {
+class NlFile : public Source {
 public:
     NlFile(const nb::bytes &content, const std::vector<std::string> &libraries, std::size_t most_entries, int objective) {
         const std::string_view text(content.c_str(), content.size());
@@ -56,6 +57,11 @@ public:
         evaluator_.emplace(source.evaluator_->lifted(chosen));
     }
 
+    void use_threads(int count) {
+        Exclusive section(mutex_);
+        evaluator_->elements.thread_count = std::max(count, 1);
+    }
+
     nb::object long_intermediates(int least_length) const { return to_numpy(evaluator_->long_intermediates(least_length)); }
 
     nb::object quantities(const In<double> &x, const In<int> &chosen) {
@@ -70,42 +76,54 @@ public:
         return to_numpy(found);
     }
 
-    std::tuple<double, Out<double>> values(const In<double> &x) {
-        Evaluator &e = *evaluator_;
-        const double *point = checked(x, e.variable_count);
-        Out<double> rows = new_array<double>(e.row_count);
-        double objective;
-        {
-            Exclusive section(mutex_);
-            e.compute_values(point);
-            std::copy_n(e.values.begin() + e.variable_count, e.row_count, rows.data());
-            objective = e.values[e.objective()];
-        }
-        return {objective, rows};
+    Sizes sizes() const override {
+        const Evaluator &e = *evaluator_;
+        const int entries = e.gradients.begin(e.position(e.objective())) - e.gradients.begin(e.intermediate_count);
+        return {static_cast<std::size_t>(e.variable_count), static_cast<std::size_t>(e.row_count), static_cast<std::size_t>(entries)};
     }
 
-    std::tuple<Out<double>, Out<double>> derivatives(const In<double> &x) {
+    double fill_values(const double *x, double *rows) override {
+        const std::lock_guard lock(mutex_);
         Evaluator &e = *evaluator_;
-        const double *point = checked(x, e.variable_count);
+        e.compute_values(x);
+        std::copy_n(e.values.begin() + e.variable_count, e.row_count, rows);
+        return e.values[e.objective()];
+    }
+
+    void fill_derivatives(const double *x, double *gradient, double *jacobian) override {
+        const std::lock_guard lock(mutex_);
+        Evaluator &e = *evaluator_;
         const SparseRows &all = e.gradients;
         const int first = all.begin(e.intermediate_count), last = all.begin(e.position(e.objective()));
-        Out<double> gradient = new_array<double>(e.variable_count), jacobian = new_array<double>(last - first);
-        {
-            Exclusive section(mutex_);
-            e.compute_gradients(point);
-            std::copy_n(all.values.begin() + first, last - first, jacobian.data());
-            for (std::size_t k = last; k < all.columns.size(); ++k) gradient.data()[all.columns[k]] = all.values[k];
-        }
+        e.compute_gradients(x);
+        std::copy_n(all.values.begin() + first, last - first, jacobian);
+        std::fill_n(gradient, e.variable_count, 0.0);
+        for (std::size_t k = last; k < all.columns.size(); ++k) gradient[all.columns[k]] = all.values[k];
+    }
+
+    void fill_hessian(const double *x, double objective_weight, const double *row_weights, double *entries, std::size_t count) override {
+        const std::lock_guard lock(mutex_);
+        if (!hessian_ || count != static_cast<std::size_t>(hessian_->entry_count())) throw std::invalid_argument("the Hessian has another pattern");
+        hessian_->compute(x, objective_weight, row_weights, entries);
+    }
+
+    std::tuple<double, Vector> values(const Vector &x) {
+        const double *point = x.of_size(sizes().variables);
+        const Vector rows = Vector::uninitialized(sizes().rows);
+        return {without_gil([&] { return fill_values(point, rows.data); }), rows};
+    }
+
+    std::tuple<Vector, Vector> derivatives(const Vector &x) {
+        const double *point = x.of_size(sizes().variables);
+        const Vector gradient = Vector::uninitialized(x.size), jacobian = Vector::uninitialized(sizes().jacobian);
+        without_gil([&] { fill_derivatives(point, gradient.data, jacobian.data); });
         return {gradient, jacobian};
     }
 
-    Out<double> hessian(const In<double> &x, double objective_weight, const In<double> &row_weights) {
-        const double *point = checked(x, evaluator_->variable_count), *weights = checked(row_weights, evaluator_->row_count);
-        Out<double> entries = new_array<double>(prepared_hessian().entry_count());
-        {
-            Exclusive section(mutex_);
-            hessian_->compute(point, objective_weight, weights, entries.data());
-        }
+    Vector hessian(const Vector &x, double objective_weight, const Vector &row_weights) {
+        const double *point = x.of_size(sizes().variables), *weights = row_weights.of_size(sizes().rows);
+        const Vector entries = Vector::uninitialized(prepared_hessian().entry_count());
+        without_gil([&] { fill_hessian(point, objective_weight, weights, entries.data, entries.size); });
         return entries;
     }
 
@@ -207,11 +225,12 @@ void bind_nl(nb::module_ &module) {
         for (const ImportedFunction &each : list_imported(libraries)) found.append(nb::make_tuple(nb::bytes(each.name.c_str()), each.argument_count));
         return found;
     });
-    nb::class_<NlFile>(module, "NlFile")
+    nb::class_<NlFile, Source>(module, "NlFile")
         .def(nb::init<const nb::bytes &, const std::vector<std::string> &, std::size_t, int>())
         .def(nb::init<Walker &, const In<int> &, const In<int> &, std::size_t>())
         .def(nb::init<const NlFile &, const In<int> &>())
         .def("long_intermediates", &NlFile::long_intermediates)
+        .def("use_threads", &NlFile::use_threads)
         .def("quantities", &NlFile::quantities)
         .def("values", &NlFile::values)
         .def("derivatives", &NlFile::derivatives)

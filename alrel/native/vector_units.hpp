@@ -30,7 +30,17 @@ template <class Kernel, bool widest = false, class... Arguments> void run_vector
     Kernel::template run<2>(arguments...);
 }
 
+// The same for a lambda, with all that it calls.
+template <class Body> __attribute__((target("avx2,fma"), flatten)) void with_avx2(const Body &body) { body(); }
+
+template <class Body> void vectorized(const Body &body) {
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return with_avx2(body);
+    body();
+}
+
 #else
+
+template <class Body> void vectorized(const Body &body) { body(); }
 
 template <class Kernel, bool widest = false, class... Arguments> void run_vectorized(Arguments &&...arguments) {
     Kernel::template run<2>(arguments...);

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from alrel._native import NlFile, TooLarge
 from alrel._types import Indices, Pattern, Vector
 from alrel.errors import ModelError
-from alrel.memory import available_bytes
+from alrel.machine import available_bytes, thread_count
 from alrel.problem.base import Problem
 
 BYTES_PER_ENTRY = 100  # of a derivative matrix, with its copies in the layout, the Newton matrix and the iterates
@@ -33,6 +33,10 @@ class CompiledFunctions(Problem):
     def degrees(self) -> tuple[int, Indices]:
         degrees = self.file.degrees(self.lower == self.upper)
         return int(degrees[-1]), degrees[:-1]
+
+    def source(self) -> NlFile:
+        self.file.use_threads(thread_count())
+        return self.file
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         return self.file.values(x)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 from pyomo.contrib.pynumero.interfaces.nlp import NLP
 
 from alrel._types import Indices, Pattern, Vector
+from alrel.lazy import cached
 from alrel.nl.problem import NlProblem
 from alrel.problem.base import Problem
 from alrel.problem.pynumero import NlpProblem
@@ -125,7 +125,7 @@ class NlNLP(NLP):
             raise PyNumeroEvaluationError(f"cannot evaluate the {what} at this point")
         return values
 
-    @cached_property
+    @cached
     def _both_triangles(self) -> tuple[Indices, Indices, Indices]:
         """Rows, columns, and the entry of the lower triangle behind each."""
         rows, columns = self._problem.hessian_pattern()

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from alrel._native import NlFile
 from alrel._types import Mask, Vector
 from alrel.errors import ModelError
+from alrel.lazy import cached
 from alrel.nl.files import function_libraries, read_content, read_names
 from alrel.nl.functions import CompiledFunctions, room_for_entries
 from alrel.nl.lifted import Lifted, Lifting, find_lifting
@@ -73,11 +73,11 @@ class NlProblem(CompiledFunctions):
         path = os.fspath(path)
         return cls(read_content(path), path, os.path.splitext(path.removesuffix(".gz"))[0], libraries, objective)
 
-    @cached_property
+    @cached
     def variable_names(self) -> Sequence[str]:  # type: ignore[override]
         return read_names(self._stub + ".col", len(self.lower)) if self._stub else ()
 
-    @cached_property
+    @cached
     def row_names(self) -> Sequence[str]:  # type: ignore[override]
         return read_names(self._stub + ".row", len(self.row_lower), self._objective_count) if self._stub else ()
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alrel._native import PythonSource, Source
 from alrel._types import Indices, Mask, Pattern, Vector
 
 ANY_DEGREE = 3  # of a function that is not quadratic, or not known to be
@@ -59,6 +60,10 @@ class Problem(ABC):
     @abstractmethod
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         """The entries of the Hessian of objective_weight * f + row_weights . g."""
+
+    def source(self) -> Source:
+        """Those functions, as the compiled engine calls them."""
+        return PythonSource(self, len(self.lower), len(self.row_lower), len(self.jacobian_pattern[0]))
 
     def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
         """How far the results of `derivatives` may be off, or None if they are exact."""

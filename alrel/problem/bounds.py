@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from alrel._native import push_inside as pushed
 from alrel._types import Vector
 
 
@@ -10,13 +11,8 @@ def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector
     return np.minimum(np.maximum(values, lower), upper)
 
 
-@np.errstate(invalid="ignore")
 def push_inside(values: Vector, lower: Vector, upper: Vector, push: float = 1e-2) -> Vector:
-    """Waechter and Biegler (2006), section 3.6. An infinite bound gives NaN, which fmax and fmin pass over."""
-    most = min(push, 0.5) * (upper - lower)
-    floor = lower + np.minimum(push * np.maximum(1, abs(lower)), most)
-    ceiling = upper - np.minimum(push * np.maximum(1, abs(upper)), most)
-    return np.fmin(np.fmax(values, floor), ceiling)
+    return pushed(values, lower, upper, push)
 
 
 def random_point(center: Vector, lower: Vector, upper: Vector, random: "np.random.Generator") -> Vector:

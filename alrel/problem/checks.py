@@ -19,7 +19,7 @@ def check_model(problem: Problem, relax_integrality: bool) -> None:
         (problem.variable_name, np.isnan(problem.lower) | np.isnan(problem.upper), "bound that is not a number"),
         (problem.row_name, np.isnan(problem.row_lower) | np.isnan(problem.row_upper), "bound that is not a number"),
     ):
-        if is_bad.any():
+        if np.count_nonzero(is_bad):
             raise ModelError(f"{name(int(is_bad.argmax()))} has a {what}")
     if problem.weights is not None and not (problem.weights >= 0).all():
         owner = limit_name(problem, int(np.argmin((problem.weights >= 0).all(axis=0))))
@@ -53,7 +53,10 @@ def without_huge_bounds(problem: Problem, lowest: float, highest: float) -> Prob
             ("lower", lower, lower <= lowest, -np.inf),
             ("upper", upper, upper >= highest, np.inf),
         ):
-            if (is_huge := is_huge & (values != infinity) & (lower < upper)).any():
+            if (
+                np.count_nonzero(is_huge := is_huge & (values != infinity))
+                and (is_huge := is_huge & (lower < upper)).any()
+            ):
                 changes[prefix + side] = np.where(is_huge, infinity, values)
     return _changed(problem, changes) if changes else problem
 
@@ -65,7 +68,7 @@ def without_settled_rows(problem: Problem, tol: float) -> tuple[Problem, float]:
     """
     rows, columns = problem.jacobian_pattern
     is_constant = np.bincount(rows, (problem.lower < problem.upper)[columns], len(problem.row_lower)) == 0
-    if not is_constant.any():
+    if not np.count_nonzero(is_constant):
         return problem, 0.0
     x = np.nan_to_num(clip(problem.start, problem.lower, problem.upper))
     values = problem.values(x)[1]

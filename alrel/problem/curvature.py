@@ -6,6 +6,7 @@ import numpy as np
 
 from alrel._native import Sparsity
 from alrel._types import Pattern, Vector
+from alrel.problem.row_sizes import assess
 from alrel.problem.scaled import ROUNDING, SMALL_VARIABLE, Point, ScaledProblem
 
 MOST_DENSE = 100  # variables. With more, only the diagonal is estimated.
@@ -21,7 +22,7 @@ class Curvature(NamedTuple):
 
     def over(self, moves: Vector) -> Vector:
         """The most that each force changes when the variables make moves of these lengths."""
-        return self.matrix.symmetric_times(abs(self.entries), moves)
+        return self.matrix.symmetric_terms(self.entries, moves)
 
 
 def dense_pattern(n: int) -> Pattern:
@@ -31,7 +32,7 @@ def dense_pattern(n: int) -> Pattern:
 
 def difference_steps(problem: ScaledProblem, point: Point) -> Vector:
     """For differences of the gradient. If that is itself a difference, its steps know the function's noise."""
-    lengths = np.maximum(problem.lengths(point), SMALL_VARIABLE * np.minimum(problem.units, 1.0))
+    lengths = np.maximum(assess(problem, point).lengths, SMALL_VARIABLE * np.minimum(problem.units, 1.0))
     steps = STEP * np.nan_to_num(lengths, nan=1.0) + ROUNDING / STEP * abs(point.x)
     known = problem.original.difference_steps()
     return steps if known is None else np.where(inner := problem.scaled_x(known), OUTER_STEP * inner, steps)
@@ -42,7 +43,7 @@ def curvature_at(problem: ScaledProblem, point: Point, multipliers: Vector) -> C
     if problem.has_curvature:
         assert layout.hessian is not None
         entries = problem.hessian(x, multipliers)
-        return Curvature(layout.hessian[0], layout.hessian_sparsity, entries, layout.hessian_diagonal(entries))
+        return Curvature(layout.hessian[0], layout.hessian_sparsity, entries, layout.hessian_sparsity.diagonal(entries))
     forces = problem.lagrangian_gradient(point, multipliers)
 
     def change(move: Vector) -> tuple[Vector, Vector]:

@@ -1,13 +1,13 @@
 """A problem given by Python functions of a NumPy vector."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
+from alrel.lazy import cached
 from alrel.problem.base import Problem
 from alrel.problem.bounds import push_inside
 from alrel.problem.differences import Differences
@@ -111,7 +111,7 @@ class FunctionsProblem(Problem):
     def difference_steps(self) -> Vector | None:
         return None if self.given.gradient else self._objective_differences.steps
 
-    @cached_property
+    @cached
     def _hessian(self) -> FixedPattern:
         n, weights = len(self.start), np.random.default_rng(0).uniform(1, 2, len(self.row_lower))
         samples = self._sample(self.given.hessian, self._probes, 1.0, weights)

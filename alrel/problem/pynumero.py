@@ -1,13 +1,13 @@
 """Any PyNumero NLP as a Problem."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
+from alrel.lazy import cached
 from alrel.problem.base import Problem, Scales
 from alrel.problem.bounds import clip, push_inside
 from alrel.problem.matrices import FixedPattern, is_domain_error
@@ -35,11 +35,11 @@ class NlpProblem(Problem):
         room = np.minimum(np.minimum(self.start - self.lower, self.upper - self.start), 1.0)  # a bound takes any force
         return -duals if (room * gradient) @ (room * pull) < 0 else duals
 
-    @cached_property
+    @cached
     def variable_names(self) -> Sequence[str]:  # type: ignore[override]
         return list(self.nlp.primals_names())
 
-    @cached_property
+    @cached
     def row_names(self) -> Sequence[str]:  # type: ignore[override]
         return list(self.nlp.constraint_names())
 
@@ -62,7 +62,7 @@ class NlpProblem(Problem):
             gradient, len(x)
         ), self._jacobian.undefined() if jacobian is None else self._jacobian.read(jacobian)
 
-    @cached_property
+    @cached
     def _hessian(self) -> FixedPattern | None:
         if hasattr(self.nlp, "has_hessian_support") and not self.nlp.has_hessian_support():
             return None

@@ -1,6 +1,5 @@
 """The solution as a function of its limits, near the present ones."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from alrel._native import largest
 from alrel._types import Indices, Mask, Vector
 from alrel.attempts.progress import Ending
 from alrel.errors import ModelError
+from alrel.lazy import cached
 from alrel.sensitivity.activity import SIDES, SIGNS, Settled, either, margins, negligible, settle
 from alrel.sensitivity.polish import polished
 from alrel.sensitivity.system import VISIBLE, ActiveSystem, Step
@@ -51,7 +51,7 @@ class LocalSolution:
         if self.system.is_saddle and not self.is_weak.any():
             raise ModelError("the solution is stationary but no local optimum, so it has no sensitivities")
 
-    @cached_property
+    @cached
     def _extremes(self) -> list[tuple[ActiveSystem, Mask]]:
         """With every weakly active limit free, and with each of them held."""
         is_weak = self.is_weak
@@ -68,12 +68,12 @@ class LocalSolution:
     def loosest(self) -> ActiveSystem:
         return self._extremes[0][0]
 
-    @cached_property
+    @cached
     def is_flat(self) -> Mask:
         """Values that differ among the solutions."""
         return self.loosest.undetermined.values != 0
 
-    @cached_property
+    @cached
     def is_dependent(self) -> Mask:
         """Duals that differ among them."""
         return self._extremes[-1][0].undetermined.duals != 0
@@ -138,7 +138,7 @@ class LocalSolution:
                 return f"{self.names(broken)} would be violated, and has no free variable"
         return ""
 
-    @cached_property
+    @cached
     def _settled_rows(self) -> Indices:
         return np.flatnonzero(self.frame.is_row & ~self.frame.is_unknown & np.isfinite(self.limits).any(axis=0))
 

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import sparse
 from alrel._types import Indices, Vector
 from alrel.attempts.progress import Ending
 from alrel.errors import ModelError
+from alrel.lazy import cached
 from alrel.result import Result
 from alrel.sensitivity.activity import either
 from alrel.sensitivity.curvature import ReducedCurvature, degrees_of_freedom, gauss_newton, sentence
@@ -52,7 +52,7 @@ class Sensitivities:
     def __init__(self, result: Result, ending: Ending, vocabulary: Vocabulary) -> None:
         self.result, self._ending, self._words = result, ending, vocabulary
 
-    @cached_property
+    @cached
     def _local(self) -> LocalSolution:
         return LocalSolution(self._ending)
 

@@ -8,7 +8,6 @@ error by I - M⁻¹K, which wipes out all but K's null space. So whatever surviv
 If K is then taken at a better point than M was, the same test also finds what rests on the solve's last digits.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from alrel._native import largest
 from alrel._types import Mask, Vector
 from alrel.errors import ModelError
+from alrel.lazy import cached
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.sensitivity.tangent import Tangent
 
@@ -146,7 +146,7 @@ class ActiveSystem:
         step.values[self.is_active] = 0
         return step
 
-    @cached_property
+    @cached
     def undetermined(self) -> Step:
         return self.null_step()
 

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from alrel._types import Vector
+from alrel.lazy import cached
 
 MOST_SHOWN = 20
 
@@ -45,7 +45,7 @@ class Table:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vector:
         return np.array(self._values, dtype)
 
-    @cached_property
+    @cached
     def _places(self) -> list[dict[Hashable, int]]:
         return [{self._keys.identity(member): k for k, member in enumerate(axis)} for axis in self._axes]
 

@@ -5,7 +5,6 @@ are those of the minimized objective, so that they are positive at a lower limit
 """
 
 from copy import copy
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from alrel._native import Sparsity, largest
 from alrel._types import Pattern, Vector
 from alrel.attempts.progress import Ending
 from alrel.errors import ModelError
+from alrel.lazy import cached
 from alrel.linalg.kkt import newton_solver
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.problem.base import Problem
@@ -115,7 +115,7 @@ class Tangent:
         pull = frame.jacobian.transposed_times(slopes, abs(row_duals))
         return frame.jacobian.times(slopes, abs(dx)), frame.hessian.symmetric_times(abs(self.hessian), abs(dx)) + pull
 
-    @cached_property
+    @cached
     def dual_sizes(self) -> Vector:
         """For each dual, the size at which it would be as large as the other forces on one of its variables."""
         frame, n = self.frame, self.frame.n

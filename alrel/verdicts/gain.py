@@ -61,7 +61,7 @@ def _release(balance: Balance, after: Vector, bends: Vector, has_spring: Vector,
     row_pulls = _pulls(after, balance.multipliers, 0.0) * problem.is_inequality
     room = np.minimum(gaps(forces, point.x, problem.lower, problem.upper, 0 * far), far)
     row_room = gaps(-after, point.rows, problem.row_lower, problem.row_upper, balance.row_noise)
-    return float(pulls.dot(room) + row_pulls.dot(np.minimum(row_room, problem.jacobian.times(balance.slopes, far))))
+    return float(pulls.dot(room) + row_pulls.dot(np.minimum(row_room, problem.jacobian.terms(point.jacobian, far))))
 
 
 def _pulls(after: Vector, before: Vector, noise: Vector | float) -> Vector:

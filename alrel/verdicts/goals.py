@@ -1,13 +1,13 @@
 """What an attempt is after, and how it knows that it has arrived."""
 
 import math
-from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
 from alrel._native import largest
 from alrel.multipliers.errors import paper_errors
 from alrel.options.declared import Options
+from alrel.problem.row_sizes import assess
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.records import Record
 from alrel.result import Status
@@ -73,7 +73,7 @@ class Optimum(Goal):
         self.acceptable_run = self.sharpening = 0
 
     def verdict(self, iterate: Iterate, violation: float, follows_update: bool) -> Status | None:
-        tol, shift = self.options.tol, largest(self.problem.shifts(iterate.point.rows))
+        tol, shift = self.options.tol, assess(self.problem, iterate.point).shift
         is_still, self.last_objective = self._is_still(iterate.point), iterate.point.original_objective
         tests = self._tests(iterate) if self._is_near(iterate, min(violation, shift)) else []
         passed = self._keep_first(Status.OPTIMAL, tests, iterate)
@@ -84,7 +84,7 @@ class Optimum(Goal):
             # A penalty leaves every violation on the side that favours the objective. One more step removes that.
             is_biased = self.problem.has_objective and shift > tol / CLOSE and not self.sharpening
             self.sharpening += not follows_update
-            is_done = (passed and not is_biased and passed.is_sharp()) or self.sharpening > MOST_SHARPENING
+            is_done = (passed and not is_biased and passed.is_sharp) or self.sharpening > MOST_SHARPENING
             return Status.OPTIMAL if is_done else None
         is_acceptable = is_still and self._keep_first(Status.ACCEPTABLE, tests, iterate)
         # A first-order solver takes thousands of steps to a subproblem, so its subproblems are what count.
@@ -101,7 +101,7 @@ class Optimum(Goal):
 
     def _tests(self, iterate: Iterate) -> list[Optimality]:
         test = Optimality(self.problem, iterate.point, iterate.multipliers, self.options)
-        return [test] if test.holds() and test.is_sharp() else [*with_exact_zeros(test), test]
+        return [test] if test.holds() and test.is_sharp else [*with_exact_zeros(test), test]
 
     def _keep_first(self, status: Status, tests: list[Optimality], iterate: Iterate) -> Optimality | None:
         """The first that holds for this status becomes the fallback."""
@@ -116,7 +116,7 @@ class Optimum(Goal):
         loosest = self.options.loosest_tol
         if violation > loosest * (NEAR if self.traits.is_second_order else 1):
             return False
-        size = max(1.0, largest(iterate.multipliers), largest(iterate.point.gradient))
+        size = max(1.0, largest(iterate.multipliers), assess(self.problem, iterate.point).largest_slope)
         is_stationary = iterate.at_precision_limit or largest(iterate.residual) <= loosest * size
         return not self.problem.has_objective or (iterate.step.barrier <= loosest and is_stationary)
 
@@ -177,7 +177,6 @@ class ClosestFeasible(SmallestShift):
         return Status.STALLED  # the model is feasible after all, and the search for an optimum can resume
 
     def further_error(self, iterate: Iterate) -> float:
-        shifted, shifts = copy(self.problem), self.problem.shifts(iterate.point.rows)
-        shifted.row_lower, shifted.row_upper = shifted.row_lower - shifts, shifted.row_upper - shifts
+        shifted = self.problem.shifted(self.problem.shifts(iterate.point.rows))
         test = Optimality(shifted, iterate.point, iterate.multipliers, self.options)
         return 0.0 if test.holds(is_lenient=True) else math.inf

@@ -6,7 +6,7 @@ import numpy as np
 
 from alrel._native import gaps, largest
 from alrel._types import Vector
-from alrel.problem.row_sizes import is_residue, row_terms
+from alrel.problem.row_sizes import assess, is_residue
 from alrel.problem.scaled import ROUNDING, Point, ScaledProblem
 from alrel.verdicts.balance import LEFT_OVER, Balance, ratio
 
@@ -57,7 +57,7 @@ def _error(balance: Balance, tol: float) -> float:
     limits = np.where(weights > 0, problem.row_upper, problem.row_lower)
     margin = weights.dot(np.where(weights, balance.point.rows - limits, 0.0))
     residues = np.where(is_residue(problem, balance.point, limits), 2 * abs(limits), 0.0)
-    if not margin > balance.weights.dot(tol * row_terms(problem, balance.point) + balance.row_noise + residues):
+    if not margin > balance.weights.dot(tol * assess(problem, balance.point).terms + balance.row_noise + residues):
         return np.inf
     # A force is harmless if it cancels, or if a bound or the rows' curvature stops the variable before it gains much.
     moves = balance.gaps

@@ -4,11 +4,11 @@ The derivatives predict it. But at a pole, at 0 / 0 or far out on a ripple they 
 about, so it counts only as far as a longer move bears it out.
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from alrel._native import spread
 from alrel._types import Vector
+from alrel.lazy import cached
 from alrel.problem.scaled import ROUNDING, Point
 from alrel.verdicts.balance import Balance
 
@@ -21,52 +21,49 @@ class Noise:
     def __init__(self, balance: Balance) -> None:
         self.balance, self.problem, self.point = balance, balance.problem, balance.point
 
-    @cached_property
+    @cached
     def doubts(self) -> Vector | None:
         """The error of finite differences in each force. None if the derivatives are exact."""
         return self.problem.force_errors(self.point.x, self.balance.multipliers) if self.problem.has_objective else None
 
-    @cached_property
+    @cached
     def rows(self) -> Vector:
         return np.minimum(self.balance.row_noise, ROUNDING * abs(self.point.rows) + BORNE_OUT * self._row_changes)
 
-    @cached_property
+    @cached
     def violations_nearby(self) -> Vector:
         """What the moves do not explain of the least violation around the point. At 0 / 0, rounding may fake a root."""
-        least = np.fmin.reduce([abs(self.problem.shifts(each.rows)) for each in self._near])
+        first, second, third = (abs(self.problem.shifts(each.rows)) for each in self._near)
+        least = np.fmin(first, np.fmin(second, third))
         return np.where(least < np.inf, np.maximum(least - MARGIN * self._row_changes, 0.0), 0.0)
 
-    @cached_property
+    @cached
     def predicted_forces(self) -> Vector:
         if not self.problem.has_curvature:
             return self._in_sums + self._force_changes / PROBE
         return self._in_sums + self.balance.curvature.over(ROUNDING * self.balance.x)
 
-    @cached_property
+    @cached
     def forces(self) -> Vector:
         return np.minimum(self.predicted_forces, self._in_sums + BORNE_OUT * self._force_changes)
 
-    @cached_property
+    @cached
     def _in_sums(self) -> Vector:
         return ROUNDING * self.balance.terms + (0.0 if self.doubts is None else MARGIN * self.doubts)
 
-    @cached_property
+    @cached
     def _row_changes(self) -> Vector:
-        return _spread([each.rows for each in self._near])
+        return spread(*(each.rows for each in self._near))
 
-    @cached_property
+    @cached
     def _force_changes(self) -> Vector:
-        return _spread([self.problem.lagrangian_gradient(each, self.balance.multipliers) for each in self._near])
+        for each in self._near:
+            self.problem.model.differentiate(each)
+        return spread(*(self.problem.lagrangian_gradient(each, self.balance.multipliers) for each in self._near))
 
-    @cached_property
+    @cached
     def _near(self) -> list[Point]:
         """Three, since terms may cancel between two. The point's own values may be all rounding."""
-        problem, signs = self.problem, self.problem.layout.irregular_signs
-        moves = (PROBE * ROUNDING * self.balance.x * shape for shape in (signs, signs[::-1] ** 2, -signs / 2))
-        return [problem.probe(problem.moved(self.point.x, move)) for move in moves]
-
-
-def _spread(values: list[Vector]) -> Vector:
-    first, second, third = values
-    spread = np.fmax(abs(first - second), np.fmax(abs(first - third), abs(second - third)))
-    return np.where(spread < np.inf, spread, 0.0)
+        problem, signs, reach = self.problem, self.problem.layout.irregular_signs, PROBE * ROUNDING * self.balance.x
+        shapes = signs, signs[::-1] ** 2, signs / -2
+        return [problem.model.evaluate(problem.moved(self.point.x, reach * shape)) for shape in shapes]

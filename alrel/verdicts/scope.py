@@ -51,7 +51,7 @@ def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
     pattern = problem.hessian_pattern()
     assert pattern is not None
     (rows, columns), diagonal = pattern, np.arange(problem.n)
-    sizes = np.sqrt(np.maximum(problem.layout.hessian_diagonal(hessian), 0.0))
+    sizes = np.sqrt(np.maximum(problem.layout.hessian_sparsity.diagonal(hessian), 0.0))
     entries = np.where(hessian, hessian / (sizes[rows] * sizes[columns]), 0.0)
     if not np.isfinite(largest(entries)):
         return False

@@ -18,7 +18,7 @@ MOST_ROUNDS = 3
 def with_exact_zeros(failed: Optimality) -> Iterator[Optimality]:
     problem, x, tol = failed.problem, failed.point.x, failed.options.tol
     is_vanishing = (x != 0) & (abs(x) <= NEARLY) & (problem.lower <= 0) & (problem.upper >= 0)
-    if not is_vanishing.any():
+    if not np.count_nonzero(is_vanishing):
         return
     # Without an objective, nothing presses a variable onto its bound, and IDAES takes one that lies there for a fault.
     zeros = np.where(((problem.lower == 0) | (problem.upper == 0)) & (not problem.has_objective), EPSILON**2 * x, 0.0)
@@ -33,8 +33,8 @@ def with_exact_zeros(failed: Optimality) -> Iterator[Optimality]:
     # First only those that a failing row needs, since others may be traces that matter.
     test, is_zero = failed, np.zeros(problem.n, bool)
     for _ in range(MOST_ROUNDS):
-        is_failing = test.row_errors(test.balance.row_noise) > tol
-        is_wanted = is_vanishing & (problem.jacobian.transposed_times(failed.balance.slopes, 1.0 * is_failing) > 0)
+        is_failing = test.balance.violations - test.balance.row_noise > tol * test.row_sizes
+        is_wanted = is_vanishing & (problem.jacobian.transposed_terms(failed.point.jacobian, 1.0 * is_failing) > 0)
         if not (is_wanted & ~is_zero).any() or not (following := at_zero(is_zero := is_zero | is_wanted)):
             break
         yield (test := following)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alrel._native import largest
+from alrel._native import largest, norm
 from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
 from alrel.attempts.conflict.evidence import Evidence
@@ -10,7 +10,6 @@ from alrel.attempts.conflict.search import PULL, search, without_objective
 from alrel.attempts.progress import Candidate
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status
-from alrel.subproblem import norm
 from alrel.verdicts.goals import ClosestFeasible, SmallestShift
 from alrel.verdicts.scope import Scope, is_convex, scope_of
 from alrel.verdicts.unbounded import FAR
@@ -57,7 +56,7 @@ class Closest:
     def smallest_shift(self) -> Candidate | None:
         self.progress.log.note("No feasible point was found. Looking for the smallest shift of the rows.")
         problem = without_objective(self.uniform)
-        for problem.needs_objective in (True, False):  # the edge of the objective's domain may be in the way
+        for problem.model.needs_objective in (True, False):  # the edge of the objective's domain may be in the way
             for start in self.starts[:3]:
                 outcome = search(SmallestShift, problem, start.x, self.progress)
                 if outcome.status is not Status.STALLED:

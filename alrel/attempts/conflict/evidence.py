@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
+from alrel._native import norm
 from alrel._types import Vector
 from alrel.attempts.attempt import Attempt
 from alrel.attempts.conflict.search import MOST_ITERATIONS, search, without_objective
@@ -10,7 +11,6 @@ from alrel.attempts.progress import Candidate, Progress
 from alrel.problem.limits import pressures
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status
-from alrel.subproblem import norm
 from alrel.verdicts.goals import Conflict
 from alrel.verdicts.infeasible import CERTIFIED, conflict_error
 from alrel.verdicts.scope import Scope, scope_of

@@ -5,6 +5,7 @@ Under the paper's algorithm every row takes its share of the shift, so here the 
 
 import numpy as np
 
+from alrel._native import norm
 from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
 from alrel.attempts.conflict.closest import LOCAL, NOT_OPTIMIZED, REASONS, objective_scope, verdict_scope
@@ -13,7 +14,6 @@ from alrel.attempts.conflict.variants import Variants
 from alrel.problem.elastic import SquaredElastic
 from alrel.problem.limits import excesses, given_weights, is_row
 from alrel.result import SOLVED, Status
-from alrel.subproblem import norm
 
 NOISE = 1e-7  # of the certificate's forces
 SMALLEST = "The rows are linear, so no shift is smaller under the given weights."

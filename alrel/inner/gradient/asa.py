@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from alrel._native import largest
+from alrel._native import largest, norm
 from alrel._types import Mask
 from alrel.inner.gradient.conjugate_gradient import ConjugateGradient
 from alrel.inner.gradient.gradient_projection import GradientProjection
 from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
 from alrel.inner.gradient.solver import GradientSolver
 from alrel.problem.bounds import clip
-from alrel.subproblem import Iterate, Step, Subproblem, norm
+from alrel.subproblem import Iterate, Step, Subproblem
 
 FIRST_MU, MU_DECREASE = 0.1, 0.5  # the paper's mu and rho
 SETTLED_STEPS, FEW_BOUNDS = 2, 1  # its n1 and n2

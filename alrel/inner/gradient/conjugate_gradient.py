@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alrel._native import largest
+from alrel._native import largest, norm
 from alrel._types import Mask, Vector
 from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
 from alrel.inner.gradient.wolfe import WolfeSearch
-from alrel.subproblem import Step, norm
+from alrel.subproblem import Step
 
 ETA = 0.01  # sets the lower bound on beta
 PSI = (0.01, 0.1, 2.0)  # for the first trial step

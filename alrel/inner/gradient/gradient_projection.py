@@ -3,10 +3,10 @@
 import math
 from collections import deque
 
-from alrel._native import largest
+from alrel._native import largest, norm
 from alrel._types import EPSILON
 from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
-from alrel.subproblem import Step, norm
+from alrel.subproblem import Step
 
 SHORTEST, LONGEST = 1e-20, 1e20
 ARMIJO, MOST_TRIALS = 1e-4, 80

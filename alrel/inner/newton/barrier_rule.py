@@ -1,10 +1,8 @@
 """How the barrier parameter mu changes. It falls across subproblems, so that a multiplier update costs no restart."""
 
-import numpy as np
-
-from alrel._native import largest
 from alrel._types import EPSILON
 from alrel.inner.newton.primal_dual import PrimalDual
+from alrel.problem.row_sizes import assess
 from alrel.problem.scaled import LARGEST_GRADIENT
 from alrel.subproblem import GAIN_ALLOWANCE, Setup, Subproblem
 
@@ -27,45 +25,41 @@ class BarrierRule:
 
         `slope` is what the last step expected to gain.
         """
-        model, state, mu, z = self.model, self.model.state, self.model.mu, self.model.z
-        if not len(z):
+        model = self.model
+        state, mu, count = model.state, model.mu, model.count
+        # The barrier may drive a slack row out for ever, so its error is relative.
+        if not count or (state.row_error > TOLERANCE * mu and not is_stuck):
             return
-        # The barrier may drive a slack row out for ever, and its error must not hold mu up.
-        row_error = largest(state.e / np.maximum(1.0, abs(state.point.rows) * model.problem.is_inequality))
-        if row_error > TOLERANCE * mu and not is_stuck:
-            return
-        z_sum, pending_gain = np.add.reduce(z), 0.0
-        mean_multiplier = (np.add.reduce(abs(state.multipliers)) + z_sum) / (len(z) + len(state.t))
-        error = max(largest(model.y) / max(1.0, mean_multiplier / LARGE_MULTIPLIER), row_error)
+        mean_multiplier = (state.multiplier_sum + model.z_sum) / (count + model.problem.m)
+        error = max(model.largest_y / max(1.0, mean_multiplier / LARGE_MULTIPLIER), state.row_error)
         if error > TOLERANCE * mu and not is_stuck:
             return
-        if self.expects_feasibility and largest(state.r) > self.options.tol:
-            pending_gain = largest(state.multipliers * state.r)
+        pending_gain = 0.0
+        if self.expects_feasibility and state.largest_r > self.options.tol:
+            pending_gain = state.pending_gain
         if not self.expects_feasibility and not is_stuck:
-            pending_gain = abs(slope) / len(z)
-        products, z_size = z * state.distances, max(1.0, z_sum / len(z) / LARGE_MULTIPLIER)
-        final = self.final()
+            pending_gain = abs(slope) / count
+        z_size, final = max(1.0, model.z_sum / count / LARGE_MULTIPLIER), self.final()
         floor = max(SMALLEST_MU, mu / LATE_DECREASE if mu <= final else final)
         while mu > floor and pending_gain <= TOLERANCE * mu:
-            if not is_stuck and max(error, largest(products - mu) / z_size) > TOLERANCE * mu:
+            off_center = max(model.largest_product - mu, mu - model.least_product)
+            if not is_stuck and max(error, off_center / z_size) > TOLERANCE * mu:
                 break
             mu, is_stuck = max(floor, min(mu / DECREASE, mu**POWER)), False
-        if mu < model.mu:
-            model.change(model.subproblem, mu)
+        model.aim_at(mu)
 
     def under(self, subproblem: Subproblem) -> float:
         """The next subproblem's mu. A harder penalty will move the point, and a barrier small beside it would jam."""
         model, t = self.model, self.model.state.t
-        if subproblem.penalty > model.subproblem.penalty and model.barrier.count and self.expects_feasibility:
-            return max(model.mu, subproblem.penalty * t.dot(t) / (BALANCE * model.barrier.count))
+        if subproblem.penalty > model.subproblem.penalty and model.count and self.expects_feasibility:
+            return max(model.mu, subproblem.penalty * t.dot(t) / (BALANCE * model.count))
         return model.mu
 
     def final(self) -> float:
         """The mu at which the optimality test should pass. If it does not, mu goes on falling."""
         model, problem, options, point = self.model, self.model.problem, self.options, self.model.state.point
-        unit, slopes = problem.objective_unit or 1.0, abs(point.gradient)
-        by_gain = GAIN_ALLOWANCE * slopes.dot(problem.lengths(point)) / model.barrier.count
-        by_forces = max(unit, largest(slopes * problem.units) / LARGEST_GRADIENT)
+        unit, found = problem.objective_unit or 1.0, assess(problem, point)
+        by_gain, by_forces = GAIN_ALLOWANCE * found.gain / model.count, max(unit, found.steepest / LARGEST_GRADIENT)
         share = max(LEAST_SHARE, min(1.0, MARGIN * by_gain, MARGIN * by_forces))
         absolute = max(options.compl_inf_tol * unit, EPSILON * abs(point.objective))
         return min(options.tol * share, absolute) / LATE_DECREASE

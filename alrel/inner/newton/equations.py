@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alrel._native import largest
+from alrel._native import largest, norm
 from alrel._types import Vector
 from alrel.inner.newton.solver import NewtonSolver
 from alrel.linalg.kkt import HELD, KktSystem
@@ -19,7 +19,7 @@ from alrel.problem.bounds import clip, push_inside
 from alrel.problem.row_sizes import relative_violation
 from alrel.problem.scaled import ROUNDING, SMALL_VARIABLE, Point, ScaledProblem
 from alrel.records import Record
-from alrel.subproblem import NEARLY, Iterate, Setup, Step, Subproblem, Undecided, norm
+from alrel.subproblem import NEARLY, Iterate, Setup, Step, Subproblem, Undecided
 
 UNDAMPED = 1e-15
 DAMPINGS = (UNDAMPED, *np.geomspace(1e-6, 10, 8).tolist())  # Levenberg's: smaller singular values are cut off

@@ -17,13 +17,15 @@ def move_to_far_start(model: PrimalDual) -> bool:
     """Meets the rows as if there were no bounds, and then backs off from each bound by as much as that crossed any."""
     state, z, (lower, upper) = model.state, model.z, model.bounds
     model.z = state.distances  # each bound then adds 1 to the diagonal
+    model.measure()
     model.linearize()
-    step = model.solve(model.gradient, state.e) if model.factor(0.0) else None
+    step = model.newton_step(0.0) if model.factor(0.0) else None
     model.z = z
+    model.measure()
     if step is None:
         return False
     target = state.primal + step.primal
-    distances = np.array([target - lower, upper - target]).T[np.isfinite([lower, upper]).T]
+    distances = model.by_bound(target - lower, upper - target)
     forces = state.distances - distances
     distances = np.minimum(distances, abs(forces).max())  # a bound far beyond the step has no say
     shift, force = (max(0.0, -1.5 * each.min()) for each in (distances, forces))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from alrel.inner.newton.primal_dual import Direction, PrimalDual
+from alrel._native import Direction
+from alrel.inner.newton.primal_dual import PrimalDual
 
 FIRST, SMALLEST, LARGEST = 1e-4, 1e-20, 1e40
 GROWTH, DECREASE = 8, 3
@@ -20,7 +21,7 @@ class InertiaCorrection:
         """Newton's if the subproblem is convex here. Else without the rows' curvature, which vanishes with r."""
         model = self.model
         model.linearize()
-        if model.factor(0.0) and (direction := model.solve(model.stationarity, model.state.e)):
+        if model.factor(0.0) and (direction := model.newton_step(model.mu)):
             self.delta = 0.0
             return direction
         model.system.linearize(model.state.point, np.zeros(model.problem.m))
@@ -32,11 +33,11 @@ class InertiaCorrection:
 
     def _convexified(self, to_zero_mu: bool = False) -> Direction | None:
         model = self.model
-        residual = model.gradient if to_zero_mu else model.stationarity
+        mu = 0.0 if to_zero_mu else model.mu
         is_habit = self._run > RETRY_PERIOD and self._run % RETRY_PERIOD and self.delta > NEGLIGIBLE
         delta = self.delta / DECREASE if is_habit else 0.0
         while delta < LARGEST:
-            if model.factor(delta) and (direction := model.solve(residual, model.state.e, is_rough=to_zero_mu)):
+            if model.factor(delta) and (direction := model.newton_step(mu, is_rough=to_zero_mu)):
                 self.delta, self.last_needed = delta, delta or self.last_needed
                 self._run = self._run + 1 if delta else 0
                 return direction

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alrel._native import largest
+from alrel._native import Direction, largest
 from alrel._types import Vector
 from alrel.inner.newton.active_set import ActiveSetNewton
 from alrel.inner.newton.barrier_rule import BarrierRule
@@ -17,7 +17,7 @@ from alrel.inner.newton.far_start import JAMMED, move_to_far_start
 from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import FilterSearch, Found, search_augmented_lagrangian
 from alrel.inner.newton.predictor import corrected_step
-from alrel.inner.newton.primal_dual import Direction, PrimalDual
+from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.inner.newton.restoration import Restoration
 from alrel.inner.newton.saddle import SaddleCheck
 from alrel.inner.newton.solver import NewtonSolver
@@ -34,6 +34,8 @@ FLAT_STEPS_WHEN_STUCK = 2  # steps in a row whose gain is hidden by rounding
 
 
 class InteriorNewton(NewtonSolver):
+    model: PrimalDual
+    restoration: Restoration
     can_resume = True
     equation_solver = EquationNewton
 
@@ -42,18 +44,17 @@ class InteriorNewton(NewtonSolver):
         self.options, self.expects_feasibility = setup.options, setup.expects_feasibility
         self.damping, self.is_warm = setup.damping, setup.is_warm
         system = newton_system(self.problem, self.options.hessian_approximation)
-        self.model = model = PrimalDual(self.problem, system, self.options.mu_init)
+        earlier = setup.resumes if isinstance(setup.resumes, InteriorNewton) else None
+        self.model = model = PrimalDual(self.problem, system, self.options.mu_init, earlier.model if earlier else None)
         self.barrier_rule = BarrierRule(model, setup)
         self.inertia = InertiaCorrection(model)
-        self.restoration = Restoration(model, self.options.mu_init)
+        self.restoration = Restoration(model, self.options)
         self.may_restore = setup.expects_feasibility
         self.saddles = SaddleCheck(
             model, self.inertia, self.options.tol, 1.0 if self.expects_feasibility else self.options.mu_init
         )
-        self.previous: PrimalDual | None = None
-        if isinstance(setup.resumes, InteriorNewton):
-            self.previous = setup.resumes.model
-            self.restoration.resume(setup.resumes.restoration)
+        if earlier:
+            self.restoration.resume(earlier.restoration)
         self.iterate: Iterate | None = None
         self.slope = np.inf  # of the last step
         self.flat_steps = 0
@@ -69,9 +70,10 @@ class InteriorNewton(NewtonSolver):
         return push_inside(x, problem.lower, problem.upper, options.bound_push)
 
     def landing(self, iterate: Iterate) -> Iterator[Iterate]:
-        if self.model.barrier.count and self.problem.has_curvature:
+        if self.model.count and self.problem.has_curvature:
             setup = Setup(self.problem, iterate.point, self.options, damping=LEAST_DAMPING, resumes=self)
-            yield from ActiveSetNewton(setup).landing(iterate)
+            with self.model.system.solver.aside():
+                yield from ActiveSetNewton(setup).landing(iterate)
 
     def first_multipliers(self) -> Vector:
         estimate = self.model.estimate_multipliers(self.point) if self.problem.m and self.expects_feasibility else None
@@ -81,11 +83,7 @@ class InteriorNewton(NewtonSolver):
 
     def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
         if self.iterate is None:
-            if self.previous:
-                self.model.resume(self.point, subproblem, self.previous)
-                self.previous = None
-            else:
-                self._start(subproblem)
+            self._start(subproblem)
             self.search = FilterSearch(self.model)
             self.iterate = self._arrive(Step(self.model.mu))
             if accepts(self.iterate):
@@ -103,12 +101,15 @@ class InteriorNewton(NewtonSolver):
 
     def _start(self, subproblem: Subproblem) -> None:
         model, point = self.model, self.point
-        if self.is_warm:
+        if model.resumed:
+            model.resume(point, subproblem, model.resumed)
+        elif self.is_warm:
             model.start_warm(point, subproblem, self._warm_multipliers(subproblem))
         else:
             model.start(point, subproblem, self.options.bound_push)
             if not self.expects_feasibility:  # then mu is far from 1
                 model.z = model.mu / model.state.distances
+        model.measure()
 
     def _warm_multipliers(self, subproblem: Subproblem) -> Vector:
         return subproblem.row_terms(self.problem, self.point.rows)[1]
@@ -120,13 +121,12 @@ class InteriorNewton(NewtonSolver):
     def _arrive(self, step: Step) -> Iterate:
         """The iterate after a step, and after one more if that led to a saddle."""
         model = self.model
-        reduced = model.differentiate()
         if found := self.saddles.escape():
-            self.flat_steps, step, reduced = 0, self._describe(found), model.differentiate()
+            self.flat_steps, step = 0, self._describe(found)
         state = model.state
         return Iterate(
-            model.subproblem, state.point, state.primal, state.multipliers, reduced, model.y, state.t, state.e,
-            step, merit=state.phi, at_precision_limit=self._is_stuck,
+            model.subproblem, state.point, state.primal, state.multipliers, model.reduced, model.y, state.t, state.e,
+            step, state.phi, self._is_stuck,
         )  # fmt: skip
 
     def _adopt(self, subproblem: Subproblem) -> None:
@@ -135,7 +135,7 @@ class InteriorNewton(NewtonSolver):
             self.barrier_rule.lower(self.slope, self._is_stuck)
         self.model.change(subproblem, self.barrier_rule.under(subproblem))
         if subproblem.proximal_weight:
-            self.model.differentiate()
+            self.model.measure()
 
     def _step(self) -> Step | None:
         model, restoration = self.model, self.restoration
@@ -157,7 +157,7 @@ class InteriorNewton(NewtonSolver):
             model.filter.clear()
         if not found:
             return None
-        model.move(found.state, found.direction.primal, found.direction.corrections)
+        model.move_to(found.state, found.direction)
         model.steps += 1
         restoration.note_step(found.length, found.trials)
         return self._describe(found)
@@ -186,18 +186,18 @@ class InteriorNewton(NewtonSolver):
             return found.direction, found
         if predictor is None:
             return None, None
-        return model.solve(model.stationarity, model.state.e) or self.inertia.direction(), None
+        return model.newton_step(model.mu) or self.inertia.direction(), None
 
     def _damp(self) -> None:
         """In proportion to the barrier, or without one to the residual, as Levenberg and Marquardt do."""
         model, state = self.model, self.model.state
-        force = model.mu or min(self.options.mu_init, largest(model.y))
-        least = LEAST_DAMPING * model.subproblem.penalty * state.t.dot(state.t) / (1 + model.barrier.count)
+        force = model.mu or min(self.options.mu_init, model.largest_y)
+        least = LEAST_DAMPING * model.subproblem.penalty * state.t.dot(state.t) / (1 + model.count)
         stiffness = 1.0 if self.expects_feasibility else self.restoration.stiffness
-        model.damp(stiffness * self.damping * max(force, least))
+        model.damping = stiffness * self.damping * max(force, least)
 
     def _describe(self, found: Found) -> Step:
-        size = largest(found.direction.primal)
+        size = found.direction.size
         return Step(self.model.mu, size, self.inertia.delta, found.length, found.trials, bool(self.restoration.spell))
 
     def _search(self, direction: Direction) -> Found | None:
@@ -205,7 +205,7 @@ class InteriorNewton(NewtonSolver):
         self.slope, self.search.is_restoring = model.slope(direction), bool(self.restoration.spell)
         if (
             self._is_flat(direction)
-            and (new := model.trial(direction, direction.longest))
+            and (new := model.tried(direction, direction.longest))
             and self.problem.differentiate(new.point)
         ):
             self.flat_steps += 1
@@ -220,7 +220,7 @@ class InteriorNewton(NewtonSolver):
         state = self.model.state
         if abs(self.slope) <= ROUNDING * abs(state.phi) and state.theta <= SLIGHT * self.options.tol:
             return True
-        return direction.distance_change < SLIGHT and largest(direction.primal / (1 + abs(state.primal))) <= ROUNDING
+        return direction.distance_change < SLIGHT and direction.relative_size <= ROUNDING
 
 
 class WarmInterior(InteriorNewton):

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from alrel._native import largest
-from alrel.inner.newton.primal_dual import PLAIN_GAIN, Direction, PrimalDual, State
+import numpy as np
+
+from alrel._native import Direction, State, largest
+from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, PLAIN_GAIN, PrimalDual
 from alrel.problem.scaled import ROUNDING
 
 THETA_MARGIN, ARMIJO = 1e-5, 1e-8
@@ -37,7 +39,7 @@ class FilterSearch:
         """`slope` is the derivative of phi. A domain error counts as a step that is too long."""
         self._slope = slope
         for trials, length in _halvings(direction, MOST_HALVINGS):
-            state = self.model.trial(direction, length)
+            state = self.model.tried(direction, length)
             if state and self._accepts(state, length):
                 self.shortened = self.shortened + 1 if trials > 1 else 0
                 accepted = Found(state, direction, length, trials)
@@ -50,7 +52,7 @@ class FilterSearch:
     def try_once(self, direction: Direction, slope: float) -> Found | None:
         """The longest step or none, for a direction that need not descend."""
         self._slope = slope
-        state = self.model.trial(direction, direction.longest)
+        state = self.model.tried(direction, direction.longest)
         return (
             Found(state, direction, direction.longest, 1) if state and self._accepts(state, direction.longest) else None
         )
@@ -67,12 +69,11 @@ class FilterSearch:
         self.undershot = self.undershot + 1 if is_undershot else 0
         best = found
         for doublings in range(1, self.undershot - UNDERSHOT_BEFORE_DOUBLING + 1):
-            direction = model.direction(2**doublings * found.direction.primal, found.direction.multipliers)
-            state = (
-                model.trial(direction, 1.0)
-                if direction.longest == 1 and largest(model.relative_moves(direction)) <= 1
-                else None
+            direction = model.along(
+                2**doublings * found.direction.primal, found.direction.multipliers, CAREFUL_FRACTION
             )
+            relative_move = largest(direction.primal[: model.n] / np.maximum(abs(old.point.x), 1.0))
+            state = model.tried(direction, 1.0) if direction.longest == 1 and relative_move <= 1 else None
             if not (state and state.phi < best.state.phi and state.theta <= found.state.theta + PLAIN_GAIN):
                 break
             best = Found(state, direction, 1.0, 1 + doublings)
@@ -98,8 +99,10 @@ class FilterSearch:
         return True
 
     def _is_sane(self, new: State) -> bool:
-        old, violation = self.model.state, float(abs(self.model.state.r).sum())
-        if abs(new.r).sum() > (RESTORING_GROWTH * violation if self.is_restoring else GROWTH * max(1.0, violation)):
+        old = self.model.state
+        if new.violation > (
+            RESTORING_GROWTH * old.violation if self.is_restoring else GROWTH * max(1.0, old.violation)
+        ):
             return False
         return new.theta <= self.largest_theta and new.phi - old.phi <= 1e5 * max(10.0, abs(old.phi))
 
@@ -118,8 +121,8 @@ class FilterSearch:
             return None
         for _ in range(MOST_CORRECTIONS):
             e = length * e + state.e
-            direction = model.solve(model.stationarity, e)
-            corrected = model.trial(direction, direction.longest) if direction else None
+            direction = model.solve(model.right_side(model.gradient, model.mu, e, None))
+            corrected = model.tried(direction, direction.longest) if direction else None
             if direction is None or corrected is None:
                 break
             if self._accepts(corrected, first_length):
@@ -149,14 +152,14 @@ def search_augmented_lagrangian(model: PrimalDual, direction: Direction) -> Foun
 
     def merit(state: State) -> float:
         rows = float(state.r.dot(p + c / 2 * state.r))
-        return state.point.objective + rows + model.mu * state.barrier_value + subproblem.proximal_term(state.point.x)
+        return state.point.objective + rows + model.mu * state.barrier + subproblem.proximal_term(state.point.x)
 
     r_change = model.problem.jacobian.times(old.point.jacobian, direction.primal[: model.n])
     r_change[model.slack_rows] -= direction.primal[model.n :]
-    slope = min(0.0, model.barrier_slope(direction) + (p + c * old.r).dot(r_change))
+    slope = min(0.0, direction.objective_slope + model.mu * direction.barrier_slope + (p + c * old.r).dot(r_change))
     value = merit(old)
     for trials, length in _halvings(direction, MOST_HALVINGS):
-        state = model.trial(direction, length)
+        state = model.tried(direction, length)
         if state and merit(state) < value + ARMIJO * length * slope and model.problem.differentiate(state.point):
             return Found(state, direction, length, trials)
     return None

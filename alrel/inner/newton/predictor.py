@@ -4,9 +4,10 @@ It is taken only if the line search accepts it at once. Otherwise all goes on as
 program, where the prediction is exact, may it also raise mu.
 """
 
+from alrel._native import Direction
 from alrel.inner.newton.barrier_rule import BarrierRule
 from alrel.inner.newton.line_search import FilterSearch, Found
-from alrel.inner.newton.primal_dual import Direction, PrimalDual
+from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.subproblem import NEARLY
 
 LEAST_CENTERING = 1e-3
@@ -15,16 +16,16 @@ EARLY_CENTERING = 1e-2  # far from a solution, a faster fall of mu tends to comm
 
 def corrected_step(model: PrimalDual, predictor: Direction, rule: BarrierRule, search: FilterSearch) -> Found | None:
     """`predictor` is the step to mu = 0, from the present factors."""
-    state, old_mu, old_filter = model.state, model.mu, list(model.filter)
-    primal, dual, mean, reached = model.barrier.predict(model.z, state.distances, predictor.primal)
+    old_mu, old_filter = model.mu, model.filter
+    primal, dual, mean, reached = model.predict(predictor)
     is_exact = model.problem.layout.is_quadratic_program
     least = LEAST_CENTERING if is_exact or mean < NEARLY else EARLY_CENTERING
     wanted = mean * max(least, min(1.0, reached / mean) ** 3)
     highest = max(old_mu, mean) if is_exact else old_mu
     model.aim_at(min(highest, max(wanted, rule.final())))
-    direction = model.corrected(predictor, min(primal, dual))
+    direction = model.newton_step(model.mu, model.corrections(predictor, min(primal, dual)))
     if direction and direction.longest >= primal / 2 and (found := search.try_once(direction, model.slope(direction))):
         return found
     model.aim_at(old_mu)
-    model.filter[:] = old_filter
+    model.filter = old_filter
     return None

@@ -12,7 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alrel._native import largest
+from alrel._types import Vector
 from alrel.inner.newton.primal_dual import PrimalDual
+from alrel.options.declared import Options
 from alrel.problem.scaled import LARGEST_GRADIENT
 from alrel.records import GAIN, Record
 from alrel.subproblem import NEARLY
@@ -36,8 +38,8 @@ class Spell:
 
 
 class Restoration:
-    def __init__(self, model: PrimalDual, mu_init: float) -> None:
-        self.model, self.mu_init = model, mu_init
+    def __init__(self, model: PrimalDual, options: Options) -> None:
+        self.model, self.mu_init, self.tol = model, options.mu_init, options.tol
         self.spell: Spell | None = None
         self.stiffness = 1.0  # Marquardt's factor on the damping, which a search for a feasible point uses too
         self._short_steps, self._violation = 0, Record(GAIN)
@@ -53,7 +55,7 @@ class Restoration:
         state = self.model.state
         self._short_steps = self._short_steps + 1 if length < SHORT_STEP else 0
         if largest(state.multipliers) > STRAIN:
-            self._violation.beats(float(abs(state.r).sum()))
+            self._violation.beats(state.violation)
         else:
             self._violation.forget()
         if length == 1:
@@ -63,29 +65,29 @@ class Restoration:
 
     def begin(self) -> bool:
         """False where the violation is too small to be what jams the steps. A jam within a spell balances it anew."""
-        model, state, violation = self.model, self.model.state, largest(self.model.state.r)
-        if violation <= NEARLY:
+        model, state, violation = self.model, self.model.state, self.model.state.largest_r
+        if violation <= (self.tol if self._short_steps >= SHORT_STEPS else NEARLY):
             return False
         self._short_steps = 0
         self._violation.forget()
         if self.spell is None:
             self.spell, self.stiffness = Spell(model.subproblem.penalty, model.mu), 1.0
         self.spell.goal = violation / FALL
-        mu = max(self.spell.mu, BARRIER * min(self.mu_init, violation))
-        balanced = WEIGHT * mu * max(1, model.barrier.count) / state.r.dot(state.r)
+        mu = max(self.spell.mu, BARRIER * min(self.mu_init, max(violation, NEARLY)))
+        balanced = WEIGHT * mu * max(1, model.count) / state.r.dot(state.r)
         penalty = min(model.subproblem.penalty, max(balanced, LARGEST_GRADIENT / violation))
-        state.multipliers, model.z = penalty * state.r, mu / state.distances
-        self._change(penalty, mu if model.barrier.count else 0.0)
+        model.z = mu / state.distances
+        self._change(penalty, mu if model.count else 0.0, penalty * state.r)
         self._damp()
         return True
 
     def recenter(self) -> bool:
-        """Where the rows are met, the jam is against bounds that a larger barrier would keep the point from."""
+        """Where the rows are met to tol, the jam is against bounds that a larger barrier would keep the point from."""
         model = self.model
         self._violation.forget()
         if is_due := self._short_steps >= SLOW_STEPS and 0 < model.mu < NEARLY:
             self._short_steps = 0
-            model.change(model.subproblem, math.sqrt(model.mu))
+            model.aim_at(math.sqrt(model.mu))
         return is_due
 
     def go_on(self) -> None:
@@ -95,19 +97,21 @@ class Restoration:
             return
         if model.subproblem.penalty >= spell.penalty:  # the loop has brought it back
             self.spell, model.damping = None, 0.0
-        elif (violation := largest(state.r)) <= spell.goal:
+        elif (violation := state.largest_r) <= spell.goal:
             self.spell, model.damping = None, 0.0
             mu = min(model.mu, max(spell.mu, min(self.mu_init, violation)))
-            state.multipliers, model.z = np.zeros(len(state.r)), model.z * (mu / (model.mu or 1.0))
-            self._change(spell.penalty, mu)
+            model.z = model.z * (mu / (model.mu or 1.0))
+            self._change(spell.penalty, mu, np.zeros(len(state.r)))
         else:
             self._damp()
 
     def _damp(self) -> None:
         model = self.model
-        model.damp(self.stiffness * (model.mu or BARRIER * self.mu_init) * min(1.0, largest(model.state.r)))
+        model.damping = self.stiffness * (model.mu or BARRIER * self.mu_init) * min(1.0, model.state.largest_r)
 
-    def _change(self, penalty: float, mu: float) -> None:
+    def _change(self, penalty: float, mu: float, multipliers: Vector) -> None:
         model = self.model
-        model.change(replace(model.subproblem, multipliers=np.zeros(len(model.state.r)), penalty=penalty), mu)
-        model.differentiate()
+        model.change(
+            replace(model.subproblem, multipliers=np.zeros(len(multipliers)), penalty=penalty), mu, multipliers
+        )
+        model.measure()

@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from alrel._native import largest
+from alrel._native import Direction, largest, norm
 from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import Found
-from alrel.inner.newton.primal_dual import PLAIN_GAIN, Direction, PrimalDual
+from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, PLAIN_GAIN, PrimalDual
 from alrel.problem.layout import irregular_signs
-from alrel.subproblem import NEARLY, TRUSTED, norm
+from alrel.subproblem import NEARLY, TRUSTED
 
 FLAT = 1e-6  # curvature above -FLAT is not worth a step
 FALL = 100  # of the error: below mu, and from one check to the next
@@ -34,7 +34,7 @@ class SaddleCheck:
         model, inertia = self.model, self.inertia
         if (model.steps and not inertia.delta) or not self._escapes_left:
             return None
-        error = max(largest(model.y), largest(model.state.e))
+        error = max(model.largest_y, largest(model.state.e))
         if error > min(self._due_at, max(NEARLY, self.tol, model.mu / FALL)):
             return None
         self._due_at = error / FALL
@@ -42,7 +42,7 @@ class SaddleCheck:
         if found:
             self._escapes_left -= 1
             self._due_at = math.inf
-            model.move(found.state, found.length * found.direction.primal)
+            model.move_to(found.state, found.direction, found.length)
             model.filter.clear()
         return found
 
@@ -56,12 +56,12 @@ def _leave_saddle(model: PrimalDual, delta: float, flat: float) -> Found | None:
     old = model.state
     # The barrier's pull is balanced here, so take the side with more room.
     size = 1 / largest(mode.primal / np.maximum(1.0, abs(old.primal)))
-    sides = [model.direction(factor * mode.primal, factor * mode.multipliers) for factor in (size, -size)]
+    sides = [model.along(factor * mode.primal, factor * mode.multipliers, CAREFUL_FRACTION) for factor in (size, -size)]
     direction = max(sides, key=lambda side: side.longest)
     length, noise = direction.longest, PLAIN_GAIN * max(1.0, abs(old.phi))
     for trials in range(1, ROUNDS):
         expected = curvature * (length * size) ** 2 / 2
-        state = model.trial(direction, length)
+        state = model.tried(direction, length)
         if state and state.theta <= max(old.theta, TRUSTED):
             change = state.phi - old.phi + old.multipliers.dot(state.e - old.e)  # of the Lagrangian
             if change < min(expected / 10, -noise) and model.problem.differentiate(state.point):
@@ -83,9 +83,9 @@ def _lowest_mode(model: PrimalDual, delta: float, flat: float) -> tuple[Directio
     vector = irregular_signs(len(model.state.primal))
     no_error, curvature = np.zeros(len(model.state.e)), 0.0
     for _ in range(ROUNDS):
-        image = model.solve(-vector, no_error)
+        image = model.solve(model.right_side(-vector, 0.0, no_error, None))
         if image is None or not 0 < (length := norm(image.primal)) < math.inf:
             return None
         curvature = image.primal.dot(vector) / length**2 - delta
         vector, multipliers = image.primal / length, image.multipliers / length
-    return (model.direction(vector, multipliers), curvature) if curvature < -flat else None
+    return (model.along(vector, multipliers, CAREFUL_FRACTION), curvature) if curvature < -flat else None

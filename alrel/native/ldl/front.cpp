@@ -122,6 +122,7 @@ void eliminate(DenseFront &front, double threshold, int thread_count, std::vecto
             const int panel_pivot = front.eliminated;
             end = std::min(block_end, end + std::max(panel_width, end - panel_pivot));
             run_vectorized<Panel>(Panel{front, end, end, threshold});
+            if (front.negative > front.most_negative) return;
             update_trailing(front, panel_pivot, end, block_end, 1, workspace);
         }
         update_trailing(front, block_pivot, block_end, front.size, thread_count, workspace);

@@ -33,6 +33,7 @@ struct DenseFront {
     int *indices;               // swapped along with the rows
     InversePivot *pivots;
     int eliminated = 0, negative = 0;
+    int most_negative = size;      // with more, the elimination stops
     bool has_zero_column = false;  // then the matrix is singular, and the elimination stops
 
     double *column(int j) const { return entries + static_cast<std::size_t>(j) * size; }

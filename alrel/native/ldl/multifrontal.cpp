@@ -4,7 +4,7 @@
 #include <queue>
 
 #include "small_front.hpp"
-#include "threads.hpp"
+#include "../threads.hpp"
 #include "../vector_units.hpp"
 
 namespace alrel {
@@ -68,17 +68,31 @@ void Multifrontal::share_fronts(int thread_count) {
     for (std::size_t f = 0; f < owner.size(); ++f) workers_[owner[f]].fronts.push_back(static_cast<int>(f));
 }
 
-std::optional<int> Multifrontal::factor(const double *values, double threshold) {
+std::optional<int> Multifrontal::factor(const double *values, double threshold, int most_negative) {
     const int thread_count = static_cast<int>(workers_.size()) - 1;
+    most_negative_ = most_negative;
     if (thread_count) in_parallel(thread_count, [&](int k) { process(workers_[k], values, threshold, 1); });
-    const auto is_singular = [](const Worker &worker) { return worker.is_singular; };
-    if (std::any_of(workers_.begin(), workers_.end() - 1, is_singular)) return std::nullopt;
-    process(workers_.back(), values, threshold, std::max(thread_count, 1));
-    if (workers_.back().is_singular) return std::nullopt;
     int negative = 0;
     std::size_t eliminated = 0;
-    for (const Worker &worker : workers_) negative += worker.negative, eliminated += worker.pivots.size;
+    for (Worker &worker : workers_) {
+        if (&worker == &workers_.back()) most_negative_ -= negative, process(worker, values, threshold, std::max(thread_count, 1));
+        if ((negative += worker.negative) > most_negative) return most_negative + 1;
+        if (worker.is_singular) return std::nullopt;
+        eliminated += worker.pivots.size;
+    }
     return eliminated == tree.original.size() ? std::optional(negative) : std::nullopt;
+}
+
+void Multifrontal::last_pivots(std::vector<int> &order, std::vector<int> &partner) const {
+    order.clear(), partner.assign(tree.original.size(), -1);
+    for (const Factored &front : factored_) {
+        const int *indices = front.worker->indices.at(front.indices);
+        const InversePivot *pivots = front.worker->pivots.at(front.pivots);
+        for (int k = 0; k < front.eliminated; ++k) {
+            order.push_back(tree.original[indices[k]]);
+            if (k && pivots[k - 1].coupling != 0) partner[partner[order.back()] = order.end()[-2]] = order.back();
+        }
+    }
 }
 
 double Multifrontal::overrun() const {
@@ -92,14 +106,18 @@ void Multifrontal::process(Worker &worker, const double *values, double threshol
     worker.delay_cost = 0;
     worker.is_singular = false;
     for (int f : worker.fronts) {
+        if (worker.negative > most_negative_) return;
         if (process_small(worker, f, values, threshold)) continue;
         DenseFront front = assemble(worker, f, values);
+        front.most_negative = most_negative_ - worker.negative;
         eliminate(front, threshold, thread_count, worker.workspace);
         // Endless delays would make the factors dense. Past a limit, any pivot but zero will do.
         const int planned_size = tree.fronts[f].column_count + tree.below.end(f) - tree.below.begin(f);
         if (front.candidate_count - front.eliminated > 24 + planned_size / 2) eliminate(front, 0, thread_count, worker.workspace);
-        if ((worker.is_singular = front.has_zero_column)) return;
-        worker.delay_cost += cost(front.size, front.candidate_count) - cost(planned_size, tree.fronts[f].column_count);
+        worker.negative += front.negative;
+        if ((worker.is_singular = front.has_zero_column) || worker.negative > most_negative_) return;
+        const double slowness = planned_size <= small::most_rows ? 3 : 1;  // beside the unrolled kernels
+        worker.delay_cost += slowness * cost(front.size, front.candidate_count) - cost(planned_size, tree.fronts[f].column_count);
         store(worker, f, front);
     }
 }
@@ -185,9 +203,29 @@ void Multifrontal::add_contribution(Worker &worker, DenseFront &front, int child
     const double *source = done.worker->contributions.at(done.contribution);
     for (int j = 0; j < done.delayed; ++j)
         for (int i = j; i < size; ++i) front.column(std::min(places[i], places[j]))[std::max(places[i], places[j])] += *source++;
-    for (int j = done.delayed; j < size; ++j) {
-        double *column = front.column(places[j]);
-        for (int i = j; i < size; ++i) column[places[i]] += *source++;
+    // In a mesh, a child's rows lie in a few runs of the parent's, and a run is added with vector instructions.
+    std::vector<int> &ends = worker.run_ends;
+    ends.clear();
+    for (int i = done.delayed + 1; i <= size; ++i)
+        if (i == size || places[i] != places[i - 1] + 1) ends.push_back(i);
+    if (static_cast<int>(ends.size()) * 6 > size) {
+        for (int j = done.delayed; j < size; ++j) {
+            double *column = front.column(places[j]);
+            for (int i = j; i < size; ++i) column[places[i]] += *source++;
+        }
+    } else {
+        vectorized([&, source]() {
+            const double *__restrict next = source;
+            auto first_end = ends.begin();
+            for (int j = done.delayed; j < size; ++j) {
+                first_end += *first_end == j;
+                int i = j;
+                for (auto end = first_end; end != ends.end(); next += *end - i, i = *end++) {
+                    double *__restrict target = front.column(places[j]) + places[i];
+                    for (int k = 0, count = *end - i; k < count; ++k) target[k] += next[k];
+                }
+            }
+        });
     }
     if (done.worker == &worker) worker.contributions.size = done.contribution;
 }
@@ -196,7 +234,6 @@ void Multifrontal::store(Worker &worker, int f, const DenseFront &front) {
     const std::size_t size = front.size, eliminated = front.eliminated, left = size - eliminated;
     const int delayed = front.candidate_count - front.eliminated;
     worker.pivots.size -= delayed;
-    worker.negative += front.negative;
     factored_[f] = {&worker, worker.contributions.size, worker.lower.size, worker.indices.size - size,
                     worker.pivots.size - eliminated, front.size, front.eliminated, delayed};
     const auto pack = [&](double *target, int first, int end, int skip) {

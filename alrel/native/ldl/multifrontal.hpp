@@ -38,12 +38,16 @@ public:
     Multifrontal(AssemblyTree tree, int thread_count);
     Multifrontal(const Multifrontal &) = delete;
 
-    // The number of negative eigenvalues, or nothing if the matrix is singular.
-    std::optional<int> factor(const double *values, double threshold);
+    // The number of negative eigenvalues, or nothing if the matrix is singular. Once that number is known to exceed
+    // `most_negative`, the work may stop short of it, and there are no factors.
+    std::optional<int> factor(const double *values, double threshold, int most_negative);
     void solve(const double *right_side, double *solution);
 
     // Roughly, the work that delayed pivots added to the last factorization, over the work that was planned.
     double overrun() const;
+
+    // The unknowns as the last factorization took them, and the other one of each 2x2 pivot, or -1.
+    void last_pivots(std::vector<int> &order, std::vector<int> &partner) const;
 
     const AssemblyTree tree;
 
@@ -54,7 +58,7 @@ private:
         Arena<double> dense, contributions, lower, gathered;
         Arena<int> indices;
         Arena<InversePivot> pivots;
-        std::vector<int> places;
+        std::vector<int> places, run_ends;
         std::vector<double> workspace;
         int negative = 0;
         bool is_singular = false;
@@ -76,6 +80,7 @@ private:
     void store(Worker &worker, int f, const DenseFront &front);
 
     double planned_cost_ = 1;
+    int most_negative_ = 0;
     std::vector<Worker> workers_;
     std::vector<Factored> factored_;
     // Where each small front's entries, and then its children's contributions, go in its packed triangle.

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "threads.hpp"
+#include "../threads.hpp"
 #include "../vector_units.hpp"
 
 namespace alrel {

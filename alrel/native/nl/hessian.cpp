@@ -96,7 +96,14 @@ void Hessian::compute_mixed() {
 void Hessian::add_products(const std::vector<ProductRow> &products, const SparseRows &factors, const SparseRows &vectors) {
     for (const auto &[at, begin, end] : products) {
         const double factor = factors.values[at];
-        for (int k = begin; k < end; ++k) dense_row_[vectors.columns[k]] += factor * vectors.values[k];
+        const int *columns = vectors.columns.data();
+        const double *__restrict entries = vectors.values.data();
+        if (columns[end - 1] - columns[begin] == end - 1 - begin) {  // a run, which takes vector instructions
+            double *__restrict run = dense_row_.data() + columns[begin];
+            for (int k = 0, count = end - begin; k < count; ++k) run[k] += factor * entries[begin + k];
+        } else {
+            for (int k = begin; k < end; ++k) dense_row_[columns[k]] += factor * entries[k];
+        }
     }
 }
 

@@ -27,6 +27,8 @@ Program::Program(const std::vector<Node> &graph, const std::vector<int> &outputs
             }
         }
         code_.push_back(instruction);
+        const Op op = graph[i].op;
+        cost_ += op == Op::Exp || op == Op::Log || op == Op::Sin || op == Op::Cos || op == Op::Power || op == Op::Tanh ? 30 : 1;
     }
     for (int output : outputs) output_registers_.push_back(register_of[output]);
 }

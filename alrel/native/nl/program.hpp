@@ -26,6 +26,7 @@ public:
 
     // `registers` holds register_count() * lanes.count numbers.
     void run(const Lanes &lanes, double *registers) const;
+    std::size_t cost() const { return cost_; }  // of one element, in simple operations
     int register_count() const { return register_count_; }
     const std::vector<int> &output_registers() const { return output_registers_; }
 
@@ -36,6 +37,7 @@ private:
     };
     std::vector<Instruction> code_;
     std::vector<int> output_registers_;
+    std::size_t cost_ = 0;
     int register_count_ = 0;
 };
 

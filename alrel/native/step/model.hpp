@@ -1,0 +1,63 @@
+// The native half of a ScaledProblem: evaluates a Source in a Frame's order and in given scales.
+// tests/step/twins.py defines each call in NumPy.
+#pragma once
+
+#include "frame.hpp"
+#include "source.hpp"
+
+namespace alrel {
+
+struct Point {
+    Vector x, rows, gradient, jacobian;
+    double objective = 0, original_objective = 0;
+    bool is_finite = true;  // the values
+    nb::object assessment = nb::none();
+};
+
+// The constants of problem/row_sizes.py.
+struct Yardsticks {
+    double rounding, least_length, most_noise, constant_share, swamping, small_variable, nearly_met, largest_size;
+};
+
+struct Assessment {
+    Vector lengths, terms, noise;
+    double shift, shift_norm, original_shift;  // the rows' violation: scaled, in both norms, and in the user's units
+    double rough_violation, fine_violation;
+    bool is_swamped;
+    double largest_x, largest_slope, steepest, gain;  // the last two: the gradient times the units, and the lengths
+};
+
+class Model {
+public:
+    // `lower` and `upper` are the user's, of all variables. Everything else is scaled, and in the frame's order.
+    Model(Frame &frame, Source &source, nb::object counts, nb::object times, double objective_weight, Vector columns, Vector row_scales,
+          Vector lower, Vector upper, Vector row_lower, Vector row_upper, double objective_unit, Vector units, Vector row_units);
+
+    Point evaluate(const Vector &x);
+    bool differentiate(Point &point);  // false if a derivative is not finite
+    Vector hessian(const Vector &x, const Vector &multipliers);
+    Point convert(const Point &point, const Model &source);
+
+    Vector lagrangian_gradient(const Point &point, const Vector &multipliers);
+    Assessment assess(const Point &point, const Yardsticks &yardsticks);
+
+    // Adds J' multipliers.
+    void add_row_forces(const double *jacobian, const double *multipliers, double *sums) const;
+
+    Frame &frame;
+    const std::size_t n, m;
+    const Vector row_lower, row_upper;
+    bool needs_objective = true;
+
+private:
+    const double *whole_x(const double *x);
+    template <class Work> void metered(nb::handle counter, Work work);
+
+    Source &source_;
+    nb::object counts_, times_;
+    double objective_weight_, objective_unit_;
+    Vector columns_, row_scales_, lower_, upper_, units_, row_units_;
+    bool scales_columns_, scales_rows_;
+};
+
+}  // namespace alrel

@@ -1,0 +1,282 @@
+#include "workspace.hpp"
+
+#include "../loops.hpp"
+
+namespace alrel {
+namespace {
+
+// Below this, a distance from the limit is mostly rounding.
+ALREL_INLINE double resolution(double limit) { return 1e3 * std::numeric_limits<double>::epsilon() * std::fabs(limit); }
+
+// The longest step, up to 1, that leaves positive values at least 1 - fraction of what they are.
+template <class Change> ALREL_INLINE double longest_step(std::size_t count, double fraction, Change relative_change) {
+    const double fall = largest_of(count, [=](std::size_t k) { return at_most(relative_change(k), 0.0); });
+    return fall > fraction ? fraction / fall : 1.0;
+}
+
+// Factors are multiplied up while that is safe, since a logarithm costs many multiplications.
+double sum_of_logarithms(const double *factors, std::size_t count) {
+    double sum = 0, product = 1;
+    for (std::size_t k = 0; k < count; ++k)
+        if (!((product *= factors[k]) < 1e150)) sum += std::log(product), product = 1;
+    return sum + std::log(product);
+}
+
+}  // namespace
+
+Workspace::Workspace(Model &model, const In<int> &slack_rows, const Vector &lower, const Vector &upper, const Vector &reach)
+    : model_(model), pool_(model.frame.pool), n_(model.n), m_(model.m), slack_rows_(indices_below(m_, slack_rows)),
+      size_(n_ + slack_rows_.size()), pull_(size_), sigma_(size_), slack_inverse_(size_ - n_), slack_force_(size_ - n_) {
+    const double *limits[] = {lower.of_size(size_), upper.of_size(size_)}, *reaches = reach.of_size(size_);
+    for (std::size_t j = 0; j < size_; ++j)
+        for (int side : {0, 1})
+            if (std::isfinite(limits[side][j])) {
+                variable_.push_back(static_cast<int>(j)), sign_.push_back(side ? -1 : 1);
+                limit_.push_back(limits[side][j]), reach_.push_back(reaches[j]);
+            }
+    per_bound_.resize(count());
+}
+
+void Workspace::set_subproblem(const Vector &multipliers, double penalty, const Vector &center, double proximal_weight) {
+    multipliers.of_size(m_), center.of_size(n_);
+    p_ = multipliers, penalty_ = penalty, center_ = center, proximal_weight_ = proximal_weight;
+}
+
+// Without `old`, a distance that rounding has swallowed gets a small positive value. The point is kept from crossing.
+void Workspace::measure_distances(double *primal, const double *old, const double *changes, double length, State &result) {
+    const std::size_t bounds = count();
+    double *d = result.distances.data, *factors = per_bound_.data();
+    const double *reach = reach_.data();
+    for (std::size_t k = 0; k < bounds; ++k) {
+        const double limit = limit_[k];
+        d[k] = sign_[k] * (primal[variable_[k]] - limit);
+        if (d[k] > resolution(limit)) continue;
+        if (d[k] < 0) primal[variable_[k]] = limit;
+        d[k] = !old ? at_least(d[k], 1e-3 * resolution(limit) + 1e-300) : changes ? old[k] + length * old[k] * changes[k] : old[k];
+    }
+    vectorized([&] {
+        for (std::size_t k = 0; k < bounds; ++k) factors[k] = 1 + reach[k] / at_least(d[k], 0.0);
+    });
+    result.barrier = sum_of_logarithms(factors, bounds);
+}
+
+// From the point, the slacks and the multipliers: all that depends on the subproblem.
+void Workspace::complete(State &result) {
+    const Point &point = nb::cast<const Point &>(result.point);
+    const double *rows = point.rows.of_size(m_), *x = point.x.of_size(n_), *multipliers = result.multipliers.of_size(m_), *p = p_.of_size(m_);
+    const double *slacks = result.primal.data + n_, *limits = model_.row_lower.data, *center = center_.data, per_penalty = 1 / penalty_;
+    result.r = pool_.take(m_), result.t = pool_.take(m_), result.e = pool_.take(m_);
+    double *r = result.r.data, *t = result.t.data, *e = result.e.data;
+    const double *upper = model_.row_upper.data;
+    const std::size_t m = m_;
+    Unlocked unlocked(size_ + m);
+    vectorized([&] {
+        for (std::size_t i = 0; i < m; ++i) r[i] = rows[i] - limits[i];
+        for (std::size_t s = 0; s < slack_rows_.size(); ++s) r[slack_rows_[s]] = rows[slack_rows_[s]] - slacks[s];
+        for (std::size_t i = 0; i < m; ++i) t[i] = (multipliers[i] - p[i]) * per_penalty;
+        for (std::size_t i = 0; i < m; ++i) e[i] = r[i] - t[i];
+        result.value = point.objective + sum_of(m, [=](std::size_t i) { return t[i] * (p[i] + multipliers[i]); }) / 2;
+        if (proximal_weight_) result.value += proximal_weight_ / 2 * sum_of(n_, [=](std::size_t j) { return (x[j] - center[j]) * (x[j] - center[j]); });
+        result.theta = sum_of(m, [=](std::size_t i) { return std::fabs(e[i]); });
+        result.violation = sum_of(m, [=](std::size_t i) { return std::fabs(r[i]); });
+        result.multiplier_sum = sum_of(m, [=](std::size_t i) { return std::fabs(multipliers[i]); });
+        result.largest_r = largest(r, m);
+        result.pending_gain = largest_of(m, [=](std::size_t i) { return multipliers[i] * r[i]; });
+        result.row_error = largest_of(m, [=](std::size_t i) {
+            const double size = at_least(std::fabs(rows[i]), 1.0);
+            return e[i] / (limits[i] < upper[i] ? size : 1.0);
+        });
+    });
+    result.phi = result.value + mu * result.barrier;
+}
+
+State Workspace::place(nb::object point, const Vector &primal, const Vector &carried, const Vector &multipliers) {
+    State result{};
+    result.point = point, result.multipliers = multipliers, result.primal = pool_.take(size_), result.distances = pool_.take(count());
+    std::copy_n(primal.of_size(size_), size_, result.primal.data);
+    measure_distances(result.primal.data, carried ? carried.of_size(count()) : nullptr, nullptr, 0, result);
+    complete(result);
+    return result;
+}
+
+State Workspace::rate(const State &old, const Vector &multipliers) {
+    old.primal.of_size(size_), old.distances.of_size(count());
+    State result = old;
+    result.multipliers = multipliers;
+    complete(result);
+    return result;
+}
+
+State Workspace::trial(const Direction &direction, double length) {
+    const State &old = present();
+    const double *from = old.primal.of_size(size_), *step = direction.primal.of_size(size_), *d = old.distances.of_size(count());
+    const double *multipliers = old.multipliers.data, *multiplier_step = direction.multipliers.of_size(m_), *changes = direction.changes.of_size(count());
+    State result{};
+    result.primal = pool_.take(size_), result.distances = pool_.take(count()), result.multipliers = pool_.take(m_);
+    const Vector x = size_ == n_ ? result.primal : pool_.take(n_);
+    double *primal = result.primal.data, *moved = result.multipliers.data;
+    {
+        Unlocked unlocked(size_ + m_);
+        vectorized([&] {
+            for (std::size_t j = 0, size = size_; j < size; ++j) primal[j] = from[j] + length * step[j];
+            for (std::size_t i = 0, m = m_; i < m; ++i) moved[i] = multipliers[i] + length * multiplier_step[i];
+        });
+        measure_distances(primal, d, changes, length, result);
+        if (size_ != n_) std::copy_n(primal, n_, x.data);
+    }
+    result.point = nb::cast(model_.evaluate(x));
+    complete(result);
+    return result;
+}
+
+void Workspace::measure() {
+    const State &now = present();
+    const Point &point = nb::cast<const Point &>(now.point);
+    const std::size_t bounds = count(), size = size_;
+    const double *d = now.distances.of_size(bounds), *forces = z.of_size(bounds), *reach = reach_.data(), *multipliers = now.multipliers.data;
+    reduced = gradient = y = {};
+    reduced = model_.lagrangian_gradient(point, now.multipliers);
+    gradient = size == n_ && !proximal_weight_ ? reduced : pool_.take(size);
+    y = pool_.take(size);
+    double *g = gradient.data, *residual = y.data, *inverse = per_bound_.data();
+    Unlocked unlocked(size + bounds);
+    if (g != reduced.data)
+        for (std::size_t j = 0; j < n_; ++j) g[j] = reduced.data[j] + (proximal_weight_ ? proximal_weight_ * (point.x.data[j] - center_.data[j]) : 0.0);
+    for (std::size_t s = 0; s < slack_rows_.size(); ++s) g[n_ + s] = -multipliers[slack_rows_[s]];
+    std::copy_n(g, size, residual);
+    std::fill(pull_.begin(), pull_.end(), 0.0), std::fill(sigma_.begin(), sigma_.end(), 0.0);
+    vectorized([&] {
+        for (std::size_t k = 0; k < bounds; ++k) inverse[k] = 1 / (d[k] + reach[k]);
+        for (std::size_t k = 0; k < bounds; ++k) {
+            const double per_distance = 1 / d[k];
+            residual[variable_[k]] += sign_[k] * (mu * inverse[k] - forces[k]);
+            pull_[variable_[k]] -= sign_[k] * reach[k] * inverse[k] * per_distance;
+            sigma_[variable_[k]] += forces[k] * per_distance;
+        }
+        largest_y = largest(residual, size);
+        z_sum = sum_of(bounds, [=](std::size_t k) { return forces[k]; });
+        const double most = largest_product = largest_of(bounds, [=](std::size_t k) { return forces[k] * d[k]; });
+        least_product = most - largest_of(bounds, [=](std::size_t k) { return most - forces[k] * d[k]; });
+    });
+}
+
+std::tuple<Vector, Vector> Workspace::diagonals(double delta, double damping) {
+    const double *x = present().primal.of_size(size_), added = delta + proximal_weight_;
+    const Vector primal = pool_.take(n_), dual = pool_.take(m_);
+    {
+        Unlocked unlocked(size_ + m_);
+        for (std::size_t j = 0; j < n_; ++j) primal.data[j] = sigma_[j] + added;
+        for (std::size_t j = 0; j < (damping ? n_ : 0); ++j) primal.data[j] += damping / at_least(x[j] * x[j], 1.0);
+        std::fill_n(dual.data, m_, 1 / penalty_);
+        for (std::size_t s = 0; s < slack_rows_.size(); ++s) dual.data[slack_rows_[s]] += slack_inverse_[s] = 1 / (sigma_[n_ + s] + delta);
+    }
+    return {primal, dual};
+}
+
+// For the step that cancels e, and these forces with those of `weight` times the barrier and of the corrections.
+Vector Workspace::right_side(const Vector &forces, double weight, const Vector &e, const Vector &added) {
+    const double *given = forces.of_size(size_), *errors = e.of_size(m_), *d = present().distances.of_size(count());
+    const double *corrections = added ? added.of_size(count()) : nullptr;
+    const Vector result = pool_.take(n_ + m_);
+    double *side = result.data;
+    {
+        Unlocked unlocked(size_ + m_);
+        for (std::size_t j = 0; j < n_; ++j) side[j] = -(given[j] + weight * pull_[j]);
+        for (std::size_t j = n_; j < size_; ++j) slack_force_[j - n_] = -(given[j] + weight * pull_[j]);
+        for (std::size_t k = 0; k < (corrections ? count() : 0); ++k) {
+            const std::size_t j = variable_[k];
+            (j < n_ ? side[j] : slack_force_[j - n_]) += sign_[k] * corrections[k] / d[k];
+        }
+        for (std::size_t i = 0; i < m_; ++i) side[n_ + i] = -errors[i];
+        for (std::size_t s = 0; s < slack_rows_.size(); ++s) side[n_ + slack_rows_[s]] += slack_force_[s] * slack_inverse_[s];
+    }
+    return result;
+}
+
+// From the solution for the last right side.
+Direction Workspace::direction(const Vector &solution, double fraction) {
+    const double *given = solution.of_size(n_ + m_);
+    Direction result{};
+    result.primal = pool_.take(size_), result.multipliers = pool_.take(m_);
+    std::copy_n(given, n_, result.primal.data), std::copy_n(given + n_, m_, result.multipliers.data);
+    for (std::size_t s = 0; s < slack_rows_.size(); ++s) result.primal.data[n_ + s] = (given[n_ + slack_rows_[s]] + slack_force_[s]) * slack_inverse_[s];
+    describe(result, fraction);
+    return result;
+}
+
+Direction Workspace::along(const Vector &primal, const Vector &multipliers, double fraction) {
+    Direction result{};
+    result.primal = primal, result.multipliers = multipliers;
+    describe(result, fraction);
+    return result;
+}
+
+void Workspace::describe(Direction &result, double fraction) {
+    const State &now = present();
+    const std::size_t bounds = count(), size = size_;
+    const double *step = result.primal.of_size(size), *multiplier_step = result.multipliers.of_size(m_), *d = now.distances.of_size(bounds);
+    const double *g = nb::cast<const Point &>(now.point).gradient.of_size(n_), *primal = now.primal.of_size(size), *center = center_.of_size(n_);
+    result.changes = pool_.take(bounds);
+    double *changes = result.changes.data;
+    Unlocked unlocked(size + m_);
+    vectorized([&] {
+        for (std::size_t k = 0; k < bounds; ++k) changes[k] = sign_[k] * step[variable_[k]];
+        for (std::size_t k = 0; k < bounds; ++k) changes[k] /= d[k];
+        result.longest = longest_step(bounds, fraction, [=](std::size_t k) { return changes[k]; });
+        result.distance_change = largest(changes, bounds), result.size = largest(step, size);
+        result.relative_size = largest_of(size, [=](std::size_t j) { return step[j] / (1 + std::fabs(primal[j])); });
+        result.objective_slope = dot(g, step, n_);
+        if (proximal_weight_) result.objective_slope += proximal_weight_ * sum_of(n_, [=](std::size_t j) { return (primal[j] - center[j]) * step[j]; });
+        result.barrier_slope = dot(pull_.data(), step, size);
+        result.row_slope = dot(now.multipliers.data, multiplier_step, m_) / penalty_;
+    });
+}
+
+// For the step to z d = 0: how far d and z can each go, and the mean of z d before and after.
+std::tuple<double, double, double, double> Workspace::predict(const Direction &direction) const {
+    const std::size_t bounds = count();
+    const double *forces = z.of_size(bounds), *d = present().distances.of_size(bounds), *changes = direction.changes.of_size(bounds);
+    double primal, dual, before, after;
+    Unlocked unlocked(bounds);
+    vectorized([&] {
+        const double a = primal = longest_step(bounds, 1, [=](std::size_t k) { return changes[k]; });
+        const double b = dual = longest_step(bounds, 1, [=](std::size_t k) { return -1 - changes[k]; });
+        before = dot(forces, d, bounds);
+        after = sum_of(bounds, [=](std::size_t k) { return forces[k] * d[k] * (1 + a * changes[k]) * (1 - b * (1 + changes[k])); });
+    });
+    return {primal, dual, before / bounds, at_least(after, 0.0) / bounds};
+}
+
+// What that step leaves out, the product of the changes in d and z, times -share.
+Vector Workspace::corrections(const Direction &predictor, double share) {
+    const double *forces = z.of_size(count()), *d = present().distances.of_size(count()), *changes = predictor.changes.of_size(count());
+    const Vector result = pool_.take(count());
+    for (std::size_t k = 0; k < result.size; ++k) result.data[k] = share * forces[k] * d[k] * changes[k] * (1 + changes[k]);
+    return result;
+}
+
+// Newton's step on z d = mu + corrections, for `share` of the direction. z stays within a factor `spread` of mu / new d.
+void Workspace::move(nb::object next, const Direction &direction, double share, double fraction, double spread) {
+    const std::size_t bounds = count();
+    const double *old = z.of_size(bounds), *d = present().distances.of_size(bounds), *changes = direction.changes.of_size(bounds);
+    const double *new_d = nb::cast<const State &>(next).distances.of_size(bounds), target = mu;
+    const double *added = direction.corrections ? direction.corrections.of_size(bounds) : nullptr;
+    const Vector moved = pool_.take(bounds);
+    double *result = moved.data;
+    {
+        Unlocked unlocked(bounds);
+        vectorized([&] {
+            if (added) for (std::size_t k = 0; k < bounds; ++k) result[k] = target + added[k];
+            else std::fill_n(result, bounds, target);
+            for (std::size_t k = 0; k < bounds; ++k) result[k] = result[k] / d[k] - old[k] * (1 + share * changes[k]);
+            const double length = longest_step(bounds, fraction, [=](std::size_t k) { return result[k] / old[k]; });
+            for (std::size_t k = 0; k < bounds; ++k) {
+                const double central = target / new_d[k];
+                result[k] = at_most(at_least(old[k] + length * result[k], central * (1 / spread)), central * spread);
+            }
+        });
+    }
+    z = moved, state = next;
+}
+
+}  // namespace alrel

@@ -1,0 +1,81 @@
+// The vectors of an interior step, and the fused calls on them. inner/newton/primal_dual.py has the notation, and
+// tests/step/twins.py defines each call in NumPy.
+//
+// The finite bounds of x and of the slacks form one list. Distances d and bound multipliers z follow it. The barrier is
+//
+//     B = sum of log(1 + reach / d),   with the derivative   -1 / d + 1 / (d + reach)   in each d.
+//
+// Close to a bound that is the usual -log d. But the usual barrier has no minimum: it doubles, step after
+// step, the distance of a variable that the objective does not care about. This one fades beyond `reach`.
+#pragma once
+
+#include <tuple>
+
+#include "model.hpp"
+
+namespace alrel {
+
+struct State {
+    nb::object point;
+    Vector primal, distances, multipliers, r, t, e;
+    double barrier, value, phi;  // phi = value + mu barrier
+    double theta, violation;     // |e| and |r|, summed
+    double largest_r, row_error, pending_gain, multiplier_sum;
+};
+
+struct Direction {
+    Vector primal, multipliers, changes;  // the last: of each distance, relative to itself
+    Vector corrections;                   // added to mu in each bound's product
+    double longest, distance_change, size, relative_size;
+    double objective_slope, barrier_slope, row_slope;
+};
+
+class Workspace {
+public:
+    // The bounds and the reach are those of x and then of the slacks.
+    Workspace(Model &model, const In<int> &slack_rows, const Vector &lower, const Vector &upper, const Vector &reach);
+
+    void set_subproblem(const Vector &multipliers, double penalty, const Vector &center, double proximal_weight);
+
+    // A state at a point inside the box. Close to a large bound, subtraction loses a distance, so there `carried` holds.
+    State place(nb::object point, const Vector &primal, const Vector &carried, const Vector &multipliers);
+    State rate(const State &old, const Vector &multipliers);
+
+    // All the following start from `state`.
+    void measure();
+    std::tuple<Vector, Vector> diagonals(double delta, double damping);
+    Vector right_side(const Vector &forces, double weight, const Vector &e, const Vector &corrections);
+    Direction direction(const Vector &solution, double fraction);
+    Direction along(const Vector &primal, const Vector &multipliers, double fraction);
+    std::tuple<double, double, double, double> predict(const Direction &direction) const;
+    Vector corrections(const Direction &predictor, double share);
+    State trial(const Direction &direction, double length);
+    void move(nb::object next, const Direction &direction, double share, double fraction, double spread);
+
+    std::size_t count() const { return variable_.size(); }
+
+    nb::object state = nb::none();
+    double mu = 0;
+    Vector z, reduced, gradient, y;
+    double largest_y = 0, z_sum = 0, least_product = 0, largest_product = 0;
+
+private:
+    const State &present() const { return nb::cast<const State &>(state); }
+    void measure_distances(double *primal, const double *old, const double *changes, double length, State &result);
+    void complete(State &result);
+    void describe(Direction &direction, double fraction);
+
+    Model &model_;
+    Pool &pool_;
+    const std::size_t n_, m_;
+    const std::vector<int> slack_rows_;
+    const std::size_t size_;
+    std::vector<int> variable_;
+    std::vector<double> sign_, limit_, reach_, per_bound_;
+    Vector p_, center_;
+    double penalty_ = 1, proximal_weight_ = 0;
+    // The gradient of B; z / d by variable; and for each slack, the inverse of its diagonal and its right side.
+    std::vector<double> pull_, sigma_, slack_inverse_, slack_force_;
+};
+
+}  // namespace alrel
