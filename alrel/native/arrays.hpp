@@ -49,12 +49,14 @@ template <class Work> auto without_gil(Work work) {
 // Other threads may run Python during a long loop. For a short one, waiting for the GIL again would cost more.
 class Unlocked {
 public:
-    explicit Unlocked(std::size_t work) {
-        if (work > 2000) release_.emplace();
+    explicit Unlocked(std::size_t work) : thread_(work > 2000 ? PyEval_SaveThread() : nullptr) {}
+    Unlocked(const Unlocked &) = delete;
+    ~Unlocked() {
+        if (thread_) PyEval_RestoreThread(thread_);
     }
 
 private:
-    std::optional<nb::gil_scoped_release> release_;
+    PyThreadState *thread_;
 };
 
 void bind_step(nb::module_ &module);

@@ -1,5 +1,6 @@
 // Loops over vectors and sparse matrices, for which NumPy would need several passes or many times as long.
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/tuple.h>
 
 #include "loops.hpp"
 #include "sparsity.hpp"
@@ -168,6 +169,27 @@ Vector strengths(const Sparsity &matrix, const Vector &values, const Vector &fir
     return result;
 }
 
+// A sweep of Curtis and Reid's fit, with Huber's weights. `logs` are the entries' logarithms, and `sizes` the columns'. It
+// returns new weights for the entries, and for each column the weighted sum of their votes for its size, and of the weights.
+std::tuple<Vector, Vector, Vector> votes(const Sparsity &matrix, const Vector &logs, const Vector &weights, const Vector &sizes, double outlier) {
+    const std::size_t count = matrix.rows.size(), n = matrix.column_count;
+    const double *a = logs.of_size(count), *w = weights.of_size(count), *size = sizes.of_size(n);
+    const Vector new_weights = Vector::uninitialized(count), sums = Vector::uninitialized(n), totals = Vector::uninitialized(n);
+    {
+        Unlocked unlocked(count);
+        std::vector<double> levels(matrix.row_count), row_weights(matrix.row_count);
+        for (std::size_t k = 0; k < count; ++k) levels[matrix.rows[k]] += w[k] * (a[k] + size[matrix.columns[k]]), row_weights[matrix.rows[k]] += w[k];
+        for (std::size_t i = 0; i < matrix.row_count; ++i) levels[i] /= row_weights[i];
+        std::fill_n(sums.data, n, 0.0), std::fill_n(totals.data, n, 0.0);
+        for (std::size_t k = 0; k < count; ++k) {
+            const int j = matrix.columns[k];
+            const double vote = levels[matrix.rows[k]] - a[k], weight = outlier / at_least(std::fabs(size[j] - vote), outlier);
+            new_weights.data[k] = weight, sums.data[j] += weight * vote, totals.data[j] += weight;
+        }
+    }
+    return {new_weights, sums, totals};
+}
+
 }  // namespace
 
 void bind_kernels(nb::module_ &module) {
@@ -191,6 +213,7 @@ void bind_kernels(nb::module_ &module) {
         .def("transposed_terms", &transposed_times<true>)
         .def("symmetric_terms", &symmetric_times<true>)
         .def("strengths", &strengths)
+        .def("votes", &votes)
         .def("diagonal", &diagonal)
         .def("lesser_terms", &lesser_terms)
         .def("row_maxima", &row_maxima)

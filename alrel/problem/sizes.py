@@ -6,6 +6,7 @@ counts only where the slopes bear it out, since it may be a zero, a leftover or 
 
 import numpy as np
 
+from alrel._native import Sparsity
 from alrel._types import Mask, Vector
 from alrel.lazy import cached
 from alrel.problem.curvature import curvature_at
@@ -41,16 +42,12 @@ class Slopes:
         slopes = np.log10(abs(np.concatenate((self.point.jacobian, self.point.gradient, self.bends))))
         rows, is_kept = np.concatenate((rows, np.repeat([m, m + 1], n))), np.isfinite(slopes)
         is_kept &= np.bincount(rows, is_kept)[rows] > 1  # a slope that is alone in its function tells nothing
-        slopes, rows = slopes[is_kept], rows[is_kept]
-        columns = np.concatenate((columns, np.tile(np.arange(n), 2)))[is_kept]
-        logs, weights = np.zeros(n), np.ones(len(rows))
+        columns = np.concatenate((columns, np.tile(np.arange(n), 2)))
+        matrix, slopes = Sparsity(m + 2, n, rows[is_kept], columns[is_kept]), slopes[is_kept]
+        logs, weights = np.zeros(n), np.ones(len(slopes))
         for _ in range(SWEEPS):
-            by_entry = logs[columns]
-            terms = slopes + by_entry
-            misfits = terms - (np.bincount(rows, weights * terms) / np.bincount(rows, weights))[rows]
-            weights = OUTLIER / np.maximum(abs(misfits), OUTLIER)
-            votes = np.bincount(columns, weights * (by_entry - misfits), n)
-            logs = votes / (np.bincount(columns, weights, n) + PRIOR)
+            weights, votes, voters = matrix.votes(slopes, weights, logs, OUTLIER)
+            logs = votes / (voters + PRIOR)
         return logs
 
 

@@ -46,6 +46,11 @@ def test_matrices(seed):
     for name, twin in (("", dense), ("transposed_", dense.T), ("symmetric_", whole)):
         assert getattr(matrix, name + "times")(entries, x) == approx(twin @ x)
         assert getattr(matrix, name + "terms")(entries, x) == approx(abs(twin) @ abs(x))
+    (weights, *sums), found = (
+        twins.votes(dense != 0, dense, abs(dense), x, 0.5),
+        matrix.votes(entries, abs(entries), x, 0.5),
+    )
+    assert np.concatenate(found) == approx(np.r_[weights[rows, columns], *sums])
     assert matrix.diagonal(entries) == approx(dense.diagonal())
     assert matrix.lesser_terms(entries) == approx(abs(dense).sum(axis=1) - matrix.row_maxima(entries))
     assert matrix.weighted_row_maxima(entries, sizes) == approx((abs(dense) * sizes).max(axis=1))

@@ -50,6 +50,13 @@ def strengths(matrix, first, second, scales):
     return (terms / terms.max(axis=1, keepdims=True)).max(axis=0, initial=0.0)
 
 
+def votes(is_entry, logs, weights, scales, outlier):
+    terms = logs + scales
+    misfits = terms - ((weights * terms).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300))[:, None]
+    weights = is_entry * outlier / np.maximum(abs(misfits), outlier)
+    return weights, (weights * (scales - misfits)).sum(axis=0), weights.sum(axis=0)
+
+
 # The scaled model
 def dense(pattern, entries, shape):
     matrix = np.zeros(shape)
