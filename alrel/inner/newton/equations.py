@@ -22,7 +22,7 @@ from alrel.records import Record
 from alrel.subproblem import NEARLY, Iterate, Setup, Step, Subproblem, Undecided
 
 UNDAMPED = 1e-15
-DAMPINGS = (UNDAMPED, *np.geomspace(1e-6, 10, 8).tolist())  # Levenberg's: smaller singular values are cut off
+DAMPINGS = (UNDAMPED, 1e-10, *np.geomspace(1e-6, 10, 8).tolist())  # Levenberg's: smaller singular values are cut off
 SINGULAR = 1e11  # a larger response to a unit force shows room to move
 MOST_HALVINGS = 6
 DECREASE, NATURAL_DECREASE = 1e-3, 0.25  # in a full step, of the violation or else of the step that it calls for
@@ -99,8 +99,8 @@ class EquationNewton(NewtonSolver):
         if solution is None:
             return None
         move, weights = solution[: self.problem.n], solution[self.problem.n :]
-        # Dependent rows that disagree have huge weights. Without damping, their rounding would be all of the move.
-        return None if self.damping == UNDAMPED and ROUNDING * largest(weights) > UNDAMPED * largest(move) else move
+        # Dependent rows that disagree have huge weights. Under little damping, their rounding would be all of the move.
+        return None if ROUNDING * largest(weights) > self.damping * largest(move) else move
 
     def _step(self) -> Step | None:
         problem, trials = self.problem, 0

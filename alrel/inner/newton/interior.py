@@ -76,7 +76,10 @@ class InteriorNewton(NewtonSolver):
                 yield from ActiveSetNewton(setup).landing(iterate)
 
     def first_multipliers(self) -> Vector:
-        estimate = self.model.estimate_multipliers(self.point) if self.problem.m and self.expects_feasibility else None
+        is_of_use = (
+            self.expects_feasibility and self.problem.m and self.problem.layout.degrees[1] > 1
+        )  # they weigh curvature
+        estimate = self.model.estimate_multipliers(self.point) if is_of_use else None
         if estimate is None or largest(estimate) > LARGEST_FIRST_MULTIPLIER:
             return np.zeros(self.problem.m)
         return estimate
