@@ -143,7 +143,7 @@ class InteriorNewton(NewtonSolver):
     def _step(self) -> Step | None:
         model, restoration = self.model, self.restoration
         model.system = successor(model.system, model.steps)
-        if restoration.is_jammed and not (self.may_restore and restoration.begin()):
+        if not (self.may_restore and restoration.is_jammed and restoration.begin()):
             restoration.recenter()
         restoration.go_on()
         if self.damping and not restoration.spell:
@@ -176,7 +176,12 @@ class InteriorNewton(NewtonSolver):
 
     def _may_predict(self) -> bool:
         is_regular = self.expects_feasibility and not (self.inertia.delta or self.restoration.spell or self.flat_steps)
-        return is_regular and self.model.mu > 0 and self.model.mu > self.barrier_rule.final()
+        return (
+            is_regular
+            and not self.restoration.has_recentered
+            and self.model.mu > 0
+            and self.model.mu > self.barrier_rule.final()
+        )
 
     def _predicted_step(self) -> tuple[Direction | None, Found | None]:
         """The corrected step, or else the plain direction."""

@@ -20,7 +20,8 @@ from alrel.records import GAIN, Record
 from alrel.subproblem import NEARLY
 
 SHORT_STEP, SHORT_STEPS = 0.01, 3  # so many in a row are a jam
-SLOW_STEPS = 5  # short ones where the rows are met; or any that hardly lower the violation, under a strain
+SLOW_STEPS = 5  # so are as many that hardly lower the violation, under a strain
+CUT_STEP, CUT_STEPS = 0.1, 10  # so many shorter ones since the last full step show that mu is too small
 STRAIN = 1e7  # a scaled multiplier
 BARRIER = 1e3  # mu, over the violation up to mu_init. The objective then has next to no say.
 WEIGHT = 10  # the penalty term, over the barrier's terms
@@ -41,8 +42,9 @@ class Restoration:
     def __init__(self, model: PrimalDual, options: Options) -> None:
         self.model, self.mu_init, self.tol = model, options.mu_init, options.tol
         self.spell: Spell | None = None
+        self.has_recentered = False  # then the predictor has lowered mu too soon, and is not asked again
         self.stiffness = 1.0  # Marquardt's factor on the damping, which a search for a feasible point uses too
-        self._short_steps, self._violation = 0, Record(GAIN)
+        self._short_steps, self._cut_steps, self._violation = 0, 0, Record(GAIN)
 
     def resume(self, old: "Restoration") -> None:
         self.spell, self.stiffness = old.spell, old.stiffness
@@ -54,6 +56,7 @@ class Restoration:
     def note_step(self, length: float, trials: int) -> None:
         state = self.model.state
         self._short_steps = self._short_steps + 1 if length < SHORT_STEP else 0
+        self._cut_steps = 0 if length == 1 else self._cut_steps + (length < CUT_STEP)
         if largest(state.multipliers) > STRAIN:
             self._violation.beats(state.violation)
         else:
@@ -66,10 +69,10 @@ class Restoration:
     def begin(self) -> bool:
         """False where the violation is too small to be what jams the steps. A jam within a spell balances it anew."""
         model, state, violation = self.model, self.model.state, self.model.state.largest_r
+        self._violation.forget()
         if violation <= (self.tol if self._short_steps >= SHORT_STEPS else NEARLY):
             return False
         self._short_steps = 0
-        self._violation.forget()
         if self.spell is None:
             self.spell, self.stiffness = Spell(model.subproblem.penalty, model.mu), 1.0
         self.spell.goal = violation / FALL
@@ -82,11 +85,10 @@ class Restoration:
         return True
 
     def recenter(self) -> bool:
-        """Where the rows are met to tol, the jam is against bounds that a larger barrier would keep the point from."""
+        """Where the rows are met, steps are cut by bounds that a larger barrier would keep the point from."""
         model = self.model
-        self._violation.forget()
-        if is_due := self._short_steps >= SLOW_STEPS and 0 < model.mu < NEARLY:
-            self._short_steps = 0
+        if is_due := self._cut_steps >= CUT_STEPS and 0 < model.mu < NEARLY and model.state.largest_r < NEARLY:
+            self._cut_steps, self.has_recentered = 0, True
             model.aim_at(math.sqrt(model.mu))
         return is_due
 
