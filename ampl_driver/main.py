@@ -1,5 +1,6 @@
 """Runs the executable. Whatever goes wrong, the user gets one line and no traceback."""
 
+import ctypes
 import gc
 import os
 import sys
@@ -12,14 +13,24 @@ from alrel.errors import AlrelError
 from alrel.options.declared import DECLARED
 from ampl_driver.arguments import OWN_OPTIONS, USAGE, Arguments
 
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+
 
 def run() -> NoReturn:
     # Both only cost time here: a solve makes no cycles worth collecting, and no large matrix products.
     gc.disable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
     code = main(sys.argv[1:])
     gc.freeze()  # so does the collection at exit
     sys.exit(code)
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns large blocks to the system, and each page must then be fetched and cleared again."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_MMAP_THRESHOLD, 2**25)  # the most that it takes
+        mallopt(M_TRIM_THRESHOLD, 2**30)
 
 
 def main(words: Sequence[str]) -> int:

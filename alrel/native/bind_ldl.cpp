@@ -62,7 +62,7 @@ public:
         Unlocked unlocked(values.size);
         is_regular_ = false;
         if (!numeric_) {
-            analysis_->tree.place_entries(matrix_.rows, matrix_.columns);
+            open_analysis().tree.place_entries(matrix_.rows, matrix_.columns);
             numeric_.emplace(std::move(analysis_->tree), thread_count_ = std::max(thread_count, 1));
             analysis_.reset();
         }
@@ -77,7 +77,7 @@ public:
         nb::gil_scoped_release release;
         std::vector<int> order, partner;
         numeric_->last_pivots(order, partner);
-        is_regular_ = false;
+        is_regular_ = false, numeric_.reset();
         AssemblyTree tree(symmetric_graph(static_cast<int>(order.size()), matrix_.rows, matrix_.columns), order, partner);
         tree.place_entries(matrix_.rows, matrix_.columns);
         numeric_.emplace(std::move(tree), thread_count_);
@@ -122,7 +122,7 @@ private:
         return pool_.take(right_side.size);
     }
 
-    const AssemblyTree &tree() const { return numeric_ ? numeric_->tree : analysis_->tree; }
+    const AssemblyTree &tree() const { return numeric_ ? numeric_->tree : open_analysis().tree; }
     Analysis &open_analysis() const {
         if (!analysis_) throw nb::value_error("the order is fixed by the first factorization");
         return *analysis_;

@@ -1,5 +1,7 @@
 """What a solve does when its steps jam or its rows are in conflict, and what that costs."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -7,7 +9,9 @@ from pytest import approx
 
 import alrel
 from alrel import Status
+from alrel.inner.newton.restoration import Restoration
 from alrel.nl.problem import NlProblem
+from alrel.options.declared import Options
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.records import Record
@@ -111,3 +115,13 @@ def test_newtons_step_moves_a_variable_that_starts_at_zero_and_ends_huge():
 def test_a_square_system_leaves_a_vanishing_variable_inside_its_bound():
     model = model_of(lambda x, y: 0, lambda x, y: x * y == 0, lambda x, y: y == 3, x=var(0, None, 0), y=var(3))
     assert solved(model).success and -1e-14 < model.x() < 0
+
+
+def test_cut_steps_raise_the_barrier_unless_a_full_one_comes_between():
+    state = SimpleNamespace(multipliers=np.zeros(1), largest_r=0.0)
+    model = SimpleNamespace(state=state, mu=1e-8, aim_at=(raised := []).append)
+    restoration = Restoration(model, Options())
+    for length in [0.05] * 9 + [1] + [0.002, 0.3, 0.05] * 5:
+        assert not restoration.recenter()
+        restoration.note_step(length, 1)
+    assert restoration.recenter() and restoration.has_recentered and raised == approx([1e-4])
