@@ -189,7 +189,9 @@ class InteriorNewton(NewtonSolver):
         if (
             predictor
             and not self.inertia.delta
-            and (found := corrected_step(model, predictor, self.barrier_rule, self.search))
+            and (
+                found := corrected_step(model, predictor, self.barrier_rule, self.search, not self.inertia.last_needed)
+            )
         ):
             return found.direction, found
         if predictor is None:

@@ -63,7 +63,7 @@ class Restoration:
             self._violation.forget()
         if length == 1:
             self.stiffness = max(self.stiffness / DAMPING_CHANGE, 0.0 if self.spell else 1.0)
-        elif trials > 1 or (self.spell and length < SHORT_STEP):
+        elif trials > 1 or (self.spell and length < CUT_STEP):
             self.stiffness *= DAMPING_CHANGE + 1
 
     def begin(self) -> bool:
