@@ -57,9 +57,8 @@ class Noise:
 
     @cached
     def _force_changes(self) -> Vector:
-        for each in self._near:
-            self.problem.model.differentiate(each)
-        return spread(*(self.problem.lagrangian_gradient(each, self.balance.multipliers) for each in self._near))
+        problem, multipliers = self.problem, self.balance.multipliers  # one Jacobian is held at a time
+        return spread(*(problem.lagrangian_gradient(problem.probe(each.x), multipliers) for each in self._near))
 
     @cached
     def _near(self) -> list[Point]:

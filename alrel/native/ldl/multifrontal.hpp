@@ -2,7 +2,9 @@
 // The result does not depend on the number of threads.
 #pragma once
 
+#include <cstdlib>
 #include <memory>
+#include <new>
 #include <optional>
 #include <vector>
 
@@ -17,11 +19,14 @@ public:
     std::size_t size = 0;
 
     T *at(std::size_t offset) const { return data_.get() + offset; }
+    // A large block is remapped by realloc, where a copy would double the memory for a moment.
     void reserve(std::size_t capacity) {
         if (capacity <= capacity_) return;
-        std::unique_ptr<T[]> larger(new T[capacity_ = std::max(capacity, capacity_ + capacity_ / 2)]);
-        std::copy_n(data_.get(), size, larger.get());
-        data_ = std::move(larger);
+        capacity = std::max(capacity, capacity_ + capacity_ / 2);
+        void *larger = std::realloc(data_.get(), capacity * sizeof(T));
+        if (!larger) throw std::bad_alloc();
+        data_.release();
+        data_.reset(static_cast<T *>(larger)), capacity_ = capacity;
     }
     T *push(std::size_t count) {
         reserve(size + count);
@@ -29,7 +34,10 @@ public:
     }
 
 private:
-    std::unique_ptr<T[]> data_;
+    struct Free {
+        void operator()(T *data) const { std::free(data); }
+    };
+    std::unique_ptr<T, Free> data_;
     std::size_t capacity_ = 0;
 };
 
