@@ -38,7 +38,7 @@ class SymmetricSolver:
 
     def _analyse(self, values: Vector | None) -> None:
         started = perf_counter()
-        self._ldl = Ldl(self.matrix, values)
+        self._ldl, self._is_paired = Ldl(self.matrix, values), values is not None
         if self._ldl.flops > max(1e9, DISSECTION_FLOPS_PER_ENTRY * len(self.pattern[0])) and find_spec("pymetis"):
             import pymetis  # optional, and start-up time
 
@@ -92,9 +92,7 @@ class SymmetricSolver:
     def _plan_again(self, values: Vector) -> None:
         """Where few pivots left the plan, it takes them as they came. Otherwise it pairs the unknowns anew."""
         if self._ldl.overrun > HEAVY_OVERRUN:
-            if (
-                self._patience > ANALYSIS_COST
-            ):  # that has been tried, so the threshold may be stricter than is needed now
+            if self._is_paired:  # that has not helped, so the threshold may be stricter than is needed now
                 self._strictness = max(0, self._strictness - 1)
             self._analyse(values)
         elif self._ldl.has_factors:
@@ -136,11 +134,11 @@ class SymmetricSolver:
     def solve_aside(self, values: Vector, right_side: Vector) -> Vector | None:
         """With another matrix, of any inertia."""
         with self.aside():
-            for self._strictness in range(self._strictness, len(THRESHOLDS)):  # noqa: B020
+            for strictness in range(self._strictness, len(THRESHOLDS)):
+                self._strictness = strictness
                 if self.factor(values) is not None:
-                    is_last = self._strictness == len(THRESHOLDS) - 1
                     solution, error = self._refine(right_side)
-                    if error <= (LEAST_ACCURATE if is_last else USABLE):
+                    if error <= (USABLE if strictness + 1 < len(THRESHOLDS) else LEAST_ACCURATE):
                         return solution
         return None
 

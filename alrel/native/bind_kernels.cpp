@@ -88,8 +88,6 @@ template <class Function, class... Others> Vector mapped(Function function, cons
     return result;
 }
 
-double clipped(double value, double lower, double upper) { return at_most(at_least(value, lower), upper); }
-
 Vector clip(const Vector &values, const Vector &lower, const Vector &upper) {
     return mapped([](double v, double l, double u) { return clipped(v, l, u); }, values, lower, upper);
 }

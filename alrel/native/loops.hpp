@@ -42,12 +42,13 @@ ALREL_INLINE double dot(const double *a, const double *b, std::size_t count) {
     return sum_of(count, [=](std::size_t i) { return a[i] * b[i]; });
 }
 
-// These two return their first argument if either is NaN.
+// These return their first argument if any is NaN.
 ALREL_INLINE double at_least(double value, double floor) { return value < floor ? floor : value; }
 ALREL_INLINE double at_most(double value, double ceiling) { return value > ceiling ? ceiling : value; }
+ALREL_INLINE double clipped(double value, double lower, double upper) { return at_most(at_least(value, lower), upper); }
 
 // What must be added to a value to bring it within its limits.
-ALREL_INLINE double shift(double value, double lower, double upper) { return at_most(at_least(value, lower), upper) - value; }
+ALREL_INLINE double shift(double value, double lower, double upper) { return clipped(value, lower, upper) - value; }
 
 // From a value to its lower limit if its force is positive, else to its upper; less its noise; and at least 0.
 ALREL_INLINE double gap(double force, double value, double lower, double upper, double noise) {

@@ -93,15 +93,19 @@ class ScaledProblem:
     def evaluate(self, x: Vector) -> Point | None:
         """None outside a function's domain."""
         point = self.model.evaluate(x)
-        return point if point.is_finite else self.note_undefined(x)
+        if point.is_finite:
+            return point
+        self.note_undefined(x)
+        return None
 
     def differentiate(self, point: Point) -> bool:
         """Adds the first derivatives to the point; False if they are not finite."""
-        return self.model.differentiate(point) or bool(self.note_undefined(point.x))
+        if not (is_finite := self.model.differentiate(point)):
+            self.note_undefined(point.x)
+        return is_finite
 
-    def note_undefined(self, x: Vector) -> Point | None:
+    def note_undefined(self, x: Vector) -> None:
         self.meter.on_undefined(self.original_x(x))
-        return None
 
     def probe(self, x: Vector) -> Point:
         """Values and derivatives at a point that is no iterate. Some may not be finite."""

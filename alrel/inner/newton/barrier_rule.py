@@ -4,7 +4,7 @@ from alrel._types import EPSILON
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.problem.row_sizes import assess
 from alrel.problem.scaled import LARGEST_GRADIENT
-from alrel.subproblem import GAIN_ALLOWANCE, Setup, Subproblem
+from alrel.subproblem import GAIN_ALLOWANCE, NEARLY, Setup, Subproblem
 
 # Waechter and Biegler, section 2.1
 TOLERANCE = 10  # a barrier problem is solved when its error is this many times mu
@@ -14,6 +14,8 @@ LATE_DECREASE = 30  # the final mu lies so far below the tolerance, and falls by
 MARGIN, LEAST_SHARE = 10, 1e-3  # of that factor, what the test's own yardsticks may use up; and their least
 SMALLEST_MU = 1e-60  # a barrier holds x^10 away from its minimum at about mu^(1/10)
 BALANCE = 100  # the most by which the penalty term may outweigh the barrier's terms, without jamming the steps
+LEAST_CENTERING = 1e-3  # the least share of the mean product that Mehrotra's rule keeps
+EARLY_CENTERING = 1e-2  # far from a solution, a faster fall of mu tends to commit to the nearest local optimum
 
 
 class BarrierRule:
@@ -47,6 +49,19 @@ class BarrierRule:
                 break
             mu, is_stuck = max(floor, min(mu / DECREASE, mu**POWER)), False
         model.aim_at(mu)
+
+    def predicted(self, mean: float, reached: float, seems_convex: bool) -> float:
+        """Mehrotra's rule, from the mean product of a distance and its z before and after the step to mu = 0.
+
+        Only in a quadratic program, where that prediction is exact, may mu rise.
+        """
+        model = self.model
+        is_exact = model.problem.layout.is_quadratic_program
+        least = LEAST_CENTERING if is_exact or mean < NEARLY else EARLY_CENTERING
+        wanted = mean * max(least, min(1.0, reached / mean) ** 3)
+        if not seems_convex:  # then the prediction says little of where the rows will be met, and mu waits for them
+            wanted = max(wanted, LEAST_CENTERING * min(1.0, model.state.row_error))
+        return min(max(model.mu, mean) if is_exact else model.mu, max(wanted, self.final()))
 
     def under(self, subproblem: Subproblem) -> float:
         """The next subproblem's mu. A harder penalty will move the point, and a barrier small beside it would jam."""

@@ -76,9 +76,8 @@ class InteriorNewton(NewtonSolver):
                 yield from ActiveSetNewton(setup).landing(iterate)
 
     def first_multipliers(self) -> Vector:
-        is_of_use = (
-            self.expects_feasibility and self.problem.m and self.problem.layout.degrees[1] > 1
-        )  # they weigh curvature
+        has_curved_rows = self.problem.layout.degrees[1] > 1  # all that multipliers do at first is to weigh those
+        is_of_use = self.expects_feasibility and self.problem.m and has_curved_rows
         estimate = self.model.estimate_multipliers(self.point) if is_of_use else None
         if estimate is None or largest(estimate) > LARGEST_FIRST_MULTIPLIER:
             return np.zeros(self.problem.m)

@@ -47,6 +47,7 @@ class Restoration:
         self._short_steps, self._cut_steps, self._violation = 0, 0, Record(GAIN)
 
     def resume(self, old: "Restoration") -> None:
+        """In new scales the predictor is asked again: without it, a long run would crawl."""
         self.spell, self.stiffness = old.spell, old.stiffness
 
     @property

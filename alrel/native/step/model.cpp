@@ -49,7 +49,7 @@ const double *Model::whole_x(const double *x) {
     std::copy_n(lower, frame.variables.whole, whole);
     for (std::size_t j = 0; j < n; ++j) {
         const std::size_t at = frame.variables[j];  // the division may round past a bound
-        whole[at] = scales_columns_ ? at_most(at_least(x[j] / columns[j], lower[at]), upper[at]) : x[j];
+        whole[at] = scales_columns_ ? clipped(x[j] / columns[j], lower[at], upper[at]) : x[j];
     }
     return whole;
 }
@@ -129,7 +129,7 @@ Point Model::convert(const Point &point, const Model &source) {
     Point result{pool.take(n), pool.take(m), pool.take(n), pool.take(count), objective_weight_ * point.original_objective, point.original_objective};
     for (std::size_t j = 0; j < n; ++j) {
         const std::size_t at = frame.variables[j];
-        result.x.data[j] = columns[j] * at_most(at_least(x[j] / old_columns[j], lower_.data[at]), upper_.data[at]);
+        result.x.data[j] = columns[j] * clipped(x[j] / old_columns[j], lower_.data[at], upper_.data[at]);
         result.gradient.data[j] = needs_objective ? ratio * g[j] * (old_columns[j] / columns[j]) : 0.0;
     }
     for (std::size_t i = 0; i < m; ++i) {
@@ -143,18 +143,14 @@ Point Model::convert(const Point &point, const Model &source) {
     return result;
 }
 
-void Model::add_row_forces(const double *jacobian, const double *multipliers, double *sums) const {
-    const int *row_of = frame.jacobian.rows.data(), *column_of = frame.jacobian.columns.data();
-    for (std::size_t k = 0, count = frame.entries.size; k < count; ++k) sums[column_of[k]] += jacobian[k] * multipliers[row_of[k]];
-}
-
 Vector Model::lagrangian_gradient(const Point &point, const Vector &multipliers) {
     const double *gradient = point.gradient.of_size(n), *jacobian = point.jacobian.of_size(frame.entries.size), *weights = multipliers.of_size(m);
     const Vector result = frame.pool.take(n);
     {
         Unlocked unlocked(n + frame.entries.size);
         std::copy_n(gradient, n, result.data);
-        add_row_forces(jacobian, weights, result.data);
+        const int *row_of = frame.jacobian.rows.data(), *column_of = frame.jacobian.columns.data();
+        for (std::size_t k = 0, count = frame.entries.size; k < count; ++k) result.data[column_of[k]] += jacobian[k] * weights[row_of[k]];
     }
     return result;
 }

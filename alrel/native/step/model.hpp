@@ -42,7 +42,6 @@ public:
     Assessment assess(const Point &point, const Yardsticks &yardsticks);
 
     // Adds J' multipliers.
-    void add_row_forces(const double *jacobian, const double *multipliers, double *sums) const;
 
     Frame &frame;
     const std::size_t n, m;

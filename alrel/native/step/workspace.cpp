@@ -272,7 +272,7 @@ void Workspace::move(nb::object next, const Direction &direction, double share, 
             const double length = longest_step(bounds, fraction, [=](std::size_t k) { return result[k] / old[k]; });
             for (std::size_t k = 0; k < bounds; ++k) {
                 const double central = target / new_d[k];
-                result[k] = at_most(at_least(old[k] + length * result[k], central * (1 / spread)), central * spread);
+                result[k] = clipped(old[k] + length * result[k], central * (1 / spread), central * spread);
             }
         });
     }
