@@ -24,9 +24,10 @@ COMMANDS = {  # Python's arguments, and the extras that they need
 
 
 def set_up(extras: str) -> None:
-    """Builds again when the C++ sources or the build's configuration have changed."""
+    """Builds again when the C++ sources or the configuration have changed, or a package has moved."""
     sources = [ROOT / "pyproject.toml", ROOT / "CMakeLists.txt", *sorted((ROOT / "alrel/native").rglob("*.?pp"))]
-    digest = hashlib.sha256(bytes(ROOT) + b"".join(path.read_bytes() for path in sources)).hexdigest()
+    packages = sorted(map(bytes, [*ROOT.glob("*alrel*/**/__init__.py"), ROOT]))  # an editable install lists them
+    digest = hashlib.sha256(b"".join([*packages, *(path.read_bytes() for path in sources)])).hexdigest()
     stamp = ENVIRONMENT / "alrel-built"
     if stamp.exists() and stamp.read_text() in (digest + extras, digest + "[test]"):
         return

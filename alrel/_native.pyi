@@ -173,7 +173,10 @@ class Ldl:
     factor_entries: float
     overrun: float
     has_factors: bool
+    @overload
     def __init__(self, matrix: Sparsity, values: Vector | None, /) -> None: ...
+    @overload
+    def __init__(self, other: Ldl, /) -> None: ...
     def graph(self) -> tuple[Indices, Indices]: ...
     def consider(self, order: Indices, /) -> None: ...
     def factor(self, values: Vector, threshold: float, thread_count: int, most_negative: int, /) -> int | None: ...
@@ -200,6 +203,7 @@ def imported_functions(libraries: Sequence[str], /) -> list[tuple[bytes, int]]: 
 class NlFile(Source):
     options: list[int]
     vbtol: float | None
+    wants_suffixes: bool
     objective_count: int
     maximize: bool
     lower: Vector

@@ -2,19 +2,8 @@
 
 import copy
 import math
-import multiprocessing
-import os
-from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    wait,
-)
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -22,11 +11,13 @@ import numpy as np
 
 from alrel.attempts.parts import completed
 from alrel.errors import OptionError
-from alrel.linalg.symmetric import thread_count
+from alrel.machine import thread_count
 from alrel.options.declared import Options
 from alrel.problem.bounds import random_point
 from alrel.result import Counts, Residuals, Result, Status, Times
 from alrel.solver import as_problem, solve
+from alrel.stand_in import carried
+from alrel.workers import run_locally, run_with
 
 Task = Callable[[], Result]
 
@@ -94,74 +85,8 @@ def run_tasks(tasks: list[Task], options: Mapping[str, Any], executor: Any, work
     completed(Options(options))  # a misspelt option should fail once, here
     if workers is not None and (workers < 1 or executor is not None):
         raise OptionError("workers must be at least 1, and goes only with the default executor")
-    if executor is None:
-        return _run_locally(dict(enumerate(tasks)), workers or thread_count())
-    if hasattr(executor, "get_executor"):  # a Dask client. Equal cases are still separate solves.
-        executor = executor.get_executor(pure=False)
-    futures = [_submit(executor, task) for task in tasks]
-    try:
-        errors = list(map(_error, futures))
-    except BaseException:
-        for future in futures:
-            future.cancel()
-        raise
-    # One dead worker breaks a whole ProcessPoolExecutor, so the solves that it still held go on here.
-    lost = {k: tasks[k] for k, error in enumerate(errors) if isinstance(error, BrokenExecutor)}
-    rerun = dict(zip(lost, _run_locally(lost, thread_count())))
-    # Dask blames every task that a dead worker held. Alone, only the one to blame fails again.
-    blamed = [k for k, error in enumerate(errors) if type(error).__name__ == "KilledWorker"]
-    if len(blamed) > 1:
-        rerun |= {k: _outcome(_submit(executor, tasks[k])) for k in blamed}
-    return [rerun[k] if k in rerun else _outcome(future) for k, future in enumerate(futures)]
-
-
-def _submit(executor: Executor, task: Task) -> Future[Result]:
-    try:
-        return executor.submit(task)
-    except Exception as error:  # a broken pool, or a task that cannot be sent
-        failed: Future[Result] = Future()
-        failed.set_exception(error)
-        return failed
-
-
-def _error(future: Future[Result]) -> BaseException | None:
-    try:
-        return future.exception()
-    except CancelledError:
-        return CancelledError("this solve was cancelled")
-
-
-def _outcome(future: Future[Result]) -> Result:
-    error = _error(future)
-    return _failure(error) if error else future.result()
-
-
-def _run_locally(tasks: dict[int, Task], workers: int) -> list[Result]:
-    """Each worker is a pool of its own and holds one task, so that its death can be laid at one door."""
-    waiting, results = deque(tasks), {}
-    running: dict[Future[Result], tuple[int, Executor]] = {}
-    idle = [_new_worker() for _ in range(min(workers, len(tasks)))]
-    try:
-        while waiting or running:
-            while waiting and idle:
-                k, worker = waiting.popleft(), idle.pop()
-                running[_submit(worker, tasks[k])] = k, worker
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                k, worker = running.pop(future)
-                results[k] = _outcome(future)
-                if isinstance(future.exception(), BrokenExecutor):
-                    worker.shutdown()
-                    worker = _new_worker()
-                idle.append(worker)
-    finally:
-        for worker in [*idle, *(worker for _, worker in running.values())]:
-            worker.shutdown(wait=not running, cancel_futures=True)
-    return [results[k] for k in tasks]
-
-
-def _new_worker() -> Executor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context(), initializer=_use_one_thread)
-
-
-def _use_one_thread() -> None:
-    os.environ["OMP_NUM_THREADS"] = "1"
+    tasks = list(map(carried, tasks))
+    ended = run_locally(tasks, workers or thread_count()) if executor is None else run_with(executor, tasks)
+    with closing(ended):
+        results = {k: _failure(outcome) if isinstance(outcome, BaseException) else outcome for k, outcome in ended}
+    return [results[k] for k in range(len(tasks))]

@@ -89,8 +89,7 @@ class Session:
     def __init__(self) -> None:
         self.layout: Layout | None = None
         self.penalty: float | None = None
-        self._end: Candidate | None = None
-        self._ending: Ending | None = None
+        self._ending: Ending | None = None  # of a success
 
     def required_ending(self, result: Result) -> Ending:
         """That of the last solve, for sensitivities."""
@@ -120,7 +119,7 @@ class Session:
             problem = as_problem(given)
             progress.times.reading = perf_counter() - progress.started
             check_model(problem, options.relax_integrality)
-            problem = without_huge_bounds(problem, options.nlp_lower_bound_inf, options.nlp_upper_bound_inf)
+            problem = without_huge_bounds(problem, options)
             request = None
             if options.asks_for_sipopt:
                 from alrel.sensitivity.sipopt import Request  # start-up time
@@ -131,6 +130,7 @@ class Session:
             )
             if label := relaxation_label(problem):
                 progress.log.warn(label)
+            self._ending = None
             if len(problem.complementary_rows):
                 from alrel.attempts.complementarity import solve_with_complementarity  # start-up time
 
@@ -140,14 +140,15 @@ class Session:
                 result = lifted.restore(self._solve_plain(lifted, progress))
             else:
                 result = self._solve_plain(problem, progress)
-            is_plain = result.success and not len(problem.complementary_rows)
-            self._ending = Ending(problem, self._end, progress.sense) if is_plain and self._end else None
+            if result.success and progress.last and not len(problem.complementary_rows):
+                self._ending = Ending(problem, progress.last, progress.sense)
+            progress.interrupts.is_answered |= result.status is Status.INTERRUPTED
             if request:
                 result = request.answer(result, self._ending, progress.log)
             if label:
                 result = replace(result, message=f"{label}\n{result.message}".strip())
             if progress.log.level >= SUMMARY:
-                progress.log.summary(result, self._end and scaled_errors(self._end))
+                progress.log.summary(result, progress.last and scaled_errors(progress.last))
             return result
 
     def _solve_plain(self, problem: Problem, progress: Progress) -> Result:
@@ -159,7 +160,7 @@ class Session:
         except KeyboardInterrupt:
             outcome = Outcome(Status.INTERRUPTED, progress.best)
         self.penalty = outcome.penalty if outcome.status is Status.OPTIMAL else None
-        self._end = outcome.candidate
+        progress.last = outcome.candidate
         if self.layout:
             self.layout.frame.release()
         if candidate := outcome.candidate:
@@ -173,7 +174,7 @@ class Session:
         bounds = ((problem.lower, problem.upper), (problem.row_lower, problem.row_upper))
         if any(np.count_nonzero(upper - lower >= 0) < len(lower) for lower, upper in bounds):  # inf - inf is no number
             return Outcome(Status.INFEASIBLE, None, describe_crossed_bounds(problem))
-        problem, error = without_settled_rows(problem, progress.options.loosest_tol)
+        problem, error = without_settled_rows(problem, progress.options)
         if not (self.layout and self.layout.fits(problem)):
             self.layout = Layout(problem)
         self.layout.problem = problem

@@ -1,9 +1,10 @@
 """Decodes text files as editors save them, and shortens lists of names."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
-FEW = 5  # names in one line of a message
+FEW, MANY = 5, 8  # names within a line of a message, and in a line of their own
 
 
 def is_utf16(content: bytes) -> bool:
@@ -20,4 +21,9 @@ def decode(content: bytes) -> str:
 
 
 def first_few(names: Sequence[str], most: int = FEW) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    return first_named(names, str, most)
+
+
+def first_named(things: Any, name: Callable[[Any], str], most: int = MANY) -> str:
+    """Names are slow to build, so only those that are shown are asked for."""
+    return ", ".join(map(name, things[:most])) + f" and {len(things) - most} more" * (len(things) > most)

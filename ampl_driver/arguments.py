@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 
 from alrel.errors import OptionError
+from alrel.nl.files import paths_in
 from alrel.options.declared import Option, canonical_name
 from alrel.options.text import option_pairs, unquote
 
@@ -86,7 +87,7 @@ class Arguments:
                 self.wantsol |= WRITE
                 self.solution_path = self.solution_path if word == "-s" else word[2:] or value_of("-o")
             elif word.startswith("-i"):
-                self.libraries.append(word[2:] or value_of("-i"))
+                self.libraries += paths_in(word[2:] or value_of("-i"))
             elif word.startswith("-"):
                 raise OptionError(f"unknown flag {word}; see alrel --help")
             elif word.lower() in BARE:

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from alrel import __version__
 from alrel.attempts.interrupts import deferred_interrupts
-from alrel.errors import AlrelError
+from alrel.errors import AlrelError, is_closed_pipe
 from alrel.options.declared import DECLARED
 from ampl_driver.arguments import OWN_OPTIONS, USAGE, Arguments
 
@@ -35,7 +35,8 @@ def _keep_freed_memory() -> None:
 
 def main(words: Sequence[str]) -> int:
     try:
-        with deferred_interrupts():
+        with deferred_interrupts() as interrupts:
+            interrupts.is_answered = True  # by the end of the process
             return _dispatch(Arguments(words))
     except AlrelError as error:
         cause = str(error)
@@ -43,10 +44,10 @@ def main(words: Sequence[str]) -> int:
         cause = "out of memory"
     except KeyboardInterrupt:
         cause = "interrupted"
-    except BrokenPipeError:  # as under `alrel -= | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except Exception as error:
+        if is_closed_pipe(error):  # as under `alrel -= | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
         cause = f"internal error, please report it: {error!r}"
     print(f"alrel: {cause}", file=sys.stderr)
     return 1

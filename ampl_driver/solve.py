@@ -13,7 +13,9 @@ from alrel.nl.problem import NlProblem
 from alrel.options.declared import DECLARED, Options, with_front_end_defaults
 from alrel.output.files import write_atomically
 from alrel.output.log import SUMMARY, Log
-from alrel.output.sol import format_refusal, format_solution, solve_message
+from alrel.output.sol import format_point, format_refusal, format_solution, solve_message
+from alrel.problem.checks import without_huge_bounds
+from alrel.result import Result
 from alrel.solver import Session, ignored_options_warning
 from ampl_driver.arguments import PRINT_DUALS, PRINT_PRIMALS, QUIET, WRITE, Arguments
 
@@ -48,9 +50,7 @@ def solve_stub(arguments: Arguments) -> int:
         return 0
 
     if arguments.wantsol & WRITE:
-        # AMPL, which exports its options to the environment, computes the suffix rc itself.
-        is_ampl = os.environ.get("version", "").startswith("AMPL")  # noqa: SIM112
-        _write(solution_path, format_solution(problem, result, with_rc=not is_ampl))
+        _write(solution_path, _solution(without_huge_bounds(problem, options), result, arguments))
     if not arguments.from_modelling_system and not arguments.wantsol & QUIET and options.print_level < SUMMARY:
         print(solve_message(result))
     if arguments.wantsol & PRINT_PRIMALS:
@@ -58,6 +58,15 @@ def solve_stub(arguments: Arguments) -> int:
     if arguments.wantsol & PRINT_DUALS:
         _print_table("constraint", "dual value", problem.row_name, result.duals)
     return 0
+
+
+def _solution(problem: NlProblem, result: Result, arguments: Arguments) -> bytes:
+    if not (problem.file.wants_suffixes or arguments.from_modelling_system):
+        # As the ASL writes it. CasADi takes the last lines for x.
+        return format_point(problem, solve_message(result), result.duals, result.x, None)
+    # AMPL, which exports its options to the environment, computes the suffix rc itself.
+    is_ampl = os.environ.get("version", "").startswith("AMPL")  # noqa: SIM112
+    return format_solution(problem, result, with_rc=not is_ampl)
 
 
 def _answer(name: str, options: Options, arguments: Arguments) -> str:

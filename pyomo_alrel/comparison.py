@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from alrel.errors import ModelError
-from pyomo_alrel.routes import translate
-from pyomo_alrel.translation import PLAIN_WRITER
+from pyomo_alrel.translation.routes import Request, translate
+from pyomo_alrel.translation.written import PLAIN_WRITER
 
 
 def compare(
@@ -31,7 +31,7 @@ def compare(
     solvers = contenders(ipopt, also or {})
     if plot:
         plots.check_can_plot(Path(plot))
-    translation = translate(model, PLAIN_WRITER({"symbolic_solver_labels": True}), needs_files=True)
+    translation = translate(model, Request(PLAIN_WRITER({"symbolic_solver_labels": True}), needs_files=True))
     if not translation.files:
         raise ModelError("a model with grey boxes cannot be sent to another process, so it cannot be compared")
     with tempfile.TemporaryDirectory() as folder:

@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 from alrel.many import run_tasks, seeds, with_random_start
+from alrel.options.declared import Options
 from alrel.result import Result
 from alrel.solver import solve
-from pyomo_alrel.routes import translate
-from pyomo_alrel.translation import PLAIN_WRITER
+from pyomo_alrel.solution import Solution
+from pyomo_alrel.translation.routes import Request, translate
 
 
 def solve_many(
@@ -36,7 +37,8 @@ def multistart(
 def _solve_model(
     case: Any, build: Callable[[Any], Any] | None, options: Mapping[str, Any], seed: list[int] | None
 ) -> Result:
-    translation = translate(build(case) if build else case if hasattr(case, "collect_ctypes") else case(), PLAIN_WRITER)
+    model, checked = build(case) if build else case if hasattr(case, "collect_ctypes") else case(), Options(options)
+    translation = translate(model, Request(asks_for_sipopt=checked.asks_for_sipopt))
     result = solve(with_random_start(translation.problem, seed), **options)
-    values = {variable.name: x for variable, x in zip(translation.variables, result.x.tolist()) if variable is not None}
-    return replace(result, values=values)
+    values = Solution(model, translation, result, checked).values()
+    return replace(result, values={variable.name: x for variable, x in values})

@@ -1,52 +1,56 @@
-"""A Result in terms of the model's components."""
+"""A Result in terms of the model's components. Every route loads its values and suffixes through here."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator
+from copy import copy
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Suffix, TraversalStrategy, value
-from pyomo.core.expr.visitor import replace_expressions
+from pyomo.core import Suffix, TraversalStrategy, expr, value
+from pyomo.core.base.block import BlockData
+from pyomo.core.kernel import suffix as kernel_suffixes
 from pyomo.core.staleflag import StaleFlagManager
 
 from alrel._types import Vector
+from alrel.options.declared import Options
 from alrel.output.suffixes import entries, row_entries, row_suffixes, variable_suffixes
+from alrel.problem.checks import without_huge_bounds
 from alrel.result import Result
-from pyomo_alrel.translation import PYOMO_LOCK, Translation
-from pyomo_alrel.versions import SolutionLoader
+from pyomo_alrel.compat.lock import PYOMO_LOCK
+from pyomo_alrel.translation.translated import Translation
 
 Pairs = list[tuple[Any, Any]]
 
 
-class Solution(SolutionLoader):
-    def __init__(self, model: Any, translation: Translation, result: Result) -> None:
-        self.model, self.result = model, result
-        self.variables, self.constraints, self.eliminated = (
-            translation.variables,
-            translation.constraints,
-            translation.eliminated,
-        )
-        self.bounds = translation.problem.lower, translation.problem.upper
+class Solution:
+    """A snapshot: neither an edit of the Result nor a later solve changes it."""
+
+    def __init__(self, model: Any, translation: Translation, result: Result, options: Options) -> None:
+        self.model, self.options, self._problem = model, options, copy(translation.problem)
+        self.variables, self.constraints = translation.variables, translation.constraints
+        self.x, self.eliminated = result.x.copy(), translation.eliminated
+        self._of_variables = {name: values.copy() for name, values in variable_suffixes(result).items()}
+        self._of_rows = {name: values.copy() for name, values in {"dual": result.duals, **row_suffixes(result)}.items()}
 
     def values(self) -> Pairs:
-        pairs = _pairs(self.variables, self.result.x)
+        pairs = _pairs(self.variables, self.x)
         known = {id(variable): x for variable, x in pairs} if self.eliminated else {}
         for variable, expression in self.eliminated:
-            known[id(variable)] = value(replace_expressions(expression, known))
+            known[id(variable)] = value(expr.replace_expressions(expression, known))
             pairs.append((variable, known[id(variable)]))
         return pairs
 
     def variable_suffix(self, name: str) -> Pairs:
-        values = variable_suffixes(self.result).get(name)
-        if values is None:
+        if (values := self._of_variables.get(name)) is None:
             return []
-        kept = entries(name, values, *self.bounds)
+        problem = without_huge_bounds(self._problem, self.options)
+        kept = entries(name, values, problem.lower, problem.upper)
         return _pairs([self.variables[j] for j in kept.tolist()], values[kept])
 
     def row_suffix(self, name: str) -> Pairs:
         """A grey box's rows come as one dictionary for its block, as PyNumero's own solvers give them."""
-        values = self.result.duals if name == "dual" else row_suffixes(self.result).get(name)
-        if values is None:
+        if (values := self._of_rows.get(name)) is None:
             return []
         pairs, by_block, kept = [], ComponentMap(), row_entries(name, values)
         for row, entry in _pairs([self.constraints[i] for i in kept.tolist()], values[kept]):
@@ -56,46 +60,52 @@ class Solution(SolutionLoader):
                 pairs.append((row, entry))
         return [*pairs, *by_block.items()]
 
-    def get_number_of_solutions(self) -> int:
-        return 1
+    def tables(self, patterns: list[str]) -> dict[str, dict[int, tuple[Any, dict[str, Any]]]]:
+        """As Pyomo's reader of .sol files makes them: by id, each component with the suffixes that match a pattern."""
+        variables = {id(variable): (variable, {"Value": x}) for variable, x in self.values()}
+        rows: dict[int, tuple[Any, dict[str, Any]]] = {}
+        for name in self._of_variables | self._of_rows:
+            if any(re.match(pattern, name) for pattern in patterns):
+                for variable, entry in self.variable_suffix(name):
+                    variables[id(variable)][1][name] = entry
+                for row, entry in self.row_suffix(name):
+                    rows.setdefault(id(row), (row, {}))[1]["Dual" if name == "dual" else name] = entry
+        return {"variable": variables, "constraint": rows}
 
-    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _select(ComponentMap(self.values()), vars_to_load)
+    def load(self, into_sub_blocks: bool) -> None:
+        with PYOMO_LOCK, PauseGC():
+            mark_all_as_stale()
+            self.load_values()
+            self.load_suffixes(into_sub_blocks)
 
-    get_primals = get_vars  # its name before Pyomo 6.11
-
-    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
-        return _select(dict(self.row_suffix("dual")), cons_to_load)
-
-    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _select(ComponentMap(self.variable_suffix("rc")), vars_to_load)
-
-    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+    def load_values(self, chosen: Iterable[tuple[Any, float]] | None = None) -> None:
         with PYOMO_LOCK:
-            for variable, x in self.values() if vars_to_load is None else self.get_vars(vars_to_load).items():
+            for variable, x in self.values() if chosen is None else chosen:
                 variable.set_value(x, skip_validation=True)
             StaleFlagManager.mark_all_as_stale(delayed=True)
 
-    def load_import_suffixes(self) -> None:
+    def load_suffixes(self, into_sub_blocks: bool) -> None:
         """Of several with one name, the outermost gets the values."""
         filled = set()
-        order = TraversalStrategy.BreadthFirstSearch
-        for suffix in self.model.component_objects(Suffix, active=True, descent_order=order):
-            if suffix.import_enabled():
-                suffix.clear()
-                if (name := suffix.local_name) not in filled:
-                    filled.add(name)
-                    suffix.update(self.variable_suffix(name) + self.row_suffix(name))
+        for name, suffix in self.import_suffixes(into_sub_blocks):
+            suffix.clear_all_values() if isinstance(suffix, Suffix) else suffix.clear()
+            if name not in filled:
+                filled.add(name)
+                suffix.update(self.variable_suffix(name) + self.row_suffix(name))
 
-    def load_solution(self) -> None:
-        with PauseGC():
-            self.load_vars()
-            self.load_import_suffixes()
+    def import_suffixes(self, into_sub_blocks: bool) -> Iterator[tuple[str, Any]]:
+        if not isinstance(self.model, BlockData):
+            found = kernel_suffixes.import_suffix_generator(self.model, active=True, descend_into=into_sub_blocks)
+            return ((suffix.storage_key, suffix) for suffix in found)
+        order = TraversalStrategy.BreadthFirstSearch
+        found = self.model.component_objects(Suffix, active=True, descend_into=into_sub_blocks, descent_order=order)
+        return ((suffix.local_name, suffix) for suffix in found if suffix.import_enabled())
+
+
+def mark_all_as_stale() -> None:
+    with PYOMO_LOCK:
+        StaleFlagManager.mark_all_as_stale()
 
 
 def _pairs(components: Iterable[Any], values: Vector) -> Pairs:
     return [pair for pair in zip(components, values.tolist()) if pair[0] is not None]
-
-
-def _select(mapping: Any, wanted: Sequence[Any] | None) -> Any:
-    return mapping if wanted is None else type(mapping)((component, mapping[component]) for component in wanted)

@@ -10,6 +10,7 @@ PATIENCE = 2  # AMPL delivers one Ctrl-C twice. A third means that the user will
 
 class Interrupts:
     count = 0
+    is_answered = False  # the caller learns of them by a status
 
     def __call__(self, *_: Any) -> None:
         self.count += 1
@@ -19,7 +20,10 @@ class Interrupts:
 
 @contextmanager
 def deferred_interrupts() -> Iterator[Interrupts]:
-    """Nests, so a front end can extend it over writing the solution. A program's own handler stays in place."""
+    """Nests, so a front end can extend it over writing the solution. A program's own handler stays in place.
+
+    A Ctrl-C that comes too late to stop the solve is raised at the end.
+    """
     current = signal.getsignal(signal.SIGINT)
     interrupts = current if isinstance(current, Interrupts) else Interrupts()
     installed = current is signal.default_int_handler
@@ -33,3 +37,5 @@ def deferred_interrupts() -> Iterator[Interrupts]:
     finally:
         if installed:
             signal.signal(signal.SIGINT, current)
+            if interrupts.count and not interrupts.is_answered:
+                raise KeyboardInterrupt

@@ -59,6 +59,7 @@ class Ending(NamedTuple):
 
 class Progress:
     is_apart = False
+    last: Candidate | None = None  # the point that the solve returns
 
     def __init__(self, options: Options, log: Log, interrupts: Interrupts, callback: Callback | None = None) -> None:
         self.options, self.log, self.interrupts, self.callback = options, log, interrupts, callback

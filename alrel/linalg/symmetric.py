@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from importlib.util import find_spec
 from time import perf_counter
 
@@ -52,6 +53,12 @@ class SymmetricSolver:
         self._threads = thread_count() if self._ldl.factor_entries > THREADED_ENTRIES else 1
         self._wasted = 0.0
         self.times.ordering += perf_counter() - started
+
+    def twin(self) -> "SymmetricSolver":
+        """With the same ordering, and no factors yet."""
+        other = copy(self)
+        other._ldl, other._negative = Ldl(self._ldl), None
+        return other
 
     def report_to(self, meter: Meter) -> None:
         self.counts, self.times = meter.counts, meter.times

@@ -36,6 +36,12 @@ public:
         analysis_ = std::make_unique<Analysis>(static_cast<int>(matrix.row_count), matrix.rows, matrix.columns, typical);
     }
 
+    // With the other one's plan, but not its factors.
+    Ldl(const Ldl &other) : matrix_(other.matrix_), residual_(other.residual_.size()), thread_count_(other.thread_count_) {
+        if (other.numeric_) numeric_.emplace(other.numeric_->tree, thread_count_);
+        else analysis_ = std::make_unique<Analysis>(other.open_analysis());
+    }
+
     double flops() const { return tree().flops; }
     double factor_entries() const { return tree().factor_entries; }
     bool has_factors() const { return is_regular_; }
@@ -142,6 +148,7 @@ private:
 void bind_ldl(nb::module_ &module) {
     nb::class_<Ldl>(module, "Ldl")
         .def(nb::init<const Sparsity &, const Vector &>(), nb::arg(), nb::arg().none(), nb::keep_alive<1, 2>())
+        .def(nb::init<const Ldl &>(), nb::keep_alive<1, 2>())
         .def_prop_ro("overrun", &Ldl::overrun)
         .def_prop_ro("flops", &Ldl::flops)
         .def_prop_ro("factor_entries", &Ldl::factor_entries)

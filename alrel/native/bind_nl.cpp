@@ -242,6 +242,7 @@ void bind_nl(nb::module_ &module) {
         .def("explain", &NlFile::explain)
         .def_prop_ro("options", value_of(&Declarations::options))
         .def_prop_ro("vbtol", value_of(&Declarations::vbtol))
+        .def_prop_ro("wants_suffixes", value_of(&Declarations::wants_suffixes))
         .def_prop_ro("objective_count", value_of(&Declarations::objective_count))
         .def_prop_ro("maximize", value_of(&Declarations::maximize))
         .def_prop_ro("lower", array_of(&Declarations::lower))

@@ -1,12 +1,13 @@
 #include "walker.hpp"
 
+#include <limits>
 #include <map>
 #include <string_view>
 
 namespace alrel {
 namespace {
 
-constexpr int deepest = 400;  // the walk recurses, and a thread's stack may be small
+constexpr int being_walked = std::numeric_limits<int>::min();  // in the place of a named expression's item
 
 template <class T> T looked_up(const std::map<std::string_view, T> &table, nb::handle name) {
     const auto found = table.find(nb::str(name).c_str());
@@ -46,23 +47,55 @@ Walker::Meaning Walker::meaning_of(nb::handle node) {
     return meanings_[Py_TYPE(node.ptr())] = looked_up(meanings, kind_of_(node));
 }
 
-int Walker::walk(nb::handle node, int depth) {
-    if (PyFloat_CheckExact(node.ptr())) return forest.constant(PyFloat_AS_DOUBLE(node.ptr()));
-    if (depth > deepest) throw Unsupported("an expression is nested too deeply");
-    const Meaning meaning = meaning_of(node);
-    if (meaning.kind == Kind::Number) return forest.constant(number(node));
-    if (meaning.kind > Kind::Named) return branch(node, meaning, depth);
-    const auto known = leaves_.find(node.ptr());
-    if (known != leaves_.end()) return known->second;
-    const int item = leaf(node, meaning.kind, depth);
-    return leaves_[node.ptr()] = item;
+int Walker::walk(nb::handle root) {
+    open_.clear(), items_.clear();
+    for (visit(root); !open_.empty();) {
+        const Open &last = open_.back();
+        const auto walked = static_cast<Py_ssize_t>(items_.size() - last.first);
+        // The variable of a monomial whose factor is zero does not count as met.
+        const bool vanishes = last.meaning.kind == Kind::Monomial && walked == 1 && forest.is_zero(items_.back());
+        if (!vanishes && walked < PySequence_Fast_GET_SIZE(last.arguments.ptr())) {
+            visit(nb::borrow(PySequence_Fast_GET_ITEM(last.arguments.ptr(), walked)));
+            continue;
+        }
+        const int item = vanishes ? items_.back() : close(last);
+        items_.resize(last.first), items_.push_back(item);
+        open_.pop_back();
+    }
+    return items_.back();
 }
 
-int Walker::leaf(nb::handle node, Kind kind, int depth) {
-    if (kind == Kind::Named) {
-        names.append(node);
-        return forest.named(walk(nb::object(node.attr(args_)[0]), depth + 1));
-    }
+void Walker::visit(nb::handle node) {
+    if (PyFloat_CheckExact(node.ptr())) return items_.push_back(forest.constant(PyFloat_AS_DOUBLE(node.ptr())));
+    const Meaning meaning = meaning_of(node);
+    if (meaning.kind == Kind::Number) return items_.push_back(forest.constant(number(node)));
+    if (meaning.kind > Kind::Named) return open(node, meaning);
+    const auto [place, is_new] = leaves_.try_emplace(node.ptr(), being_walked);
+    if (is_new && meaning.kind == Kind::Named) return names.append(node), open(node, meaning);
+    if (is_new) place->second = leaf(node, meaning.kind);
+    if (place->second == being_walked) throw nb::value_error("a named expression contains itself");
+    items_.push_back(place->second);
+}
+
+void Walker::open(nb::handle node, Meaning meaning) {
+    nb::object arguments = nb::steal(PySequence_Fast(nb::object(node.attr(args_)).ptr(), "args must be a sequence"));
+    if (!arguments) throw nb::python_error();
+    if (meaning.kind == Kind::Function) meaning.op = function_named(node.attr(getname_)());
+    const int expected = meaning.kind == Kind::Named ? 1 : arity(meaning.op);
+    if (meaning.kind != Kind::Sum && PySequence_Fast_GET_SIZE(arguments.ptr()) != expected)
+        throw Unsupported("an operation has the wrong number of arguments");
+    open_.push_back({nb::borrow(node), std::move(arguments), meaning, items_.size()});
+}
+
+int Walker::close(const Open &done) {
+    const int *items = items_.data() + done.first;
+    if (done.meaning.kind == Kind::Sum) return forest.sum(items, items_.size() - done.first);
+    if (items_.size() == done.first) throw Unsupported("an operation has lost its arguments");
+    if (done.meaning.kind == Kind::Named) return leaves_[done.node.ptr()] = forest.named(items[0]);
+    return forest.operation(done.meaning.op, items[0], items_.back());
+}
+
+int Walker::leaf(nb::handle node, Kind kind) {
     if (kind == Kind::Datum || nb::bool_(node.attr(fixed_))) {
         if (const nb::object value = value_of_(node); !value.is_none()) {
             kept_.append(node);
@@ -73,34 +106,12 @@ int Walker::leaf(nb::handle node, Kind kind, int depth) {
     return forest.new_variable();
 }
 
-int Walker::branch(nb::handle node, Meaning meaning, int depth) {
-    const nb::object arguments = nb::steal(PySequence_Fast(nb::object(node.attr(args_)).ptr(), "args must be a sequence"));
-    if (!arguments) throw nb::python_error();
-    const auto count = [&] { return PySequence_Fast_GET_SIZE(arguments.ptr()); };
-    const auto argument = [&](Py_ssize_t k) { return walk(nb::borrow(PySequence_Fast_GET_ITEM(arguments.ptr(), k)), depth + 1); };
-    if (meaning.kind == Kind::Sum) {
-        const std::size_t first = terms_.size();
-        for (Py_ssize_t k = 0; k < count(); ++k) {
-            const int term = argument(k);
-            terms_.push_back(term);
-        }
-        const int total = forest.sum(terms_.data() + first, terms_.size() - first);
-        terms_.resize(first);
-        return total;
-    }
-    const Op op = meaning.kind == Kind::Function ? function_named(node.attr(getname_)()) : meaning.op;
-    if (count() != arity(op)) throw Unsupported("an operation has the wrong number of arguments");
-    const int a = argument(0);
-    if (meaning.kind == Kind::Monomial && forest.is_zero(a)) return a;  // its variable does not count as met
-    return forest.operation(op, a, arity(op) > 1 ? argument(1) : a);
-}
-
 void Walker::add_functions(const nb::list &added, const nb::list &subtracted) {
     for (std::size_t k = 0; k < added.size(); ++k) {
         const nb::object plus = added[k], minus = subtracted[k];
-        int sides[2] = {plus.is_none() ? forest.constant(0) : walk(plus, 0), 0};
+        int sides[2] = {plus.is_none() ? forest.constant(0) : walk(plus), 0};
         if (!minus.is_none()) {
-            const int other = walk(minus, 0);
+            const int other = walk(minus);
             sides[1] = forest.operation(Op::Negate, other, other);
             sides[0] = forest.sum(sides, 2);
         }

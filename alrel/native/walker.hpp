@@ -27,16 +27,26 @@ private:
         Op op;
     };
 
-    int walk(nb::handle node, int depth);
-    int leaf(nb::handle node, Kind kind, int depth);
-    int branch(nb::handle node, Meaning meaning, int depth);
+    // A node whose arguments are being walked. Their items lie on `items_`, from `first` on.
+    struct Open {
+        nb::object node, arguments;
+        Meaning meaning;
+        std::size_t first;
+    };
+
+    int walk(nb::handle root);  // without recursion, since a thread's stack may be small
+    void visit(nb::handle node);
+    void open(nb::handle node, Meaning meaning);
+    int close(const Open &done);
+    int leaf(nb::handle node, Kind kind);
     Meaning meaning_of(nb::handle node);
 
     nb::callable kind_of_, value_of_;
     std::unordered_map<PyTypeObject *, Meaning> meanings_;
     std::unordered_map<PyObject *, int> leaves_;
     nb::list kept_;  // a key of those maps must not be freed and used again
-    std::vector<int> terms_;
+    std::vector<Open> open_;
+    std::vector<int> items_;
     // Only an interned name is found in a class's cache of attributes.
     static nb::object interned(const char *name) { return nb::steal(PyUnicode_InternFromString(name)); }
     nb::object args_ = interned("args"), fixed_ = interned("fixed"), getname_ = interned("getname");

@@ -40,10 +40,14 @@ def read_names(path: str, count: int, objective_count: int = 0) -> list[str]:
 
 
 def function_libraries(given: Sequence[str] = ()) -> list[str]:
-    """Where the ASL looks for imported functions. Each text has one path on a line, or several in quotes."""
-    texts = [*given, *(os.environ.get(name, "") for name in ("ampl_funclibs", "AMPLFUNC"))]
-    paths = ["".join(groups).strip() for text in texts for groups in _LIBRARY.findall(text)]
-    return [*map(_library_path, filter(None, paths)), *filter(os.path.isfile, [_library_path(DEFAULT_LIBRARY)])]
+    """The given paths, and then where the ASL looks for imported functions."""
+    exported = [path for name in ("ampl_funclibs", "AMPLFUNC") for path in paths_in(os.environ.get(name, ""))]
+    return [*map(_library_path, [*given, *exported]), *filter(os.path.isfile, [_library_path(DEFAULT_LIBRARY)])]
+
+
+def paths_in(text: str) -> list[str]:
+    """The ASL takes one on a line, or several in quotes."""
+    return [path for groups in _LIBRARY.findall(text) if (path := "".join(groups).strip())]
 
 
 def _library_path(path: str) -> str:

@@ -13,6 +13,7 @@ from alrel._types import Indices, Pattern, Vector
 from alrel.lazy import cached
 from alrel.nl.problem import NlProblem
 from alrel.problem.base import Problem
+from alrel.problem.matrices import is_domain_error
 from alrel.problem.pynumero import NlpProblem
 from alrel.result import Result
 
@@ -146,13 +147,27 @@ def solved_in_place(nlp: Any, solve: Callable[[], Result]) -> Result:
         return solve()
     try:
         result = solve()
-        x, duals = result.x.copy(), -(nlp._sense if type(nlp) is NlNLP else 1.0) * factor * result.duals
-        return result
-    finally:
-        with suppress(NotImplementedError, ArithmeticError, ValueError):  # a grey box evaluates as it is set
-            nlp.set_obj_factor(factor)
-            nlp.set_primals(x)
-            nlp.set_duals(duals)
+    except BaseException as error:
+        try:
+            if not np.array_equal(nlp.get_primals().flatten(), x):
+                nlp.set_primals(x)
+            _set_weights(nlp, factor, duals)
+        except Exception as second:  # it must not hide the first
+            error.add_note(f"The NLP could not be put back as it was: {second!r}")
+        raise
+    _set_weights(nlp, factor, -(nlp._sense if type(nlp) is NlNLP else 1.0) * factor * result.duals)
+    try:
+        nlp.set_primals(result.x.copy())
+    except (ArithmeticError, ValueError) as error:  # a grey box evaluates as it is set
+        if result.success or not is_domain_error(error):
+            raise
+    return result
+
+
+def _set_weights(nlp: Any, factor: float, duals: Vector) -> None:
+    with suppress(NotImplementedError):  # an NLP without a Hessian has no use for them
+        nlp.set_obj_factor(factor)
+        nlp.set_duals(duals)
 
 
 def _into(out: Vector | None, values: Vector) -> Vector:

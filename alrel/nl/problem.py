@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from alrel._native import NlFile
-from alrel._types import Mask, Vector
+from alrel._types import Indices, Mask, Vector
 from alrel.errors import ModelError
 from alrel.lazy import cached
 from alrel.nl.files import function_libraries, read_content, read_names
@@ -17,6 +17,8 @@ from alrel.problem.base import Scales
 from alrel.problem.limits import WEIGHT, weights_from
 
 VARIABLES, ROWS, OBJECTIVES = range(3)  # the kinds of suffix
+BOUND_DUALS, SETS = ("ipopt_zL_in", "ipopt_zU_in"), ("sos", "sosno")
+Suffix = tuple[bytes, int, Indices, Vector]  # its name, its kind, and where it has which values
 
 
 class NlProblem(CompiledFunctions):
@@ -50,22 +52,24 @@ class NlProblem(CompiledFunctions):
     def declare(self, file: Any) -> None:
         """Takes all that an NlFile has besides its functions."""
         self._lifting: list[Lifting | None] = []  # found once, also for the copies with other bounds
-        self._suffixes, self._objective_count = file.suffixes, file.objective_count
+        self._objective_count, self.maximize = file.objective_count, file.maximize
         self.lower, self.upper, self.start = file.lower, file.upper, file.start
         self.row_lower, self.row_upper = file.row_lower, file.row_upper
-        self.start_duals = file.start_duals if len(file.start_duals) else None
-        given = [
-            duals for name in ("ipopt_zL_in", "ipopt_zU_in") if (duals := self.suffix(name, VARIABLES)) is not None
-        ]
-        self.start_bound_duals = np.sum(given, axis=0) if given else None
-        self.maximize = file.maximize
         self.integer_variables = file.integer_variables
-        self.has_special_ordered_sets = any(
-            name in (b"sosno", b"sos") and values.any() for name, _, _, values in self._suffixes
-        )
         self.complementary_rows, self.complementary_variables = file.complementary_rows, file.complementary_variables
         self.jacobian_pattern = self.file.jacobian_pattern()
-        if any(name.startswith(WEIGHT.encode()) for name, *_ in self._suffixes):
+        self.take_suffixes(file.suffixes, file.start_duals if len(file.start_duals) else None)
+
+    def take_suffixes(self, suffixes: list[Suffix], duals: Vector | None) -> None:
+        """In the place of any earlier ones."""
+        self._suffixes, self.start_duals = suffixes, duals
+        given = [each for name in BOUND_DUALS if (each := self.suffix(name, VARIABLES)) is not None]
+        self.start_bound_duals = np.sum(given, axis=0) if given else None
+        self.has_special_ordered_sets = any(
+            name.decode("latin-1") in SETS and values.any() for name, _, _, values in suffixes
+        )
+        self.weights = None
+        if any(name.startswith(WEIGHT.encode()) for name, *_ in suffixes):
             self.weights = weights_from(self, lambda name, of_rows: self.suffix(name, ROWS if of_rows else VARIABLES))
 
     @classmethod
@@ -83,10 +87,9 @@ class NlProblem(CompiledFunctions):
 
     def suffix(self, name: str, kind: int) -> Vector | None:
         """The values of a suffix on everything of one kind, or None if the file does not have it."""
-        size = (len(self.lower), len(self.row_lower), self._objective_count)[kind]
         for found_name, found_kind, indices, given in self._suffixes:
             if (found_name, found_kind) == (name.encode(), kind):
-                values = np.zeros(size)
+                values = np.zeros((len(self.lower), len(self.row_lower), self._objective_count)[kind])
                 values[indices] = given
                 return values
         return None

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from alrel.errors import OptionError
@@ -197,13 +197,11 @@ class Options:
 
     def __init__(self, given: Mapping[str, Any] = {}) -> None:  # noqa: B006
         """`given` may hold text, as from a command line. Options of Ipopt's that have no meaning here are ignored."""
-        values, self.ignored = _read(given)
+        values, self.ignored = _read(given.items())
         if values.get("option_file_name"):
-            firsts: dict[str, str] = {}  # in Ipopt's file, the first value of a name holds
-            for name, value in read_option_file(values["option_file_name"]):
-                firsts.setdefault(canonical_name(name), value)
-            from_file, ignored = _read(firsts)
-            values, self.ignored = values | from_file, self.ignored + ignored
+            pairs = read_option_file(values["option_file_name"])
+            from_file, ignored = _read(reversed(pairs))  # in Ipopt's file, the first value of a name holds
+            values, self.ignored = values | from_file, self.ignored + ignored[::-1]
         self.given = frozenset(values)
         vars(self).update(_DEFAULTS | _PRESETS[values.get("preset", "default")] | values)
         self._choose_the_rest()
@@ -284,9 +282,9 @@ def is_known(written: str) -> bool:
     return name in DECLARED or name in IPOPT_OPTIONS or name.startswith(LINEAR_SOLVER_PREFIXES)
 
 
-def _read(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def _read(pairs: Iterable[tuple[str, Any]]) -> tuple[dict[str, Any], list[str]]:
     values, ignored = {}, []
-    for written, value in given.items():
+    for written, value in pairs:
         name = canonical_name(written)
         if name in DECLARED:
             if value is not None:

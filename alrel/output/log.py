@@ -2,21 +2,24 @@
 
 Such tools expect one line for each iteration, the last of them two lines above the count, and take any other line
 within the table for an iteration unless it starts with "iter".
+Pyomo's parser takes every line for one that starts with a digit.
 """
 
 import math
+import re
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import TextIO
 
 import numpy as np
 
 from alrel._version import __version__
+from alrel.errors import is_closed_pipe
 from alrel.problem.base import Problem
 from alrel.result import Iteration, Residuals, Result, Status
 
 WARNINGS, SUMMARY, ITERATIONS = 1, 3, 5
 HEADING = "iter     objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls lg(c)"
+_LIKE_AN_ITERATION = re.compile(r"^([ \t]*?) {0,2}(?=\d)", re.MULTILINE)
 EXITS = {
     Status.OPTIMAL: "Optimal Solution Found",
     Status.ACCEPTABLE: "Solved To Acceptable Level",
@@ -39,20 +42,24 @@ def headline(result: Result) -> str:
 class Log:
     def __init__(self, outputs: Iterable[tuple[TextIO, int]]) -> None:
         """Each stream comes with its print level."""
-        self.outputs = [(stream, level) for stream, level in outputs if level > 0]
+        self.outputs = list(outputs)
         self.level = max((level for _, level in self.outputs), default=0)
         self.lines = 0
         self._notes: list[str] = []  # held back until a line of the table can follow them
 
     def write(self, level: int, text: str) -> None:
+        """Any text but the table's. Level 0 is for what the user has asked for by name."""
+        if level <= self.level:
+            self._write(level, _LIKE_AN_ITERATION.sub(r"\1- ", text))
+
+    def _write(self, level: int, text: str) -> None:
         for stream, wanted in self.outputs:
             if wanted >= level:
-                with suppress(BrokenPipeError):  # that nobody reads the log is no reason to lose the solution
-                    try:
-                        stream.write(text + "\n")
-                    except UnicodeEncodeError:  # a name that the console's code page lacks
-                        stream.write(text.encode("ascii", "backslashreplace").decode() + "\n")
-                    stream.flush()
+                try:
+                    _print(stream, text)
+                except OSError as error:  # that nobody reads the log is no reason to lose the solution
+                    if not is_closed_pipe(error):
+                        raise
 
     def note(self, text: str) -> None:
         self._notes.append(f"iteration {max(0, self.lines - 1)}: {text}")
@@ -95,7 +102,7 @@ class Log:
             f"{line.trials:3} {_exponent(line.penalty)}{' u' * line.multipliers_updated}"
         )
         self._write_notes()
-        self.write(ITERATIONS, text if line.number % 20 else f"{HEADING}\n{text}")
+        self._write(ITERATIONS, text if line.number % 20 else f"{HEADING}\n{text}")
 
     def summary(self, result: Result, scaled: tuple[float, Residuals] | None) -> None:
         """`scaled` has the objective and the residuals in the last attempt's scales, if there was one."""
@@ -129,6 +136,14 @@ class Log:
             "\n".join([*self._notes, f"EXIT: {EXITS[result.status]}.", result.message]).rstrip(),
         ]
         self.write(SUMMARY, "\n\n".join(parts))
+
+
+def _print(stream: TextIO, text: str) -> None:
+    try:
+        stream.write(text + "\n")
+    except UnicodeEncodeError:  # a name that the console's code page lacks
+        stream.write(text.encode("ascii", "backslashreplace").decode() + "\n")
+    stream.flush()
 
 
 def _exponent(value: float) -> str:

@@ -18,6 +18,7 @@ def solve_message(result: Result) -> str:
 
 
 def format_solution(problem: NlProblem, result: Result, with_rc: bool = True) -> bytes:
+    """`problem` has the bounds that the solve kept."""
     parts = [format_point(problem, solve_message(result), result.duals, result.x, result.status.value)]
     for name, values in variable_suffixes(result).items():
         if with_rc or name != "rc":
@@ -30,7 +31,8 @@ def format_refusal(problem: NlProblem, message: str) -> bytes:
     return format_point(problem, message, np.empty(0), np.empty(0), REFUSED)
 
 
-def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, code: int) -> bytes:
+def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, code: int | None) -> bytes:
+    """Without a code, the values end the file."""
     options, vbtol = problem.file.options, problem.file.vbtol
     options += [0] * (3 - len(options))  # readers insist on three
     sizes = [len(problem.row_lower), len(duals), len(problem.lower), len(x)]
@@ -38,7 +40,7 @@ def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, cod
     # An empty line ends the message, and so does the word Options.
     lines = [line for line in message.splitlines() if line.strip() not in ("", "Options")]
     text = "\n".join([*lines, "", "Options", *map(repr, numbers), ""])
-    ending = b"objno %d %d\n" % (problem.objective_index, code)
+    ending = b"" if code is None else b"objno %d %d\n" % (problem.objective_index, code)
     return text.encode(errors="replace") + format_lines(np.nan_to_num(np.r_[duals, x]), None) + ending
 
 

@@ -1,7 +1,7 @@
 """The protocol between a model and the engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ class Problem(ABC):
     variable_names: Sequence[str] = ()
     row_names: Sequence[str] = ()
     stated_bounds: Sequence[tuple[float | None, float | None]] = ()  # of the rows, before a writer moved constants
+    stated_terms: Callable[[Vector, Indices], Vector] | None = None  # as row_terms, before a writer summed constants
     weights: Vector | None = None  # the user's reluctance to move each limit, as limits.py has them; zero if not given
 
     @abstractmethod
@@ -72,6 +73,13 @@ class Problem(ABC):
     def difference_steps(self) -> Vector | None:
         """Those of the last gradient, or None if that is exact."""
         return None
+
+    def row_terms(self, x: Vector, chosen: Indices) -> Vector:
+        """For some rows, the sum of the magnitudes of their terms."""
+        rows, columns = self.jacobian_pattern
+        terms = np.nan_to_num(abs(self.derivatives(x)[1] * x[columns]), posinf=0.0)
+        own = np.bincount(rows, terms, len(self.row_lower))[chosen]
+        return np.fmax(own, self.stated_terms(x, chosen)) if self.stated_terms else own
 
     def user_scales(self) -> Scales:
         return Scales(1.0, np.ones(len(self.row_lower)))

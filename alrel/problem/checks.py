@@ -1,16 +1,20 @@
 """Refuses a model that is not a continuous program with numbers for its data, and drops bounds that mean nothing."""
 
 from copy import copy
+from typing import TypeVar
 
 import numpy as np
 
 from alrel._types import Indices, Vector
 from alrel.errors import ModelError
+from alrel.options.declared import Options
 from alrel.problem.base import Problem
 from alrel.problem.bounds import clip
 from alrel.problem.limits import BAD_WEIGHT, limit_name
 from alrel.problem.scaled import ROUNDING
 from alrel.text import first_few
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
 
 def check_model(problem: Problem, relax_integrality: bool) -> None:
@@ -44,9 +48,9 @@ def _discrete_parts(problem: Problem) -> str:
     return "special ordered sets" if problem.has_special_ordered_sets else ""
 
 
-def without_huge_bounds(problem: Problem, lowest: float, highest: float) -> Problem:
-    """The problem, or a copy of it in which the bounds beyond these are infinite. Equalities stay."""
-    changes = {}
+def without_huge_bounds(problem: AnyProblem, options: Options) -> AnyProblem:
+    """The problem, or a copy of it in which the bounds beyond the options' limits are infinite. Equalities stay."""
+    changes, lowest, highest = {}, options.nlp_lower_bound_inf, options.nlp_upper_bound_inf
     for prefix in ("", "row_"):
         lower, upper = getattr(problem, prefix + "lower"), getattr(problem, prefix + "upper")
         for side, values, is_huge, infinity in (
@@ -61,28 +65,25 @@ def without_huge_bounds(problem: Problem, lowest: float, highest: float) -> Prob
     return _changed(problem, changes) if changes else problem
 
 
-def without_settled_rows(problem: Problem, tol: float) -> tuple[Problem, float]:
-    """Frees the rows that hold without any free variable, and tells the largest error among them.
-
-    Their terms may have been summed before alrel saw them, so they are judged in the user's units.
-    """
+def without_settled_rows(problem: Problem, options: Options) -> tuple[Problem, float]:
+    """Frees the rows that hold without any free variable, and tells the largest error beyond their terms' share."""
     rows, columns = problem.jacobian_pattern
     is_constant = np.bincount(rows, (problem.lower < problem.upper)[columns], len(problem.row_lower)) == 0
     if not np.count_nonzero(is_constant):
         return problem, 0.0
     x = np.nan_to_num(clip(problem.start, problem.lower, problem.upper))
     values = problem.values(x)[1]
-    violations = abs(values - clip(values, problem.row_lower, problem.row_upper))
-    if (violations[is_constant] > 0).any():
-        terms = np.nan_to_num(abs(problem.derivatives(x)[1] * x[columns]), posinf=0.0)
-        violations -= ROUNDING * np.bincount(rows, terms, len(values))
-    errors = violations / np.maximum(1.0, abs(values))
-    is_settled = is_constant & (errors <= tol)
+    errors = abs(values - clip(values, problem.row_lower, problem.row_upper))
+    if len(doubted := (is_constant & (errors > options.tol) & np.isfinite(errors)).nonzero()[0]):
+        terms = np.nan_to_num(problem.row_terms(x, doubted), posinf=0.0)
+        allowed = np.maximum(ROUNDING * terms, np.minimum(options.tol * terms, options.constr_viol_tol))
+        errors[doubted[errors[doubted] <= allowed]] = 0.0
+    is_settled = is_constant & (errors <= options.loosest_tol)
     lower, upper = np.where(is_settled, -np.inf, problem.row_lower), np.where(is_settled, np.inf, problem.row_upper)
     return _changed(problem, {"row_lower": lower, "row_upper": upper}), float(errors[is_settled].max(initial=0.0))
 
 
-def _changed(problem: Problem, bounds: dict[str, Vector]) -> Problem:
+def _changed(problem: AnyProblem, bounds: dict[str, Vector]) -> AnyProblem:
     changed = copy(problem)
     vars(changed).update(bounds)
     return changed

@@ -12,6 +12,7 @@ from alrel.result import Result
 class Extended(Problem):
     def __init__(self, original: Problem, more_variables: int, more_rows: int) -> None:
         self.original, self.maximize, self.stated_bounds = original, original.maximize, original.stated_bounds
+        self.stated_terms = original.stated_terms
         self.n, self.m = len(original.lower), len(original.row_lower)
         self.more_variables, self.more_rows = more_variables, more_rows
         self.weights = None if original.weights is None else self.widened(original.weights, 0.0)

@@ -52,6 +52,16 @@ def negligible(tangent: Tangent, holds: Mask) -> Vector:
     return NEGLIGIBLE * np.where(holds, tangent.dual_sizes, 1 / tangent.frame.scales + abs(tangent.values))
 
 
+def crossing_shares(tangent: Tangent, holds: Mask, after: Vector, lenience: Vector | float) -> Vector:
+    """The share of a step at which each margin vanishes. Infinite unless it is clearly negative `after` the step."""
+    least = negligible(tangent, holds)
+    is_crossed, shares = after < -least - np.where(holds, 0.0, lenience), np.full_like(after, np.inf)
+    if is_crossed.any():
+        before = np.maximum(margins(tangent, holds, tangent.frame.limits), least)[is_crossed]
+        shares[is_crossed] = before / (before - after[is_crossed])
+    return shares
+
+
 def newton_step(system: ActiveSystem, holds: Mask, limits: Vector) -> Step:
     tangent, frame = system.tangent, system.frame
     wanted = np.where(system.is_active, np.where(holds[1], limits[1], limits[0]) - tangent.values, -tangent.duals)
@@ -69,17 +79,14 @@ def settle(
     for _ in range(MOST_ROUNDS):
         step = newton_step(system, holds, limits)
         after = margins(tangent, holds, limits, step)
-        is_wrong = may_change & (after < -negligible(tangent, holds) - np.where(holds, 0.0, lenience))
+        shares = np.where(may_change, crossing_shares(tangent, holds, after, lenience), np.inf)
         first = first or Settled(system, holds, step, after, False)
-        if not is_wrong.any():
+        if np.isinf(shares).all():
             return (
                 Settled(system, holds, step, after, True)
                 if step.is_consistent
                 else first._replace(is_decided=first.system is system)
             )
-        before = np.maximum(margins(tangent, holds, frame.limits), negligible(tangent, holds))
-        shares = np.full_like(after, np.inf)
-        shares[is_wrong] = before[is_wrong] / (before[is_wrong] - after[is_wrong])
         holds = holds ^ (shares <= TOGETHER * shares.min())
         solver = solver or frame.solver()
         system = ActiveSystem(tangent, either(holds), solver, system.shift)

@@ -67,9 +67,9 @@ class ReducedCurvature:
 
     def _moved_by(self, forces: Vector, is_masked: bool) -> Vector:
         """Forces and moves are in the equilibrated scales."""
-        stacked = np.zeros(self.local.limits.shape[1])
+        stacked = np.zeros(self.local.frame.limits.shape[1])
         stacked[self.places] = forces / self.scales
-        response = self.local.derivative(np.zeros_like(self.local.limits), stacked, is_masked)
+        response = self.local.derivative(np.zeros_like(self.local.frame.limits), stacked, is_masked)
         self.notes += [note for note in map(sentence, response.notes) if note not in self.notes]
         return response.values[self.places] / self.scales
 

@@ -9,13 +9,13 @@ from alrel._types import Indices, Mask, Vector
 from alrel.attempts.progress import Ending
 from alrel.errors import ModelError
 from alrel.lazy import cached
-from alrel.sensitivity.activity import SIDES, SIGNS, Settled, either, margins, negligible, settle
+from alrel.sensitivity.activity import SIDES, SIGNS, Settled, crossing_shares, either, negligible, settle
 from alrel.sensitivity.polish import polished
 from alrel.sensitivity.system import VISIBLE, ActiveSystem, Step
 from alrel.sensitivity.tangent import Curvature, Frame, Tangent
+from alrel.text import first_named
 
 SAME, NOISE = 1e-5, 1e-8  # two derivatives agree to the first, or beside the largest one to the second
-MOST_NAMED = 8
 
 
 class Crossing(NamedTuple):
@@ -41,10 +41,10 @@ class LocalSolution:
 
     def __init__(self, ending: Ending, curvature: Curvature | None = None) -> None:
         self.frame = frame = Frame(ending, curvature)
-        self.limits = frame.limits
         scaled, _, multipliers = ending.candidate
         start = Tangent(frame, ending.candidate.x, frame.sense * scaled.original_duals(multipliers))
-        self.system, self.holds, self.is_weak, self.is_decided, _ = polished(start)
+        settled, self.is_weak, _ = polished(start)
+        self.system, self.holds, self.is_decided = settled.system, settled.holds, settled.is_decided
         self.tangent = self.system.tangent
         if (is_kinked := self.tangent.is_kinked & ~self.system.is_active).any():
             raise ModelError(f"at the solution, the model has no second derivative by {self.names(is_kinked)}")
@@ -130,7 +130,7 @@ class LocalSolution:
             return f"the limits of {self.names(null.duals != 0)} depend on each other, and would no longer agree"
         if len(rows := self._settled_rows):  # no free variable can make up for a change of these
             size = self.tangent.terms(step.values[: frame.n], step.duals[frame.n :])[0][rows - frame.n]
-            gaps = SIGNS * (self.tangent.values[rows] - self.limits[:, rows])
+            gaps = SIGNS * (self.tangent.values[rows] - self.frame.limits[:, rows])
             changes = SIGNS * (step.values[rows] - move[:, rows])
             is_broken = gaps + changes < -VISIBLE * size if is_one_sided else abs(changes) > VISIBLE * size
             is_tight = gaps <= negligible(self.tangent, np.zeros_like(self.holds))[:, rows]
@@ -140,18 +140,14 @@ class LocalSolution:
 
     @cached
     def _settled_rows(self) -> Indices:
-        return np.flatnonzero(self.frame.is_row & ~self.frame.is_unknown & np.isfinite(self.limits).any(axis=0))
+        return np.flatnonzero(self.frame.is_row & ~self.frame.is_unknown & np.isfinite(self.frame.limits).any(axis=0))
 
     def _bends_apart(self, system: ActiveSystem, step: Step) -> bool:
         """Rows whose gradients are dependent may still part in the second order."""
         frame, n, null = self.frame, self.frame.n, system.undetermined
         if frame.curvature or null.values.any() or not null.duals[n:].any():
             return False
-        x, dx, weights = self.tangent.values[:n], step.values[:n], null.duals[n:]
-        unequal = abs(weights) * np.random.default_rng(0).uniform(1, 2, frame.m)
-        bend, terms = (
-            np.nan_to_num(frame.problem.hessian(x, 0.0, each), posinf=0, neginf=0) for each in (weights, unequal)
-        )
+        dx, (bend, terms) = step.values[:n], system.dependent_curvature
         sizes = abs(dx) + VISIBLE * largest((dx * frame.scales[:n])[frame.is_unknown[:n]]) / frame.scales[:n]
         size = sizes @ frame.hessian.symmetric_times(abs(terms), sizes)
         return bool(abs(dx @ frame.hessian.symmetric_times(bend, dx)) > SAME * size)
@@ -177,14 +173,14 @@ class LocalSolution:
         return is_blanked
 
     def _nothing(self, note: str) -> Response:
-        values, duals = np.full_like(self.limits, np.nan)
+        values, duals = np.full_like(self.frame.limits, np.nan)
         return Response(values, duals, np.nan, [note])
 
     def estimate(self, move: Vector, bound_tolerance: float | None = None) -> tuple[Response, list[Crossing]]:
         """The solution after a move, to first order. With a tolerance, limits that it would pass take hold instead."""
         if note := self._kink(move):
             return self._nothing(note), []
-        tangent, limits = self.tangent, self.limits + np.nan_to_num(move)
+        tangent, limits = self.tangent, self.frame.limits + np.nan_to_num(move)
         may_change = self.is_weak | (self.holds & self.is_dependent) | (bound_tolerance is not None)
         found = settle(self.system, self.holds, limits, may_change, bound_tolerance or 0.0)
         step = found.step
@@ -196,16 +192,13 @@ class LocalSolution:
         return Response(tangent.values + step.values, duals, objective, _told(crossings)), crossings
 
     def _crossings(self, found: Settled, lenience: float) -> list[Crossing]:
-        tolerances = negligible(self.tangent, found.holds) + np.where(found.holds, 0.0, lenience)
-        sides, places = (found.margins < -tolerances).nonzero()
-        before = np.maximum(margins(self.tangent, found.holds, self.limits)[sides, places], 0.0)
-        shares = before / (before - found.margins[sides, places])
-        return [
-            Crossing(
-                self.frame.name(places[k]), SIDES[sides[k]], bool(found.holds[sides[k], places[k]]), float(shares[k])
-            )
-            for k in np.argsort(shares, kind="stable")
+        shares = crossing_shares(self.tangent, found.holds, found.margins, lenience)
+        sides, places = np.isfinite(shares).nonzero()
+        crossings = [
+            Crossing(self.frame.name(place), SIDES[side], bool(found.holds[side, place]), float(shares[side, place]))
+            for side, place in zip(sides.tolist(), places.tolist())
         ]
+        return sorted(crossings, key=lambda crossing: crossing.share)
 
     @property
     def weak_names(self) -> str:
@@ -213,8 +206,7 @@ class LocalSolution:
 
     def names(self, chosen: Mask | Indices) -> str:
         places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        more = f" and {len(places) - MOST_NAMED} more" * (len(places) > MOST_NAMED)
-        return ", ".join(map(self.frame.name, places[:MOST_NAMED].tolist())) + more
+        return first_named(places, self.frame.name)
 
 
 def _told(crossings: list[Crossing]) -> list[str]:

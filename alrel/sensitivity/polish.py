@@ -6,7 +6,7 @@ import numpy as np
 
 from alrel._types import Mask
 from alrel.problem.bounds import clip
-from alrel.sensitivity.activity import either, margins, negligible, settle, suggested
+from alrel.sensitivity.activity import Settled, either, margins, negligible, settle, suggested
 from alrel.sensitivity.system import ActiveSystem
 from alrel.sensitivity.tangent import Tangent
 
@@ -17,34 +17,33 @@ MOST_STEPS = 8
 
 
 class Polished(NamedTuple):
-    system: ActiveSystem  # its tangent is that after the step
-    holds: Mask
+    settled: Settled  # its system's tangent is that after the step
     is_weak: Mask
-    is_decided: bool
     was_regular: bool  # before the step
 
 
 def polished(start: Tangent) -> Polished:
     found = first = _step(start, suggested(start), SHIFTS[0])
-    if first.system.is_regular or not first.is_decided:
+    if first.settled.system.is_regular or not first.settled.is_decided:
         return first
     # The step has changed the matrix much. In a narrow valley that soon ends; at a degenerate minimum it never does.
     for _ in range(MOST_STEPS):
-        if not (found.was_regular and found.is_decided):
+        last = found.settled
+        if not (found.was_regular and last.is_decided):
             break
-        last, found = found, _step(found.system.tangent, found.holds, SHIFTS[0])
-        if last.system.is_regular and found.system.is_regular and found.is_decided:  # once may be chance
-            return found
+        found = _step(last.system.tangent, last.holds, SHIFTS[0])
+        if last.system.is_regular and found.settled.system.is_regular and found.settled.is_decided:
+            return found  # once may be chance
     for shift in SHIFTS[1:]:
-        if first.system.growth > UNSTABLE:
-            first = _step(start, first.holds, shift)
+        if first.settled.system.growth > UNSTABLE:
+            first = _step(start, first.settled.holds, shift)
     return first
 
 
 def _step(start: Tangent, holds: Mask, shift: float) -> Polished:
     frame, n = start.frame, start.frame.n
     system = ActiveSystem(start, either(holds), frame.solver(), shift)
-    system, holds, step, after, is_decided = settle(system, holds, frame.limits, np.ones_like(holds))
+    system, holds, step, after, is_decided = settled = settle(system, holds, frame.limits, np.ones_like(holds))
     is_weak = np.isfinite(after) & (after <= negligible(start, holds) + VANISHED * margins(start, holds, frame.limits))
     was_regular = system.is_regular
     if step.is_consistent and is_decided:
@@ -52,4 +51,4 @@ def _step(start: Tangent, holds: Mask, shift: float) -> Polished:
         end = Tangent(frame, x, (start.duals + step.duals)[n:])
         if np.isfinite(end.objective + end.values.sum()) and not (end.is_kinked & ~system.is_active).any():
             system.aim_at(end)
-    return Polished(system, holds, is_weak, is_decided, was_regular)
+    return Polished(settled, is_weak, was_regular)

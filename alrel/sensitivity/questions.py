@@ -165,9 +165,9 @@ class Sensitivities:
         return variables, ReducedCurvature(local, places)
 
     def _stacked(self, move: Vector | float) -> Vector:
-        if np.shape(move) == self._local.limits.shape:
+        if np.shape(move) == self._local.frame.limits.shape:
             return np.asarray(move)
-        stacked = np.zeros_like(self._local.limits)
+        stacked = np.zeros_like(self._local.frame.limits)
         stacked[:, self._local.frame.own] = move
         return stacked
 

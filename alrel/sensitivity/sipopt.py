@@ -23,6 +23,7 @@ class Request:
         if not isinstance(problem, NlProblem):
             raise ModelError("run_sens and compute_red_hessian read suffixes, which this model cannot have")
         self.problem, self.options = problem, options
+        self.notes: list[str] = []
         self.is_marked = self._suffix("sens_init_constr", ROWS) != 0
         self.steps = [self._step(k + 1) for k in range(options.n_sens_steps * options.run_sens)]
         self.independent = self._numbered("red_hessian", "compute_red_hessian") if options.compute_red_hessian else None
@@ -44,7 +45,11 @@ class Request:
         problem, (rows, columns) = self.problem, self.problem.jacobian_pattern
         parameters = self._numbered(f"sens_state_{number}", "run_sens")
         is_tied = np.isin(parameters, columns[self.is_marked[rows]]) | (problem.lower == problem.upper)[parameters]
-        values = self._suffix(f"sens_state_value_{number}")[parameters]
+        if problem.suffix(name := f"sens_state_value_{number}", VARIABLES) is None:
+            self.notes.append(
+                f"The model exports no suffix {name}, so sens_sol_state_{number} is the estimate at zero."
+            )
+        values = self._suffix(name)[parameters]
         for is_bad, what in ((~is_tied, "no row with sens_init_constr"), (~np.isfinite(values), "no finite value")):
             if is_bad.any():
                 raise ModelError(f"{problem.variable_name(parameters[is_bad][0])} has sens_state_{number}, but {what}")
@@ -52,7 +57,7 @@ class Request:
 
     def answer(self, result: Result, ending: Ending | None, log: Log) -> Result:
         """The solution is never lost: what cannot be computed is told in the message."""
-        estimates, notes = [], []
+        estimates, notes = [], self.notes.copy()
         try:
             if ending is None:
                 raise ModelError("the model has complementarity" if result.success else "the solve did not succeed")
@@ -73,7 +78,7 @@ class Request:
         self, local: LocalSolution, parameters: Indices, values: Vector
     ) -> tuple[dict[str, Vector], list[str]]:
         frame, tangent, n, m = local.frame, local.tangent, len(self.problem.lower), len(self.is_marked)
-        dx, move = np.zeros(frame.n), np.zeros_like(local.limits)
+        dx, move = np.zeros(frame.n), np.zeros_like(frame.limits)
         dx[parameters] = values - tangent.values[parameters]
         move[:, : frame.n] = dx * frame.is_pinned[: frame.n]
         move[:, frame.own[n:]] = frame.jacobian.times(tangent.jacobian, dx)[:m] * self.is_marked
@@ -83,7 +88,7 @@ class Request:
             notes.append(f"it is one of many, since the optimum does not determine {local.names(local.is_flat)}")
         # sIPOPT gives Ipopt's own multipliers, whose signs differ from AMPL's for rows and for upper bounds.
         is_upper = np.where(
-            frame.is_pinned[:n], duals[:n] < 0, 2 * response.values[:n] > local.limits[:, :n].sum(axis=0)
+            frame.is_pinned[:n], duals[:n] < 0, 2 * response.values[:n] > frame.limits[:, :n].sum(axis=0)
         )
         lower, upper = np.where(is_upper, 0.0, 1.0) * duals[:n], np.where(is_upper, -1.0, 0.0) * duals[:n]
         return {"x": response.values[:n], "multipliers": -duals[n:], "z_L": lower, "z_U": upper}, notes

@@ -68,7 +68,8 @@ class ActiveSystem:
         """Takes K from another point, and keeps the factors."""
         self.tangent, self._values = tangent, self._entry_scales * self._entries(tangent)
         self._null, self._refinements, self.growth = self._survivor(self._random(0))
-        vars(self).pop("undetermined", None)
+        for name in ("undetermined", "dependent_curvature"):
+            vars(self).pop(name, None)
 
     def _random(self, seed: int) -> Vector:
         draws = np.random.default_rng(seed).uniform(-1, 1, len(self._scales))
@@ -149,6 +150,14 @@ class ActiveSystem:
     @cached
     def undetermined(self) -> Step:
         return self.null_step()
+
+    @cached
+    def dependent_curvature(self) -> list[Vector]:
+        """The Hessian of a combination of rows whose gradient vanishes, and of one in which nothing cancels."""
+        frame, n = self.frame, self.frame.n
+        x, weights = self.tangent.values[:n], self.undetermined.duals[n:]
+        unequal = abs(weights) * np.random.default_rng(0).uniform(1, 2, frame.m)
+        return [np.nan_to_num(frame.problem.hessian(x, 0.0, each), posinf=0, neginf=0) for each in (weights, unequal)]
 
     @property
     def scales(self) -> Vector:

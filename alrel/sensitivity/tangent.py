@@ -18,6 +18,7 @@ from alrel.linalg.kkt import newton_solver
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.problem.base import Problem
 from alrel.problem.layout import Layout
+from alrel.problem.limits import limit_name, limits_of
 from alrel.problem.scaled import Meter
 from alrel.result import Counts, Times
 
@@ -32,8 +33,8 @@ class Curvature(NamedTuple):
 
 
 def stacked_limits(problem: Problem) -> Vector:
-    """The lower ones and the upper ones, in two rows."""
-    return np.array([np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]])
+    """As `limits_of`, but with the variables first."""
+    return np.roll(limits_of(problem), len(problem.lower), axis=1)
 
 
 class Frame:
@@ -61,23 +62,26 @@ class Frame:
             raise ModelError("sensitivities need the model's second derivatives, and it has none")
         self.hessian_pattern = pattern
         self.jacobian, self.hessian = Sparsity(m, n, *problem.jacobian_pattern), Sparsity(n, n, *pattern)
+        self._first_solver: SymmetricSolver | None = None
         self.layout: Layout = copy(layout) if curvature else layout
         if curvature:
             self.layout.hessian, self.layout.solvers = layout.restricted_hessian(pattern), {}
 
     def solver(self) -> SymmetricSolver:
-        """The first one is the solve's, with its ordering."""
+        """Each has factors of its own. The first one is the solve's, and the others have its ordering."""
+        if self._first_solver:
+            return self._first_solver.twin()
         assert self.layout.hessian is not None
-        solver = newton_solver(self.layout, self.layout.hessian[0], self.meter)
+        self._first_solver = newton_solver(self.layout, self.layout.hessian[0], self.meter)
         self.layout.solvers.clear()
-        return solver
+        return self._first_solver
 
     def size_of(self, values: Vector, duals: Vector) -> float:
         """The largest entry, in the solve's scales."""
         return largest(np.maximum(abs(values) * self.scales, abs(duals) * self.weight / self.scales)[self.unknowns])
 
     def name(self, index: int) -> str:
-        return self.problem.variable_name(index) if index < self.n else self.problem.row_name(index - self.n)
+        return limit_name(self.problem, (index + self.m) % (self.n + self.m))
 
 
 class Tangent:
@@ -86,9 +90,7 @@ class Tangent:
         self.objective, rows = problem.values(x)
         gradient, jacobian = problem.derivatives(x)
         hessian = frame.curvature.entries if frame.curvature else problem.hessian(x, frame.sense, -row_duals)
-        self.is_kinked = np.r_[
-            ~np.isfinite(gradient), np.zeros(frame.m, bool)
-        ]  # variables by which some derivative does not exist
+        self.is_kinked = np.r_[~np.isfinite(gradient), np.zeros(frame.m, bool)]  # where a derivative does not exist
         if not np.isfinite(jacobian.sum() + hessian.sum()):
             self._blame(jacobian, hessian, (x <= problem.lower) | (x >= problem.upper))
         self.gradient, self.jacobian, self.hessian = map(_finite, (frame.sense * gradient, jacobian, hessian))

@@ -9,10 +9,10 @@ from scipy.sparse.linalg import splu
 
 from alrel._types import Indices, Vector
 from alrel.problem.scaled import Point, ScaledProblem
+from alrel.text import first_named
 
 SINGULAR = 1e-7  # a singular value of the equilibrated Jacobian
 VISIBLE = 1e-3  # of a null vector's largest entry
-MOST_NAMED = 8
 
 
 class Part(NamedTuple):
@@ -37,14 +37,10 @@ def describe_singularity(problem: ScaledProblem, point: Point) -> str:
         (over, under), kind = parts, "at this point"
 
     def rows(part: Part) -> str:
-        return _names(
-            [problem.original.row_name(i) for i in problem.layout.rows[equations[part.rows[:MOST_NAMED]]]],
-            len(part.rows),
-        )
+        return first_named(problem.layout.rows[equations[part.rows]], problem.original.row_name) or "(none)"
 
     def variables(part: Part) -> str:
-        kept = problem.layout.variables[part.variables[:MOST_NAMED]]
-        return _names([problem.original.variable_name(j) for j in kept], len(part.variables))
+        return first_named(problem.layout.variables[part.variables], problem.original.variable_name) or "(none)"
 
     return (
         f"The equations are singular {kind}.\n"
@@ -93,7 +89,3 @@ def _dependent_parts(matrix: sparse.csr_matrix) -> tuple[Part, Part] | None:
 def _support(vector: Vector) -> Indices:
     order = np.argsort(-np.round(abs(vector), 6), kind="stable")
     return order[abs(vector[order]) > VISIBLE]
-
-
-def _names(names: list[str], count: int) -> str:
-    return (", ".join(names) or "(none)") + (f" and {count - len(names)} more" if count > len(names) else "")

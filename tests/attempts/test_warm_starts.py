@@ -11,7 +11,7 @@ from alrel.inner.newton import active_set
 from models.control import oscillator
 from models.hock_schittkowski import hs071
 from models.large import meshed_grid
-from pyomo_alrel import persistent
+from pyomo_alrel.translation import kept
 from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
 
 
@@ -61,8 +61,8 @@ def test_any_edits_agree_with_a_fresh_solve(seed):
 
 
 def test_a_control_loop_writes_the_model_once_and_takes_few_steps(monkeypatch):
-    writes, compile_model = [], persistent.CompiledModel
-    monkeypatch.setattr(persistent, "CompiledModel", lambda *given: writes.append(1) or compile_model(*given))
+    writes, compile_model = [], kept.CompiledModel
+    monkeypatch.setattr(kept, "CompiledModel", lambda *given: writes.append(1) or compile_model(*given))
     model, solver = oscillator(), pyo.SolverFactory("alrel_persistent")
     solver.solve(model)
     for step in range(20):

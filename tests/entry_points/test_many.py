@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -8,7 +9,7 @@ from pytest import approx
 import alrel
 import pyomo_alrel
 from alrel import Status
-from tests.support import model_of, var, write
+from tests.support import model_of, run_python, var, write
 
 
 def parabola(center):
@@ -68,3 +69,41 @@ def test_multistart_depends_only_on_its_seed():
     first = ends(alrel.multistart(write(model), 8, seed=1, workers=1))
     assert first[1] == {-1, 1} and first == ends(pyomo_alrel.multistart(model, 8, seed=1, workers=2))
     assert first != ends(pyomo_alrel.multistart(two_valleys, 8, seed=2)) and model.x.value == 1
+
+
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+def test_workers_have_the_stand_ins_of_their_parent(method):
+    printed = run_python(f"""
+import multiprocessing, pyomo.environ as pyo, pyomo_alrel
+def build(center):
+    m = pyo.ConcreteModel(); m.x = pyo.Var(); m.o = pyo.Objective(expr=(m.x - center) ** 2)
+    m.x.setub(center - ("alrel" in type(pyo.SolverFactory("ipopt")).__module__))
+    return m
+if __name__ == "__main__":
+    multiprocessing.set_start_method("{method}", force=True)
+    with pyomo_alrel.as_ipopt():
+        print([round(each.values["x"]) for each in pyomo_alrel.solve_many([2, 3, 4], build, workers=2)])
+    print([round(each.values["x"]) for each in pyomo_alrel.solve_many([2], build)])
+""")
+    assert printed.split("\n")[:2] == ["[1, 2, 3]", "[2]"]
+
+
+def test_a_batch_forks_without_threads_and_leaves_no_process():
+    if not hasattr(os, "register_at_fork"):
+        pytest.skip("needs fork")
+    run_python("""
+import multiprocessing, os, threading, pyomo_alrel
+from tests.entry_points.test_many import parabola
+if __name__ == "__main__":
+    multiprocessing.set_start_method("fork", force=True)
+    threads = []
+    os.register_at_fork(before=lambda: threads.append(threading.active_count()))
+    results = pyomo_alrel.solve_many([0, "kill", 2, 3, 4, 5, 6, 7], parabola, workers=2)
+    assert "exit code -9" in results[1].message and len(threads) >= 2 and set(threads) == {1}
+    assert not multiprocessing.active_children()
+""")
+
+
+def test_a_task_that_cannot_be_sent_is_one_error():
+    results = pyomo_alrel.solve_many([1, lambda: 2, 3], parabola, workers=1)
+    assert [each.success for each in results] == [True, False, True] and "pickle" in results[1].message.lower()

@@ -95,3 +95,16 @@ def test_scipys_older_forms():
     )  # fmt: skip
     assert result.x == approx([1, 2]) and len(seen) == result.nit
     assert minimize(rosen, [-1, 1], method=alrel.minimize, options={"maxiter": 3}).nit == 3
+
+
+def test_an_nlp_that_refuses_its_solution_says_so():
+    class Refusing(alrel.NlNLP):
+        def set_duals(self, duals):
+            if self.get_obj_factor() == 7:  # only at the end
+                raise ValueError("read only")
+            super().set_duals(duals)
+
+    nlp = Refusing(write(hs071()))
+    nlp.set_obj_factor(7)
+    with pytest.raises(ValueError, match="read only"):
+        alrel.solve(nlp)

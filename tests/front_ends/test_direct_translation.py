@@ -10,13 +10,22 @@ from pytest import approx
 from scipy.sparse import coo_matrix
 
 from alrel._native import Unsupported
-from pyomo_alrel.compiled import CompiledModel
-from pyomo_alrel.direct import translate_directly
-from pyomo_alrel.routes import translate
-from pyomo_alrel.translation import PLAIN_WRITER, write_and_read, writer_config
+from pyomo_alrel.translation import direct, written
+from pyomo_alrel.translation.kept import CompiledModel
+from pyomo_alrel.translation.routes import Request, translate
+from pyomo_alrel.translation.survey import Survey
+from pyomo_alrel.translation.written import PLAIN_WRITER, writer_config
 from tests.support import model_of, solved, var, with_suffixes
 
 FUNCTIONS = [pyo.sin, pyo.cos, pyo.tanh, pyo.atan, pyo.asinh, abs, pyo.log, pyo.sqrt, pyo.log10, pyo.exp]
+
+
+def translate_directly(model, writer):
+    return direct.translate_directly(Survey(model), writer)
+
+
+def write_and_read(model, writer):
+    return written.write_and_read(Survey(model), writer)
 
 
 def random_model(seed):
@@ -109,7 +118,7 @@ def test_the_rows_have_the_values_that_pyomo_computes(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_persistent_form_has_the_same_functions(seed):
     model = random_model(seed)
-    compiled = CompiledModel(model, PLAIN_WRITER)
+    compiled = CompiledModel(Survey(model), PLAIN_WRITER)
     model.p[3], model.p[1], model.held[2].value, model.z.value = 0.9, 2, 0.4, 0.8
     ours, theirs = compiled.refresh(), write_and_read(model, PLAIN_WRITER)
     columns = [[id(each) for each in ours.variables].index(id(variable)) for variable in theirs.variables]
@@ -151,7 +160,7 @@ def test_both_routes_give_the_same_errors(edit):
     model.p, model.unset, model.empty = pyo.Param(initialize=1, mutable=True), pyo.Param(mutable=True), pyo.Expression()
     EDITS[edit](model)
     outcomes = []
-    for route in (translate, write_and_read):
+    for route in (lambda model, writer: translate(model, Request(writer)), write_and_read):
         try:
             outcomes.append(route(model, writer_config()).files[".nl"])  # the writer lets some of these pass
         except Exception as error:
@@ -160,16 +169,28 @@ def test_both_routes_give_the_same_errors(edit):
 
 
 def test_the_writer_takes_what_the_walk_does_not_know():
-    deep = model_of(None, x=var(0.5))
-    nested = deep.x
-    for _ in range(3000):
-        nested = pyo.sin(nested)
-    deep.objective = pyo.Objective(expr=nested**2)
-    branching = model_of(lambda x: pyo.Expr_if(x >= 0, (x - 1) ** 2, 1 - 2 * x), x=var(0.5))
-    for model, best in ((deep, 0), (branching, 1)):
-        with pytest.raises(Unsupported):
-            translate_directly(model, PLAIN_WRITER)
-        assert solved(model).x == approx([best], abs=1e-6)
+    model = model_of(lambda x: pyo.Expr_if(x >= 0, (x - 1) ** 2, 1 - 2 * x), x=var(0.5))
+    with pytest.raises(Unsupported):
+        translate_directly(model, PLAIN_WRITER)
+    assert solved(model).x == approx([1], abs=1e-6)
+
+
+def test_the_walk_has_no_limit_of_depth():
+    model, expected = model_of(None, x=var(0.5)), 0.5
+    nested = model.x
+    for _ in range(30_000):
+        nested, expected = pyo.sin(nested), np.sin(expected)
+    model.objective = pyo.Objective(expr=nested)
+    assert translate_directly(model, PLAIN_WRITER).problem.values(np.array([0.5]))[0] == approx(expected)
+
+
+def test_an_expression_that_contains_itself_is_refused():
+    model = model_of(None, x=var(0.5))
+    model.loop = pyo.Expression(expr=model.x)
+    model.objective = pyo.Objective(expr=model.loop)
+    model.loop.set_value(pyo.sin(model.loop))
+    with pytest.raises(ValueError, match="contains itself"):
+        solved(model)
 
 
 def test_a_long_chain_of_named_expressions_is_no_deep_nesting():

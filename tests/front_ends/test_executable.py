@@ -1,11 +1,15 @@
+import errno
 import os
 import re
+import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
 
 import alrel
+from alrel.output.log import Log
 from models.hock_schittkowski import hs071
 from tests.support import model_of, read_sol, run, run_python, var, write
 
@@ -101,3 +105,15 @@ def test_a_link_or_a_pipe_is_written_through():
     run("alrel", "-o", "pipe", "model")
     assert os.read(reader, 10_000) == Path("model.sol").read_bytes()
     os.close(reader)
+
+
+def test_windows_tells_a_closed_pipe_by_another_error(monkeypatch):
+    class Closed:
+        def write(self, _):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    log = Log([(Closed(), 5)])
+    with pytest.raises(OSError) if sys.platform != "win32" else nullcontext():
+        log.warn("anything")
+    monkeypatch.setattr(sys, "platform", "win32")
+    log.warn("anything")

@@ -36,10 +36,10 @@ def test_scenarios_stay_compiled_and_warm_and_failures_are_seen(mpi):
     script = """
 from mpisppy.opt.ph import PH
 from models.two_stage import scenario_creator, scenario_names
-from pyomo_alrel import persistent
+from pyomo_alrel.translation import kept
 
-compiled, compile_model = [], persistent.CompiledModel
-persistent.CompiledModel = lambda *given: compiled.append(1) or compile_model(*given)
+compiled, compile_model = [], kept.CompiledModel
+kept.CompiledModel = lambda *given: compiled.append(1) or compile_model(*given)
 options = dict(solver_name="alrel_persistent", PHIterLimit=30, defaultPHrho=1, convthresh=0, verbose=False,
                display_progress=False, warmstart_subproblems=True)
 hedging = PH(options, scenario_names(2), scenario_creator, scenario_creator_kwargs={"count": 2})

@@ -12,7 +12,8 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pytest import approx
 
 import alrel
-from pyomo_alrel import persistent, sensitivities
+from pyomo_alrel import sensitivities
+from pyomo_alrel.translation import kept
 from tests.support import model_of, var, with_suffixes
 
 
@@ -117,18 +118,18 @@ def test_any_edits_end_as_a_fresh_solve(seed, caplog):
 
 @pytest.fixture
 def compilations(monkeypatch):
-    made, compile_model = [], persistent.CompiledModel
-    monkeypatch.setattr(persistent, "CompiledModel", lambda *given: made.append(1) or compile_model(*given))
+    made, compile_model = [], kept.CompiledModel
+    monkeypatch.setattr(kept, "CompiledModel", lambda *given: made.append(1) or compile_model(*given))
     return made
 
 
-def test_a_discretized_model_stays_compiled_through_harmless_zeros(compilations, monkeypatch):
+def test_a_discretized_model_stays_compiled_through_harmless_zeros(compilations, caplog):
+    caplog.set_level(logging.DEBUG, "pyomo.solvers.alrel")
     model, solver = awkward_model(), pyo.SolverFactory("alrel_persistent")
-    monkeypatch.setattr(persistent, "translate", None)
     for k, value in ((0, 2), (0, 0), (4, 0), (3, 3), (4, 1)):
         model.p[k] = value
         assert type(assert_as_fresh(solver, model)) is tuple
-    assert len(compilations) == 1
+    assert len(compilations) == 1 and "cannot be kept" not in caplog.text
 
 
 @pytest.mark.parametrize("term", [pyo.log, pyo.sqrt, lambda y: y**1.5, lambda y: 1 / (y + 1.2)])

@@ -5,7 +5,7 @@ from unittest.mock import patch
 import pytest
 
 import pyomo_alrel
-from pyomo_alrel.solver import Alrel
+from pyomo_alrel.solvers.modern import Alrel
 
 # The suite makes a case for each solver as it is imported.
 with patch("pyomo.contrib.solver.solvers.ipopt.Ipopt", Alrel):

@@ -107,3 +107,9 @@ def test_a_library_prints_as_with_the_asl(library):
     model.objective = pyo.Objective(expr=model.f(model.x))
     with pytest.raises(ValueError, match=r"1\.2345678 100\| 0\.50\|  7\|so%"):
         solved(model)
+
+
+def test_pyomos_path_is_taken_to_the_letter(library):
+    shutil.copy(library, "'quoted' name.so")
+    model = entropy("'quoted' name.so")
+    assert solved(model).success and model.y() == approx(4)

@@ -173,3 +173,11 @@ def test_functions_without_a_hessian():
 @pytest.mark.skipif("ALREL_NIST" not in os.environ, reason="$ALREL_NIST must name a folder with NIST's .dat files")
 def test_nists_certified_standard_errors():
     assert sum(matching_digits(path) >= 4 for path in Path(os.environ["ALREL_NIST"]).glob("*.dat")) >= 25
+
+
+@pytest.mark.parametrize("cost", [lambda w, r: w**2 * r**2, lambda w, r: (w * r) ** 2, lambda w, r: (-(r * w)) ** 2])
+def test_a_zero_weight_leaves_its_point_out_in_any_spelling(cost):
+    data, model = [1.0, 2.0, 6.0, 50.0], model_of(None, mean=var(0))
+    model.w = pyo.Param(range(4), initialize=[1, 1, 1, 0], mutable=True)
+    model.objective = pyo.Objective(expr=sum(cost(model.w[k], model.mean - y) for k, y in enumerate(data)))
+    assert sensitivities(model).covariance(model.mean).variance == approx(np.var(data[:3], ddof=1))

@@ -155,3 +155,18 @@ def test_pyomos_own_tests():
     )
     done = run(sys.executable, *command, *(f"pyomo.contrib.{name}" for name in PYOMOS_TESTS), PYTHONPATH=str(ROOT))
     assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout
+
+
+def test_missing_values_are_zero_with_a_note():
+    model = manuals_example()
+    assert "sens_state_value_1" not in solved(model, run_sens="yes").message
+    model.sens_state_value_1.direction = pyo.Suffix.LOCAL
+    assert "exports no suffix sens_state_value_1" in solved(model, run_sens="yes").message
+
+
+def test_the_reduced_hessian_is_all_that_a_silent_solve_prints(capsys):
+    model = manuals_example()
+    model.red_hessian[model.x1] = 1
+    pyo.SolverFactory("alrel").solve(model, options={"compute_red_hessian": "yes", "print_level": 0}, tee=True)
+    lines = capsys.readouterr().out.split("\n")[1:-1]
+    assert len(lines) == 2 and all("RedHessian unscaled" in line for line in lines)

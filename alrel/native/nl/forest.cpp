@@ -135,25 +135,32 @@ std::vector<double> Forest::function_constants() const {
     return constants;
 }
 
-int Forest::emit(int at, Tree &tree, const std::vector<int> &places) const {
-    const Item &item = items_[at];
-    switch (item.kind) {
-    case Kind::Constant: return tree.constant(item.value);
-    case Kind::Variable: return tree.input(places[item.a]);
-    case Kind::Whole: return tree.input(names_[item.a].whole_quantity);
-    case Kind::Rest: return tree.input(names_[item.a].rest_quantity);
-    case Kind::Sum: {
-        int total = emit(terms_[item.a], tree, places);
-        for (int k = item.a + 1; k < item.b; ++k) total = tree.make(Op::Add, total, emit(terms_[k], tree, places), total);
-        return item.value == 0 ? total : tree.make(Op::Add, total, tree.constant(item.value), total);
+int Forest::emit(int root, Tree &tree, const std::vector<int> &places) {
+    int node = 0;  // of the item that was finished last
+    for (emitting_.push_back({root, 0, 0}); !emitting_.empty();) {
+        Emitting &top = emitting_.back();
+        const Item &item = items_[top.item];
+        const bool is_sum = item.kind == Kind::Sum;
+        const int count = is_sum ? item.b - item.a : item.kind == Kind::Operation ? arity(item.op) : 0;
+        if (top.begun) top.node = top.begun == 1 ? node : tree.make(item.op, top.node, node, top.node);
+        if (const int k = top.begun++; k < count) {
+            emitting_.push_back({is_sum ? terms_[item.a + k] : k ? item.b : item.a, 0, 0});
+            continue;
+        }
+        switch (item.kind) {
+        case Kind::Constant: node = tree.constant(item.value); break;
+        case Kind::Variable: node = tree.input(places[item.a]); break;
+        case Kind::Whole: node = tree.input(names_[item.a].whole_quantity); break;
+        case Kind::Rest: node = tree.input(names_[item.a].rest_quantity); break;
+        case Kind::Sum: node = item.value == 0 ? top.node : tree.make(Op::Add, top.node, tree.constant(item.value), top.node); break;
+        default: node = count == 1 ? tree.make(item.op, node, node, node) : top.node;
+        }
+        emitting_.pop_back();
     }
-    default:
-        const int a = emit(item.a, tree, places);
-        return tree.make(item.op, a, arity(item.op) > 1 ? emit(item.b, tree, places) : a, a);
-    }
+    return node;
 }
 
-int Forest::emit_sum(const Form &form, bool has_linear_part, Tree &tree, const std::vector<int> &places) const {
+int Forest::emit_sum(const Form &form, bool has_linear_part, Tree &tree, const std::vector<int> &places) {
     tree.clear();
     int total = tree.constant(has_linear_part ? form.constant : 0);
     const auto add = [&](int term, double factor) {

@@ -21,7 +21,7 @@ class Forest {
 public:
     enum Use : std::uint8_t { linear = 1, nonlinear_in_row = 2, nonlinear_in_objective = 4 };
 
-    // Each of these returns an item. Nesting is the caller's to limit, but a named item ends it.
+    // Each of these returns an item.
     int constant(double value);
     int new_variable();
     int operation(Op op, int a, int b);  // b is a if there is one argument
@@ -72,13 +72,17 @@ private:
         int whole_quantity = -1, rest_quantity = -1;
     };
 
+    struct Emitting {
+        int item, begun, node;  // how many of its arguments have been begun, and what they have come to so far
+    };
+
     int push(const Item &item);
     bool is_constant(int item) const { return items_[item].kind == Kind::Constant; }
     Form split(int root);
     void add_linear(int variable, double factor);
     void mark(Range nonlinear, std::uint8_t use, std::vector<std::uint8_t> &uses);
-    int emit(int item, Tree &tree, const std::vector<int> &places) const;
-    int emit_sum(const Form &form, bool has_linear_part, Tree &tree, const std::vector<int> &places) const;
+    int emit(int item, Tree &tree, const std::vector<int> &places);
+    int emit_sum(const Form &form, bool has_linear_part, Tree &tree, const std::vector<int> &places);
 
     std::vector<Item> items_;
     std::vector<int> terms_;
@@ -89,6 +93,7 @@ private:
     std::vector<int> slots_;  // of each variable in `linear_`, within the form being made
     std::vector<int> visits_;
     std::vector<Term> pending_;
+    std::vector<Emitting> emitting_;
 };
 
 }  // namespace alrel

@@ -70,7 +70,7 @@ Header read_header(Scanner &scanner, Declarations &declarations) {
         const bool swapped = extras[2] && extras[2] != native_byte_order();
         scanner.switch_to_binary({form == 'h' ? 8 : 4, form == 'b' ? 4 : 2, swapped});
     }
-    declarations.objective_count = sizes[2];
+    declarations.objective_count = sizes[2], declarations.wants_suffixes = extras[3] & 1;
     return {n, sizes[1], static_cast<int>(defined_count), extras[1], nonzeros[0], nonzeros[1]};
 }
 

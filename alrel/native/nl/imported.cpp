@@ -84,7 +84,9 @@ Exports make_exports(Library &library) {
 const Library *load(const std::string &path, std::string &trouble) {
     if (const auto known = loaded.find(path); known != loaded.end()) return &known->second;
 #ifdef _WIN32
-    const HMODULE handle = LoadLibraryA(path.c_str());
+    std::wstring wide(path.size() + 1, L'\0');  // the narrow call would take UTF-8 for the local code page
+    MultiByteToWideChar(CP_UTF8, 0, path.c_str(), -1, wide.data(), static_cast<int>(wide.size()));
+    const HMODULE handle = LoadLibraryW(wide.c_str());
     const auto find = [&](const char *name) { return handle ? GetProcAddress(handle, name) : nullptr; };
     const std::string failure = handle ? "" : "cannot load " + path;
 #else

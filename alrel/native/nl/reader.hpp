@@ -22,6 +22,7 @@ struct Suffix {
 struct Declarations {
     std::vector<int> options;  // which a .sol file must repeat
     std::optional<double> vbtol;
+    bool wants_suffixes = true;  // and a status, after the values in a .sol file
     int objective = 0;  // the one that is kept, or -1. The caller sets it.
     int objective_count = 0;
     bool maximize = false;

@@ -8,8 +8,10 @@ from pyomo.core import Objective, maximize
 from alrel.nl.nlp import NlNLP
 from alrel.nl.problem import NlProblem
 from alrel.problem.pynumero import NlpProblem
-from pyomo_alrel.private import grey_box_nlp
-from pyomo_alrel.translation import Translation, write_and_read
+from pyomo_alrel.compat.private import grey_box_nlp
+from pyomo_alrel.translation.survey import Survey
+from pyomo_alrel.translation.translated import Translation
+from pyomo_alrel.translation.written import write_and_read
 
 
 class _AlgebraicPart(NlNLP):
@@ -18,11 +20,12 @@ class _AlgebraicPart(NlNLP):
         return values
 
 
-def translate_with_grey_boxes(model: Any, config: Any) -> Translation:
+def translate_with_grey_boxes(survey: Survey, config: Any) -> Translation:
+    model = survey.model
     algebraic: list[Translation] = []
 
     def algebraic_part(block: Any) -> NlNLP:
-        algebraic.append(write_and_read(block, config({"linear_presolve": False})))
+        algebraic.append(write_and_read(Survey(block), config({"linear_presolve": False})))
         problem = algebraic[0].problem
         assert isinstance(problem, NlProblem)
         problem.variable_names, problem.row_names = list(problem.variable_names), list(problem.row_names)

@@ -4,9 +4,11 @@ import datetime
 import io
 import os
 import uuid
+from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
+from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigValue
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.timing import HierarchicalTimer
@@ -14,18 +16,15 @@ from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
-from pyomo.core.staleflag import StaleFlagManager
 
-from alrel import __version__
 from alrel.attempts.interrupts import deferred_interrupts
 from alrel.output.sol import solve_message
 from alrel.result import Result, Status
-from pyomo_alrel.persistent import PersistentRunner
-from pyomo_alrel.runner import Run, Runner
-from pyomo_alrel.translation import PYOMO_LOCK, writer_config
-from pyomo_alrel.versions import infeasible_results
+from pyomo_alrel.compat.versions import SolutionLoader, infeasible_results
+from pyomo_alrel.solution import Solution, mark_all_as_stale
+from pyomo_alrel.solvers.runner import VERSION, Run, Runner
+from pyomo_alrel.translation.written import writer_config
 
-VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 TERMINATIONS = {
     Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
     Status.ACCEPTABLE: TerminationCondition.convergenceCriteriaSatisfied,
@@ -45,13 +44,48 @@ def new_config(**writer_defaults: Any) -> Any:
     return config
 
 
+class Loader(SolutionLoader):
+    """As Ipopt's, it passes over a component that has no dual."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
+
+    def get_number_of_solutions(self) -> int:
+        return 1
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        found = ComponentMap(self.solution.values())
+        return found if vars_to_load is None else ComponentMap((each, found[each]) for each in vars_to_load)
+
+    get_primals = get_vars  # its name before Pyomo 6.11
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
+        return _chosen(dict(self.solution.row_suffix("dual")), cons_to_load)
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        return _chosen(ComponentMap(self.solution.variable_suffix("rc")), vars_to_load)
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        self.solution.load_values(None if vars_to_load is None else self.get_vars(vars_to_load).items())
+
+    def load_import_suffixes(self) -> None:
+        self.solution.load_suffixes(into_sub_blocks=True)
+
+    def load_solution(self) -> None:
+        self.solution.load(into_sub_blocks=True)
+
+
+def _chosen(found: Any, wanted: Sequence[Any] | None) -> Any:
+    return found if wanted is None else type(found)((each, found[each]) for each in wanted if each in found)
+
+
 class Alrel(SolverBase):
     CONFIG = new_config()
-    RUNNER = Runner
+    KEEPS = False
 
     def __init__(self, **kwds: Any) -> None:
         super().__init__(**kwds)
-        self._runner = self.RUNNER()
+        self._runner = Runner(self.KEEPS)
         self.result: Result | None = None  # of the last solve
 
     def available(self) -> Availability:
@@ -86,10 +120,10 @@ class Alrel(SolverBase):
                 run.keep_files(results.extra_info.base_file_name, results.solver_log)
             if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:
                 raise NoOptimalSolutionError(solve_message(run.result))
-            with PYOMO_LOCK:
-                StaleFlagManager.mark_all_as_stale()
-                if config.load_solutions:
-                    run.solution.load_solution()
+            if config.load_solutions:
+                run.solution.load(into_sub_blocks=True)
+            else:
+                mark_all_as_stale()
         results.timing_info.start_timestamp, results.timing_info.timer = timestamp, config.timer
         results.timing_info.wall_time = perf_counter() - started
         return results
@@ -97,7 +131,7 @@ class Alrel(SolverBase):
     def _results(self, run: Run, config: Any) -> Results:
         result, results = run.result, Results()
         results.solver_name, results.solver_version, results.solver_config = self.name, VERSION, config
-        results.solution_loader = run.solution
+        results.solution_loader = Loader(run.solution)
         results.termination_condition = TERMINATIONS.get(result.status, TerminationCondition.error)
         results.solution_status = (
             SolutionStatus.optimal
@@ -116,4 +150,4 @@ class Alrel(SolverBase):
 
 
 class AlrelPersistent(Alrel):
-    RUNNER = PersistentRunner
+    KEEPS = True

@@ -9,7 +9,7 @@ from pyomo.core import Block, Constraint, ConstraintList, VarList, value
 from pyomo.mpec import Complementarity
 
 from alrel.errors import ModelError
-from pyomo_alrel.private import complementarity_sides, pair_with
+from pyomo_alrel.compat.private import complementarity_sides, pair_with
 
 
 @contextmanager

@@ -15,10 +15,11 @@ from scipy import sparse
 from alrel._types import Indices, Vector
 from alrel.errors import ModelError
 from alrel.sensitivity.questions import CONSTANT, OBJECTIVE, UNUSED, Squares, Vocabulary
-from pyomo_alrel.compiled import CompiledModel, linearized
-from pyomo_alrel.private import stored_columns
-from pyomo_alrel.squares import weighted_squares
-from pyomo_alrel.translation import PYOMO_LOCK, Translation
+from pyomo_alrel.compat.lock import PYOMO_LOCK
+from pyomo_alrel.compat.private import stored_columns
+from pyomo_alrel.sensitivity.squares import weighted_squares
+from pyomo_alrel.translation.linearized import linearized
+from pyomo_alrel.translation.translated import Translation
 
 BOUND_DUAL = "bound_dual"
 
@@ -28,8 +29,9 @@ class Components(Vocabulary):
 
     x: Vector  # the solution, which has the parameters' values
 
-    def __init__(self, compiled: CompiledModel, translation: Translation) -> None:
-        self.compiled, self.problem = compiled, translation.problem
+    def __init__(self, translation: Translation) -> None:
+        self.compiled = compiled = translation.compiled
+        self.problem = translation.problem
         self.n, self.size = len(compiled.sources), len(compiled.sources) + len(compiled.rows)
         self.is_parameter = np.array([variable is None for variable in translation.variables], bool)
         self.objective = translation.objective

@@ -1,18 +1,13 @@
 """Walks a Pyomo model's expressions once, straight into the evaluator. Raises Unsupported for what it lacks."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from pyomo.common.numeric_types import native_logical_types, native_numeric_types, native_types
 from pyomo.core import expr as nodes
-from pyomo.core import value
 
 from alrel._native import Unsupported, Walker
-from alrel._types import Vector
 
-WRITER_TOLERANCE = 1e-8  # by which Pyomo's writer lets a constant miss its bounds
 _OPERATIONS = {
     "monomial": (nodes.MonomialTermExpression,),
     "sum": (nodes.SumExpression, nodes.LinearExpression, nodes.NPV_SumExpression),
@@ -38,35 +33,6 @@ class Walk:
         walker.add_functions(added, subtracted)
         self.variables, self.uses = walker.variables, walker.variable_uses()
         self.row_kinds, self.row_constants = walker.function_kinds()[1:], walker.function_constants()[1:]
-
-
-def present_value(node: Any) -> float:
-    try:
-        found = value(node, exception=False)
-        lower, upper = node.bounds if node.is_variable_type() else (None, None)
-        if (lower is None or lower - found <= WRITER_TOLERANCE) and (
-            upper is None or found - upper <= WRITER_TOLERANCE
-        ):
-            return float(found)
-    except (ArithmeticError, TypeError, ValueError):
-        pass
-    raise Unsupported("a datum has no value, or a fixed variable lies outside its bounds")
-
-
-def limit_values(limits: Sequence[Any], missing: float) -> Vector:
-    found = np.array([missing if each is None else each if type(each) is float else _limit(each) for each in limits])
-    if not (np.isfinite(found) | (found == missing)).all():
-        raise Unsupported("a limit is not a number")
-    return found
-
-
-def _limit(limit: Any) -> float:
-    if type(limit) is int:
-        return float(limit)
-    try:
-        return float(value(limit, exception=False))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
 
 
 def _parts(constraint: Any) -> tuple[Any, Any, Any, Any]:

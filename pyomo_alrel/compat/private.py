@@ -1,18 +1,16 @@
-"""Every use of a name that Pyomo keeps private. When a release of Pyomo breaks alrel, the cause is likely here."""
+"""With stored.py, every use of a name that Pyomo keeps private. A new release of Pyomo may break these first."""
 
 import sys
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import repeat
 from operator import attrgetter
 from types import FunctionType
 from typing import Any
 
 from pyomo.common.collections import Bunch
-from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.opt import OptSolver, ProblemFormat
 
-Undo = Callable[[], None]
+from alrel.stand_in import Undo
 
 
 class NlSolver(OptSolver):
@@ -38,32 +36,25 @@ def set_symbol_map(results: Any, symbols: Any) -> None:
 
 def replace_solver(factory: Any, name: str, solver_class: type, doc: str) -> Undo:
     """The new factory's own `register` would rename the class, and register it in the old factory too."""
-    old = (factory.get_class(name), factory.doc(name)) if name in factory else None
 
-    def register(solver_class: type, doc: str) -> None:
-        factory._cls[name], factory._doc[name] = solver_class, doc
+    def put(solver_class: type, doc: str) -> tuple[type, str] | None:
+        """Returns what was there. IDAES's wrapper, which adds its configured options, stays around the class."""
+        entry, old_doc = factory._cls.get(name), factory._doc.get(name)
+        if type(entry).__module__.startswith("idaes.") and hasattr(entry, "solver"):
+            wrapper, entry = entry, entry.solver
+            wrapper.solver = solver_class
+        else:
+            factory._cls[name] = solver_class
+        factory._doc[name] = doc
+        return entry and (entry, old_doc)
 
-    register(solver_class, doc)
-    return lambda: register(*old) if old else factory.unregister(name)
+    old = put(solver_class, doc)
+    return lambda: put(*old) if old else factory.unregister(name)
 
 
 def stored_columns(variables: Sequence[Any]) -> list[list[Any]]:
     """Each variable's own lower and upper bound, its value and its domain. `bounds` takes ten times as long."""
     return [list(map(attrgetter(slot), variables)) for slot in ("_lb", "_ub", "_value", "_domain")]
-
-
-class LazySolution(ModelSolution):
-    """An entry of model.solutions whose tables are made only if someone asks. A copy is an ordinary entry."""
-
-    def __init__(self, status: Any, message: str, tables: Callable[[], dict[str, Any]]) -> None:
-        self._metadata, self._tables = {"status": status, "message": message, "gap": None}, tables
-
-    @cached_property
-    def _entry(self) -> dict[str, Any]:
-        return {"objective": {}, "problem": {}} | self._tables()
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        return ModelSolution, (), self.__getstate__()
 
 
 def has_complementarity_marks(constraints: Sequence[Any]) -> bool:

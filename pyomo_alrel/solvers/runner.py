@@ -1,4 +1,4 @@
-"""One solve of a Pyomo model, as both of Pyomo's solver interfaces need it."""
+"""One solve of a Pyomo model, for either of Pyomo's solver interfaces and for sensitivities."""
 
 import logging
 import math
@@ -6,21 +6,26 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TextIO
 
-from pyomo.core.base.suffix import active_import_suffix_generator
+import numpy as np
 
+from alrel import __version__
+from alrel._types import Vector
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.options.text import unquote
 from alrel.output.files import write_atomically
 from alrel.output.sol import format_solution
+from alrel.problem.checks import without_huge_bounds
 from alrel.result import Result
-from alrel.solver import Session, ignored_options_warning
-from pyomo_alrel.callers import is_called_by_tool
-from pyomo_alrel.limits import has_weights
-from pyomo_alrel.routes import translate
+from alrel.solver import ignored_options_warning
+from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solution import Solution
-from pyomo_alrel.translation import Translation, has_scaling_factors
+from pyomo_alrel.solvers.callers import is_called_by_tool
+from pyomo_alrel.translation.routes import Request, Translator
+from pyomo_alrel.translation.survey import Survey
+from pyomo_alrel.translation.translated import Translation
 
+VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 logger = logging.getLogger("pyomo.solvers.alrel")
 UNUSED_FACTORS = (
     "alrel scales this model by itself. As with Ipopt, the suffix scaling_factor "
@@ -34,7 +39,7 @@ class Run(NamedTuple):
     solution: Solution
 
     def solution_file(self) -> dict[str, bytes]:
-        problem = self.translation.problem
+        problem = without_huge_bounds(self.translation.problem, self.solution.options)
         return {".sol": format_solution(problem, self.result)} if isinstance(problem, NlProblem) else {}
 
     def keep_files(self, stub: str, log: str) -> dict[str, str]:
@@ -48,10 +53,14 @@ class Run(NamedTuple):
 
 
 class Runner:
-    """Translates the model anew for every solve."""
-
-    def __init__(self) -> None:
+    def __init__(self, keeps: bool = False) -> None:
+        """With `keeps`, the compiled model and the multipliers serve the next solve."""
+        self.translator = Translator(keeps)
         self._warned: set[str] = set()
+        self._duals: tuple[list[Any], Vector] | None = None  # with their rows, if the last solve succeeded
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_duals": None}
 
     def run(
         self,
@@ -62,25 +71,42 @@ class Runner:
         streams: Sequence[TextIO],
         needs_files: bool,
     ) -> Run:
-        options = self._options(given, time_limit)
+        options = self.options(given, time_limit)
+        with PYOMO_LOCK:
+            survey = Survey(model)
+            translation = self.translator.translate(survey, self.request(survey, options, writer, needs_files))
+        return self.solve(model, translation, options, streams)
+
+    def request(self, survey: Survey, options: Options, writer: Any, needs_files: bool = False) -> Request:
+        """It also lets the options know of the writer's scaling."""
         # The writer's scale_model is Pyomo's way to apply the factors, and Ipopt's own scaling then comes on top.
-        if options.nlp_scaling_method != "user-scaling" and has_scaling_factors(model):
+        if options.nlp_scaling_method != "user-scaling" and survey.has_scaling_factors:
             if writer.scale_model:
                 options.nlp_scaling_method = "user-scaling"
             else:
                 self._warn_once("scaling_factor", text=UNUSED_FACTORS)
-        if writer.linear_presolve and (options.asks_for_sipopt or _needs_every_row(model)):
+        if writer.linear_presolve and (options.asks_for_sipopt or survey.needs_every_row):
             writer = writer({"linear_presolve": False})
-        translation, result = self.solve(model, writer, options, streams, needs_files)
-        return Run(translation, result, Solution(model, translation, result))
+        return Request(writer, needs_files, options.asks_for_sipopt)
 
-    def solve(
-        self, model: Any, writer: Any, options: Options, streams: Sequence[TextIO], needs_files: bool
-    ) -> tuple[Translation, Result]:
-        translation = translate(model, writer, needs_files)
-        return translation, Session().solve(translation.problem, options, streams)
+    def solve(self, model: Any, translation: Translation, options: Options, streams: Sequence[TextIO]) -> Run:
+        if (duals := self._last_duals(translation.constraints)) is not None:
+            translation.problem.start_duals = duals
+        result = translation.session.solve(translation.problem, options, streams)
+        self._duals = (
+            (translation.constraints, result.duals.copy()) if self.translator.keeps and result.success else None
+        )
+        return Run(translation, result, Solution(model, translation, result, options))
 
-    def _options(self, given: Mapping[str, Any], time_limit: float | None) -> Options:
+    def _last_duals(self, rows: list[Any]) -> Vector | None:
+        """None if they belong to another model."""
+        if self._duals is None or self._duals[0] is rows:
+            return self._duals[1] if self._duals else None
+        known = {id(row): dual for row, dual in zip(*self._duals) if row is not None}
+        is_related = any(id(row) in known for row in rows)
+        return np.array([known.get(id(row), 0.0) for row in rows]) if is_related else None
+
+    def options(self, given: Mapping[str, Any], time_limit: float | None = None) -> Options:
         values = with_front_end_defaults(
             {name: unquote(value) if isinstance(value, str) else value for name, value in given.items()}
         )
@@ -98,9 +124,3 @@ class Runner:
         if not self._warned.issuperset(subjects):
             self._warned.update(subjects)
             logger.warning(text)
-
-
-def _needs_every_row(model: Any) -> bool:
-    """A row that presolve removes would have no dual, no shift and no weight."""
-    imported = (name for name, _ in active_import_suffix_generator(model))
-    return has_weights(model) or any(name in ("dual", "alrel_shift", "alrel_repair") for name in imported)

@@ -7,8 +7,8 @@ from pyomo.core.base.block import BlockData
 from pyomo.opt import SolverResults
 
 from alrel.output.sol import solve_message
-from pyomo_alrel.legacy import LegacyAlrel, executable_path
-from pyomo_alrel.solver import Alrel, new_config
+from pyomo_alrel.solvers.legacy import LegacyAlrel, executable_path
+from pyomo_alrel.solvers.modern import Alrel, new_config
 
 _WRAPPER_KEYWORDS = {"tee", "load_solutions", "timelimit", "report_timing", "options", "solver_options",
                      "writer_config", "symbolic_solver_labels", "raise_exception_on_nonoptimal_result"}  # fmt: skip

@@ -28,18 +28,34 @@ def weighted_squares(objective: Any, sense: float) -> list[tuple[Any, Any]]:
         elif isinstance(node, nodes.NegationExpression):
             pending.append((-weight, first))
         elif isinstance(node, nodes.PowExpression) and is_fixed(second) and value(second) == 2:
-            squares.append((weight, first))
+            squares.append(_unweighted(weight, first))
         elif isinstance(node, nodes.DivisionExpression) and is_fixed(second):
             pending.append((weight / second, first))
         elif is_product and (is_fixed(first) or is_fixed(second)):
             pending.append((weight * first, second) if is_fixed(first) else (weight * second, first))
         elif is_product and (factor := _weight_of_square(first, second)) is not None:
-            squares.append((weight * factor, second))
+            squares.append(_unweighted(weight * factor, second))
         elif not is_fixed(node):
             raise ModelError(f"the objective is no sum of squares: it has the term {node!s:.80}. {REMEDY}")
     if not squares:
         raise ModelError(f"the model has no sum of squares for its objective. {REMEDY}")
     return squares
+
+
+def _unweighted(weight: Any, residual: Any) -> tuple[Any, Any]:
+    """(w r)**2 as w**2 r**2, so that a zero leaves the point out in either spelling."""
+    while getattr(residual, "is_expression_type", bool)():
+        first, second = (*residual.args[:2], 1)[:2]
+        if residual.is_named_expression_type() or isinstance(residual, nodes.NegationExpression):
+            residual = first
+        elif isinstance(residual, nodes.DivisionExpression) and is_fixed(second):
+            weight, residual = weight / second**2, first
+        elif isinstance(residual, nodes.ProductExpression) and is_fixed(first) != is_fixed(second):
+            factor, residual = (first, second) if is_fixed(first) else (second, first)
+            weight = weight * factor**2
+        else:
+            break
+    return weight, residual
 
 
 def _weight_of_square(first: Any, second: Any) -> Any:

@@ -1,0 +1,1 @@
+"""What depends on the release of Pyomo, or on its global state."""

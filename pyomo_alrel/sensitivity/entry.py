@@ -1,0 +1,56 @@
+"""pyomo_alrel.sensitivities."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pyomo.core.base.block import BlockData
+
+from alrel.attempts.interrupts import deferred_interrupts
+from alrel.errors import ModelError
+from alrel.options.declared import Options
+from alrel.problem.layout import Layout
+from alrel.problem.row_sizes import relative_violation
+from alrel.problem.scaled import Meter, ScaledProblem
+from alrel.result import Counts, Times
+from pyomo_alrel.compat.lock import PYOMO_LOCK
+from pyomo_alrel.solvers.runner import Runner
+from pyomo_alrel.translation.survey import Survey
+from pyomo_alrel.translation.translated import Translation
+from pyomo_alrel.translation.written import PLAIN_WRITER
+
+if TYPE_CHECKING:
+    from alrel.sensitivity.questions import Sensitivities
+
+
+def sensitivities(model: Any, *, tee: bool = False, **options: Any) -> "Sensitivities":
+    """Solves the model, loads the solution, and returns what answers questions about it.
+
+    If there is no solution, it raises ModelError and leaves the model as it is.
+    """
+    from alrel.sensitivity.questions import Sensitivities  # start-up time
+    from pyomo_alrel.sensitivity.components import Components
+
+    if not (isinstance(model, BlockData) and model.is_constructed()):
+        raise ModelError("sensitivities takes a constructed model of pyomo.environ")
+    runner = Runner()
+    checked = runner.options(options)
+    with PYOMO_LOCK:
+        survey = Survey(model)
+        translation = runner.translator.parametric(survey, runner.request(survey, checked, PLAIN_WRITER))
+        words = Components(translation)
+    if "warm_start_init_point" not in checked.given and _starts_feasible(translation, checked):
+        checked.warm_start_init_point = "yes"  # a model that was solved before stays at that optimum
+    with deferred_interrupts():
+        run = runner.solve(model, translation, checked, [sys.stdout] * tee)
+        ending, words.x = translation.session.required_ending(run.result), run.result.x
+        run.solution.load(into_sub_blocks=True)
+    return Sensitivities(run.result, ending, words)
+
+
+def _starts_feasible(translation: Translation, options: Options) -> bool:
+    translation.session.layout = layout = Layout(translation.problem)
+    problem = ScaledProblem(layout, Meter(Counts(), Times()))
+    with np.errstate(all="ignore"):
+        point = problem.differentiated(problem.scaled_x(translation.problem.start))
+        return point is not None and relative_violation(problem, point) <= options.loosest_tol

@@ -1,0 +1,1 @@
+"""alrel under the names of Ipopt and of PyNumero's library."""

@@ -1,0 +1,43 @@
+"""Puts alrel in the place of Ipopt and of libpynumero_ASL, for tools that insist on them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from pyomo.environ import SolverFactory
+
+from alrel.stand_in import StandIn, Undo
+from pyomo_alrel.compat.private import replace_ampl_interface, replace_solver
+from pyomo_alrel.solvers.legacy import LegacyAlrel
+
+DOC = "alrel, in Ipopt's place"
+
+
+class as_pynumero_asl(StandIn):  # noqa: N801  (used like a function)
+    """From this call on, PyomoNLP and AslNLP work without libpynumero_ASL. In a `with` statement, until the block ends.
+
+    Where that library is installed, this changes nothing.
+    """
+
+    def _install(self) -> Iterator[Undo]:
+        with suppress(ImportError):  # a Pyomo without these names has no use for a stand-in
+            from pyomo_alrel.stand_ins.ampl_interface import AmplInterface, EvaluatorInterface  # start-up time
+
+            if not AmplInterface.available():
+                yield replace_ampl_interface(AmplInterface, EvaluatorInterface)
+
+
+class as_ipopt(as_pynumero_asl):  # noqa: N801
+    """Likewise, and the solvers `ipopt`, `ipopt_v2` and `ipopt_sens` are alrel."""
+
+    def _install(self) -> Iterator[Undo]:
+        yield from super()._install()
+        for name in ("ipopt", "ipopt_sens"):
+            yield replace_solver(SolverFactory, name, LegacyAlrel, DOC)
+        with suppress(AttributeError, ImportError):
+            from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory  # optional: the new interface
+
+            from pyomo_alrel.solvers.modern import Alrel
+            from pyomo_alrel.stand_ins.wrapped import WrappedAlrel
+
+            yield replace_solver(NewFactory, "ipopt", Alrel, DOC)
+            yield replace_solver(SolverFactory, "ipopt_v2", WrappedAlrel, DOC)

@@ -1,0 +1,116 @@
+"""Keeps a model compiled between solves, and reads its data anew for each."""
+
+from operator import is_
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.numvalue import native_types
+
+from alrel._native import Unsupported
+from alrel._types import Mask
+from alrel.solver import Session
+from pyomo_alrel.translation.compiled import parametric
+from pyomo_alrel.translation.direct import columns_of
+from pyomo_alrel.translation.numbers import WRITER_TOLERANCE, limit_values, present_value
+from pyomo_alrel.translation.suffixes import take_suffixes
+from pyomo_alrel.translation.survey import Survey
+from pyomo_alrel.translation.translated import Names, Translation, check_objectives
+
+
+class Keeper:
+    """Raises Unsupported for a model or for data that must be translated afresh."""
+
+    def __init__(self) -> None:
+        self.compiled: CompiledModel | None = None
+        self._structure: list[Any] = []  # of the model that was last compiled, or that failed to be
+        self._is_beyond = False  # it failed, although it is valid
+
+    def note_valid(self) -> None:
+        """Another route has read the model, so no change of its data will make it compile."""
+        self._is_beyond = self.compiled is None
+
+    def as_written(self, survey: Survey, writer: Any) -> Translation:
+        """Without the variables that only stand in terms which a zero switches off.
+
+        Such a term must not be undefined, since Pyomo's writer drops its domain too.
+        """
+        compiled = self._current(survey, writer)
+        translation, problem = compiled.refresh(), compiled.problem
+        is_fixed = np.array([variable is None for variable in translation.variables], bool)
+        if (is_off := problem.file.switched_off(problem.start, is_fixed)) is None or (is_fixed | is_off).all():
+            raise Unsupported("the data change the model's domain, or leave no variable")
+        for j in np.flatnonzero(is_off).tolist():
+            problem.lower[j] = problem.upper[j] = problem.start[j]
+            translation.variables[j] = None
+        if writer.skip_trivial_constraints and compiled.has_failing_constant_row(is_fixed | is_off):
+            raise Unsupported("a constant row that fails")
+        is_first = compiled.session.penalty is None  # later, it has better multipliers than any suffix
+        take_suffixes(problem, survey, translation.variables, translation.constraints, writer, with_starts=is_first)
+        return translation
+
+    def parametric(self, survey: Survey, writer: Any) -> Translation:
+        compiled = self._current(survey, writer)
+        translation = compiled.refresh()
+        take_suffixes(compiled.problem, survey, translation.variables, translation.constraints, writer)
+        return translation
+
+    def _current(self, survey: Survey, writer: Any) -> "CompiledModel":
+        structure = _structure(survey, self.compiled.named if self.compiled else [])
+        is_same = len(structure) == len(self._structure) and all(map(is_, structure, self._structure))
+        if is_same and self._is_beyond:
+            raise Unsupported("it could not be compiled before")
+        if not (is_same and self.compiled):
+            self.compiled, self._is_beyond = None, False
+            self._structure = _structure(survey, [])
+            self.compiled = CompiledModel(survey, writer)
+            self._structure = _structure(survey, self.compiled.named)
+        return self.compiled
+
+
+def _structure(survey: Survey, named: list[Any]) -> list[Any]:
+    """Pyomo's expressions are immutable, so an edit always puts another object in one of these places."""
+    holders = [*survey.constraints, *survey.objectives, *named]
+    return [survey.model, *holders, *(each.expr for each in holders), *(each.sense for each in survey.objectives)]
+
+
+class CompiledModel:
+    def __init__(self, survey: Survey, writer: Any) -> None:
+        self.model, self.objectives, self.session = survey.model, survey.objectives, Session()
+        check_objectives(self.objectives)
+        parts = parametric(survey.constraints, self.objectives, self.model.name, writer)
+        self.problem, self.sources, self.rows, self.limits, self.offsets, self.named = parts
+        self.problem.variable_names, self.problem.row_names = Names(self.sources, {}), Names(self.rows, {})
+        self._fixed_limits = [
+            limit
+            for side in self.limits
+            for limit in side
+            if type(limit) not in native_types and limit.is_potentially_variable()
+        ]
+
+    def refresh(self) -> Translation:
+        """Reads the present values and bounds. Raises Unsupported if one of them is bad."""
+        problem = self.problem
+        variables = [None if source.is_fixed() else source for source in self.sources]
+        is_free = np.array([variable is not None for variable in variables], bool)
+        columns = np.empty((3, len(variables)))
+        *free, is_integer = columns_of([variable for variable in variables if variable is not None])
+        columns[:, is_free] = free
+        columns[:, ~is_free] = [present_value(self.sources[j]) for j in np.flatnonzero(~is_free).tolist()]
+        if not (np.isfinite(columns[2]).all() and all(limit.is_fixed() for limit in self._fixed_limits)):
+            raise Unsupported("a value is not finite, or a limit has a free variable")
+        problem.lower, problem.upper, problem.start = columns
+        problem.row_lower = limit_values(self.limits[0], -np.inf) + self.offsets
+        problem.row_upper = limit_values(self.limits[1], np.inf) + self.offsets
+        problem.integer_variables = np.flatnonzero(is_free)[is_integer]
+        objective = next(iter(self.objectives), None)
+        return Translation(problem, variables, self.rows, objective, session=self.session, compiled=self)
+
+    def has_failing_constant_row(self, is_constant: Mask) -> bool:
+        """`is_constant` is for each variable."""
+        problem, (rows, columns) = self.problem, self.problem.jacobian_pattern
+        if not (is_settled := np.bincount(rows, ~is_constant[columns], len(self.rows)) == 0).any():
+            return False
+        values = problem.values(problem.start)[1]
+        return not (
+            np.maximum(problem.row_lower - values, values - problem.row_upper)[is_settled] <= WRITER_TOLERANCE
+        ).all()
