@@ -52,13 +52,14 @@ class Solution:
         """A grey box's rows come as one dictionary for its block, as PyNumero's own solvers give them."""
         if (values := self._of_rows.get(name)) is None:
             return []
-        pairs, by_block, kept = [], ComponentMap(), row_entries(name, values)
-        for row, entry in _pairs([self.constraints[i] for i in kept.tolist()], values[kept]):
-            if type(row) is tuple:
-                by_block.setdefault(row[0], {})[row[1]] = entry
-            else:
-                pairs.append((row, entry))
-        return [*pairs, *by_block.items()]
+        kept = row_entries(name, values)
+        pairs = _pairs(map(self.constraints.__getitem__, kept.tolist()), values[kept])
+        if tuple not in map(type, self.constraints):
+            return pairs
+        by_block = ComponentMap()
+        for (block, row_name), entry in (pair for pair in pairs if type(pair[0]) is tuple):
+            by_block.setdefault(block, {})[row_name] = entry
+        return [*(pair for pair in pairs if type(pair[0]) is not tuple), *by_block.items()]
 
     def tables(self, patterns: list[str]) -> dict[str, dict[int, tuple[Any, dict[str, Any]]]]:
         """As Pyomo's reader of .sol files makes them: by id, each component with the suffixes that match a pattern."""

@@ -57,6 +57,13 @@ def stored_columns(variables: Sequence[Any]) -> list[list[Any]]:
     return [list(map(attrgetter(slot), variables)) for slot in ("_lb", "_ub", "_value", "_domain")]
 
 
+def parents_of(variables: Sequence[Any]) -> list[Any]:
+    """Their components, each once, as they are met. None stands for those that have none."""
+    links = list(map(attrgetter("_component"), variables))
+    parents = (link and link() for link in dict(zip(map(id, links), links)).values())
+    return list({id(parent): parent for parent in parents}.values())
+
+
 def has_complementarity_marks(constraints: Sequence[Any]) -> bool:
     return any(map(hasattr, constraints, repeat("_complementarity")))
 

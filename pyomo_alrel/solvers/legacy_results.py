@@ -65,7 +65,10 @@ def store(model: Any, results: SolverResults, run: Run, patterns: list[str]) -> 
 
             tables = partial(run.solution.tables, patterns)
             entry = LazySolution(model, _solution_status(run), results.solver.message, tables)
-            model.solutions.load_from(results)
+            if run.result.success:
+                model.solutions.clear(clear_symbol_maps=False)
+            else:
+                model.solutions.load_from(results)
             return model.solutions.solutions.append(entry)
         add_solution(results, run, patterns)
         model.solutions.load_from(results, select=None)

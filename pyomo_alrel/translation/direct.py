@@ -11,7 +11,7 @@ from alrel._native import NlFile, Unsupported
 from alrel._types import Indices, Mask, Vector
 from alrel.nl.functions import room_for_entries
 from alrel.nl.problem import NlProblem
-from pyomo_alrel.compat.private import stored_columns
+from pyomo_alrel.compat.private import parents_of, stored_columns
 from pyomo_alrel.translation.numbers import WRITER_TOLERANCE, limit_values, present_value
 from pyomo_alrel.translation.suffixes import take_suffixes
 from pyomo_alrel.translation.survey import ORDER, Survey
@@ -112,10 +112,10 @@ def variable_groups(walk: Walk) -> Indices:
 
 def _variable_order(walk: Walk, is_integer: Mask, is_binary: Mask) -> Indices:
     """By group; then the continuous ones first; then by component, as they were met; then by index."""
-    components = {id(component): component for component in (each.parent_component() for each in walk.variables)}
-    if id(None) in components:
+    components = parents_of(walk.variables)
+    if any(component is None for component in components):
         raise Unsupported("a variable without a component")
-    members = [id(member) for component in components.values() for member in component.values(ORDER)]
+    members = [id(member) for component in components for member in component.values(ORDER)]
     rank = dict(zip(members, range(len(members))))
     ranks = np.array([rank.get(id(each), -1) for each in walk.variables])
     if (ranks < 0).any():

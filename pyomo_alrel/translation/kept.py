@@ -1,6 +1,7 @@
 """Keeps a model compiled between solves, and reads its data anew for each."""
 
-from operator import is_
+from itertools import compress
+from operator import attrgetter, is_
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Keeper:
         """
         compiled = self._current(survey, writer)
         translation, problem = compiled.refresh(), compiled.problem
-        is_fixed = np.array([variable is None for variable in translation.variables], bool)
+        is_fixed = ~compiled.is_free
         if (is_off := problem.file.switched_off(problem.start, is_fixed)) is None or (is_fixed | is_off).all():
             raise Unsupported("the data change the model's domain, or leave no variable")
         for j in np.flatnonzero(is_off).tolist():
@@ -70,7 +71,7 @@ class Keeper:
 def _structure(survey: Survey, named: list[Any]) -> list[Any]:
     """Pyomo's expressions are immutable, so an edit always puts another object in one of these places."""
     holders = [*survey.constraints, *survey.objectives, *named]
-    return [survey.model, *holders, *(each.expr for each in holders), *(each.sense for each in survey.objectives)]
+    return [survey.model, *holders, *map(attrgetter("expr"), holders), *(each.sense for each in survey.objectives)]
 
 
 class CompiledModel:
@@ -90,10 +91,11 @@ class CompiledModel:
     def refresh(self) -> Translation:
         """Reads the present values and bounds. Raises Unsupported if one of them is bad."""
         problem = self.problem
-        variables = [None if source.is_fixed() else source for source in self.sources]
-        is_free = np.array([variable is not None for variable in variables], bool)
+        are_free = [not source.is_fixed() for source in self.sources]
+        variables = [source if is_free else None for source, is_free in zip(self.sources, are_free)]
+        self.is_free = is_free = np.array(are_free, bool)
         columns = np.empty((3, len(variables)))
-        *free, is_integer = columns_of([variable for variable in variables if variable is not None])
+        *free, is_integer = columns_of(list(compress(self.sources, are_free)))
         columns[:, is_free] = free
         columns[:, ~is_free] = [present_value(self.sources[j]) for j in np.flatnonzero(~is_free).tolist()]
         if not (np.isfinite(columns[2]).all() and all(limit.is_fixed() for limit in self._fixed_limits)):

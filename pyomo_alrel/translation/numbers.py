@@ -11,6 +11,7 @@ from alrel._native import Unsupported
 from alrel._types import Vector
 
 WRITER_TOLERANCE = 1e-8  # by which Pyomo's writer lets a constant miss its bounds
+PLAIN = {float, int}
 
 
 def present_value(node: Any) -> float:
@@ -28,7 +29,11 @@ def present_value(node: Any) -> float:
 
 
 def limit_values(limits: Sequence[Any], missing: float) -> Vector:
-    found = np.array([missing if each is None else each if type(each) is float else _number(each) for each in limits])
+    plain = [missing if each is None else each if type(each) in PLAIN else _number(each) for each in limits]
+    try:
+        found = np.array(plain, float)
+    except OverflowError:
+        found = np.array(list(map(_number, plain)))
     if not (np.isfinite(found) | (found == missing)).all():
         raise Unsupported("a limit is not a number")
     return found
@@ -37,7 +42,7 @@ def limit_values(limits: Sequence[Any], missing: float) -> Vector:
 def _number(datum: Any) -> float:
     """NaN for what is no real number. An integer may be beyond every float."""
     try:
-        found = datum if type(datum) is int else value(datum, exception=False)
+        found = datum if type(datum) in PLAIN else value(datum, exception=False)
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
     try:
