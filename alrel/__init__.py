@@ -17,6 +17,7 @@ _HOMES = {
     "solve_many": "many",
     "multistart": "many",
     "minimize": "scipy_method",
+    "as_cyipopt": "cyipopt",
     "Functions": "problem.functions",
     "NlNLP": "nl.nlp",
     "Result": "result",
@@ -33,6 +34,7 @@ __all__ = [
     "OptionError",
     "Result",
     "Status",
+    "as_cyipopt",
     "minimize",
     "multistart",
     "sensitivities",
@@ -41,6 +43,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from alrel.cyipopt import as_cyipopt
     from alrel.errors import AlrelError, ModelError, OptionError
     from alrel.many import multistart, solve_many
     from alrel.nl.nlp import NlNLP
@@ -51,6 +54,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "cyipopt":
+        return import_module("alrel.cyipopt")
     if name not in _HOMES:
         raise AttributeError(f"module 'alrel' has no attribute {name!r}")
     return getattr(import_module(f"alrel.{_HOMES[name]}"), name)

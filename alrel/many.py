@@ -17,6 +17,7 @@ from alrel.problem.bounds import random_point
 from alrel.result import Counts, Residuals, Result, Status, Times
 from alrel.solver import as_problem, solve
 from alrel.stand_in import carried
+from alrel.views.tally import Tally
 from alrel.workers import run_locally, run_with
 
 Task = Callable[[], Result]
@@ -28,19 +29,30 @@ def solve_many(
     *,
     executor: Any = None,
     workers: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> list[Result]:
     """Solves each case, or what `build(case)` returns, and gives the Results in the order of the cases.
 
     A problem is anything that alrel.solve takes. `build` runs in the worker. `executor` is any
     concurrent.futures executor or a dask.distributed Client; by default, `workers` local processes. An exception, or
-    a solve that kills its worker, gives one Result with the status ERROR.
+    a solve that kills its worker, gives one Result with the status ERROR. By default, `progress` shows on a terminal
+    and in a notebook.
     """
-    return run_tasks([partial(_solve_case, case, build, options) for case in cases], options, executor, workers)
+    return run_tasks(
+        [partial(_solve_case, case, build, options) for case in cases], options, executor, workers, progress
+    )
 
 
 def multistart(
-    problem: Any, count: int, *, seed: int = 0, executor: Any = None, workers: int | None = None, **options: Any
+    problem: Any,
+    count: int,
+    *,
+    seed: int = 0,
+    executor: Any = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
 ) -> list[Result]:
     """Solves from the problem's own start, then from count - 1 random ones that depend only on the seed.
 
@@ -48,7 +60,11 @@ def multistart(
     `problem` may also be a function that builds it, which then runs in the worker.
     """
     return run_tasks(
-        [partial(_solve_case, problem, None, options, each) for each in seeds(seed, count)], options, executor, workers
+        [partial(_solve_case, problem, None, options, each) for each in seeds(seed, count)],
+        options,
+        executor,
+        workers,
+        progress,
     )
 
 
@@ -81,12 +97,17 @@ def _failure(error: BaseException) -> Result:
     )  # fmt: skip
 
 
-def run_tasks(tasks: list[Task], options: Mapping[str, Any], executor: Any, workers: int | None) -> list[Result]:
+def run_tasks(
+    tasks: list[Task], options: Mapping[str, Any], executor: Any, workers: int | None, progress: bool | None
+) -> list[Result]:
     completed(Options(options))  # a misspelt option should fail once, here
     if workers is not None and (workers < 1 or executor is not None):
         raise OptionError("workers must be at least 1, and goes only with the default executor")
     tasks = list(map(carried, tasks))
     ended = run_locally(tasks, workers or thread_count()) if executor is None else run_with(executor, tasks)
-    with closing(ended):
-        results = {k: _failure(outcome) if isinstance(outcome, BaseException) else outcome for k, outcome in ended}
+    results = {}
+    with closing(ended), Tally(len(tasks), progress) as tally:
+        for k, outcome in ended:
+            results[k] = _failure(outcome) if isinstance(outcome, BaseException) else outcome
+            tally.count(results[k].success)
     return [results[k] for k in range(len(tasks))]

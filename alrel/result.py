@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from alrel._types import Vector
 
@@ -145,3 +145,14 @@ class Result:
     @property
     def success(self) -> bool:
         return self.status in SOLVED
+
+    def plot(self) -> Any:
+        """Draws the objective and the errors by iteration, and returns matplotlib's Figure."""
+        from alrel.views.convergence import plot_convergence  # start-up time
+
+        return plot_convergence(self)
+
+    def _repr_html_(self) -> str:
+        from alrel.views.table import as_html  # start-up time
+
+        return as_html(self)

@@ -15,7 +15,7 @@ from alrel._types import Vector
 from alrel.attempts.attempt import Outcome
 from alrel.attempts.interrupts import deferred_interrupts
 from alrel.attempts.parts import completed, inner_solver
-from alrel.attempts.progress import Callback, Candidate, Ending, Progress, StopAll
+from alrel.attempts.progress import Callback, Candidate, Ending, Observer, Progress, StopAll
 from alrel.attempts.report import make_result, scaled_errors
 from alrel.attempts.strategy import Strategy
 from alrel.errors import ModelError, OptionError
@@ -41,7 +41,8 @@ def solve(problem: Any, *, callback: Callback | None = None, **options: Any) -> 
     `callback(x, iteration)` sees every iterate, and stops the solve by returning a true value.
     Bad input raises ModelError or OptionError. Any other ending is told by the Result's status.
     """
-    return Session().solve(problem, _checked(options), [sys.stdout], callback)
+    observer = (lambda x, line, _: callback(x, line)) if callback else None
+    return Session().solve(problem, _checked(options), [sys.stdout], observer)
 
 
 def sensitivities(problem: Any, **options: Any) -> "Sensitivities":
@@ -100,7 +101,7 @@ class Session:
         return self._ending
 
     def solve(
-        self, given: Any, options: Options, streams: Sequence[TextIO], callback: Callback | None = None
+        self, given: Any, options: Options, streams: Sequence[TextIO], callback: Observer | None = None
     ) -> Result:
         if not hasattr(given, "set_obj_factor"):
             return self._solve(given, options, streams, callback)
@@ -108,7 +109,7 @@ class Session:
 
         return solved_in_place(given, lambda: self._solve(given, options, streams, callback))
 
-    def _solve(self, given: Any, options: Options, streams: Sequence[TextIO], callback: Callback | None) -> Result:
+    def _solve(self, given: Any, options: Options, streams: Sequence[TextIO], callback: Observer | None) -> Result:
         options = completed(options)
         with ExitStack() as stack:
             outputs = [(stream, options.print_level or 0) for stream in streams]

@@ -2,8 +2,9 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from collections.abc import Mapping
-from importlib.util import find_spec
 from typing import Any
 
 from alrel.attempts.parts import completed
@@ -11,6 +12,7 @@ from alrel.errors import AlrelError
 from alrel.options.declared import Options
 from alrel_compare.records import Contender
 
+PATIENCE = 10  # seconds for an executable to tell its version
 NO_IPOPT = (
     "Ipopt was not found. `pip install cyipopt-wheels` brings Ipopt 3.14 with MUMPS. An `ipopt` executable on PATH "
     "also serves, and so does the package `cyipopt` if the system has an Ipopt to build it against."
@@ -19,11 +21,36 @@ NO_IPOPT = (
 
 def ipopt_route(wanted: str) -> str:
     """`wanted` is auto, cyipopt, or an executable. auto prefers an executable, which has its own derivatives."""
-    if wanted != "cyipopt" and (path := shutil.which("ipopt" if wanted == "auto" else wanted)):
-        return os.path.abspath(path)
-    if wanted in ("auto", "cyipopt") and find_spec("cyipopt"):
+    if wanted == "cyipopt":
+        found = []
+    else:
+        name = "ipopt" if wanted == "auto" else wanted
+        found = [
+            path for folder in os.get_exec_path() or [""] if (path := shutil.which(name, path=folder or os.curdir))
+        ]
+    for path in dict.fromkeys(map(os.path.abspath, found)):
+        version = _version_of(path)
+        # Under its own name, and named on purpose, alrel's executable is a contender like any other.
+        if "alrel" not in version or (wanted != "auto" and version.startswith("alrel")):
+            return path
+    if wanted in ("auto", "cyipopt") and _has_real_cyipopt():
         return "cyipopt"
-    raise AlrelError(NO_IPOPT if wanted in ("auto", "cyipopt") else f"{wanted} is not an executable")
+    if not found and wanted not in ("auto", "cyipopt"):
+        raise AlrelError(f"{wanted} is not an executable")
+    raise AlrelError(f"{found[0]} is alrel in Ipopt's place. {NO_IPOPT}" if found else NO_IPOPT)
+
+
+def _version_of(executable: str) -> str:
+    try:
+        done = subprocess.run([executable, "-v"], capture_output=True, stdin=subprocess.DEVNULL, timeout=PATIENCE)
+    except (OSError, subprocess.TimeoutExpired):  # its runs will tell of that
+        return ""
+    return done.stdout.decode(errors="replace")
+
+
+def _has_real_cyipopt() -> bool:
+    """importlib's find_spec would give the stand-in, under alrel.as_cyipopt()."""
+    return any(finder.find_spec("cyipopt", None) for finder in sys.meta_path if hasattr(finder, "find_spec"))
 
 
 def contenders(ipopt: str, further: Mapping[str, Mapping[str, Any]]) -> list[Contender]:

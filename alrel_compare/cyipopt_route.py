@@ -63,6 +63,8 @@ def _defined(values: Any) -> Any:
 
 
 def run_cyipopt(path: str, time_limit: float) -> Claim:
+    if cyipopt.Problem.__module__.startswith("alrel."):  # by a sitecustomize, or a package that only forwards
+        raise ModelError("the package cyipopt is alrel in Ipopt's place, so there is no Ipopt to compare with")
     problem = NlProblem.from_path(path)
     if len(problem.complementary_rows) or not len(problem.start):
         raise ModelError("Ipopt cannot solve a model with complementarity constraints, or with no variables")

@@ -22,6 +22,8 @@ flags:
   -i LIBRARY     look for imported functions in LIBRARY
   -e             do not echo the options
   -u             list the imported functions that can be found
+  --ipopt-launcher FOLDER
+                 write a command named ipopt, which runs alrel, into FOLDER
   --             end the flags
   -=             list the options
   -v, --version  show the version
@@ -34,6 +36,7 @@ OBJNO = Option(1, int, "Which objective to use, or 0 for none.", low=0, high=2**
 OWN_OPTIONS = {"wantsol": WANTSOL, "objno": OBJNO}
 WRITE, PRINT_PRIMALS, PRINT_DUALS, QUIET = 1, 2, 4, 8
 BARE = ("version",)  # a keyword without a value
+LAUNCHER = "--ipopt-launcher"
 REQUESTS = {
     "-v": "version",
     "--version": "version",
@@ -46,16 +49,17 @@ REQUESTS = {
 
 
 class Arguments:
-    def __init__(self, words: Sequence[str]) -> None:
-        self.request = "solve"  # or "usage", "version", "options" or "functions"
-        self.stub = self.solution_path = ""
+    def __init__(self, words: Sequence[str], as_ipopt: bool = False) -> None:
+        self.request = "solve"  # or "usage", "version", "options", "functions" or "launcher"
+        self.as_ipopt = as_ipopt
+        self.stub = self.solution_path = self.folder = ""
         self.from_modelling_system, self.echoes, self.wantsol = False, True, 0
         self.libraries: list[str] = []
         from_command_line = self._read(list(words))
         if self.request == "solve" and not self.stub:
             raise OptionError("no .nl file was given; see alrel --help")
-        exported = os.environ.get("alrel_options", "")  # noqa: SIM112
-        from_environment = option_pairs(exported, "$alrel_options", BARE) if self.stub else []
+        names = ["ipopt_options"] * as_ipopt + ["alrel_options"] if self.stub else []
+        from_environment = [pair for name in names for pair in option_pairs(os.environ.get(name, ""), f"${name}", BARE)]
         pairs = [(canonical_name(name), value) for name, value in [*from_environment, *from_command_line]]
         self.questions = [name for name, value in pairs if value == "?" or name in BARE]
         self.options = {name: value for name, value in pairs if value != "?" and name not in BARE}
@@ -79,6 +83,8 @@ class Arguments:
                 takes_flags = False
             elif word in REQUESTS:
                 self.request = REQUESTS[word]
+            elif word.partition("=")[0] == LAUNCHER:
+                self.request, self.folder = "launcher", word.partition("=")[2] or value_of(LAUNCHER)
             elif word == "-AMPL":
                 self.from_modelling_system = True
             elif word == "-e":

@@ -12,6 +12,7 @@ from alrel.attempts.interrupts import deferred_interrupts
 from alrel.errors import AlrelError, is_closed_pipe
 from alrel.options.declared import DECLARED
 from ampl_driver.arguments import OWN_OPTIONS, USAGE, Arguments
+from ampl_driver.launcher import VERSION_AS_IPOPT, write_launcher
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
@@ -21,7 +22,7 @@ def run() -> NoReturn:
     gc.disable()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_memory()
-    code = main(sys.argv[1:])
+    code = main(sys.argv[1:], as_ipopt=os.path.basename(sys.argv[0]).lower() in ("ipopt", "ipopt.exe"))
     gc.freeze()  # so does the collection at exit
     sys.exit(code)
 
@@ -33,11 +34,11 @@ def _keep_freed_memory() -> None:
         mallopt(M_TRIM_THRESHOLD, 2**30)
 
 
-def main(words: Sequence[str]) -> int:
+def main(words: Sequence[str], as_ipopt: bool = False) -> int:
     try:
         with deferred_interrupts() as interrupts:
             interrupts.is_answered = True  # by the end of the process
-            return _dispatch(Arguments(words))
+            return _dispatch(Arguments(words, as_ipopt))
     except AlrelError as error:
         cause = str(error)
     except MemoryError:
@@ -61,7 +62,11 @@ def _dispatch(arguments: Arguments) -> int:
     if arguments.request == "functions":
         print(_function_list(arguments.libraries), flush=True)
         return 0
-    print({"usage": USAGE, "version": f"alrel {__version__}"}.get(arguments.request) or _option_list(), flush=True)
+    if arguments.request == "launcher":
+        print(f"Wrote {write_launcher(arguments.folder)}. Tools that find it on PATH run alrel in Ipopt's place.")
+        return 0
+    version = VERSION_AS_IPOPT if arguments.as_ipopt else f"alrel {__version__}"
+    print({"usage": USAGE, "version": version}.get(arguments.request) or _option_list(), flush=True)
     return 0
 
 

@@ -66,7 +66,7 @@ def _solution(problem: NlProblem, result: Result, arguments: Arguments) -> bytes
         return format_point(problem, solve_message(result), result.duals, result.x, None)
     # AMPL, which exports its options to the environment, computes the suffix rc itself.
     is_ampl = os.environ.get("version", "").startswith("AMPL")  # noqa: SIM112
-    return format_solution(problem, result, with_rc=not is_ampl)
+    return format_solution(problem, result, with_rc=not is_ampl, like_ipopt=arguments.as_ipopt)
 
 
 def _answer(name: str, options: Options, arguments: Arguments) -> str:

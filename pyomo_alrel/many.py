@@ -19,18 +19,32 @@ def solve_many(
     *,
     executor: Any = None,
     workers: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> list[Result]:
     """As alrel.solve_many, where each case, or what `build(case)` returns, is a Pyomo model."""
-    return run_tasks([partial(_solve_model, case, build, options, None) for case in cases], options, executor, workers)
+    return run_tasks(
+        [partial(_solve_model, case, build, options, None) for case in cases], options, executor, workers, progress
+    )
 
 
 def multistart(
-    model: Any, count: int, *, seed: int = 0, executor: Any = None, workers: int | None = None, **options: Any
+    model: Any,
+    count: int,
+    *,
+    seed: int = 0,
+    executor: Any = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
 ) -> list[Result]:
     """As alrel.multistart, for a Pyomo model or a function that builds one."""
     return run_tasks(
-        [partial(_solve_model, model, None, options, each) for each in seeds(seed, count)], options, executor, workers
+        [partial(_solve_model, model, None, options, each) for each in seeds(seed, count)],
+        options,
+        executor,
+        workers,
+        progress,
     )
 
 

@@ -19,6 +19,7 @@ from alrel.subproblem import Iterate
 from alrel.verdicts.unbounded import FAR
 
 Callback = Callable[[Vector, Iteration], object]
+Observer = Callable[[Vector, Iteration, "Candidate"], object]  # the candidate may belong to a variant of the model
 CLEARLY_BETTER = 1e-4  # the relative gain by which a feasible point outweighs a solution
 
 
@@ -61,7 +62,7 @@ class Progress:
     is_apart = False
     last: Candidate | None = None  # the point that the solve returns
 
-    def __init__(self, options: Options, log: Log, interrupts: Interrupts, callback: Callback | None = None) -> None:
+    def __init__(self, options: Options, log: Log, interrupts: Interrupts, callback: Observer | None = None) -> None:
         self.options, self.log, self.interrupts, self.callback = options, log, interrupts, callback
         self.counts, self.times = Counts(), Times()
         self.history: list[Iteration] = []
@@ -92,7 +93,7 @@ class Progress:
     def hide_all_but(self, n: int) -> None:
         """The callback sees only the first n variables."""
         if callback := self.callback:
-            self.callback = lambda x, line: callback(x[:n], line)
+            self.callback = lambda x, line, iterate: callback(x[:n], line, iterate)
 
     def forget_best(self) -> None:
         self.best: Candidate | None = None
@@ -134,7 +135,9 @@ class Progress:
         )  # fmt: skip
         self.history.append(line)
         self.log.iteration(line)
-        if self.callback and self.callback(problem.original_x(point.x).copy(), line):
+        if self.callback and self.callback(
+            problem.original_x(point.x).copy(), line, Candidate(problem, point, iterate.multipliers)
+        ):
             raise StopAll(Status.INTERRUPTED, "The callback asked to stop.")
         return violation
 

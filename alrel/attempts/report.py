@@ -37,10 +37,9 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     status, sense = outcome.status, progress.sense
     objective, rows = problem.values(x)
     gradient, jacobian = problem.derivatives(x)
-    pattern_rows, pattern_columns = problem.jacobian_pattern
-    reduced = gradient - np.bincount(pattern_columns, jacobian * duals[pattern_rows], len(x))
-    residuals, gaps, unexplained = _residuals(problem, x, rows, sense * reduced, sense * duals)
-    bound_duals = np.where((gaps < 1) & np.isfinite(reduced), reduced, 0.0)
+    reduced = reduced_gradient(problem, gradient, jacobian, duals)
+    residuals, unexplained = _residuals(problem, x, rows, sense * reduced, sense * duals)
+    lower_duals, upper_duals = bound_duals(problem, x, reduced, sense)
     is_solved = status in SOLVED
     feasible = is_solved or (
         status not in INFEASIBLE
@@ -66,8 +65,8 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         x=x.copy(),
         constraints=rows,
         duals=duals,
-        lower_duals=np.where(sense * bound_duals > 0, bound_duals, 0.0),
-        upper_duals=np.where(sense * bound_duals < 0, bound_duals, 0.0),
+        lower_duals=lower_duals,
+        upper_duals=upper_duals,
         feasible=bool(feasible),
         residuals=residuals,
         counts=progress.counts,
@@ -80,6 +79,18 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         direction=outcome.direction,
         ergodic_x=outcome.ergodic_x,
     )
+
+
+def reduced_gradient(problem: Problem, gradient: Vector, jacobian: Vector, duals: Vector) -> Vector:
+    rows, columns = problem.jacobian_pattern
+    return gradient - np.bincount(columns, jacobian * duals[rows], len(gradient))
+
+
+def bound_duals(problem: Problem, x: Vector, reduced: Vector, sense: float) -> tuple[Vector, Vector]:
+    """Of the lower and of the upper bounds. One that is near takes the whole force against it."""
+    gaps = gaps_to_bounds(sense * reduced, x, problem.lower, problem.upper, ROUNDING * abs(x))
+    taken = np.where((gaps < 1) & np.isfinite(reduced), reduced, 0.0)
+    return np.where(sense * taken > 0, taken, 0.0), np.where(sense * taken < 0, taken, 0.0)
 
 
 def _findings(problem: Problem, x: Vector, jacobian: Vector, outcome: Outcome, tol: float) -> Findings:
@@ -133,12 +144,12 @@ def scaled_errors(end: Candidate) -> tuple[float, Residuals]:
 
 def _residuals(
     limits: Problem | ScaledProblem, x: Vector, rows: Vector, forces: Vector, row_forces: Vector
-) -> tuple[Residuals, Vector, Vector]:
-    """With them, each variable's distance to the bound that it is pushed against, and its unsupported force."""
+) -> tuple[Residuals, Vector]:
+    """With them, each variable's unsupported force."""
     gaps = gaps_to_bounds(forces, x, limits.lower, limits.upper, ROUNDING * abs(x))
     row_gaps = gaps_to_bounds(row_forces, rows, limits.row_lower, limits.row_upper, ROUNDING * abs(rows))
     forces = np.where(gaps > 0, forces, 0.0)  # by a fixed variable, the derivative need not exist
     every_gap = np.concatenate((gaps, row_gaps))
     errors = unsupported(np.concatenate((forces, row_forces)), None, every_gap, np.ones(len(every_gap)))
     primal = largest(shifts_to_bounds(rows, limits.row_lower, limits.row_upper))
-    return Residuals(primal, *errors), gaps, forces * np.minimum(gaps, 1.0)
+    return Residuals(primal, *errors), forces * np.minimum(gaps, 1.0)

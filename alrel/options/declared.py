@@ -282,6 +282,11 @@ def is_known(written: str) -> bool:
     return name in DECLARED or name in IPOPT_OPTIONS or name.startswith(LINEAR_SOLVER_PREFIXES)
 
 
+def check_option(name: str, value: Any) -> None:
+    """By itself, and without reading any file that it names."""
+    _read([(name, value)])
+
+
 def _read(pairs: Iterable[tuple[str, Any]]) -> tuple[dict[str, Any], list[str]]:
     values, ignored = {}, []
     for written, value in pairs:

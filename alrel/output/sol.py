@@ -7,22 +7,37 @@ from alrel._types import Indices, Vector
 from alrel.nl.problem import ROWS, VARIABLES, NlProblem
 from alrel.output.log import headline
 from alrel.output.suffixes import entries, row_entries, row_suffixes, variable_suffixes
-from alrel.result import Result
+from alrel.result import Result, Status
 
 REFUSED = 510  # the solve_result_num for a model that was read, but not solved
 REAL = 4  # added to a suffix's kind
+BOUND_SUFFIXES = ("ipopt_zU_out", "ipopt_zL_out")  # in Ipopt's order
+IPOPT_WORDS = {
+    Status.INFEASIBLE: "Problem may be infeasible.",
+    Status.INFEASIBLE_AND_UNBOUNDED: "Problem may be infeasible.",
+    Status.UNBOUNDED: "The problem might be unbounded.",
+    Status.TIME_LIMIT: "Maximum CPU Time Exceeded.",
+}
 
 
 def solve_message(result: Result) -> str:
     return f"{headline(result)}\n{result.message}".strip()
 
 
-def format_solution(problem: NlProblem, result: Result, with_rc: bool = True) -> bytes:
-    """`problem` has the bounds that the solve kept."""
-    parts = [format_point(problem, solve_message(result), result.duals, result.x, result.status.value)]
-    for name, values in variable_suffixes(result).items():
+def format_solution(problem: NlProblem, result: Result, with_rc: bool = True, like_ipopt: bool = False) -> bytes:
+    """`problem` has the bounds that the solve kept.
+
+    Some readers of Ipopt's files count lines, and look for its words. `like_ipopt` is for them.
+    """
+    message, suffixes = solve_message(result), variable_suffixes(result)
+    if like_ipopt:
+        message = f"{headline(result)}. {IPOPT_WORDS.get(result.status, '')}".strip()
+        suffixes = {name: suffixes[name] for name in BOUND_SUFFIXES} | suffixes
+    parts = [b" \n" * like_ipopt, format_point(problem, message, result.duals, result.x, result.status.value)]
+    for name, values in suffixes.items():
         if with_rc or name != "rc":
-            parts.append(_suffix(name, VARIABLES, values, entries(name, values, problem.lower, problem.upper)))
+            indices = entries(name, values, problem.lower, problem.upper)
+            parts.append(_suffix(name, VARIABLES, values, indices, even_if_empty=like_ipopt and name in BOUND_SUFFIXES))
     parts += [_suffix(name, ROWS, values, row_entries(name, values)) for name, values in row_suffixes(result).items()]
     return b"".join(parts)
 
@@ -44,6 +59,6 @@ def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, cod
     return text.encode(errors="replace") + format_lines(np.nan_to_num(np.r_[duals, x]), None) + ending
 
 
-def _suffix(name: str, kind: int, values: Vector, indices: Indices) -> bytes:
+def _suffix(name: str, kind: int, values: Vector, indices: Indices, even_if_empty: bool = False) -> bytes:
     heading = f"suffix {kind + REAL} {len(indices)} {len(name) + 1} 0 0\n{name}\n"
-    return heading.encode() + format_lines(values[indices], indices) if len(indices) else b""
+    return heading.encode() + format_lines(values[indices], indices) if len(indices) or even_if_empty else b""

@@ -22,13 +22,15 @@ MOST_RETREATS = 4  # from a step that leaves the function's domain
 class Differences:
     """The Jacobian of a function, to second order. No point lies outside the bounds."""
 
-    def __init__(self, function: Callable[[Vector], Any], lower: Vector, upper: Vector) -> None:
-        self.function, self.lower, self.upper = function, lower, upper
+    def __init__(self, function: Callable[[Vector], Any], lower: Vector, upper: Vector, shortest: float = 0.0) -> None:
+        """`shortest` is a step below which the ladder does not begin."""
+        self.function, self.lower, self.upper, self.shortest = function, lower, upper, shortest
         self.free = np.flatnonzero(lower < upper).tolist()
         self.steps, self.calibrated_at = np.zeros(len(lower)), np.zeros(len(lower))
 
-    def __call__(self, x: Vector) -> Vector:
-        center, old = self._at(x), self.calibrated_at
+    def __call__(self, x: Vector, center: Vector | None = None) -> Vector:
+        """`center` is the function's value at x, if that is known."""
+        center, old = self._at(x) if center is None else center, self.calibrated_at
         is_resized = np.maximum(abs(x), abs(old)) > STALE_RATIO * np.minimum(abs(x), abs(old))
         is_stale = (self.steps == 0) | (is_resized & (abs(x - old) > STALE_STEPS * self.steps))
         jacobian = np.zeros((len(center), len(x)))
@@ -71,7 +73,7 @@ class Differences:
     def _calibrate(self, x: Vector, j: int, center: Vector) -> tuple[Vector, Vector]:
         """Sets a variable's step, and returns the derivatives with their errors."""
         step = max(SHORTEST * min(abs(x[j]), 1.0), SHORTEST_FAR_OUT * abs(x[j]))
-        step = step if abs(x[j]) > SHORTEST_FROM_ZERO else SHORTEST_FROM_ZERO
+        step = max(self.shortest, step if abs(x[j]) > SHORTEST_FROM_ZERO else SHORTEST_FROM_ZERO)
         longest = max(min(LONGEST * max(1.0, abs(x[j])), (self.upper[j] - self.lower[j]) / 4), RUNG * step)
         rungs: list[tuple[float, Vector, Vector]] = []  # a step, its derivatives, and their errors
         least, best_rung = np.full(len(center), np.inf), np.zeros(len(center), int)

@@ -1,5 +1,6 @@
 """A problem given by Python functions of a NumPy vector."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
 from alrel.lazy import cached
-from alrel.problem.base import Problem
+from alrel.problem.base import Problem, Scales
 from alrel.problem.bounds import push_inside
+from alrel.problem.calls import Calls, Known, as_vector
 from alrel.problem.differences import Differences
-from alrel.problem.matrices import FixedPattern, is_domain_error
+from alrel.problem.matrices import FixedPattern, Structure
 from alrel.problem.scaled import PROBE
 
 
@@ -21,7 +23,10 @@ class Functions:
     `hessian(x, objective_weight, weights)` is that of objective_weight * objective + weights . constraints; only
     its lower triangle is read. Matrices may be NumPy arrays or SciPy sparse matrices. Without `gradient` or
     `jacobian`, finite differences stand in; without `hessian`, a quasi-Newton matrix. A bound may be one number for
-    all, and None is no bound. `duals`, as from an earlier Result, make the start warm.
+    all, and None is no bound. `duals`, `lower_duals` and `upper_duals`, as from an earlier Result, make the start warm.
+
+    A structure is the rows and the columns of a matrix's entries; the Hessian's are in its lower triangle. The function
+    may then return just their values, in that order. Repeated entries add up.
     """
 
     def __init__(
@@ -39,7 +44,13 @@ class Functions:
         hessian: Callable[[Vector, float, Vector], Any] | None = None,
         maximize: bool = False,
         duals: Any = None,
+        lower_duals: Any = None,
+        upper_duals: Any = None,
+        jacobian_structure: Any = None,
+        hessian_structure: Any = None,
     ) -> None:
+        self.lower_duals, self.upper_duals = lower_duals, upper_duals
+        self.jacobian_structure, self.hessian_structure = jacobian_structure, hessian_structure
         self.objective, self.gradient, self.hessian, self.maximize = objective, gradient, hessian, maximize
         self.x0, self.lower, self.upper, self.duals = x0, lower, upper, duals
         self.constraints, self.jacobian = constraints, jacobian
@@ -47,107 +58,138 @@ class Functions:
 
 
 class FunctionsProblem(Problem):
-    def __init__(self, given: Functions) -> None:
-        self.given, self.maximize = given, given.maximize
-        self.start = _vector(given.x0, np.size(given.x0), "x0", np.nan)
-        n = len(self.start)
-        self.lower, self.upper = _vector(given.lower, n, "lower", -np.inf), _vector(given.upper, n, "upper", np.inf)
-        if given.constraints and given.constraint_lower is None and given.constraint_upper is None:
-            raise ModelError("constraints need constraint_lower or constraint_upper")
-        # A sparse matrix made from a dense one drops the entries that happen to be zero, so look at several points.
-        inside = push_inside(np.nan_to_num(self.start), self.lower, self.upper)
-        moves = np.random.default_rng(0).uniform(-1, 1, (2, n)) * np.maximum(1, abs(inside)) * [[PROBE**2], [PROBE]]
-        self._probes = [inside, *(push_inside(inside + move, self.lower, self.upper) for move in moves)]
-        sizes = [np.size(rows) for rows in self._sample(given.constraints, self._probes[:1])]
-        m = max(sizes or [np.size(given.constraint_lower), np.size(given.constraint_upper)]) if given.constraints else 0
-        self.row_lower = _vector(given.constraint_lower, m, "constraint_lower", -np.inf)
-        self.row_upper = _vector(given.constraint_upper, m, "constraint_upper", np.inf)
-        self.start_duals = None if given.duals is None else _vector(given.duals, m, "duals", 0.0)
-        self._jacobian = FixedPattern(
-            "Jacobian", (m, n), self._sample(given.jacobian, self._probes) or [np.ones((m, n))]
-        )
-        self.jacobian_pattern = self._jacobian.pattern
-        self._objective_differences = Differences(self._objective, self.lower, self.upper)
-        self._row_differences = Differences(self._rows, self.lower, self.upper)
+    """Like Ipopt, it asks for the values at a point before the derivatives, and for those before the Hessian.
 
-    def _sample(self, function: Callable[..., Any] | None, points: list[Vector], *arguments: Any) -> list[Any]:
-        """What the function returns where it is defined. If the first result is dense, that says all."""
+    Code that differentiates automatically often keeps what the earlier call has computed, and ignores x in the later.
+    """
+
+    scales: Scales | None = None
+
+    def __init__(self, given: Functions, calls: Calls | None = None, shortest_step: float = 0.0) -> None:
+        self.given, self.maximize, self.calls = given, given.maximize, calls or Calls(given)
+        self.start = as_vector(given.x0, np.size(given.x0), "x0", np.nan)
+        n = len(self.start)
+        self.lower, self.upper = as_vector(given.lower, n, "lower", -np.inf), as_vector(given.upper, n, "upper", np.inf)
+        self.calls.row_count = m = self._row_count()
+        self.row_lower = as_vector(given.constraint_lower, m, "constraint_lower", -np.inf)
+        self.row_upper = as_vector(given.constraint_upper, m, "constraint_upper", np.inf)
+        self.start_duals = None if given.duals is None else as_vector(given.duals, m, "duals", 0.0)
+        if given.lower_duals is not None or given.upper_duals is not None:
+            self.start_bound_duals = as_vector(given.lower_duals, n, "lower_duals", 0.0)
+            self.start_bound_duals += as_vector(given.upper_duals, n, "upper_duals", 0.0)
+        self._objective_differences = Differences(self.calls.objective, self.lower, self.upper, shortest_step)
+        self._row_differences = Differences(self.calls.rows, self.lower, self.upper, shortest_step)
+        self._hessian_structure = self._structure("hessian", (n, n))
+        samples = self._structure("jacobian", (m, n)) or self._sample("jacobian") or [np.ones((m, n))]
+        self._jacobian = FixedPattern("Jacobian", (m, n), samples)
+        self.jacobian_pattern = self._jacobian.pattern
+
+    def _row_count(self) -> int:
+        given = self.given
+        if not given.constraints:
+            return 0
+        if given.constraint_lower is None and given.constraint_upper is None:
+            raise ModelError("constraints need constraint_lower or constraint_upper")
+        stated = max(np.size(given.constraint_lower), np.size(given.constraint_upper))
+        rows = self.calls("constraints", self._probes[0]) if stated == 1 else None  # one bound may be for all
+        return stated if rows is None else np.size(rows)
+
+    def _structure(self, name: str, shape: tuple[int, int]) -> Structure | None:
+        given = getattr(self.given, f"{name}_structure")
+        if given is None or isinstance(given, Structure):
+            return given
+        if not getattr(self.given, name):
+            raise ModelError(f"{name}_structure needs {name}")
+        return Structure(f"{name}_structure", given, shape, lower_only=name == "hessian")
+
+    @cached
+    def _probes(self) -> list[Vector]:
+        """A sparse matrix made from a dense one drops the entries that happen to be zero, so one point is too few."""
+        inside = push_inside(np.nan_to_num(self.start), self.lower, self.upper)
+        moves = np.random.default_rng(0).uniform(-1, 1, (2, len(inside))) * [[PROBE**2], [PROBE]]
+        return [
+            inside,
+            *(push_inside(inside + move * np.maximum(1, abs(inside)), self.lower, self.upper) for move in moves),
+        ]
+
+    def _sample(self, name: str, *arguments: Any) -> list[Any]:
+        """What a function returns where it is defined. If the first result is dense, that says all."""
         results: list[Any] = []
-        for x in points if function else []:
-            if (
-                not (results and not hasattr(results[0], "tocoo"))
-                and (result := _call(function, x, *arguments)) is not None
-            ):
+        for x in self._probes if getattr(self.given, name) else []:
+            if results and not hasattr(results[0], "tocoo"):
+                break
+            self.calls.at(x)
+            if name == "hessian" and self._is_exact:
+                self._differentiated(x)
+            if (result := self.calls(name, x, *arguments)) is not None:
                 results.append(result)
         return results
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        return self._objective(x), self._rows(x)
-
-    def _objective(self, x: Vector) -> float:
-        return float(_vector(_call(self.given.objective, x), 1, "the objective's value", np.nan)[0])
-
-    def _rows(self, x: Vector) -> Vector:
-        return _vector(_call(self.given.constraints, x), len(self.row_lower), "the constraints' value", np.nan, False)
+        known = self.calls.at(x)
+        return known.objective, known.rows
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        given = self.given
-        gradient = _call(given.gradient, x) if given.gradient else self._objective_differences(x)
-        jacobian = None
-        if len(self.row_lower):
-            jacobian = _call(given.jacobian, x) if given.jacobian else self._row_differences(x)
-        entries = self._jacobian.undefined() if jacobian is None else self._jacobian.read(jacobian)
-        return _vector(gradient, len(x), "the gradient", np.nan, False), entries
+        if not self._is_exact:  # differences may have found better steps since
+            self.calls.at(x).derivatives = None
+        return self._differentiated(x)
+
+    def _differentiated(self, x: Vector) -> tuple[Vector, Vector]:
+        known = self.calls.at(x)
+        if known.derivatives is None:
+            known.derivatives = self._gradient(known), self._jacobian_entries(known)
+        return known.derivatives
+
+    def _gradient(self, known: Known) -> Vector:
+        x, gradient = known.x, None
+        if not math.isnan(known.objective):
+            gradient = (
+                self.calls("gradient", x)
+                if self.given.gradient
+                else self._objective_differences(x, np.array([known.objective]))
+            )
+        return as_vector(gradient, len(x), "the gradient", np.nan, False)
+
+    def _jacobian_entries(self, known: Known) -> Vector:
+        if not len(known.rows) or np.isnan(known.rows).all():
+            return self._jacobian.undefined()
+        matrix = self.calls("jacobian", known.x) if self.given.jacobian else self._row_differences(known.x, known.rows)
+        return self._jacobian.undefined() if matrix is None else self._jacobian.read(matrix)
+
+    @property
+    def _is_exact(self) -> bool:
+        return bool(self.given.gradient and (self.given.jacobian or not len(self.row_lower)))
 
     def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
-        has_gradient, has_jacobian = self.given.gradient, self.given.jacobian or not len(self.row_lower)
-        if has_gradient and has_jacobian:
+        if self._is_exact:
             return None
+        has_jacobian = self.given.jacobian or not len(self.row_lower)
         return (
-            np.zeros(len(x)) if has_gradient else self._objective_differences.errors(x)[0],
+            np.zeros(len(x)) if self.given.gradient else self._objective_differences.errors(x)[0],
             np.zeros(len(self.jacobian_pattern[0])) if has_jacobian else self._row_differences.errors(x).ravel(),
         )
 
     def difference_steps(self) -> Vector | None:
         return None if self.given.gradient else self._objective_differences.steps
 
+    def user_scales(self) -> Scales:
+        return self.scales or super().user_scales()
+
     @cached
     def _hessian(self) -> FixedPattern:
         n, weights = len(self.start), np.random.default_rng(0).uniform(1, 2, len(self.row_lower))
-        samples = self._sample(self.given.hessian, self._probes, 1.0, weights)
-        return FixedPattern("Hessian", (n, n), samples or [np.ones((n, n))], lower_only=True)
+        samples = self._hessian_structure or self._sample("hessian", 1.0, weights) or [np.ones((n, n))]
+        return FixedPattern("Hessian", (n, n), samples, lower_only=True)
 
     def hessian_pattern(self) -> Pattern | None:
         return self._hessian.pattern if self.given.hessian else None
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        matrix = _call(self.given.hessian, x, objective_weight, row_weights.copy())
-        return self._hessian.undefined() if matrix is None else self._hessian.read(matrix)
-
-
-def _call(function: Callable[..., Any] | None, x: Vector, *arguments: Any) -> Any:
-    """None where the function is undefined. It gets a copy of x, which it is free to change."""
-    try:
-        result = function(x.copy(), *arguments) if function else np.empty(0)
-    except (ArithmeticError, ValueError) as error:
-        if is_domain_error(error):
-            return None
-        raise
-    if result is None:
-        raise ModelError(f"{getattr(function, '__name__', 'a function')} returned None")
-    return result
-
-
-def _vector(given: Any, size: int, what: str, missing: float, may_be_scalar: bool = True) -> Vector:
-    """A new array. None, alone or as an entry, stands for `missing`."""
-    try:
-        if isinstance(given, list | tuple):
-            given = [missing if entry is None else entry for entry in given]
-        vector = np.array(missing if given is None else given, float).ravel()
-    except (TypeError, ValueError) as error:
-        raise ModelError(f"{what} must hold numbers: {error}") from None
-    if len(vector) == 1 and (may_be_scalar or given is None):
-        return np.full(size, vector[0])
-    if len(vector) != size:
-        raise ModelError(f"{what} has {len(vector)} entries, not {size}")
-    return vector
+        pattern = self._hessian  # whose first use may go to other points
+        known = self.calls.at(x)
+        if self._is_exact:
+            self._differentiated(x)
+        if objective_weight and math.isnan(known.objective):
+            return pattern.undefined()
+        matrix = self.calls("hessian", x, objective_weight, row_weights.copy())
+        return pattern.undefined() if matrix is None else pattern.read(matrix)

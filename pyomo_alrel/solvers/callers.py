@@ -3,7 +3,7 @@
 import inspect
 
 TOOLS = ("pyomo.contrib.mindtpy.", "pyomo.contrib.gdpopt.")
-PLUMBING = ("pyomo_alrel.", "pyomo.contrib.solver.", "pyomo.opt.")
+PLUMBING = ("pyomo_alrel.", "pyomo.contrib.solver.", "pyomo.contrib.appsi.", "pyomo.opt.")
 
 
 def is_called_by_tool() -> bool:

@@ -8,6 +8,7 @@ from pyomo.environ import SolverFactory
 from alrel.stand_in import StandIn, Undo
 from pyomo_alrel.compat.private import replace_ampl_interface, replace_solver
 from pyomo_alrel.solvers.legacy import LegacyAlrel
+from pyomo_alrel.stand_ins.cyipopt import CyIpoptAlrel
 
 DOC = "alrel, in Ipopt's place"
 
@@ -27,12 +28,18 @@ class as_pynumero_asl(StandIn):  # noqa: N801  (used like a function)
 
 
 class as_ipopt(as_pynumero_asl):  # noqa: N801
-    """Likewise, and the solvers `ipopt`, `ipopt_v2` and `ipopt_sens` are alrel."""
+    """Likewise, and the solvers `ipopt`, `ipopt_v2`, `ipopt_sens`, `cyipopt` and `appsi_ipopt` are alrel."""
 
     def _install(self) -> Iterator[Undo]:
         yield from super()._install()
         for name in ("ipopt", "ipopt_sens"):
             yield replace_solver(SolverFactory, name, LegacyAlrel, DOC)
+        yield replace_solver(SolverFactory, "cyipopt", CyIpoptAlrel, DOC)
+        with suppress(AttributeError, ImportError):
+            from pyomo_alrel.stand_ins import appsi  # optional: Pyomo means to retire it
+
+            yield replace_solver(appsi.SolverFactory, "ipopt", appsi.AppsiAlrel, DOC)
+            yield replace_solver(SolverFactory, "appsi_ipopt", appsi.LegacyAppsiAlrel, DOC)
         with suppress(AttributeError, ImportError):
             from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory  # optional: the new interface
 

@@ -1,0 +1,152 @@
+"""cyipopt.minimize_ipopt. Callers match the words of its errors, so they are cyipopt's."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from alrel._types import Vector
+from alrel.cyipopt.exceptions import BadOption
+from alrel.cyipopt.run import Run, checked_options
+from alrel.errors import ModelError, OptionError
+
+SHORTEST_STEP = 1e-8  # of finite differences, unless the option eps gives another
+
+
+def minimize_ipopt(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: Any = (),
+    kwargs: dict[str, Any] | None = None,
+    method: Any = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Any = None,
+    options: dict[Any, Any] | None = None,
+) -> Any:
+    """As scipy.optimize.minimize, but alrel solves unless `method` names one of SciPy's.
+
+    `kwargs` go to `fun`, `jac` and `hess`. A constraint's dictionary may have "kwargs" and "hess" too, and a "jac" of
+    True if its function returns the Jacobian as well. `options` are Ipopt's, `maxiter`, `disp` and `eps`.
+    """
+    from scipy import optimize  # start-up time
+
+    from alrel.problem.scipy_forms import as_functions, listed
+
+    start, args = _start(x0), args if isinstance(args, tuple) else (args,)
+    _require(callable(fun), "`fun` must be callable.")
+    _require(isinstance(kwargs, dict | None), "`kwargs` must be a dictionary.")
+    _require(isinstance(options, dict | None), "`options` must be a dictionary.")
+    if method is not None:
+        fun, jac, hess, hessp = (_with(each, (), kwargs) for each in (fun, jac, hess, hessp))
+        constraints = [_for_scipy(each) for each in listed(constraints)]
+        return optimize.minimize(fun, x0, args, method, jac, hess, hessp, bounds, constraints, tol, callback, options)
+    _require(jac is None or isinstance(jac, bool) or callable(jac), "`jac` must be callable or boolean.")
+    _require(hess is None or callable(hess), "`hess` must be callable.")
+    _require(tol is None or (isinstance(tol, Real) and float(tol) > 0), "`tol` must be a positive scalar.")
+    for name, given in (("hessp", hessp), ("callback", callback)):
+        if given is not None:
+            raise NotImplementedError(f"`{name}` is not yet supported by Ipopt.")
+
+    fun, jac = _apart(_with(fun, args, kwargs), _with(jac, args, kwargs))
+    limits, rows = optimize.Bounds(*_bounds(bounds, len(start))), [_for_alrel(each) for each in listed(constraints)]
+    settings = _settings(options or {}, tol)
+    functions = as_functions(fun, start, (), jac, _with(hess, args, kwargs), limits, rows)
+    eps = float(settings.pop("eps", SHORTEST_STEP))
+    try:
+        checked = checked_options(settings)
+    except OptionError as error:
+        raise BadOption(str(error)) from None
+    info = Run(functions, checked, eps=eps).solve()
+    assert info.alrel
+    counts = info.alrel.counts
+    return optimize.OptimizeResult(
+        x=info["x"] if np.ndim(x0) else info["x"][0], success=info["status"] == 0, status=info["status"],
+        message=info["status_msg"], fun=info["obj_val"], info=info, nfev=counts.function_evaluations,
+        njev=counts.gradient_evaluations, nit=counts.iterations,
+    )  # fmt: skip
+
+
+def _require(holds: bool, message: str) -> None:
+    if not holds:
+        raise ModelError(message)
+
+
+def _start(x0: Any) -> Vector:
+    try:
+        return np.array(x0, float).ravel()
+    except (TypeError, ValueError):
+        raise ModelError("`x0` must be a numeric array.") from None
+
+
+def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
+    """Besides SciPy's forms, one pair may serve for all variables."""
+    try:
+        if hasattr(bounds, "lb"):
+            lower, upper = bounds.lb, bounds.ub
+        else:
+            lower, upper = np.array((None, None) if bounds is None else bounds, object).T
+    except (TypeError, ValueError):
+        raise ModelError("`bounds` must specify both lower and upper limits for each variable.") from None
+    sizes = {np.size(lower), np.size(upper)}
+    _require(sizes <= {1, n}, "The number of lower bounds, upper bounds, and variables must be the same.")
+    try:
+        lower, upper = (
+            [missing if each is None else each for each in np.ravel(side)]
+            for side, missing in ((lower, -np.inf), (upper, np.inf))
+        )
+        return np.array(lower, float), np.array(upper, float)
+    except (TypeError, ValueError):
+        raise ModelError("The bounds must be numeric.") from None
+
+
+def _settings(options: dict[Any, Any], tol: float | None) -> dict[str, Any]:
+    given = dict(tuple(each.decode() if isinstance(each, bytes) else each for each in pair) for pair in options.items())
+    shown = given.pop("disp", 0)
+    defaults = {"tol": tol, "max_iter": given.pop("maxiter", None), "print_level": 5 if shown is True else int(shown)}
+    return defaults | given
+
+
+def _with(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any] | None) -> Any:
+    if not callable(function) or not (args or kwargs):
+        return function
+    return lambda *first: function(*first, *args, **(kwargs or {}))
+
+
+def _apart(function: Callable[[Vector], Any], derivative: Any) -> tuple[Callable[[Vector], Any], Any]:
+    """If `derivative` is True, the function returns both."""
+    if derivative is not True:
+        return function, derivative or None
+    last: list[Any] = [None, None]
+
+    def both(x: Vector) -> Any:
+        if not np.array_equal(x, last[0]):
+            last[:] = x.copy(), function(x)
+        return last[1]
+
+    return lambda x: both(x)[0], lambda x: both(x)[1]
+
+
+def _for_scipy(constraint: Any) -> Any:
+    if not isinstance(constraint, dict):
+        return constraint
+    return {key: _with(each, (), constraint.get("kwargs")) for key, each in constraint.items() if key != "kwargs"}
+
+
+def _for_alrel(constraint: Any) -> Any:
+    from scipy.optimize import NonlinearConstraint  # start-up time
+
+    kind = str(constraint.get("type")).lower() if isinstance(constraint, dict) and "fun" in constraint else None
+    if kind not in ("eq", "ineq"):
+        return constraint
+    fun, jac, hess = (
+        _with(constraint.get(key), tuple(constraint.get("args", ())), constraint.get("kwargs"))
+        for key in ("fun", "jac", "hess")
+    )
+    fun, jac = _apart(fun, jac)
+    return NonlinearConstraint(fun, 0.0, 0.0 if kind == "eq" else np.inf, jac or "3-point", hess)
