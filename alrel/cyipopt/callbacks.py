@@ -11,7 +11,9 @@ VALUES = ("objective", "constraints")
 
 
 class Callbacks(Calls):
-    """As in cyipopt, but for the points at which Ipopt would not have asked: on a bound, or to find the scales."""
+    """As in cyipopt, but for the points at which Ipopt would not have asked: on a bound, to find the scales,
+    or for a derivative where a value is undefined.
+    """
 
     is_probing = False
     failure = ""  # of a derivative. None is asked for after that.
@@ -24,6 +26,6 @@ class Callbacks(Calls):
         is_on_bound = bool((((x == lower) | (x == upper)) & (lower < upper)).any())
         if not isinstance(error, CyIpoptEvaluationError):
             return is_domain_error(error) and (is_on_bound or self.is_probing)
-        if name not in VALUES and not is_on_bound:
+        if name not in VALUES and not is_on_bound and self.at(x).is_defined:
             self.failure = f"The callback {name} raised {error!r}."
         return True

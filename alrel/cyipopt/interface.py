@@ -9,7 +9,7 @@ import numpy as np
 
 from alrel._types import Vector
 from alrel.cyipopt.exceptions import BadOption
-from alrel.cyipopt.run import Info, Run, checked_options, make_info
+from alrel.cyipopt.run import Info, Run, as_text, checked_options, make_info
 from alrel.cyipopt.statuses import INVALID_NUMBER, INVALID_OPTION
 from alrel.errors import ModelError, OptionError
 from alrel.options.declared import DECLARED, Options, canonical_name, check_option
@@ -68,7 +68,7 @@ class Problem:
         keyword : str
         val : str, int or float
         """
-        name, value = (each.decode() if isinstance(each, bytes) else each for each in (keyword, val))
+        name, value = as_text(keyword), as_text(val)
         kind = DECLARED[canonical_name(name)].kind if canonical_name(name) in DECLARED else None
         if not isinstance(value, Real if kind in (int, float) else Real | str):
             raise BadOption(f"option {name} cannot be {value!r}, which is of the wrong type")

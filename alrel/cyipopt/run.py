@@ -36,6 +36,11 @@ def make_info(status: int, x: Vector, objective: float, rows: Vector, multiplier
     return info
 
 
+def as_text(given: Any) -> Any:
+    """Older code gives options as bytes."""
+    return given.decode() if isinstance(given, bytes) else given
+
+
 def checked_options(given: Mapping[str, Any]) -> Options:
     """As in Ipopt, multipliers are used only on request."""
     return Options(with_front_end_defaults({"warm_start_init_point": "no", **given}))

@@ -8,7 +8,7 @@ import numpy as np
 
 from alrel._types import Vector
 from alrel.cyipopt.exceptions import BadOption
-from alrel.cyipopt.run import Run, checked_options
+from alrel.cyipopt.run import Run, as_text, checked_options
 from alrel.errors import ModelError, OptionError
 
 SHORTEST_STEP = 1e-8  # of finite differences, unless the option eps gives another
@@ -106,7 +106,7 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
 
 
 def _settings(options: dict[Any, Any], tol: float | None) -> dict[str, Any]:
-    given = dict(tuple(each.decode() if isinstance(each, bytes) else each for each in pair) for pair in options.items())
+    given = {as_text(name): as_text(value) for name, value in options.items()}
     shown = given.pop("disp", 0)
     defaults = {"tol": tol, "max_iter": given.pop("maxiter", None), "print_level": 5 if shown is True else int(shown)}
     return defaults | given

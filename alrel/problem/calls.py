@@ -19,6 +19,10 @@ class Known:
     rows: Vector
     derivatives: tuple[Vector, Vector] | None = None
 
+    @property
+    def is_defined(self) -> bool:
+        return bool(np.isfinite(self.objective + self.rows.sum()))
+
 
 class Calls:
     """All copies of a problem share one, since the user's code has one state."""

@@ -38,7 +38,7 @@ def plot_convergence(result: Any) -> Any:
     spells = [list(lines) for is_restoring, lines in groupby(history, lambda line: line.restoration) if is_restoring]
     for axes, label in ((left, "objective"), (right, "error")):
         for k, spell in enumerate(spells):
-            name = "feasibility alone" if k == 0 else None
+            name = "seeking feasibility or a repair" if k == 0 else None
             axes.axvspan(spell[0].number - 0.5, spell[-1].number + 0.5, color="#e69f00", alpha=0.15, lw=0, label=name)
         axes.set(xlabel="iteration", ylabel=label)
         axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)

@@ -20,7 +20,7 @@ from alrel.result import Result
 from alrel.solver import ignored_options_warning
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solution import Solution
-from pyomo_alrel.solvers.callers import is_called_by_tool
+from pyomo_alrel.solvers.callers import is_called_by_tool, tool_options
 from pyomo_alrel.translation.routes import Request, Translator
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Translation
@@ -113,8 +113,8 @@ class Runner:
         for name in ("solver", "wantsol"):  # these steer an executable
             values.pop(name, None)
         options = Options(values)
-        if options.given.isdisjoint(("explain", "repair")) and is_called_by_tool():
-            options.explain = False
+        if is_called_by_tool():
+            vars(options).update(tool_options(options.given))
         options.max_wall_time = min(options.max_wall_time, math.inf if time_limit is None else time_limit)
         if options.ignored:
             self._warn_once(*options.ignored, text=ignored_options_warning(options))

@@ -26,6 +26,9 @@ from pyomo_alrel.solvers.runner import VERSION, Runner
 from pyomo_alrel.translation.written import PLAIN_WRITER
 
 __all__ = ["AppsiAlrel", "LegacyAppsiAlrel", "SolverFactory"]
+NOTHING_TO_LOAD = (
+    "A feasible solution was not found, so none can be loaded. Set load_solution to False for the results."
+)
 TERMINATIONS = {
     Status.OPTIMAL: TerminationCondition.optimal,
     Status.ACCEPTABLE: TerminationCondition.optimal,
@@ -79,9 +82,7 @@ class AppsiAlrel(PersistentSolver):
             run = self._runner.run(model, self.ipopt_options, config.time_limit, PLAIN_WRITER, streams, False)
             self.result, self._solution = run.result, run.solution if run.result.success else None
             if config.load_solution and not run.result.success:
-                raise RuntimeError(
-                    f"There is no solution to load. Set load_solution to False to see the results.\n{solve_message(run.result)}"
-                )
+                raise RuntimeError(f"{NOTHING_TO_LOAD}\n{solve_message(run.result)}")
             if config.load_solution:
                 self.load_vars()
         results.termination_condition = TERMINATIONS.get(run.result.status, TerminationCondition.error)

@@ -6,7 +6,7 @@ from typing import Any
 
 import alrel
 from pyomo_alrel.compat.lock import PYOMO_LOCK
-from pyomo_alrel.solvers.callers import is_called_by_tool
+from pyomo_alrel.solvers.callers import is_called_by_tool, tool_options
 
 
 class CyIpoptAlrel:
@@ -25,8 +25,9 @@ def _solver_class() -> type:
 
     class PyomoCyIpoptAlrel(solvers.PyomoCyIpoptSolver):  # type: ignore[name-defined]
         def solve(self, model: Any, **keywords: Any) -> Any:
-            if is_called_by_tool() and not {"explain", "repair"} & {*self.config.options, *keywords.get("options", ())}:
-                keywords["options"] = {**self.config.options.value(), **keywords.get("options", {}), "explain": "no"}
+            if is_called_by_tool():
+                given = {**self.config.options.value(), **keywords.get("options", {})}
+                keywords["options"] = tool_options(given) | given
             return super().solve(model, **keywords)
 
     return PyomoCyIpoptAlrel

@@ -5,8 +5,11 @@ import pytest
 from pytest import approx
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize, rosen, rosen_der, rosen_hess
+from scipy.sparse import coo_array
 
 import alrel
+from alrel.problem.functions import FunctionsProblem
+from models.callbacks import Oscillator
 from models.hock_schittkowski import hs071
 from tests.support import write
 
@@ -108,3 +111,56 @@ def test_an_nlp_that_refuses_its_solution_says_so():
     nlp.set_obj_factor(7)
     with pytest.raises(ValueError, match="read only"):
         alrel.solve(nlp)
+
+
+def structured(steps=40, **changes):
+    model = Oscillator(steps)
+    given = {
+        "gradient": model.gradient, "lower": -0.75, "constraints": model.constraints, "jacobian": model.jacobian,
+        "constraint_lower": np.zeros(2 * steps), "constraint_upper": 0, "jacobian_structure": model.jacobianstructure(),
+        "hessian": lambda x, factor, weights: model.hessian(x, weights, factor),
+        "hessian_structure": model.hessianstructure(),
+    }  # fmt: skip
+    return alrel.Functions(model.objective, **({"x0": np.zeros(3 * steps)} | given | changes))
+
+
+def test_structures_give_what_matrices_give():
+    given = structured()
+
+    def jacobian(x):
+        return coo_array((given.jacobian(x), given.jacobian_structure))
+
+    def hessian(x, factor, weights):
+        return coo_array((given.hessian(x, factor, weights), given.hessian_structure))
+
+    first = alrel.solve(given)
+    for structures in ({}, {"jacobian_structure": None, "hessian_structure": None}):
+        other = alrel.solve(structured(jacobian=jacobian, hessian=hessian, **structures))
+        assert first.success and other.x == approx(first.x) and other.counts.iterations == first.counts.iterations
+    duals = {name: getattr(first, name) for name in ("duals", "lower_duals", "upper_duals")}
+    assert alrel.solve(structured(x0=first.x, **duals)).counts.iterations <= 1
+
+
+def test_structures_spare_the_probes():
+    def unasked(*_):
+        raise AssertionError
+
+    assert (
+        len(FunctionsProblem(structured(constraints=unasked, jacobian=unasked, hessian=unasked)).hessian_pattern()) == 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"hessian_structure": ([0], [1])}, "hessian_structure .* above the diagonal"),
+        ({"jacobian_structure": ([80], [0])}, "jacobian_structure .* outside"),
+        ({"jacobian": None}, "jacobian_structure needs jacobian"),
+        ({"jacobian": lambda x: np.ones(3)}, "jacobian returned 3 values"),
+        ({"jacobian": lambda x: np.ones((80, 120))}, "that jacobian_structure lacks"),
+        ({"lower_duals": [1, 2]}, "lower_duals"),
+    ],
+)
+def test_a_structure_that_does_not_fit_is_named(changes, words):
+    with pytest.raises(alrel.ModelError, match=words):
+        alrel.solve(structured(**changes))

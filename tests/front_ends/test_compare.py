@@ -99,7 +99,7 @@ def test_format_1_opens():
 
 def test_without_ipopt_the_message_says_how_to_get_it(monkeypatch, capsys):
     monkeypatch.setenv("PATH", "")
-    monkeypatch.setattr(contenders, "find_spec", lambda _: None)
+    monkeypatch.setattr(contenders, "_has_real_cyipopt", lambda: False)
     assert main([folder_of("hs006")]) == 1 and "pip install cyipopt-wheels" in capsys.readouterr().err
 
 
