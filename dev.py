@@ -1,9 +1,10 @@
-"""Sets up a checkout, then solves an example or runs the tests.
+"""Sets up a checkout, then solves an example or runs the tests. Or builds the wheels.
 
     python3 dev.py solve hs071 [SIZE]
     python3 dev.py test [pytest arguments]
+    python3 dev.py wheels [--help]
 
-It needs Python 3.11 or later and a C++17 compiler, and keeps everything else in .venv, or in $ALREL_VENV.
+It needs Python 3.11 or later, and keeps everything else in .venv, or in $ALREL_VENV.
 """
 
 import hashlib
@@ -31,7 +32,7 @@ def set_up(extras: str) -> None:
     stamp = ENVIRONMENT / "alrel-built"
     if stamp.exists() and stamp.read_text() in (digest + extras, digest + "[test]"):
         return
-    print(f"Building alrel in {ENVIRONMENT}. This takes a minute or two.", flush=True)
+    print(f"Building alrel in {ENVIRONMENT}. This takes a few minutes.", flush=True)
     if not (ENVIRONMENT / "pyvenv.cfg").exists():
         venv.create(ENVIRONMENT, with_pip=True)
     if subprocess.call([SCRIPTS / "python", "-m", "pip", "install", "--quiet", "--editable", f"{ROOT}{extras}"]):
@@ -40,8 +41,10 @@ def set_up(extras: str) -> None:
 
 
 def main() -> int:
-    if sys.version_info < (3, 11) or len(sys.argv) < 2 or sys.argv[1] not in COMMANDS:
+    if sys.version_info < (3, 11) or len(sys.argv) < 2 or sys.argv[1] not in (*COMMANDS, "wheels"):
         sys.exit(__doc__)
+    if sys.argv[1] == "wheels":
+        return subprocess.call([sys.executable, ROOT / "building/wheels.py", *sys.argv[2:]])
     command, extras = COMMANDS[sys.argv[1]]
     set_up(extras)
     environment = os.environ | {"PATH": f"{SCRIPTS}{os.pathsep}{os.environ.get('PATH', '')}"}

@@ -1,16 +1,34 @@
 // Compiles a kernel for several instruction sets and picks one at run time, so wheels stay portable.
 #pragma once
 
-#if defined(__GNUC__)
+// clang-cl, which builds the wheels for Windows, has GCC's extensions but not its name.
+#if defined(__GNUC__) || defined(__clang__)
+#define ALREL_EXTENSIONS
 #define ALREL_INLINE __attribute__((always_inline)) inline
 #else
 #define ALREL_INLINE inline
 #endif
 
+#if defined(ALREL_EXTENSIONS) && defined(__x86_64__)
+#include <cpuid.h>
+#endif
+
 namespace alrel {
 
 // Kernel::run<lanes>(arguments...) must be ALREL_INLINE, and so must what it calls in its loops.
-#if defined(__GNUC__) && defined(__x86_64__)
+#if defined(ALREL_EXTENSIONS) && defined(__x86_64__)
+
+// The doubles in the widest register that the processor has and the system saves. __builtin_cpu_supports would need a
+// runtime library that clang-cl does not link.
+inline int count_lanes() {
+    unsigned a, b, c, d, saved, high;
+    constexpr unsigned needed = bit_OSXSAVE | bit_AVX | bit_FMA;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & needed) != needed || !__get_cpuid_count(7, 0, &a, &b, &c, &d)) return 2;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(high) : "c"(0));
+    if ((saved & 0x06) != 0x06 || !(b & bit_AVX2)) return 2;
+    return (saved & 0xe6) == 0xe6 && (b & bit_AVX512F) ? 8 : 4;
+}
+inline const int widest_lanes = count_lanes();
 
 template <class Kernel, class... Arguments>
 __attribute__((target("avx512f,fma"))) void run_avx512(Arguments &&...arguments) {
@@ -25,8 +43,8 @@ __attribute__((target("avx2,fma"))) void run_avx2(Arguments &&...arguments) {
 // AVX-512 lowers the clock, which only long runs of arithmetic repay.
 template <class Kernel, bool widest = false, class... Arguments> void run_vectorized(Arguments &&...arguments) {
     if constexpr (widest)
-        if (__builtin_cpu_supports("avx512f")) return run_avx512<Kernel>(arguments...);
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return run_avx2<Kernel>(arguments...);
+        if (widest_lanes == 8) return run_avx512<Kernel>(arguments...);
+    if (widest_lanes >= 4) return run_avx2<Kernel>(arguments...);
     Kernel::template run<2>(arguments...);
 }
 
@@ -34,7 +52,7 @@ template <class Kernel, bool widest = false, class... Arguments> void run_vector
 template <class Body> __attribute__((target("avx2,fma"), flatten)) void with_avx2(const Body &body) { body(); }
 
 template <class Body> void vectorized(const Body &body) {
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return with_avx2(body);
+    if (widest_lanes >= 4) return with_avx2(body);
     body();
 }
 

@@ -33,6 +33,13 @@ double number(nb::handle object) {
     return value;
 }
 
+// Of a list or a tuple. These calls are in the stable ABI, and the faster macros are not.
+nb::object argument(nb::handle arguments, Py_ssize_t k) {
+    PyObject *found = PyTuple_CheckExact(arguments.ptr()) ? PyTuple_GetItem(arguments.ptr(), k) : PyList_GetItem(arguments.ptr(), k);
+    if (!found) throw nb::python_error();
+    return nb::borrow(found);
+}
+
 }  // namespace
 
 Walker::Meaning Walker::meaning_of(nb::handle node) {
@@ -54,8 +61,8 @@ int Walker::walk(nb::handle root) {
         const auto walked = static_cast<Py_ssize_t>(items_.size() - last.first);
         // The variable of a monomial whose factor is zero does not count as met.
         const bool vanishes = last.meaning.kind == Kind::Monomial && walked == 1 && forest.is_zero(items_.back());
-        if (!vanishes && walked < PySequence_Fast_GET_SIZE(last.arguments.ptr())) {
-            visit(nb::borrow(PySequence_Fast_GET_ITEM(last.arguments.ptr(), walked)));
+        if (!vanishes && walked < last.count) {
+            visit(argument(last.arguments, walked));
             continue;
         }
         const int item = vanishes ? items_.back() : close(last);
@@ -66,7 +73,7 @@ int Walker::walk(nb::handle root) {
 }
 
 void Walker::visit(nb::handle node) {
-    if (PyFloat_CheckExact(node.ptr())) return items_.push_back(forest.constant(PyFloat_AS_DOUBLE(node.ptr())));
+    if (PyFloat_CheckExact(node.ptr())) return items_.push_back(forest.constant(PyFloat_AsDouble(node.ptr())));
     const Meaning meaning = meaning_of(node);
     if (meaning.kind == Kind::Number) return items_.push_back(forest.constant(number(node)));
     if (meaning.kind > Kind::Named) return open(node, meaning);
@@ -81,16 +88,15 @@ void Walker::open(nb::handle node, Meaning meaning) {
     nb::object arguments = nb::steal(PySequence_Fast(nb::object(node.attr(args_)).ptr(), "args must be a sequence"));
     if (!arguments) throw nb::python_error();
     if (meaning.kind == Kind::Function) meaning.op = function_named(node.attr(getname_)());
+    const Py_ssize_t count = PyObject_Size(arguments.ptr());
     const int expected = meaning.kind == Kind::Named ? 1 : arity(meaning.op);
-    if (meaning.kind != Kind::Sum && PySequence_Fast_GET_SIZE(arguments.ptr()) != expected)
-        throw Unsupported("an operation has the wrong number of arguments");
-    open_.push_back({nb::borrow(node), std::move(arguments), meaning, items_.size()});
+    if (meaning.kind != Kind::Sum && count != expected) throw Unsupported("an operation has the wrong number of arguments");
+    open_.push_back({nb::borrow(node), std::move(arguments), count, meaning, items_.size()});
 }
 
 int Walker::close(const Open &done) {
     const int *items = items_.data() + done.first;
     if (done.meaning.kind == Kind::Sum) return forest.sum(items, items_.size() - done.first);
-    if (items_.size() == done.first) throw Unsupported("an operation has lost its arguments");
     if (done.meaning.kind == Kind::Named) return leaves_[done.node.ptr()] = forest.named(items[0]);
     return forest.operation(done.meaning.op, items[0], items_.back());
 }

@@ -30,6 +30,7 @@ private:
     // A node whose arguments are being walked. Their items lie on `items_`, from `first` on.
     struct Open {
         nb::object node, arguments;
+        Py_ssize_t count;
         Meaning meaning;
         std::size_t first;
     };

@@ -38,7 +38,7 @@ def as_html(result: Any) -> str:
         ]
         parts.append(_listing(("limit to give way", "side", "asked", "attainable"), changes))
     if result.message:
-        message = f"<pre>{escape(result.message)}</pre>"
+        message = f'<pre style="white-space: pre-wrap">{escape(result.message)}</pre>'
         parts.append(f"<details><summary>Report</summary>{message}</details>" if len(parts) > 1 else message)
     return f'<div class="{AS_TEXT}">{"".join(parts)}</div>'
 
@@ -54,4 +54,4 @@ def _table(rows: list[list[str]]) -> str:
 
 
 def _cell(tag: str, text: str) -> str:
-    return f'<{tag} style="text-align: left">{escape(text)}</{tag}>'
+    return f'<{tag} style="text-align: left; padding-right: 1em">{escape(text)}</{tag}>'

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "trailing_update.hpp"
-#include "../vector_units.hpp"
+#include "../loops.hpp"
 
 namespace alrel {
 namespace {
@@ -27,11 +27,13 @@ struct Panel {
         const int plain = std::max(j, skipped) + 1;
         for (int i = front.eliminated; i < plain; ++i)
             if (i != j && i != skipped) most = std::max(most, std::fabs(at(i, j)));
-#ifndef __clang__  // which cannot vectorize this maximum, and warns
+#ifdef __clang__  // which vectorizes a maximum only of integers
+        return std::max(most, largest(column + plain, std::max(front.size - plain, 0)));
+#else
 #pragma omp simd reduction(max : most)
-#endif
         for (int i = plain; i < front.size; ++i) most = most > std::fabs(column[i]) ? most : std::fabs(column[i]);
         return most;
+#endif
     }
 
     ALREL_INLINE void swap(int a, int b) const {

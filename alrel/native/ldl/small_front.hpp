@@ -9,7 +9,7 @@
 #include "front.hpp"
 #include "../vector_units.hpp"
 
-#if defined(__GNUC__)
+#ifdef ALREL_EXTENSIONS
 #define ALREL_UNROLL _Pragma("GCC unroll 32")
 #else
 #define ALREL_UNROLL

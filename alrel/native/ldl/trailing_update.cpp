@@ -14,7 +14,7 @@ constexpr int strip = 24;
 constexpr int band_height = 4 * strip;  // these rows of L stay in the cache while L D streams past
 constexpr double flops_per_thread = 4e6;  // below this, starting a thread costs more than it saves
 
-#if defined(__GNUC__)
+#ifdef ALREL_EXTENSIONS
 template <int lanes> struct Pack {
     typedef double Type __attribute__((vector_size(8 * lanes), aligned(8), may_alias));
 };
@@ -45,9 +45,17 @@ struct Product {
         for (int c = 0; c < width; ++c)
             for (int r = 0; r < 3; ++r) sums[c][r] = reinterpret_cast<const Vector *>(tile + c * step)[r];
         const double *a = packed(left, i), *b = packed(right, j);
-        for (int k = 0; k < depth; ++k, a += strip, b += strip)
-            for (int c = 0; c < width; ++c)
-                for (int r = 0; r < 3; ++r) sums[c][r] -= reinterpret_cast<const Vector *>(a)[r] * b[c];
+        for (int k = 0; k < depth; ++k, a += strip, b += strip) {
+            Vector column[3];
+            for (int r = 0; r < 3; ++r) column[r] = reinterpret_cast<const Vector *>(a)[r];
+            for (int c = 0; c < width; ++c) {
+                for (int r = 0; r < 3; ++r) sums[c][r] -= column[r] * b[c];
+#if defined(__clang__) && defined(__x86_64__)
+                // Every register is taken. clang would load the next b early, and spill a sum to make room for it.
+                __asm__ volatile("" ::: "memory");
+#endif
+            }
+        }
         for (int c = 0; c < width; ++c)
             for (int r = 0; r < 3; ++r) reinterpret_cast<Vector *>(tile + c * step)[r] = sums[c][r];
     }

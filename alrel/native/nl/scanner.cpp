@@ -130,7 +130,7 @@ double Scanner::real() {
     } else {
         const std::string_view text = word("a number");
         bool parsed = false;
-#ifdef __cpp_lib_to_chars
+#if defined(__cpp_lib_to_chars) || (_LIBCPP_VERSION >= 200000 && !defined(__APPLE__))  // libc++ has it without saying so
         const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
         parsed = error == std::errc() && end == text.data() + text.size();
 #endif
