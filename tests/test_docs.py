@@ -26,6 +26,8 @@ def pages_with(language):
 def test_python_examples(page):
     if page.name == "compare.md":
         pytest.importorskip("cyipopt")
+    if page.name == "cyipopt.md" and not all(map(find_spec, ("cvxpy", "opty", "casadi"))):
+        pytest.skip("needs cvxpy, opty and casadi")
     if page.name == "flowsheets.md" and not find_spec("idaes"):
         pytest.skip("needs idaes-pse")
     printed = run_python("\n".join(blocks(page, "python")))
@@ -58,7 +60,7 @@ def test_the_options_page_is_current():
     assert (ROOT / "docs/options.md").read_text(encoding="utf-8") == page, "run python docs/make_options.py"
 
 
-@pytest.mark.parametrize("package", [alrel, pyomo_alrel], ids=lambda package: package.__name__)
+@pytest.mark.parametrize("package", [alrel, alrel.cyipopt, pyomo_alrel], ids=lambda package: package.__name__)
 def test_the_public_names_are_listed(package):
     row = re.search(rf"^\| `{package.__name__}` \|(.*)", (ROOT / "docs/python.md").read_text("utf-8"), re.MULTILINE)[1]
     assert all(f"`{name}`" in row and getattr(package, name) for name in package.__all__)
