@@ -9,7 +9,7 @@ import sys
 ZIG = "ziglang>=0.17,<0.18"
 TARGET = "ALREL_ZIG_TARGET"  # in the environment, this asks for Zig in any case
 NO_COMPILER = "alrel: no C++ compiler was found, so the build fetches one (ziglang). That takes a few minutes."
-NEWEST_GLIBC = (2, 31)  # that is of use, and that every supported Zig knows
+GLIBC = (2, 28)  # the newest that a build asks for. NumPy's wheels need as much.
 
 
 def needs_zig() -> bool:
@@ -49,4 +49,4 @@ def own_target() -> str:
     library, version = platform.libc_ver()
     if library != "glibc":
         return f"{machine}-linux-musl"
-    return "{}-linux-gnu.{}.{}".format(machine, *min(NEWEST_GLIBC, tuple(map(int, version.split(".")[:2]))))
+    return "{}-linux-gnu.{}.{}".format(machine, *min(GLIBC, tuple(map(int, version.split(".")[:2]))))

@@ -9,10 +9,10 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from compilers import TARGET, ZIG
+from compilers import GLIBC, TARGET, ZIG
 
 ROOT = Path(__file__).resolve().parents[1]
-MACHINES, GLIBC = ("x86_64", "aarch64"), "2.28"  # NumPy's wheels need as much
+MACHINES = ("x86_64", "aarch64")
 TOOLS = ("build", "auditwheel>=6.3", "abi3audit", "patchelf", "cmake", "ninja")
 
 
@@ -53,7 +53,7 @@ def environment_with(python: str, folder: Path, *packages: str) -> Path:
 def build_wheel(commands: Path, minor: int, machine: str, source: Path, folder: Path) -> Path:
     """Python's headers are the same for both machines. Only the names of the module and of the wheel differ."""
     environment = {
-        TARGET: f"{machine}-linux-gnu.{GLIBC}",
+        TARGET: f"{machine}-linux-gnu.{GLIBC[0]}.{GLIBC[1]}",
         "_PYTHON_HOST_PLATFORM": f"linux-{machine}",
         "SETUPTOOLS_EXT_SUFFIX": ".abi3.so" if minor > 11 else f".cpython-311-{machine}-linux-gnu.so",
         "SKBUILD_CMAKE_DEFINE": "ALREL_WERROR=ON",

@@ -1,7 +1,7 @@
 # Builds with Zig's clang, linker and archiver, and nothing from PATH. backend.py sets the two variables.
 file(TO_CMAKE_PATH "$ENV{ALREL_ZIG}" zig)
 set(CMAKE_CXX_COMPILER "${zig}" c++)
-set(CMAKE_CXX_FLAGS_INIT "-target $ENV{ALREL_ZIG_TARGET}")
+set(CMAKE_CXX_FLAGS_INIT "-target $ENV{ALREL_ZIG_TARGET} -g0") # Zig would spend much time on debugging information
 
 set(CMAKE_CXX_ARCHIVE_CREATE "\"${zig}\" ar qcs <TARGET> <OBJECTS>")
 set(CMAKE_CXX_ARCHIVE_APPEND "\"${zig}\" ar qs <TARGET> <OBJECTS>")

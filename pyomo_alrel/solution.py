@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from copy import copy
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
@@ -24,10 +23,11 @@ Pairs = list[tuple[Any, Any]]
 
 
 class Solution:
-    """A snapshot: neither an edit of the Result nor a later solve changes it."""
+    """A snapshot: neither an edit of the Result nor a later solve changes it. It keeps no compiled model alive."""
 
     def __init__(self, model: Any, translation: Translation, result: Result, options: Options) -> None:
-        self.model, self.options, self._problem = model, options, copy(translation.problem)
+        solved = without_huge_bounds(translation.problem, options)
+        self.model, self.options, self._bounds = model, options, (solved.lower, solved.upper)
         self.variables, self.constraints = translation.variables, translation.constraints
         self.x, self.eliminated = result.x.copy(), translation.eliminated
         self._of_variables = {name: values.copy() for name, values in variable_suffixes(result).items()}
@@ -44,8 +44,7 @@ class Solution:
     def variable_suffix(self, name: str) -> Pairs:
         if (values := self._of_variables.get(name)) is None:
             return []
-        problem = without_huge_bounds(self._problem, self.options)
-        kept = entries(name, values, problem.lower, problem.upper)
+        kept = entries(name, values, *self._bounds)
         return _pairs([self.variables[j] for j in kept.tolist()], values[kept])
 
     def row_suffix(self, name: str) -> Pairs:

@@ -43,7 +43,7 @@ def test_zig_is_asked_for_only_without_a_compiler(capsys, backend, hook, monkeyp
     ("system", "machine", "library", "target"),
     [
         ("linux", "x86_64", ("glibc", "2.17"), "x86_64-linux-gnu.2.17"),
-        ("linux", "aarch64", ("glibc", "2.99"), "aarch64-linux-gnu.2.31"),
+        ("linux", "aarch64", ("glibc", "2.99"), "aarch64-linux-gnu.2.28"),
         ("linux", "x86_64", ("", ""), "x86_64-linux-musl"),
         ("win32", "AMD64", ("", ""), "x86_64-windows-gnu"),
         ("darwin", "arm64", ("", ""), "aarch64-macos.13.3"),
