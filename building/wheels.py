@@ -17,8 +17,11 @@ TOOLS = ("build", "auditwheel>=6.3", "abi3audit", "patchelf", "cmake", "ninja")
 
 
 def run(*command: object, **environment: str) -> None:
-    if subprocess.call(list(map(str, command)), env=os.environ | environment):
-        sys.exit(f"This failed: {' '.join(map(str, command))}")
+    """Shows its output only if it fails."""
+    words = list(map(str, command))
+    done = subprocess.run(words, env=os.environ | environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    if done.returncode:
+        sys.exit(f"{done.stdout.decode(errors='replace')}\nThis failed: {' '.join(words)}")
 
 
 def minor_version(python: str) -> int | None:
@@ -46,7 +49,7 @@ def interpreters(given: list[str]) -> dict[int, str]:
 def environment_with(python: str, folder: Path, *packages: str) -> Path:
     """Returns its folder of commands."""
     run(python, "-m", "venv", folder)
-    run(folder / "bin/python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *packages)
+    run(folder / "bin/python", "-m", "pip", "install", "--disable-pip-version-check", *packages)
     return folder / "bin"
 
 
@@ -64,7 +67,6 @@ def build_wheel(commands: Path, minor: int, machine: str, source: Path, folder: 
         commands / "python",
         "-m",
         "build",
-        "--quiet",
         "--wheel",
         "--no-isolation",
         "--outdir",
@@ -92,7 +94,6 @@ def main() -> None:
                     commands / "python",
                     "-m",
                     "build",
-                    "--quiet",
                     "--sdist",
                     "--no-isolation",
                     "--outdir",
