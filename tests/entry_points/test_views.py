@@ -66,7 +66,7 @@ class Terminal(io.StringIO):
 )
 def test_progress_shows_on_a_terminal_and_not_in_a_pipe(stream, progress, is_shown, monkeypatch, capsys):
     monkeypatch.setattr(sys, "stderr", stream())
-    pyomo_alrel.solve_many([hs071(), conflicting()], progress=progress, workers=1)
+    pyomo_alrel.solve_many([hs071, conflicting], progress=progress, workers=1)
     printed = sys.stderr.getvalue()
     assert ("2 of 2 done, 1 without a solution" in printed and printed.count("\n") == 1) if is_shown else not printed
     assert not capsys.readouterr().out
