@@ -2,7 +2,7 @@
 
 Such tools expect one line for each iteration, the last of them two lines above the count, and take any other line
 within the table for an iteration unless it starts with "iter".
-Pyomo's parser takes every line for one that starts with a digit.
+Pyomo's parser takes any line that starts with a digit for an iteration.
 """
 
 import math
