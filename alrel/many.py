@@ -18,9 +18,7 @@ from alrel.result import Counts, Residuals, Result, Status, Times
 from alrel.solver import as_problem, solve
 from alrel.stand_in import carried
 from alrel.views.tally import Tally
-from alrel.workers import run_locally, run_with
-
-Task = Callable[[], Result]
+from alrel.workers import Task, run_locally, run_with
 
 
 def solve_many(

@@ -37,7 +37,7 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     status, sense = outcome.status, progress.sense
     objective, rows = problem.values(x)
     gradient, jacobian = problem.derivatives(x)
-    reduced = reduced_gradient(problem, gradient, jacobian, duals)
+    reduced = gradient - problem.row_forces(jacobian, duals)
     residuals, unexplained = _residuals(problem, x, rows, sense * reduced, sense * duals)
     lower_duals, upper_duals = bound_duals(problem, x, reduced, sense)
     is_solved = status in SOLVED
@@ -79,11 +79,6 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         direction=outcome.direction,
         ergodic_x=outcome.ergodic_x,
     )
-
-
-def reduced_gradient(problem: Problem, gradient: Vector, jacobian: Vector, duals: Vector) -> Vector:
-    rows, columns = problem.jacobian_pattern
-    return gradient - np.bincount(columns, jacobian * duals[rows], len(gradient))
 
 
 def bound_duals(problem: Problem, x: Vector, reduced: Vector, sense: float) -> tuple[Vector, Vector]:

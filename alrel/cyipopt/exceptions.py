@@ -1,5 +1,8 @@
 """What cyipopt's callers raise and catch."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from alrel.errors import OptionError
 
 
@@ -12,3 +15,11 @@ class CyIpoptEvaluationError(ArithmeticError):
 
 class BadOption(OptionError, TypeError):  # noqa: N818
     """cyipopt refuses an option with a TypeError."""
+
+
+@contextmanager
+def as_bad_option() -> Iterator[None]:
+    try:
+        yield
+    except OptionError as error:
+        raise BadOption(str(error)) from None

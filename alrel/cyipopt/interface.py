@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from alrel._types import Vector
-from alrel.cyipopt.exceptions import BadOption
+from alrel.cyipopt.exceptions import BadOption, as_bad_option
 from alrel.cyipopt.run import Info, Run, as_text, checked_options, make_info
 from alrel.cyipopt.statuses import INVALID_NUMBER, INVALID_OPTION
-from alrel.errors import ModelError, OptionError
+from alrel.errors import ModelError
 from alrel.options.declared import DECLARED, Options, canonical_name, check_option
 from alrel.problem.base import Scales
 from alrel.problem.calls import as_vector, blame
@@ -72,10 +72,8 @@ class Problem:
         kind = DECLARED[canonical_name(name)].kind if canonical_name(name) in DECLARED else None
         if not isinstance(value, Real if kind in (int, float) else Real | str):
             raise BadOption(f"option {name} cannot be {value!r}, which is of the wrong type")
-        try:
+        with as_bad_option():
             check_option(name, value)
-        except OptionError as error:
-            raise BadOption(str(error)) from None
         self.__options[canonical_name(name)] = value
 
     def set_problem_scaling(self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None) -> None:
@@ -114,7 +112,7 @@ class Problem:
         """
         if not self.__callbacks:
             raise RuntimeError("this Problem is closed, or its __init__ was not called")
-        options, (m, n) = checked_options(self.__options), self.__shape
+        options, (m, n) = self._alrel_options(), self.__shape
         functions = self.__functions(as_vector(x, n, "x0", np.nan, False), lagrange, zl, zu)
         try:
             self.__add_hessian(functions, options)
@@ -134,6 +132,9 @@ class Problem:
         finally:
             self.__run = outer
         return info["x"], info
+
+    def _alrel_options(self) -> Options:
+        return checked_options(self.__options)
 
     def __functions(self, start: Vector, lagrange: Any, zl: Any, zu: Any) -> Functions:
         (m, n), given = self.__shape, self.__callbacks

@@ -9,9 +9,10 @@ import numpy as np
 
 from alrel._types import Vector
 from alrel.attempts.progress import Candidate, StopAll
-from alrel.attempts.report import bound_duals, reduced_gradient
+from alrel.attempts.report import bound_duals
 from alrel.cyipopt.callbacks import Callbacks
 from alrel.cyipopt.statuses import STATUS_MESSAGES, status_number
+from alrel.lazy import cached
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.output.log import Log
 from alrel.problem.base import Scales
@@ -111,10 +112,7 @@ class Run:
 
     def violations(self, scaled: bool) -> dict[str, Vector]:
         x, rows, multipliers, lower, upper, forces = self._state()
-        problem, (objective, by_row, by_variable) = (
-            without_huge_bounds(self.problem, self.options),
-            self._scales(scaled),
-        )
+        problem, (objective, by_row, by_variable) = self._solved, self._scales(scaled)
         limits = np.where(multipliers > 0, problem.row_upper, problem.row_lower)
         return {
             "x_L_violation": by_variable * np.maximum(problem.lower - x, 0.0),
@@ -126,12 +124,17 @@ class Run:
             "compl_g": objective * multipliers * _finite(limits - rows),
         }
 
+    @cached
+    def _solved(self) -> FunctionsProblem:
+        return without_huge_bounds(self.problem, self.options)
+
     def _state(self) -> tuple[Vector, ...]:
         """x, the rows, Ipopt's three kinds of multipliers, and the Lagrangian's gradient without the bounds'."""
         assert self.current
-        (x, iterate), problem = self.current, without_huge_bounds(self.problem, self.options)
+        (x, iterate), problem = self.current, self._solved
         duals = iterate.problem.original_duals(iterate.multipliers)[: len(problem.row_lower)]
-        rows, forces = self.problem.values(x)[1], reduced_gradient(problem, *self.problem.derivatives(x), duals)
+        rows, (gradient, jacobian) = self.problem.values(x)[1], self.problem.derivatives(x)
+        forces = gradient - problem.row_forces(jacobian, duals)
         lower, upper = bound_duals(problem, x, forces, np.sign(self.options.obj_scaling_factor))
         return x, rows, 0.0 - duals, lower, 0.0 - upper, forces
 

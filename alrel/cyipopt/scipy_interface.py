@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from alrel._types import Vector
-from alrel.cyipopt.exceptions import BadOption
+from alrel.cyipopt.exceptions import as_bad_option
 from alrel.cyipopt.run import Run, as_text, checked_options
-from alrel.errors import ModelError, OptionError
+from alrel.errors import ModelError
 
 SHORTEST_STEP = 1e-8  # of finite differences, unless the option eps gives another
 
@@ -58,10 +58,8 @@ def minimize_ipopt(
     settings = _settings(options or {}, tol)
     functions = as_functions(fun, start, (), jac, _with(hess, args, kwargs), limits, rows)
     eps = float(settings.pop("eps", SHORTEST_STEP))
-    try:
+    with as_bad_option():
         checked = checked_options(settings)
-    except OptionError as error:
-        raise BadOption(str(error)) from None
     info = Run(functions, checked, eps=eps).solve()
     assert info.alrel
     counts = info.alrel.counts

@@ -54,13 +54,10 @@ class Lifted(CompiledFunctions, Extended):
 
     def _completed(self, duals: Vector) -> Vector:
         """A definition's dual leaves no force on its sum."""
-        (gradient, jacobian), (rows, columns) = (
-            self.derivatives(clip(self.start, self.lower, self.upper)),
-            self.jacobian_pattern,
-        )
+        gradient, jacobian = self.derivatives(clip(self.start, self.lower, self.upper))
         duals = np.r_[duals, np.zeros(self.more_rows)]
         for _ in range(DEEPEST):
-            duals[self.m :] -= (gradient - np.bincount(columns, jacobian * duals[rows], len(gradient)))[self.n :]
+            duals[self.m :] -= (gradient - self.row_forces(jacobian, duals))[self.n :]
         return np.nan_to_num(duals, posinf=0.0, neginf=0.0)
 
     def variable_name(self, index: int) -> str:

@@ -207,7 +207,7 @@ class Options:
         self._choose_the_rest()
 
     def but(self, **changes: Any) -> "Options":
-        """A copy for one attempt, with changes that are not checked."""
+        """A copy with changes, which are not checked, and do not count as given."""
         changed = object.__new__(Options)
         vars(changed).update(vars(self), **changes)
         return changed

@@ -74,6 +74,11 @@ class Problem(ABC):
         """Those of the last gradient, or None if that is exact."""
         return None
 
+    def row_forces(self, jacobian: Vector, duals: Vector) -> Vector:
+        """The Jacobian's transpose times the duals."""
+        rows, columns = self.jacobian_pattern
+        return np.bincount(columns, jacobian * duals[rows], len(self.lower))
+
     def row_terms(self, x: Vector, chosen: Indices) -> Vector:
         """For some rows, the sum of the magnitudes of their terms."""
         rows, columns = self.jacobian_pattern

@@ -41,8 +41,7 @@ def excesses(problem: Problem, x: Vector) -> Vector:
 
 def pressures(problem: Problem, x: Vector, duals: Vector) -> Vector:
     """What there is to gain from moving each limit outward, where the rows have these duals and f plays no part."""
-    rows, columns = problem.jacobian_pattern
-    forces = np.bincount(columns, problem.derivatives(x)[1] * duals[rows], len(x))
+    forces = problem.row_forces(problem.derivatives(x)[1], duals)
     return np.where(np.isfinite(limits_of(problem)), np.fmax(OUTWARD * np.r_[-duals, forces], 0.0), 0.0)
 
 

@@ -27,11 +27,8 @@ class NlpProblem(Problem):
 
     def _with_fitting_sign(self, duals: Vector) -> Vector:
         """An NLP from an .nl file has AMPL's sign, and hides whether it maximizes. Others have their Lagrangian's."""
-        (gradient, jacobian), (rows, columns) = (
-            self.derivatives(clip(self.start, self.lower, self.upper)),
-            self.jacobian_pattern,
-        )
-        pull = np.bincount(columns, jacobian * duals[rows], len(gradient))
+        gradient, jacobian = self.derivatives(clip(self.start, self.lower, self.upper))
+        pull = self.row_forces(jacobian, duals)
         room = np.minimum(np.minimum(self.start - self.lower, self.upper - self.start), 1.0)  # a bound takes any force
         return -duals if (room * gradient) @ (room * pull) < 0 else duals
 

@@ -15,6 +15,7 @@ from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Counts, Times
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solvers.runner import Runner
+from pyomo_alrel.translation.routes import Request
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Translation
 from pyomo_alrel.translation.written import PLAIN_WRITER
@@ -37,7 +38,8 @@ def sensitivities(model: Any, *, tee: bool = False, **options: Any) -> "Sensitiv
     checked = runner.options(options)
     with PYOMO_LOCK:
         survey = Survey(model)
-        translation = runner.translator.parametric(survey, runner.request(survey, checked, PLAIN_WRITER))
+        checked = runner.with_scaling(checked, survey, PLAIN_WRITER)
+        translation = runner.translator.parametric(survey, Request(asks_for_sipopt=checked.asks_for_sipopt))
         words = Components(translation)
     if "warm_start_init_point" not in checked.given and _starts_feasible(translation, checked):
         checked.warm_start_init_point = "yes"  # a model that was solved before stays at that optimum

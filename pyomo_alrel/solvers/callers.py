@@ -1,22 +1,30 @@
 """Tells when a solve is a subproblem of one of Pyomo's tools, and what such a solve needs."""
 
 import inspect
-from collections.abc import Collection
 from typing import Any
 
+from alrel.options.declared import Options
+
 TOOLS = ("pyomo.contrib.mindtpy.", "pyomo.contrib.gdpopt.")
-PLUMBING = ("pyomo_alrel.", "pyomo.contrib.solver.", "pyomo.contrib.appsi.", "pyomo.opt.")
+PLUMBING = (
+    "pyomo_alrel.", "alrel.cyipopt.interface", "pyomo.opt.", "pyomo.contrib.solver.", "pyomo.contrib.appsi.",
+    "pyomo.contrib.pynumero.interfaces.cyipopt_interface", "pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver",
+)  # fmt: skip
 # They linearize a row only if it is within 1e-8 of its limit. Ipopt gets there by relaxing the limit.
 COMPLEMENTARITY = 1e-10
 
 
-def tool_options(given: Collection[str]) -> dict[str, Any]:
-    """For what the user has left open. Of an infeasible subproblem, they read only the verdict."""
-    options: dict[str, Any] = {} if "compl_inf_tol" in given else {"compl_inf_tol": COMPLEMENTARITY}
-    return options if "explain" in given or "repair" in given else options | {"explain": False}
+def fitted_to_caller(options: Options) -> Options:
+    """A tool's needs are only defaults: a limit that counts as the user's own would not forgive rounding."""
+    if not _is_called_by_tool():
+        return options
+    changes: dict[str, Any] = {} if "compl_inf_tol" in options.given else {"compl_inf_tol": COMPLEMENTARITY}
+    if options.given.isdisjoint(("explain", "repair")):
+        changes["explain"] = False  # of an infeasible subproblem, they read only the verdict
+    return options.but(**changes)
 
 
-def is_called_by_tool() -> bool:
+def _is_called_by_tool() -> bool:
     """They pass no option that would say so. A solve in the user's callback has the user as its caller."""
     frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(PLUMBING):

@@ -20,7 +20,7 @@ from alrel.result import Result
 from alrel.solver import ignored_options_warning
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solution import Solution
-from pyomo_alrel.solvers.callers import is_called_by_tool, tool_options
+from pyomo_alrel.solvers.callers import fitted_to_caller
 from pyomo_alrel.translation.routes import Request, Translator
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Translation
@@ -74,20 +74,17 @@ class Runner:
         options = self.options(given, time_limit)
         with PYOMO_LOCK:
             survey = Survey(model)
-            translation = self.translator.translate(survey, self.request(survey, options, writer, needs_files))
+            options = self.with_scaling(options, survey, writer)
+            translation = self.translator.translate(survey, _request(survey, options, writer, needs_files))
         return self.solve(model, translation, options, streams)
 
-    def request(self, survey: Survey, options: Options, writer: Any, needs_files: bool = False) -> Request:
-        """It also lets the options know of the writer's scaling."""
-        # The writer's scale_model is Pyomo's way to apply the factors, and Ipopt's own scaling then comes on top.
+    def with_scaling(self, options: Options, survey: Survey, writer: Any) -> Options:
+        """The writer's scale_model is Pyomo's way to apply the factors, and Ipopt's own scaling then comes on top."""
         if options.nlp_scaling_method != "user-scaling" and survey.has_scaling_factors:
             if writer.scale_model:
-                options.nlp_scaling_method = "user-scaling"
-            else:
-                self._warn_once("scaling_factor", text=UNUSED_FACTORS)
-        if writer.linear_presolve and (options.asks_for_sipopt or survey.needs_every_row):
-            writer = writer({"linear_presolve": False})
-        return Request(writer, needs_files, options.asks_for_sipopt)
+                return options.but(nlp_scaling_method="user-scaling")
+            self._warn_once("scaling_factor", text=UNUSED_FACTORS)
+        return options
 
     def solve(self, model: Any, translation: Translation, options: Options, streams: Sequence[TextIO]) -> Run:
         if (duals := self._last_duals(translation.constraints)) is not None:
@@ -112,9 +109,7 @@ class Runner:
         )
         for name in ("solver", "wantsol"):  # these steer an executable
             values.pop(name, None)
-        options = Options(values)
-        if is_called_by_tool():
-            vars(options).update(tool_options(options.given))
+        options = fitted_to_caller(Options(values))
         options.max_wall_time = min(options.max_wall_time, math.inf if time_limit is None else time_limit)
         if options.ignored:
             self._warn_once(*options.ignored, text=ignored_options_warning(options))
@@ -124,3 +119,9 @@ class Runner:
         if not self._warned.issuperset(subjects):
             self._warned.update(subjects)
             logger.warning(text)
+
+
+def _request(survey: Survey, options: Options, writer: Any, needs_files: bool) -> Request:
+    if writer.linear_presolve and (options.asks_for_sipopt or survey.needs_every_row):
+        writer = writer({"linear_presolve": False})
+    return Request(writer, needs_files, options.asks_for_sipopt)

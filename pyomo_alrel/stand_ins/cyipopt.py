@@ -5,8 +5,9 @@ from importlib.util import find_spec, module_from_spec
 from typing import Any
 
 import alrel
+from alrel.options.declared import Options
 from pyomo_alrel.compat.lock import PYOMO_LOCK
-from pyomo_alrel.solvers.callers import is_called_by_tool, tool_options
+from pyomo_alrel.solvers.callers import fitted_to_caller
 
 
 class CyIpoptAlrel:
@@ -20,17 +21,16 @@ def _solver_class() -> type:
     """Pyomo's modules bind cyipopt once and for all, so this has copies of them. Its own keep the real one."""
     with alrel.as_cyipopt():
         interface = _fresh_module("pyomo.contrib.pynumero.interfaces.cyipopt_interface")
+    interface.CyIpoptNLP._alrel_options = _fitted_options
     solvers = _fresh_module("pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver")
     solvers.cyipopt_interface = interface
+    return solvers.PyomoCyIpoptSolver
 
-    class PyomoCyIpoptAlrel(solvers.PyomoCyIpoptSolver):  # type: ignore[name-defined]
-        def solve(self, model: Any, **keywords: Any) -> Any:
-            if is_called_by_tool():
-                given = {**self.config.options.value(), **keywords.get("options", {})}
-                keywords["options"] = tool_options(given) | given
-            return super().solve(model, **keywords)
 
-    return PyomoCyIpoptAlrel
+def _fitted_options(problem: Any) -> Options:
+    from alrel.cyipopt import Problem  # start-up time
+
+    return fitted_to_caller(Problem._alrel_options(problem))
 
 
 def _fresh_module(name: str) -> Any:

@@ -12,6 +12,7 @@ from pytest import approx
 
 import alrel
 import pyomo_alrel
+from alrel.solver import Session
 from alrel_compare import contenders
 from models.hock_schittkowski import hs071
 from tests.support import model_of, read_sol, run, run_python, var, with_suffixes, write
@@ -143,3 +144,26 @@ def test_mindtpy_sees_which_rows_are_active(name):
         settings = {"strategy": "OA", "init_strategy": "max_binary", "equality_relaxation": True}
         pyo.SolverFactory("mindtpy").solve(model, mip_solver="appsi_highs", nlp_solver=name, **settings)
     assert (model.x(), model.n()) == approx((1.11, 11))
+
+
+@pytest.mark.parametrize("name", ["ipopt", "cyipopt", "appsi_ipopt"])
+def test_the_limit_that_mindtpy_gets_forgives_rounding(name, monkeypatch):
+    pytest.importorskip("highspy")
+    solves, solve = [], Session.solve
+
+    def recorded(session, problem, options, *rest):
+        solves.append((options, solve(session, problem, options, *rest)))
+        return solves[-1][1]
+
+    monkeypatch.setattr(Session, "solve", recorded)
+    model = model_of(
+        lambda x, y, n: 1e7 * ((x - 2.6) ** 2 + (n - 2.4) ** 2 + pyo.exp(y) - 3 * y * (x + 1) ** 0.1),
+        lambda x, y, n: x**2 + y**2 / 7 <= n + 0.5,
+        x=var(1, 0, 5), y=var(1, 0, 5), n=var(1, 0, 5, domain=pyo.Integers),
+    )  # fmt: skip
+    with pyomo_alrel.as_ipopt():
+        pyo.SolverFactory("mindtpy").solve(model, strategy="OA", mip_solver="appsi_highs", nlp_solver=name)
+        assert {(options.compl_inf_tol, result.status) for options, result in solves} == {(1e-10, alrel.Status.OPTIMAL)}
+        model.n.fix(2)
+        pyo.SolverFactory(name).solve(model)
+    assert solves[-1][0].compl_inf_tol == 1e-4
