@@ -12,6 +12,7 @@ import alrel
 import pyomo_alrel
 from alrel.options.declared import DECLARED
 from alrel.result import Bound, Change, Conflict, Counts, Iteration, Repair, Residuals, Times
+from alrel.sensitivity.questions import Sensitivities
 from tests.support import run
 
 
@@ -20,7 +21,11 @@ def callables():
     found |= {f"alrel.NlNLP.{name}": method for name, method in vars(alrel.NlNLP).items() if name[0] != "_"}
     for name in ("alrel", "alrel_persistent"):
         found |= {f"legacy {name}": pyo.SolverFactory(name).solve, f"new {name}": NewFactory(name).solve}
-    return {name: each for name, each in found.items() if not name.endswith(("Error", "Status"))}
+    found |= {f"alrel.cyipopt.{name}": getattr(alrel.cyipopt, name) for name in alrel.cyipopt.__all__}
+    for owner in (alrel.cyipopt.Problem, alrel.Result, Sensitivities):
+        found |= {f"{owner.__name__}.{name}": each for name, each in vars(owner).items() if name[0] != "_"}
+    found["legacy set_instance"] = pyo.SolverFactory("alrel_persistent").set_instance
+    return {name: each for name, each in found.items() if callable(each) and not name.endswith(("Error", "Status"))}
 
 
 def parameters(function):
