@@ -25,3 +25,9 @@ elseif(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   target_compile_options(_native PRIVATE /clang:-fno-math-errno /clang:-fopenmp-simd)
 endif()
 install(TARGETS _native LIBRARY DESTINATION alrel)
+
+if(SKBUILD_STATE STREQUAL wheel) # whoever passes it on must pass these on too
+  set(notices "${CMAKE_BINARY_DIR}/NOTICES")
+  execute_process(COMMAND "${Python_EXECUTABLE}" "${CMAKE_SOURCE_DIR}/building/notices.py" "${nanobind_DIR}/.." "${notices}")
+  install(FILES "${notices}" DESTINATION "${SKBUILD_METADATA_DIR}/licenses" OPTIONAL)
+endif()
