@@ -3,46 +3,42 @@
 import os
 import re
 import runpy
+import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
 import alrel
 import pyomo_alrel
-from tests.support import ROOT, run, run_python
+from tests.support import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEEDS = {"compare.md": ["cyipopt"], "cyipopt.md": ["cvxpy", "opty", "casadi"], "flowsheets.md": ["idaes"]}
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-def pages_with(language):
-    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda p: p.name)
+def output_of(*command):
+    done = run(*command, PYTHONPATH="")
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
-@pages_with("python")
-def test_python_examples(page):
-    if page.name == "compare.md":
-        pytest.importorskip("cyipopt")
-    if page.name == "cyipopt.md" and not all(map(find_spec, ("cvxpy", "opty", "casadi"))):
-        pytest.skip("needs cvxpy, opty and casadi")
-    if page.name == "flowsheets.md" and not find_spec("idaes"):
-        pytest.skip("needs idaes-pse")
-    printed = run_python("\n".join(blocks(page, "python")))
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_examples(page):
+    """With nothing of the clone's, as after installing a wheel. A page's commands use what its Python has written."""
+    if missing := [name for name in NEEDS.get(page.name, ()) if not find_spec(name)]:
+        pytest.skip(f"needs {', '.join(missing)}")
+    Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    printed = output_of(sys.executable, "page.py")
     for expected in blocks(page, "output"):
         assert expected in printed
         printed = printed.partition(expected)[2]
-
-
-@pytest.mark.skipif(os.name == "nt", reason="needs a POSIX shell")
-@pages_with("sh")
-def test_shell_examples(page):
-    if page.name == "compare.md":
-        pytest.importorskip("cyipopt")
-    done = run("sh", "-ec", "\n".join(blocks(page, "sh")), PYTHONPATH=str(ROOT))
-    assert done.returncode == 0, done.stderr
+    if os.name != "nt":
+        output_of("sh", "-ec", "\n".join(blocks(page, "sh")))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
