@@ -1,4 +1,5 @@
 import os
+import signal
 import sysconfig
 
 import pytest
@@ -8,6 +9,12 @@ from alrel.solver import Session
 from tests.optimality import failures_of
 
 MOST_CHECKED, MOST_CHECKED_SIZE = 30, 400
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_is_heard():
+    """A shell has its background jobs ignore it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

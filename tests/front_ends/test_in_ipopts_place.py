@@ -16,6 +16,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
 from pytest import approx
 
+import alrel
 import pyomo_alrel
 from models.hock_schittkowski import hs071
 from tests.support import ROOT, model_of, run, run_python, solved, var, with_suffixes
@@ -139,8 +140,9 @@ def test_pynumero_is_given_back(monkeypatch):
         PyomoNLP(hs071())
 
 
-def test_pyomos_private_names_stand_in_one_module():
-    for path in (ROOT / "pyomo_alrel").glob("*.py"):
+def test_pyomos_private_names_stand_in_compat():
+    users = set()
+    for path in (ROOT / "pyomo_alrel").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
@@ -148,7 +150,9 @@ def test_pyomos_private_names_stand_in_one_module():
             node.attr for node in attributes if isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self"
         }
         private = {node.attr for node in attributes if node.attr[0] == "_" and node.attr[1] != "_"} - own
-        assert bool(private) == (path.name == "private.py"), (path.name, private)
+        if private - set(dir(alrel.cyipopt.Problem)):
+            users.add(f"{path.parent.name}/{path.name}")
+    assert users == {"compat/private.py", "compat/stored.py"}
 
 
 IDAES_TOOLS = """

@@ -30,9 +30,9 @@ def nearest():
 @pytest.mark.parametrize("moment", ["reading", "loading"])
 def test_ctrl_c_ends_the_solve_or_else_the_program(name, moment):
     class Late(pyo.Suffix):
-        def update(self, pairs):
-            super().update(pairs)
-            if moment == "loading":
+        def update(self, *pairs):
+            super().update(*pairs)
+            if pairs and moment == "loading":
                 signal.raise_signal(signal.SIGINT)
 
     model, solver, is_armed = nearest(), pyo.SolverFactory(name), []

@@ -47,7 +47,7 @@ def regression(design, cost=lambda r: r**2, sense=pyo.minimize, has_rows=False):
 @pytest.mark.parametrize("decades", [0, 5])
 def test_linear_regression(form, gauss_newton, decades):
     design = np.vander(T, 4) * 10.0 ** (decades * np.array([1, -1, 0.5, 0]))
-    model, variance = regression(design, **form), np.linalg.lstsq(np.vander(T, 4), Y)[1][0] / 11
+    model, variance = regression(design, **form), np.linalg.lstsq(np.vander(T, 4), Y, None)[1][0] / 11
     answers, inverse = sensitivities(model), np.linalg.inv(design.T @ design)
     covariance = answers.covariance(model.b, gauss_newton=gauss_newton)
     assert np.array(covariance) == approx(variance * inverse, rel=1e-6, abs=0) and not covariance.notes
