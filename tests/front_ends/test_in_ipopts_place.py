@@ -19,7 +19,7 @@ from pytest import approx
 import alrel
 import pyomo_alrel
 from models.hock_schittkowski import hs071
-from tests.support import ROOT, model_of, run, run_python, solved, var, with_suffixes
+from tests.support import model_of, run, run_python, solved, var, with_suffixes
 
 
 @pytest.fixture
@@ -142,7 +142,7 @@ def test_pynumero_is_given_back(monkeypatch):
 
 def test_pyomos_private_names_stand_in_compat():
     users = set()
-    for path in (ROOT / "pyomo_alrel").rglob("*.py"):
+    for path in Path(pyomo_alrel.__file__).parent.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
