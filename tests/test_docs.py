@@ -27,7 +27,7 @@ def output_of(*command):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:python|sh)")], ids=lambda page: page.name)
 def test_examples(page):
     """With nothing of the clone's, as after installing a wheel. A page's commands use what its Python has written."""
     if missing := [name for name in NEEDS.get(page.name, ()) if not find_spec(name)]:
