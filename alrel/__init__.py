@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from alrel._version import __version__ as __version__
+__version__ = "0.2.0"
 
 # Inside a checkout, this folder hides the installed package, which has the compiled module.
 __path__ += [os.path.join(folder, "alrel") for folder in sys.path if folder.endswith("-packages")]
@@ -26,31 +26,22 @@ _HOMES = {
     "ModelError": "errors",
     "OptionError": "errors",
 }
-__all__ = [
-    "AlrelError",
-    "Functions",
-    "ModelError",
-    "NlNLP",
-    "OptionError",
-    "Result",
-    "Status",
-    "as_cyipopt",
-    "minimize",
-    "multistart",
-    "sensitivities",
-    "solve",
-    "solve_many",
-]
+__all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
-    from alrel.cyipopt import as_cyipopt
-    from alrel.errors import AlrelError, ModelError, OptionError
-    from alrel.many import multistart, solve_many
-    from alrel.nl.nlp import NlNLP
-    from alrel.problem.functions import Functions
-    from alrel.result import Result, Status
-    from alrel.scipy_method import minimize
-    from alrel.solver import sensitivities, solve
+    from alrel.cyipopt import as_cyipopt as as_cyipopt
+    from alrel.errors import AlrelError as AlrelError
+    from alrel.errors import ModelError as ModelError
+    from alrel.errors import OptionError as OptionError
+    from alrel.many import multistart as multistart
+    from alrel.many import solve_many as solve_many
+    from alrel.nl.nlp import NlNLP as NlNLP
+    from alrel.problem.functions import Functions as Functions
+    from alrel.result import Result as Result
+    from alrel.result import Status as Status
+    from alrel.scipy_method import minimize as minimize
+    from alrel.solver import sensitivities as sensitivities
+    from alrel.solver import solve as solve
 
 
 def __getattr__(name: str) -> Any:

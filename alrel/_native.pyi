@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, overload
 
-from alrel._types import Indices, Pattern, Vector
+from alrel.runtime.arrays import Indices, Pattern, Vector
 
 class FormatError(ValueError): ...
 
@@ -9,13 +9,15 @@ def largest(vector: Vector, /) -> float: ...
 def norm(vector: Vector, /) -> float: ...
 def distance(first: Vector, second: Vector, /) -> float: ...
 def shifts(values: Vector, lower: Vector, upper: Vector, /) -> Vector: ...
-def gaps(forces: Vector, values: Vector, lower: Vector, upper: Vector, noise: Vector, /) -> Vector: ...
+def bound_distances(residuals: Vector, values: Vector, lower: Vector, upper: Vector, noise: Vector, /) -> Vector: ...
 def clip(values: Vector, lower: Vector, upper: Vector, /) -> Vector: ...
 def moved(values: Vector, moves: Vector, lower: Vector, upper: Vector, /) -> Vector: ...
 def push_inside(values: Vector, lower: Vector, upper: Vector, push: float, /) -> Vector: ...
 def spread(first: Vector, second: Vector, third: Vector, /) -> Vector: ...
 def largest_excess(values: Vector, noise: Vector | None, sizes: Vector, /) -> float: ...
-def unsupported(forces: Vector, noise: Vector | None, gaps: Vector, units: Vector, /) -> tuple[float, float]: ...
+def dual_errors(
+    residuals: Vector, noise: Vector | None, distances: Vector, units: Vector, /
+) -> tuple[float, float]: ...
 def format_lines(values: Vector, indices: Indices | None) -> bytes: ...
 
 class Sparsity:
@@ -59,7 +61,7 @@ class Frame:
 
 class Point:
     x: Vector
-    rows: Vector
+    constraints: Vector
     gradient: Vector
     jacobian: Vector
     objective: float
@@ -67,23 +69,23 @@ class Point:
     is_finite: bool
     assessment: Assessment | None
 
-class Yardsticks:
+class FeasibilitySettings:
     def __init__(self, *constants: float) -> None: ...
 
 class Assessment:
-    lengths: Vector
+    magnitudes: Vector
     terms: Vector
     noise: Vector
-    shift: float
-    shift_norm: float
-    original_shift: float
-    rough_violation: float
-    fine_violation: float
+    violation: float
+    violation_norm: float
+    original_violation: float
+    scaled_violation: float
+    strict_violation: float
     largest_x: float
     largest_slope: float
     steepest: float
-    gain: float
-    is_swamped: bool
+    objective_terms: float
+    is_lost_in_rounding: bool
 
 class Model:
     needs_objective: bool
@@ -95,14 +97,14 @@ class Model:
         times: Any,
         objective_weight: float,
         columns: Vector,
-        row_scales: Vector,
+        constraint_scales: Vector,
         lower: Vector,
         upper: Vector,
-        row_lower: Vector,
-        row_upper: Vector,
+        constraint_lower: Vector,
+        constraint_upper: Vector,
         objective_unit: float,
         units: Vector,
-        row_units: Vector,
+        constraint_units: Vector,
         /,
     ) -> None: ...
     def evaluate(self, x: Vector, /) -> Point: ...
@@ -110,9 +112,9 @@ class Model:
     def hessian(self, x: Vector, multipliers: Vector, /) -> Vector: ...
     def convert(self, point: Point, source: Model, /) -> Point: ...
     def lagrangian_gradient(self, point: Point, multipliers: Vector, /) -> Vector: ...
-    def assess(self, point: Point, yardsticks: Yardsticks, /) -> Assessment: ...
+    def assess(self, point: Point, settings: FeasibilitySettings, /) -> Assessment: ...
 
-class State:
+class InteriorPoint:
     point: Point
     primal: Vector
     distances: Vector
@@ -126,27 +128,27 @@ class State:
     theta: float
     violation: float
     largest_r: float
-    row_error: float
-    pending_gain: float
+    constraint_error: float
+    violation_cost: float
     multiplier_sum: float
 
 class Direction:
     primal: Vector
     multipliers: Vector
     corrections: Vector | None
-    longest: float
+    max_length: float
     distance_change: float
     size: float
     relative_size: float
     objective_slope: float
     barrier_slope: float
-    row_slope: float
+    constraint_slope: float
 
 class Workspace:
-    count: int
-    state: State
+    bound_count: int
+    current: InteriorPoint
     z: Vector
-    reduced: Vector
+    lagrangian_gradient: Vector
     gradient: Vector
     y: Vector
     mu: float
@@ -154,19 +156,21 @@ class Workspace:
     z_sum: float
     least_product: float
     largest_product: float
-    def __init__(self, model: Model, slack_rows: Indices, lower: Vector, upper: Vector, reach: Vector, /) -> None: ...
+    def __init__(self, model: Model, inequalities: Indices, lower: Vector, upper: Vector, reach: Vector, /) -> None: ...
     def set_subproblem(self, multipliers: Vector, penalty: float, center: Vector, weight: float, /) -> None: ...
-    def place(self, point: Point, primal: Vector, carried: Vector | None, multipliers: Vector, /) -> State: ...
-    def rate(self, old: State, multipliers: Vector, /) -> State: ...
+    def place(self, point: Point, primal: Vector, carried: Vector | None, multipliers: Vector, /) -> InteriorPoint: ...
+    def reassess(self, old: InteriorPoint, multipliers: Vector, /) -> InteriorPoint: ...
     def measure(self) -> None: ...
     def diagonals(self, delta: float, damping: float, /) -> tuple[Vector, Vector]: ...
-    def right_side(self, forces: Vector, weight: float, e: Vector, corrections: Vector | None, /) -> Vector: ...
+    def right_side(self, gradient: Vector, weight: float, e: Vector, corrections: Vector | None, /) -> Vector: ...
     def direction(self, solution: Vector, fraction: float, /) -> Direction: ...
     def along(self, primal: Vector, multipliers: Vector, fraction: float, /) -> Direction: ...
     def predict(self, direction: Direction, /) -> tuple[float, float, float, float]: ...
     def corrections(self, predictor: Direction, share: float, /) -> Vector: ...
-    def trial(self, direction: Direction, length: float, /) -> State: ...
-    def move(self, state: State, direction: Direction, share: float, fraction: float, spread: float, /) -> None: ...
+    def trial(self, direction: Direction, length: float, /) -> InteriorPoint: ...
+    def move(
+        self, current: InteriorPoint, direction: Direction, share: float, fraction: float, spread: float, /
+    ) -> None: ...
 
 class Ldl:
     flops: float
@@ -208,12 +212,12 @@ class NlFile(Source):
     maximize: bool
     lower: Vector
     upper: Vector
-    row_lower: Vector
-    row_upper: Vector
+    constraint_lower: Vector
+    constraint_upper: Vector
     start: Vector
     start_duals: Vector
     integer_variables: Indices
-    complementary_rows: Indices
+    complementary_constraints: Indices
     complementary_variables: Indices
     suffixes: list[tuple[bytes, int, Indices, Vector]]
     @overload
@@ -228,7 +232,7 @@ class NlFile(Source):
     def quantities(self, x: Vector, chosen: Indices, /) -> Vector: ...
     def values(self, x: Vector, /) -> tuple[float, Vector]: ...
     def derivatives(self, x: Vector, /) -> tuple[Vector, Vector]: ...
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector, /) -> Vector: ...
+    def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector, /) -> Vector: ...
     def jacobian_pattern(self) -> Pattern: ...
     def hessian_pattern(self, most_entries: int, /) -> Pattern: ...
     def degrees(self, is_fixed: Indices, /) -> Indices: ...

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from alrel.attempts.parts import completed
+from alrel.driver.parts import completed
 from alrel.errors import OptionError
-from alrel.machine import thread_count
 from alrel.options.declared import Options
 from alrel.problem.bounds import random_point
 from alrel.result import Counts, Residuals, Result, Status, Times
+from alrel.runtime.machine import thread_count
+from alrel.runtime.stand_in import carried
 from alrel.solver import as_problem, solve
-from alrel.stand_in import carried
 from alrel.views.tally import Tally
 from alrel.workers import Task, run_locally, run_with
 
@@ -37,9 +37,8 @@ def solve_many(
     a solve that kills its worker, gives one Result with the status ERROR. By default, `progress` shows on a terminal
     and in a notebook.
     """
-    return run_tasks(
-        [partial(_solve_case, case, build, options) for case in cases], options, executor, workers, progress
-    )
+    tasks: list[Task] = [partial(_solve_case, case, build, options) for case in cases]
+    return run_tasks(tasks, options, executor, workers, progress)
 
 
 def multistart(
@@ -57,13 +56,8 @@ def multistart(
     They are uniform within the bounds; where there is none, within ten times the size of the problem's own start.
     `problem` may also be a function that builds it, which then runs in the worker.
     """
-    return run_tasks(
-        [partial(_solve_case, problem, None, options, each) for each in seeds(seed, count)],
-        options,
-        executor,
-        workers,
-        progress,
-    )
+    tasks: list[Task] = [partial(_solve_case, problem, None, options, each) for each in seeds(seed, count)]
+    return run_tasks(tasks, options, executor, workers, progress)
 
 
 def seeds(seed: int, count: int) -> list[list[int] | None]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
 
-from alrel._types import Vector
+from alrel.runtime.arrays import Vector
 
 
 class Status(Enum):
@@ -59,7 +59,7 @@ class Bound(NamedTuple):
 
 
 class Conflict(NamedTuple):
-    """A row of an infeasible model, and the variables' bounds that keep it from being met."""
+    """A constraint of an infeasible model, and the variables' bounds that keep it from being met."""
 
     index: int  # type: ignore[assignment]
     name: str
@@ -68,15 +68,15 @@ class Conflict(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A limit that gives way in a repair."""
+    """A bound that gives way in a repair."""
 
-    kind: str  # "row" or "variable"
+    kind: str  # "constraint" or "variable"
     index: int  # type: ignore[assignment]
     name: str
     side: str  # "lower" or "upper", or "both" for an equation
     asked: float
     attainable: float
-    move: float  # to be added to the limit. For an inequality it includes a small margin.
+    move: float  # to be added to the bound. For an inequality it includes a small margin.
 
 
 class Repair(NamedTuple):
@@ -133,7 +133,7 @@ class Result:
     counts: Counts
     times: Times = field(repr=False)
     history: list[Iteration] = field(repr=False)
-    shifts: Vector | None = field(default=None, repr=False)  # added to the rows, they make the model feasible
+    shifts: Vector | None = field(default=None, repr=False)  # added to the constraints, they make the model feasible
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
     bound_shifts: Vector | None = field(default=None, repr=False)  # likewise, if a weight has let a bound move
     repair: Repair | None = field(default=None, repr=False)

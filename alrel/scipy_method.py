@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from alrel._types import Vector
-from alrel.attempts.progress import Callback
+from alrel.driver.progress import Callback
 from alrel.options.declared import is_known
 from alrel.output.log import EXITS
 from alrel.problem.functions import FunctionsProblem
 from alrel.problem.scipy_forms import as_functions, listed
 from alrel.result import Iteration
+from alrel.runtime.arrays import Vector
 from alrel.solver import solve
 
 
@@ -69,9 +69,8 @@ def _adapt(callback: Callable[..., Any]) -> Callback:
     def adapted(x: Vector, iteration: Iteration) -> bool:
         if not iteration.trials:
             return False
-        state = OptimizeResult(
-            x=x, fun=iteration.objective, nit=iteration.number, constr_violation=iteration.primal_infeasibility
-        )
+        violation = iteration.primal_infeasibility
+        state = OptimizeResult(x=x, fun=iteration.objective, nit=iteration.number, constr_violation=violation)
         try:
             if set(parameters) == {"intermediate_result"}:
                 callback(intermediate_result=state)

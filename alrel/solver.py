@@ -11,24 +11,24 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
-from alrel._types import Vector
-from alrel.attempts.attempt import Outcome
-from alrel.attempts.interrupts import deferred_interrupts
-from alrel.attempts.parts import completed, inner_solver
-from alrel.attempts.progress import Callback, Candidate, Ending, Observer, Progress, StopAll
-from alrel.attempts.report import make_result, scaled_errors
+from alrel.attempts.report import Ending, make_result, scaled_errors
 from alrel.attempts.strategy import Strategy
+from alrel.driver.loop import Outcome
+from alrel.driver.parts import completed, inner_solver
+from alrel.driver.progress import Abort, Callback, Observer, Progress, Stop
 from alrel.errors import ModelError, OptionError
+from alrel.iteration.subproblem import Candidate
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options
 from alrel.output.log import SUMMARY, Log, headline
 from alrel.problem.base import Problem
-from alrel.problem.bounds import clip
-from alrel.problem.checks import check_model, relaxation_label, without_huge_bounds, without_settled_rows
+from alrel.problem.checks import check_model, relaxation_label, without_constant_constraints, without_huge_bounds
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.problem.scaling import stated_scales
 from alrel.result import Result, Status
+from alrel.runtime.arrays import Vector, clip
+from alrel.runtime.interrupts import deferred_interrupts
 from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined
 
 if TYPE_CHECKING:
@@ -87,10 +87,11 @@ def as_problem(given: Any) -> Problem:
 class Session:
     """Keeps what one solve of a problem leaves for the next: its layout, its symbolic factorization, its penalty."""
 
-    def __init__(self) -> None:
-        self.layout: Layout | None = None
-        self.penalty: float | None = None
-        self._ending: Ending | None = None  # of a success
+    layout: Layout | None = None
+    penalty: float | None = None
+    solved: Any = None  # the problem of the last solve, without the bounds that count as infinite
+    _last: Candidate | None = None  # the point that it returns
+    _ending: Ending | None = None  # of a success
 
     def required_ending(self, result: Result) -> Ending:
         """That of the last solve, for sensitivities."""
@@ -118,21 +119,20 @@ class Session:
             progress = Progress(options, Log(outputs), stack.enter_context(deferred_interrupts()), callback)
             stack.enter_context(np.errstate(all="ignore"))  # trial points overflow, and are then rejected
             problem = as_problem(given)
-            progress.times.reading = perf_counter() - progress.started
+            progress.times.reading = perf_counter() - progress.limits.started
             check_model(problem, options.relax_integrality)
-            problem = without_huge_bounds(problem, options)
+            self.solved = problem = without_huge_bounds(problem, options)
             request = None
             if options.asks_for_sipopt:
                 from alrel.sensitivity.sipopt import Request  # start-up time
 
                 request = Request(problem, options)
-            progress.log.header(
-                problem, f"method={options.method}, criterion={options.criterion}, inner={options.inner}"
-            )
+            method = f"method={options.method}, criterion={options.criterion}, inner={options.inner}"
+            progress.log.header(problem, method)
             if label := relaxation_label(problem):
                 progress.log.warn(label)
-            self._ending = None
-            if len(problem.complementary_rows):
+            self._ending = self._last = None
+            if len(problem.complementary_constraints):
                 from alrel.attempts.complementarity import solve_with_complementarity  # start-up time
 
                 result = solve_with_complementarity(problem, lambda each: self._solve_plain(each, progress), progress)
@@ -141,41 +141,43 @@ class Session:
                 result = lifted.restore(self._solve_plain(lifted, progress))
             else:
                 result = self._solve_plain(problem, progress)
-            if result.success and progress.last and not len(problem.complementary_rows):
-                self._ending = Ending(problem, progress.last, progress.sense)
-            progress.interrupts.is_answered |= result.status is Status.INTERRUPTED
+            if result.success and self._last and not len(problem.complementary_constraints):
+                self._ending = Ending(problem, self._last, progress.sense)
+            progress.limits.interrupts.is_answered |= result.status is Status.INTERRUPTED
             if request:
                 result = request.answer(result, self._ending, progress.log)
             if label:
                 result = replace(result, message=f"{label}\n{result.message}".strip())
             if progress.log.level >= SUMMARY:
-                progress.log.summary(result, progress.last and scaled_errors(progress.last))
+                progress.log.summary(result, self._last and scaled_errors(self._last))
             return result
 
     def _solve_plain(self, problem: Problem, progress: Progress) -> Result:
         progress.begin(problem)
         try:
             outcome = self._attempt(problem, progress)
-        except StopAll as stop:
-            outcome = Outcome(stop.status, progress.best, stop.reason)
+        except Abort as abort:
+            progress.limits.reached = abort.stop
         except KeyboardInterrupt:
-            outcome = Outcome(Status.INTERRUPTED, progress.best)
+            progress.limits.reached = Stop(Status.INTERRUPTED)
+        if stop := progress.limits.reached:
+            outcome = Outcome(stop.status, progress.best, stop.reason)
         self.penalty = outcome.penalty if outcome.status is Status.OPTIMAL else None
-        progress.last = outcome.candidate
+        self._last = outcome.candidate
         if self.layout:
             self.layout.frame.release()
         if candidate := outcome.candidate:
             x, duals = candidate.x, candidate.problem.original_duals(candidate.multipliers)
         else:
             x = np.nan_to_num(clip(problem.start, problem.lower, problem.upper))
-            duals = np.zeros(len(problem.row_lower))
+            duals = np.zeros(len(problem.constraint_lower))
         return make_result(problem, x, duals, outcome, progress)
 
     def _attempt(self, problem: Problem, progress: Progress) -> Outcome:
-        bounds = ((problem.lower, problem.upper), (problem.row_lower, problem.row_upper))
+        bounds = ((problem.lower, problem.upper), (problem.constraint_lower, problem.constraint_upper))
         if any(np.count_nonzero(upper - lower >= 0) < len(lower) for lower, upper in bounds):  # inf - inf is no number
             return Outcome(Status.INFEASIBLE, None, describe_crossed_bounds(problem))
-        problem, error = without_settled_rows(problem, progress.options)
+        problem, error = without_constant_constraints(problem, progress.options)
         if not (self.layout and self.layout.fits(problem)):
             self.layout = Layout(problem)
         self.layout.problem = problem
@@ -189,7 +191,7 @@ class Session:
 
 
 def _takes_hessian(options: Options) -> bool:
-    return inner_solver(options.inner).traits.is_second_order and options.hessian_approximation == "exact"
+    return inner_solver(options).traits.is_second_order and options.hessian_approximation == "exact"
 
 
 def _judge_constant(problem: ScaledProblem) -> Outcome:
@@ -198,7 +200,7 @@ def _judge_constant(problem: ScaledProblem) -> Outcome:
     if point is None:
         return Outcome(Status.EVALUATION_ERROR, None, _undefined(problem.original, problem.original.lower))
     candidate = Candidate(problem, point, np.zeros(problem.m))
-    if problem.m:  # the rows that hold have been freed
+    if problem.m:  # the constraints that hold have been freed
         return Outcome(Status.INFEASIBLE, candidate, "Every variable is fixed.")
     return Outcome(Status.OPTIMAL, candidate)
 
@@ -209,7 +211,7 @@ def _undefined(problem: Problem, x: Vector) -> str:
 
 def _halt(problem: Problem) -> Callable[[Vector], None]:
     def halt(x: Vector) -> None:
-        raise StopAll(Status.EVALUATION_ERROR, _undefined(problem, x).replace("At this point", "At a trial point", 1))
+        raise Abort(_undefined(problem, x).replace("At this point", "At a trial point", 1))
 
     return halt
 

@@ -14,7 +14,7 @@ from multiprocessing.reduction import ForkingPickler
 from queue import SimpleQueue
 from typing import Any
 
-from alrel.machine import thread_count
+from alrel.runtime.machine import thread_count
 
 Task = Callable[[], Any]
 Endings = Generator[tuple[int, Any], None, None]  # each task's number and outcome, as they come

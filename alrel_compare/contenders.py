@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from alrel.attempts.parts import completed
+from alrel.driver.parts import completed
 from alrel.errors import AlrelError
 from alrel.options.declared import Options
 from alrel_compare.records import Contender

@@ -5,9 +5,9 @@ from typing import Any
 import cyipopt
 import numpy as np
 
-from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
 from alrel.nl.problem import NlProblem
+from alrel.runtime.arrays import Pattern, Vector
 from alrel_compare.records import Claim
 
 STATUSES = {
@@ -66,11 +66,17 @@ def run_cyipopt(path: str, time_limit: float) -> Claim:
     if cyipopt.Problem.__module__.startswith("alrel."):  # by a sitecustomize, or a package that only forwards
         raise ModelError("the package cyipopt is alrel in Ipopt's place, so there is no Ipopt to compare with")
     problem = NlProblem.from_path(path)
-    if len(problem.complementary_rows) or not len(problem.start):
+    if len(problem.complementary_constraints) or not len(problem.start):
         raise ModelError("Ipopt cannot solve a model with complementarity constraints, or with no variables")
-    callbacks, m = _Callbacks(problem), len(problem.row_lower)
+    callbacks, m = _Callbacks(problem), len(problem.constraint_lower)
     ipopt = cyipopt.Problem(
-        len(problem.start), m, callbacks, problem.lower, problem.upper, problem.row_lower, problem.row_upper
+        len(problem.start),
+        m,
+        callbacks,
+        problem.lower,
+        problem.upper,
+        problem.constraint_lower,
+        problem.constraint_upper,
     )
     ipopt.add_option("print_level", 0)
     ipopt.add_option("max_cpu_time", float(time_limit))

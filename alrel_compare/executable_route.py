@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from alrel._types import Vector
 from alrel.nl.files import read_content
+from alrel.runtime.arrays import Vector
 from alrel_compare.records import Claim
 
 STATUSES = {0: "optimal", 1: "acceptable", 2: "infeasible", 3: "unbounded", 4: "iteration_limit"}  # by hundreds

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from alrel._types import Vector
+from alrel.runtime.arrays import Vector
 
 
 class Contender(NamedTuple):

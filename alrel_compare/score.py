@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from alrel._native import largest
-from alrel._types import Vector
 from alrel.problem.base import Problem
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Counts, Times
+from alrel.runtime.arrays import Vector, largest
 from alrel_compare.residual import kkt_residual
 
 
@@ -18,7 +17,7 @@ def score(problem: Problem, x: Vector, duals: Vector | None) -> tuple[float, flo
     objective, rows = problem.values(x)
     _choose_branches(problem, x, rows)
     outside = x - np.clip(x, problem.lower, problem.upper)
-    violation = largest(np.r_[outside, rows - np.clip(rows, problem.row_lower, problem.row_upper)])
+    violation = largest(np.r_[outside, rows - np.clip(rows, problem.constraint_lower, problem.constraint_upper)])
     unscaled = ScaledProblem(Layout(problem), Meter(Counts(), Times()))
     point = unscaled.differentiated(unscaled.scaled_x(x))
     if point is None:
@@ -29,8 +28,11 @@ def score(problem: Problem, x: Vector, duals: Vector | None) -> tuple[float, flo
 
 def _choose_branches(problem: Problem, x: Vector, rows: Vector) -> None:
     """Replaces each complementarity by the bounds of the case that x is closest to."""
-    for i, j in zip(problem.complementary_rows, problem.complementary_variables):
+    for i, j in zip(problem.complementary_constraints, problem.complementary_variables):
         at_lower, at_upper = x[j] - rows[i] <= problem.lower[j], x[j] - rows[i] >= problem.upper[j]
-        problem.row_lower[i], problem.row_upper[i] = -np.inf if at_upper else 0.0, np.inf if at_lower else 0.0
+        problem.constraint_lower[i], problem.constraint_upper[i] = (
+            -np.inf if at_upper else 0.0,
+            np.inf if at_lower else 0.0,
+        )
         if at_lower or at_upper:
             problem.lower[j] = problem.upper[j] = problem.lower[j] if at_lower else problem.upper[j]

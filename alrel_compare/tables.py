@@ -11,7 +11,7 @@ from typing import Any
 
 from alrel.errors import AlrelError
 from alrel.output.files import write_atomically
-from alrel.text import decode
+from alrel.runtime.encoding import decode
 from alrel_compare.records import Row
 
 FORMAT = 1  # of the JSON file

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from alrel import __version__
-from alrel.attempts.interrupts import deferred_interrupts
-from alrel.errors import AlrelError, is_closed_pipe
+from alrel.errors import AlrelError
 from alrel.options.declared import DECLARED
+from alrel.output.files import is_closed_pipe
+from alrel.runtime.interrupts import deferred_interrupts
 from ampl_driver.arguments import OWN_OPTIONS, USAGE, Arguments
 from ampl_driver.launcher import VERSION_AS_IPOPT, write_launcher
 

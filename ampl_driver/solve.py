@@ -6,16 +6,15 @@ import sys
 from collections.abc import Callable
 
 from alrel import __version__
-from alrel._types import Vector
-from alrel.attempts.parts import completed
+from alrel.driver.parts import completed
 from alrel.errors import AlrelError, ModelError
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import DECLARED, Options, with_front_end_defaults
 from alrel.output.files import write_atomically
 from alrel.output.log import SUMMARY, Log
 from alrel.output.sol import format_point, format_refusal, format_solution, solve_message
-from alrel.problem.checks import without_huge_bounds
 from alrel.result import Result
+from alrel.runtime.arrays import Vector
 from alrel.solver import Session, ignored_options_warning
 from ampl_driver.arguments import PRINT_DUALS, PRINT_PRIMALS, QUIET, WRITE, Arguments
 
@@ -41,7 +40,7 @@ def solve_stub(arguments: Arguments) -> int:
             f"the model has {problem.file.objective_count} objectives; the first is used, unless objno names another"
         )
     try:
-        result = Session().solve(problem, options, [sys.stdout])
+        result = (session := Session()).solve(problem, options, [sys.stdout])
     except ModelError as error:
         if not arguments.from_modelling_system:
             raise
@@ -50,13 +49,13 @@ def solve_stub(arguments: Arguments) -> int:
         return 0
 
     if arguments.wantsol & WRITE:
-        _write(solution_path, _solution(without_huge_bounds(problem, options), result, arguments))
+        _write(solution_path, _solution(session.solved, result, arguments))
     if not arguments.from_modelling_system and not arguments.wantsol & QUIET and options.print_level < SUMMARY:
         print(solve_message(result))
     if arguments.wantsol & PRINT_PRIMALS:
         _print_table("variable", "value", problem.variable_name, result.x)
     if arguments.wantsol & PRINT_DUALS:
-        _print_table("constraint", "dual value", problem.row_name, result.duals)
+        _print_table("constraint", "dual value", problem.constraint_name, result.duals)
     return 0
 
 

@@ -16,8 +16,8 @@ def smallest_constrained(models: dict[str, Path], count: int) -> dict[str, Path]
     sizes = {}
     for name, path in models.items():
         problem = NlProblem.from_path(path)
-        if len(problem.row_lower) and not len(problem.integer_variables):
-            sizes[name] = len(problem.lower) + len(problem.row_lower)
+        if len(problem.constraint_lower) and not len(problem.integer_variables):
+            sizes[name] = len(problem.lower) + len(problem.constraint_lower)
     return {name: models[name] for name in sorted(sizes, key=sizes.__getitem__)[:count]}
 
 

@@ -15,7 +15,7 @@ from benchmarks.timing import report
 def compare(name: str, path: Path) -> None:
     """The ASL is called without AslNLP's copies and sparse matrices."""
     problem, asl = NlProblem.from_path(path), AmplInterface(str(path))
-    n, m = len(problem.start), len(problem.row_lower)
+    n, m = len(problem.start), len(problem.constraint_lower)
     points = [problem.start + shift for shift in (0.01, 0.02)]  # both evaluators remember their last point
     weights, our_points, its_points = np.ones(m), cycle(points), cycle(points)
     rows, gradient, jacobian, hessian = map(np.zeros, (m, n, asl.get_nnz_jac_g(), asl.get_nnz_hessian_lag()))

@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from alrel._types import Vector
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.nl.problem import NlProblem
 from alrel.problem.scaled import Meter
 from alrel.result import Counts, Times
+from alrel.runtime.arrays import Vector
 from alrel_compare.runs import find_models
 from benchmarks.timing import seconds
 
 
 def lower_triangle(path: Path) -> Any:
     problem = NlProblem.from_path(path)
-    x, n, m = problem.start + 0.01, len(problem.start), len(problem.row_lower)
+    x, n, m = problem.start + 0.01, len(problem.start), len(problem.constraint_lower)
     hessian, jacobian, diagonal = problem.hessian_pattern(), problem.jacobian_pattern, np.arange(n + m)
     values = np.r_[problem.hessian(x, 1.0, np.full(m, 0.01)), problem.derivatives(x)[1], [1.0] * n, [-1e-8] * m]
     places = np.r_[hessian[0], jacobian[0] + n, diagonal], np.r_[hessian[1], jacobian[1], diagonal]

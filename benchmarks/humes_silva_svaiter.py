@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from alrel import Result, Status, solve
-from alrel._types import Vector
 from alrel.nl.problem import NlProblem
 from alrel.result import Iteration
+from alrel.runtime.arrays import Vector
 from alrel_compare import plots, tables
 from alrel_compare.records import Row
 
@@ -35,7 +35,9 @@ METHODS: dict[str, dict[str, Any]] = {
 def _solve(problem: NlProblem, optimum: float, seed: int, options: dict[str, Any]) -> Result:
     random, moved = np.random.default_rng(seed), copy(problem)
     moved.start = random.uniform(-2, 2, len(problem.start))
-    moved.start_duals = random.uniform(0, 2, len(problem.row_lower)) * np.where(problem.row_upper < np.inf, -1, 1)
+    moved.start_duals = random.uniform(0, 2, len(problem.constraint_lower)) * np.where(
+        problem.constraint_upper < np.inf, -1, 1
+    )
     was_close = False
 
     def is_done(_: Vector, line: Iteration) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_alrel
-from alrel._types import Vector
+from alrel.runtime.arrays import Vector
 
 FUNCTIONS = {"exp": pyo.exp, "log": pyo.log, "sin": pyo.sin, "cos": pyo.cos, "arctan": pyo.atan, "pi": np.pi}
 

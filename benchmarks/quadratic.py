@@ -16,12 +16,12 @@ from benchmarks.timing import seconds
 
 def matrices(problem: NlProblem) -> tuple[Any, ...]:
     """In the order of PIQP's setup()."""
-    n, m = len(problem.lower), len(problem.row_lower)
+    n, m = len(problem.lower), len(problem.constraint_lower)
     zero = np.zeros(n)
     (costs, entries), constants = problem.derivatives(zero), problem.values(zero)[1]
     rows = sparse.csr_matrix((entries, problem.jacobian_pattern), (m, n))
     half = sparse.csc_matrix((problem.hessian(zero, 1.0, np.zeros(m)), problem.hessian_pattern()), (n, n))
-    lower, upper = problem.row_lower - constants, problem.row_upper - constants
+    lower, upper = problem.constraint_lower - constants, problem.constraint_upper - constants
     equal = lower == upper
     inequalities = rows[~equal].tocsc(), lower[~equal], upper[~equal]
     hessian = sparse.triu(half + half.T - sparse.diags(half.diagonal()), format="csc")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Vector
+from alrel.runtime.arrays import Vector
 
 HORIZON, MOST_CONTROL, LOWEST_SPEED = 10.0, 1.0, -0.25
 

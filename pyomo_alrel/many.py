@@ -9,6 +9,7 @@ from alrel.many import run_tasks, seeds, with_random_start
 from alrel.options.declared import Options
 from alrel.result import Result
 from alrel.solver import solve
+from alrel.workers import Task
 from pyomo_alrel.solution import Solution
 from pyomo_alrel.translation.routes import Request, translate
 
@@ -23,9 +24,8 @@ def solve_many(
     **options: Any,
 ) -> list[Result]:
     """As alrel.solve_many, where each case, or what `build(case)` returns, is a Pyomo model."""
-    return run_tasks(
-        [partial(_solve_model, case, build, options, None) for case in cases], options, executor, workers, progress
-    )
+    tasks: list[Task] = [partial(_solve_model, case, build, options, None) for case in cases]
+    return run_tasks(tasks, options, executor, workers, progress)
 
 
 def multistart(
@@ -39,13 +39,8 @@ def multistart(
     **options: Any,
 ) -> list[Result]:
     """As alrel.multistart, for a Pyomo model or a function that builds one."""
-    return run_tasks(
-        [partial(_solve_model, model, None, options, each) for each in seeds(seed, count)],
-        options,
-        executor,
-        workers,
-        progress,
-    )
+    tasks: list[Task] = [partial(_solve_model, model, None, options, each) for each in seeds(seed, count)]
+    return run_tasks(tasks, options, executor, workers, progress)
 
 
 def _solve_model(
@@ -54,5 +49,5 @@ def _solve_model(
     model, checked = build(case) if build else case if hasattr(case, "collect_ctypes") else case(), Options(options)
     translation = translate(model, Request(asks_for_sipopt=checked.asks_for_sipopt))
     result = solve(with_random_start(translation.problem, seed), **options)
-    values = Solution(model, translation, result, checked).values()
+    values = Solution(model, translation, result).values()
     return replace(result, values={variable.name: x for variable, x in values})

@@ -1,7 +1,7 @@
 """A Result in terms of the model's components. Every route loads its values and suffixes through here."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
@@ -11,11 +11,9 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.kernel import suffix as kernel_suffixes
 from pyomo.core.staleflag import StaleFlagManager
 
-from alrel._types import Vector
-from alrel.options.declared import Options
-from alrel.output.suffixes import entries, row_entries, row_suffixes, variable_suffixes
-from alrel.problem.checks import without_huge_bounds
+from alrel.output.suffixes import constraint_entries, constraint_suffixes, entries, variable_suffixes
 from alrel.result import Result
+from alrel.runtime.arrays import Vector
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.translation.translated import Translation
 
@@ -25,13 +23,15 @@ Pairs = list[tuple[Any, Any]]
 class Solution:
     """A snapshot: neither an edit of the Result nor a later solve changes it. It keeps no compiled model alive."""
 
-    def __init__(self, model: Any, translation: Translation, result: Result, options: Options) -> None:
-        solved = without_huge_bounds(translation.problem, options)
-        self.model, self.options, self._bounds = model, options, (solved.lower, solved.upper)
+    def __init__(self, model: Any, translation: Translation, result: Result) -> None:
+        solved = translation.session.solved or translation.problem
+        self.model, self._bounds = model, (solved.lower, solved.upper)
         self.variables, self.constraints = translation.variables, translation.constraints
         self.x, self.eliminated = result.x.copy(), translation.eliminated
         self._of_variables = {name: values.copy() for name, values in variable_suffixes(result).items()}
-        self._of_rows = {name: values.copy() for name, values in {"dual": result.duals, **row_suffixes(result)}.items()}
+        self._of_constraints = {
+            name: values.copy() for name, values in {"dual": result.duals, **constraint_suffixes(result)}.items()
+        }
 
     def values(self) -> Pairs:
         pairs = _pairs(self.variables, self.x)
@@ -47,30 +47,41 @@ class Solution:
         kept = entries(name, values, *self._bounds)
         return _pairs([self.variables[j] for j in kept.tolist()], values[kept])
 
-    def row_suffix(self, name: str) -> Pairs:
-        """A grey box's rows come as one dictionary for its block, as PyNumero's own solvers give them."""
-        if (values := self._of_rows.get(name)) is None:
+    def constraint_suffix(self, name: str) -> Pairs:
+        """A grey box's constraints come as one dictionary for its block, as PyNumero's own solvers give them."""
+        if (values := self._of_constraints.get(name)) is None:
             return []
-        kept = row_entries(name, values)
+        kept = constraint_entries(name, values)
         pairs = _pairs(map(self.constraints.__getitem__, kept.tolist()), values[kept])
         if tuple not in map(type, self.constraints):
             return pairs
         by_block = ComponentMap()
-        for (block, row_name), entry in (pair for pair in pairs if type(pair[0]) is tuple):
-            by_block.setdefault(block, {})[row_name] = entry
+        for (block, constraint_name), entry in (pair for pair in pairs if type(pair[0]) is tuple):
+            by_block.setdefault(block, {})[constraint_name] = entry
         return [*(pair for pair in pairs if type(pair[0]) is not tuple), *by_block.items()]
 
     def tables(self, patterns: list[str]) -> dict[str, dict[int, tuple[Any, dict[str, Any]]]]:
         """As Pyomo's reader of .sol files makes them: by id, each component with the suffixes that match a pattern."""
         variables = {id(variable): (variable, {"Value": x}) for variable, x in self.values()}
-        rows: dict[int, tuple[Any, dict[str, Any]]] = {}
-        for name in self._of_variables | self._of_rows:
+        constraints: dict[int, tuple[Any, dict[str, Any]]] = {}
+        for name in self._of_variables | self._of_constraints:
             if any(re.match(pattern, name) for pattern in patterns):
                 for variable, entry in self.variable_suffix(name):
                     variables[id(variable)][1][name] = entry
-                for row, entry in self.row_suffix(name):
-                    rows.setdefault(id(row), (row, {}))[1]["Dual" if name == "dual" else name] = entry
-        return {"variable": variables, "constraint": rows}
+                for constraint, entry in self.constraint_suffix(name):
+                    constraints.setdefault(id(constraint), (constraint, {}))[1]["Dual" if name == "dual" else name] = (
+                        entry
+                    )
+        return {"variable": variables, "constraint": constraints}
+
+    def chosen(self, name: str, wanted: Iterable[Any] | None, missing: Callable[[Any], Any] | None = None) -> Any:
+        """By component: x, dual or rc. `missing` answers for one that has none, or else that is left out."""
+        pairs = self.values() if name == "x" else self.constraint_suffix(name) + self.variable_suffix(name)
+        found = (dict if name == "dual" else ComponentMap)(pairs)
+        if wanted is None:
+            return found
+        known = (each for each in wanted if missing or each in found)
+        return type(found)((each, missing(each) if missing and each not in found else found[each]) for each in known)
 
     def load(self, into_sub_blocks: bool) -> None:
         with PYOMO_LOCK, PauseGC():
@@ -91,7 +102,7 @@ class Solution:
             suffix.clear_all_values() if isinstance(suffix, Suffix) else suffix.clear()
             if name not in filled:
                 filled.add(name)
-                suffix.update(self.variable_suffix(name) + self.row_suffix(name))
+                suffix.update(self.variable_suffix(name) + self.constraint_suffix(name))
 
     def import_suffixes(self, into_sub_blocks: bool) -> Iterator[tuple[str, Any]]:
         if not isinstance(self.model, BlockData):
@@ -105,6 +116,10 @@ class Solution:
 def mark_all_as_stale() -> None:
     with PYOMO_LOCK:
         StaleFlagManager.mark_all_as_stale()
+
+
+def no_such(component: Any) -> Any:
+    raise KeyError(component)
 
 
 def _pairs(components: Iterable[Any], values: Vector) -> Pairs:

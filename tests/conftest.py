@@ -26,6 +26,19 @@ def empty_folder(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
 
 
+@pytest.fixture
+def solves(monkeypatch):
+    """The options and the Result of every solve that a test causes."""
+    found, solve = [], Session.solve
+
+    def recorded(session, problem, options, *rest):
+        found.append((options, solve(session, problem, options, *rest)))
+        return found[-1][1]
+
+    monkeypatch.setattr(Session, "solve", recorded)
+    return found
+
+
 @pytest.fixture(autouse=True)
 def successes_are_optimal(monkeypatch):
     """Holds a test's first successes to the documented test, where dense matrices can and the model has a Hessian."""

@@ -19,16 +19,19 @@ def failures(x, y, f, g, c, J, H, bounds, row_bounds, tol):
     """The parts that fail, for a minimized objective f with the gradient g, the rows c, and their duals y."""
     r, terms = g - J.T @ y, abs(g) + abs(J.T) @ abs(y)
     u = np.minimum(abs(x), 1) + 1 / (1e8 + np.maximum(most(J, 0), abs(g)))
-    row_noise, noise = ROUNDING * (abs(J) @ abs(x) + abs(c)), ROUNDING * (terms + abs(H) @ abs(x))
+    constraint_noise, noise = ROUNDING * (abs(J) @ abs(x) + abs(c)), ROUNDING * (terms + abs(H) @ abs(x))
     limits = np.where(abs(c - row_bounds[0]) < abs(c - row_bounds[1]), *row_bounds)
     cap = np.where(limits != 0, 1e-4 * np.minimum(abs(J) @ u, 1) + 1e-12 * abs(limits), np.inf)
-    is_swamped, row_noise = (row_noise > 100 * cap) & (abs(c - limits) <= row_noise), np.minimum(row_noise, cap)
-    gaps, row_gaps = gap(r, x, *bounds, ROUNDING * abs(x)), gap(y, c, *row_bounds, row_noise)
-    violations = np.maximum(abs(c - np.clip(c, *row_bounds)) - row_noise, 0)
-    unsupported = np.r_[np.maximum(abs(r) - noise, 0) * np.minimum(gaps, 1), abs(y) * np.minimum(row_gaps, 1)]
+    is_lost_in_rounding, constraint_noise = (
+        (constraint_noise > 100 * cap) & (abs(c - limits) <= constraint_noise),
+        np.minimum(constraint_noise, cap),
+    )
+    gaps, slacks = gap(r, x, *bounds, ROUNDING * abs(x)), gap(y, c, *row_bounds, constraint_noise)
+    violations = np.maximum(abs(c - np.clip(c, *row_bounds)) - constraint_noise, 0)
+    unsupported = np.r_[np.maximum(abs(r) - noise, 0) * np.minimum(gaps, 1), abs(y) * np.minimum(slacks, 1)]
     passes = {
         "bounds": ((bounds[0] <= x) & (x <= bounds[1])).all(),
-        "rounding": not is_swamped.any(),
+        "rounding": not is_lost_in_rounding.any(),
         "rows": (violations <= tol * np.minimum(abs(J) @ u, np.maximum(1, most(J, 1) / 100))).all(),
         "forces": most(unsupported) <= tol * max(1, most(g) / 100),
     }
@@ -36,7 +39,7 @@ def failures(x, y, f, g, c, J, H, bounds, row_bounds, tol):
     def step_passes(softness):
         far, is_range = np.maximum(abs(x), 1), row_bounds[0] < row_bounds[1]
         springs = np.where(gaps > 0, abs(r) / gaps, np.inf)
-        yields = np.where(is_range, np.where(y != 0, row_gaps / abs(y), np.inf), 0.0)
+        yields = np.where(is_range, np.where(y != 0, slacks / abs(y), np.inf), 0.0)
         least = np.diag(ROUNDING * (abs(H.diagonal()) + terms / far))
         d, after = newton_step(r, y, J, H + least, springs, yields, softness)
         forces = g + H @ d - J.T @ after
@@ -44,7 +47,7 @@ def failures(x, y, f, g, c, J, H, bounds, row_bounds, tol):
         pulls = np.maximum(abs(forces) - abs(r) - ROUNDING * terms, 0) * (forces * r <= 0) * (springs > 0)
         row_pulls = np.maximum(abs(after) - abs(y), 0) * (after * y <= 0) * is_range
         released = pulls @ np.minimum(gap(forces, x, *bounds), far)
-        released += row_pulls @ np.minimum(gap(after, c, *row_bounds, row_noise), abs(J) @ far)
+        released += row_pulls @ np.minimum(gap(after, c, *row_bounds, constraint_noise), abs(J) @ far)
         size = np.minimum(abs(g), abs(g + H @ d)) @ u + tol * min(abs(f), u @ abs(H) @ u)
         total = abs(y) @ violations + released + gain * (abs(d) > 10 * tol * u).any()
         return total <= 10 * tol * size + ROUNDING * (terms + noise) @ abs(x)
@@ -78,7 +81,10 @@ def failures_of(problem, x, duals, tol, sense):
     np.add.at(H, tuple(problem.hessian_pattern()), problem.hessian(x, sense, -sense * duals))
     H = np.nan_to_num(H + H.T - np.diag(H.diagonal()), posinf=0, neginf=0)
     free = problem.lower < problem.upper
-    rows = np.isfinite([problem.row_lower, problem.row_upper]).any(axis=0) & (J[:, free] != 0).any(axis=1)
-    bounds, row_bounds = (problem.lower[free], problem.upper[free]), (problem.row_lower[rows], problem.row_upper[rows])
+    rows = np.isfinite([problem.constraint_lower, problem.constraint_upper]).any(axis=0) & (J[:, free] != 0).any(axis=1)
+    bounds, row_bounds = (
+        (problem.lower[free], problem.upper[free]),
+        (problem.constraint_lower[rows], problem.constraint_upper[rows]),
+    )
     J, H = J[rows][:, free], H[free][:, free]
     return failures(x[free], sense * duals[rows], sense * f, sense * g[free], c[rows], J, H, bounds, row_bounds, tol)

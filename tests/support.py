@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import pyomo.environ as pyo
 
 import pyomo_alrel  # noqa: F401
+from alrel.options.declared import Options
+from alrel.solver import Session
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -41,6 +43,11 @@ def solved(model, **options):
     solver = pyo.SolverFactory("alrel")
     solver.solve(model, options=options)
     return solver.result
+
+
+def solved_with(part, changes, model, **options):
+    """Under other settings for one part of the engine. The model is left as it is."""
+    return Session().solve(write(model), part.replaced(Options(options), **changes), [])
 
 
 def write(model, path="model.nl"):

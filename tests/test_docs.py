@@ -13,6 +13,8 @@ import alrel
 import pyomo_alrel
 from tests.support import ROOT, run
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEEDS = {"compare.md": ["cyipopt"], "cyipopt.md": ["cvxpy", "opty", "casadi"], "flowsheets.md": ["idaes"]}
 

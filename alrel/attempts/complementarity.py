@@ -1,9 +1,9 @@
-"""The two solves of a model with complementarity rows."""
+"""The two solves of a model with complementarity constraints."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
-from alrel.attempts.progress import Progress
+from alrel.driver.progress import Progress
 from alrel.problem.base import Problem
 from alrel.problem.complementarity import WithProducts
 from alrel.result import Result, Status
@@ -13,7 +13,7 @@ def solve_with_complementarity(problem: Problem, solve: Callable[[Problem], Resu
     smooth = WithProducts(problem)
     result = solve(smooth)
     if result.success:
-        progress.log.note("Solving again with one side of each complementarity held at its bound.")
+        progress.note("Solving again with one side of each complementarity held at its bound.")
         smooth.hold_smaller_factors(result.x)
         smooth.start_duals = result.duals
         exact = solve(smooth)

@@ -2,50 +2,55 @@
 
 import numpy as np
 
-from alrel._types import Vector
-from alrel.attempts.attempt import Attempt, Outcome, placed, run_attempt
-from alrel.attempts.auxiliary import solve_auxiliary
-from alrel.attempts.conflict.evidence import Doubt, Evidence
+from alrel.attempts.conflict.certificates import Certificates, Confidence
+from alrel.attempts.conflict.variants import solve_apart
 from alrel.attempts.conflict.verdict import Verdict
-from alrel.attempts.parts import completed, inner_solver
-from alrel.attempts.progress import Candidate, Progress
-from alrel.attempts.retries import BUDGETS, LEAST_FIRST, LEAST_RETRY, RETRIES, Kind, Retry, When
+from alrel.attempts.retries import Kind, Retry, RetrySettings, When
 from alrel.attempts.starts import least_violating, perturbed, repair_start
-from alrel.lazy import cached
+from alrel.driver.loop import Attempt, Outcome, run_attempt
+from alrel.driver.parts import completed, inner_solver, placed
+from alrel.driver.progress import Progress
+from alrel.iteration.subproblem import Candidate
+from alrel.multipliers.penalty import first_penalty
 from alrel.options.declared import Options
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.problem.scaling import sized_at, with_function_scales
-from alrel.problem.sizes import SENSIBLE
+from alrel.problem.scaling import with_function_scales, with_scales_for
+from alrel.problem.variable_scales import EstimateSettings
 from alrel.result import SOLVED, Status
+from alrel.runtime.arrays import Vector
+from alrel.runtime.lazy import cached
 from alrel.verdicts.unbounded import has_run_away, ray_along, unbounded_direction
 
 
 class Recovery:
-    def __init__(self, sized: ScaledProblem, progress: Progress, first: Attempt, start: Point) -> None:
-        """`sized` has only its variables scaled, and `start` is the first attempt's in it."""
-        self.sized, self.progress, self.options = sized, progress, progress.options
-        self.first, self.start = first, start
-        self.evidence = Evidence(first, progress, self._are_sizes_in_doubt)
-        self.untried = list(RETRIES)
+    def __init__(self, base: ScaledProblem, progress: Progress, first: Attempt, start: Point) -> None:
+        """`base` has only its variables scaled, and `start` is the first attempt's in it."""
+        self.base, self.progress, self.options = base, progress, progress.options
+        self.first, self.start, self.settings = first, start, RetrySettings.of(self.options)
+        self.certificates = Certificates(first, progress, self._are_scales_in_doubt)
+        self.untried = list(self.settings.retries)
         self.last_reason = ""
         self.ends: list[Candidate] = []  # of the failed attempts, but for those that have diverged
         self.diverged: list[Candidate] = []
         self.passed_over: Candidate | None = None  # a solution that is worse than a feasible point
-        self.direction: Vector | None = None  # a ray that an attempt has run away along
+        self.direction: Vector | None = None  # a ray that an attempt has diverged along
 
     def run(self, failed: Outcome, iterations: int) -> Outcome:
         """`iterations` are those of the first attempt."""
         if failed.status is Status.UNBOUNDED:
             return failed
         self._remember(failed)
-        if verdict := (self.sized.layout.degrees[1] <= 1 and self._judge_linear_rows()) or self._judge_divergence():
+        is_linear = self.base.layout.degrees[1] <= 1
+        if verdict := (is_linear and self._judge_linear_constraints()) or self._judge_divergence():
             return verdict
-        counts, unit = self.progress.counts, max(iterations, LEAST_FIRST)
-        before = counts.iterations
+        counts, unit = self.progress.counts, max(iterations, self.settings.least_first)
+        before, budgets = counts.iterations, dict(zip(Confidence, self.settings.budgets))
 
         def retry_within_budget() -> Outcome | None:
-            while counts.iterations - before < BUDGETS[self.evidence.doubt] * unit and (retry := self._next_retry()):
-                if outcome := self._try(retry, max(iterations, LEAST_RETRY)):
+            while counts.iterations - before < budgets[self.certificates.confidence] * unit:
+                if self.progress.is_over or (retry := self._next_retry()) is None:
+                    break
+                if outcome := self._try(retry, max(iterations, self.settings.least_retry)):
                     return outcome
             return None
 
@@ -55,12 +60,13 @@ class Recovery:
         return outcome or self._judge_narrow_conflict() or self._give_up()
 
     @cached
-    def resized(self) -> ScaledProblem:
-        unscaled = self.sized.with_scales(self.sized.scales._replace(variables=None))
-        return sized_at(unscaled, self.sized.original.start, self.options, is_second_choice=True)
+    def other_base(self) -> ScaledProblem:
+        unscaled = self.base.with_scales(self.base.scales._replace(variables=None))
+        return with_scales_for(unscaled, self.base.original.start, self.options, is_second=True)
 
-    def _are_sizes_in_doubt(self) -> bool:
-        return bool(abs(np.log10(self.resized.columns / self.sized.columns)).mean() > SENSIBLE)
+    def _are_scales_in_doubt(self) -> bool:
+        decades = abs(np.log10(self.other_base.variable_scales / self.base.variable_scales)).mean()
+        return bool(decades > EstimateSettings.default.sensible)
 
     def _next_retry(self) -> Retry | None:
         if retry := next(filter(self._applies, self.untried), None):
@@ -68,7 +74,7 @@ class Recovery:
         return retry
 
     def _applies(self, retry: Retry) -> bool:
-        is_feasible, has_certificate = self.progress.has_feasible_point, bool(self.evidence.stationary)
+        is_feasible, has_certificate = self.progress.has_feasible_point, bool(self.certificates.found)
         return {
             When.PASSED_OVER: self.passed_over is not None,
             When.CLUELESS: not is_feasible and not has_certificate,
@@ -83,17 +89,17 @@ class Recovery:
     def _try(self, retry: Retry, most_iterations: int) -> Outcome | None:
         """The solve's outcome, if this retry settles it."""
         self._note(retry.description)
-        sized = self.resized if retry.resizes else self.sized
+        base = self.other_base if retry.rescales else self.base
         options = self._options_of(retry)
         x = self._start_of(retry)
-        inside = placed(sized, sized.scaled_x(x), options)
-        if (start := sized.differentiated(inside)) is None and (start := repair_start(sized, inside, options)):
-            x = sized.original_x(start.x)
+        inside = placed(base, base.scaled_x(x), options)
+        if (start := base.differentiated(inside)) is None and (start := repair_start(base, inside, options)):
+            x = base.original_x(start.x)
         if retry.kind is Kind.SEARCH:
-            self.evidence.seek_feasibility(self.first.problem, x, most_iterations)
+            self.certificates.seek_feasibility(x, most_iterations)
             return None
-        problem = with_function_scales(sized, start, options) if start else self.first.problem
-        attempt = Attempt(problem, options, x, most_iterations=most_iterations, inquiry=self.evidence.inquire)
+        problem = with_function_scales(base, start, options) if start else self.first.problem
+        attempt = Attempt(problem, options, x, most_iterations=most_iterations, diagnose=self.certificates.diagnose)
         outcome = run_attempt(attempt, self.progress)
         self._remember(outcome)
         if outcome.status in SOLVED and outcome.candidate and self.progress.knows_better(outcome.candidate):
@@ -103,20 +109,21 @@ class Recovery:
         return outcome if outcome.status in (*SOLVED, Status.UNBOUNDED) else self._judge_divergence()
 
     def _start_of(self, retry: Retry) -> Vector:
-        sized, progress = self.sized, self.progress
+        base, progress = self.base, self.progress
         if retry.kind is Kind.HOLD and (best := progress.best_feasible if self.passed_over else progress.best):
             return best.x
         if retry.radius:
             draw = least_violating if retry.kind is Kind.SEARCH else perturbed
-            return sized.original_x(draw(sized, self.start.x, retry.radius, progress.counts.attempts))
-        return sized.original_x(sized.clip(sized.scaled_x(sized.original.start)))
+            return base.original_x(draw(base, self.start.x, retry.radius, progress.counts.attempts))
+        return base.original_x(base.clip(base.scaled_x(base.original.start)))
 
     def _options_of(self, retry: Retry) -> Options:
         if retry.kind is Kind.GRADIENT:
             return completed(self.options.but(inner="asa", penalty_init=None, penalty_growth=None))
         if retry.kind is Kind.HOLD:
-            inner = inner_solver(self.options.inner)
-            penalty = max(inner.traits.hard_penalty, inner.first_penalty(self.first.problem, self.start))
+            inner = inner_solver(self.options)
+            traits = inner.traits
+            penalty = max(traits.hard_penalty, first_penalty(self.first.problem, self.start, traits, self.options))
             return self.options.but(penalty_init=penalty, mu_init=retry.push, bound_push=retry.push)
         return self.options
 
@@ -129,48 +136,49 @@ class Recovery:
 
     def _note(self, description: str) -> None:
         because = f"Stopped because {self.last_reason}. " if self.last_reason else ""
-        self.progress.log.note(f"{because}Trying {description}.")
+        self.progress.note(f"{because}Trying {description}.")
         self.last_reason = ""
 
-    def _judge_linear_rows(self) -> Outcome | None:
-        """With linear rows, one search settles feasibility; with a quadratic objective, another settles boundedness."""
-        is_quadratic = self.sized.layout.is_quadratic_program
+    def _judge_linear_constraints(self) -> Outcome | None:
+        """One search settles feasibility. With a quadratic objective, another settles boundedness."""
+        is_quadratic = self.base.layout.is_quadratic_program
         direction = self.direction if is_quadratic else None
         if is_quadratic and direction is None:
             problem = self.first.problem
-            start = problem.convert(self.start, self.sized)
-            direction = unbounded_direction(problem, start, lambda program: solve_auxiliary(program, self.progress))
+            start = problem.convert(self.start, self.base)
+            direction = unbounded_direction(problem, start, lambda program: solve_apart(program, self.progress))
             if direction is None and self.diverged:
                 direction = ray_along(problem, start, problem.scaled_x(self.diverged[-1].x) - start.x)
         if self.progress.has_feasible_point and direction is None:
             return None
         if direction is not None:
             self.progress.forget_best()  # a point near the start is more use than one far out
-        if self.evidence.doubt is not Doubt.NONE:
+        if self.certificates.confidence is not Confidence.CERTAIN:
             self._note("to find a feasible point")
-            if self.evidence.seek_feasibility(self.first.problem, self.first.x):
+            if self.certificates.seek_feasibility(self.first.x):
                 return None if direction is None else Outcome(Status.UNBOUNDED, self.progress.best, direction=direction)
         return self._judge_conflict(direction)
 
     def _judge_conflict(self, direction: Vector | None = None) -> Outcome | None:
-        return Verdict(self.sized, self.evidence, self.ends).reach(direction)
+        return Verdict(self.base, self.certificates, self.ends).reach(direction)
 
     def _judge_narrow_conflict(self) -> Outcome | None:
-        """Rows that miss each other by less than acceptable_tol have passed for feasible so far."""
+        """Constraints that miss each other by less than acceptable_tol have passed for feasible so far."""
         progress = self.progress
         if progress.best is None or progress.best_feasible or not progress.has_feasible_point:
             return None
-        progress.log.note("The rows were only nearly met. Checking whether they are in conflict.")
-        evidence = Evidence(self.first, progress.strict(), self._are_sizes_in_doubt)
-        evidence.seek_feasibility(self.first.problem, progress.best.x)
-        return Verdict(self.sized, evidence, self.ends).reach() if evidence.doubt is Doubt.NONE else None
+        progress.note("The constraints were only nearly met. Checking whether they are in conflict.")
+        certificates = Certificates(self.first, progress.strict(), self._are_scales_in_doubt)
+        certificates.seek_feasibility(progress.best.x)
+        is_certain = certificates.confidence is Confidence.CERTAIN
+        return Verdict(self.base, certificates, self.ends).reach() if is_certain else None
 
     def _judge_divergence(self) -> Outcome | None:
-        """Far out, rounding alone violates the rows, so the best feasible point may lag behind an attempt's end."""
+        """Far out, rounding alone violates the constraints, so the best feasible point may lag behind the last."""
         if self.direction is not None and (feasible := self.progress.best_feasible):
             return Outcome(Status.UNBOUNDED, feasible, direction=self.direction)
         for far in [self.progress.best, *self.diverged] if self.progress.has_feasible_point else []:
-            if far and has_run_away(far.problem, far.point, far.problem.convert(self.start, self.sized)):
+            if far and has_run_away(far.problem, far.point, far.problem.convert(self.start, self.base)):
                 return Outcome(Status.UNBOUNDED, far)
         return None
 

@@ -6,21 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import gaps as gaps_to_bounds
-from alrel._native import largest, unsupported
+from alrel._native import bound_distances, dual_errors
 from alrel._native import shifts as shifts_to_bounds
-from alrel._types import Vector
-from alrel.attempts.attempt import Outcome
-from alrel.attempts.progress import Candidate, Progress
+from alrel.driver.loop import Outcome
+from alrel.driver.progress import Progress
+from alrel.iteration.subproblem import Candidate
 from alrel.problem.base import Problem
-from alrel.problem.bounds import clip
-from alrel.problem.limits import LOWER
-from alrel.problem.row_sizes import relative_violation
-from alrel.problem.scaled import ROUNDING, ScaledProblem
+from alrel.problem.bounds import LOWER
+from alrel.problem.feasibility import relative_violation
+from alrel.problem.scaled import ScaledProblem
 from alrel.result import SOLVED, Conflict, Residuals, Result, Status
+from alrel.runtime.arrays import ROUNDING, Vector, clip, largest
 from alrel.verdicts import diagnosis
 
 INFEASIBLE = (Status.INFEASIBLE, Status.INFEASIBLE_AND_UNBOUNDED)
+
+
+class Ending(NamedTuple):
+    """Of a successful solve."""
+
+    problem: Problem  # the user's. The candidate's may have more variables and constraints, and fewer bounds.
+    candidate: Candidate
+    sense: float
 
 
 class Findings(NamedTuple):
@@ -35,15 +42,15 @@ class Findings(NamedTuple):
 def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, progress: Progress) -> Result:
     """Everything is computed anew from x and the duals."""
     status, sense = outcome.status, progress.sense
-    objective, rows = problem.values(x)
+    objective, constraints = problem.values(x)
     gradient, jacobian = problem.derivatives(x)
-    reduced = gradient - problem.row_forces(jacobian, duals)
-    residuals, unexplained = _residuals(problem, x, rows, sense * reduced, sense * duals)
-    lower_duals, upper_duals = bound_duals(problem, x, reduced, sense)
+    z = gradient - problem.transposed_jacobian_times(jacobian, duals)
+    residuals, unexplained = _residuals(problem, x, constraints, sense * z, sense * duals)
+    lower_duals, upper_duals = bound_duals(problem, x, z, sense)
     is_solved = status in SOLVED
     feasible = is_solved or (
         status not in INFEASIBLE
-        and np.isfinite(objective + largest(rows))
+        and np.isfinite(objective + largest(constraints))
         and outcome.candidate is not None
         and relative_violation(outcome.candidate.problem, outcome.candidate.point) <= progress.feasibility_tol
     )
@@ -53,17 +60,17 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     if status in INFEASIBLE and outcome.candidate is not None:
         found = _findings(problem, x, jacobian, outcome, progress.options.tol)
     if not is_solved:
-        shifts = None if feasible else shifts_to_bounds(rows, problem.row_lower, problem.row_upper)
+        shifts = None if feasible else shifts_to_bounds(constraints, problem.constraint_lower, problem.constraint_upper)
         parts += _describe_failure(problem, x, outcome, shifts, sense * unexplained)
     parts = [*found.texts, *parts] if outcome.has_shifts or outcome.repair else [*parts, *found.texts]
 
-    progress.times.total = perf_counter() - progress.started
+    progress.times.total = perf_counter() - progress.limits.started
     return Result(
         status=status,
         message="\n".join(filter(None, parts)),
         objective=float(objective),
         x=x.copy(),
-        constraints=rows,
+        constraints=constraints,
         duals=duals,
         lower_duals=lower_duals,
         upper_duals=upper_duals,
@@ -81,10 +88,10 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     )
 
 
-def bound_duals(problem: Problem, x: Vector, reduced: Vector, sense: float) -> tuple[Vector, Vector]:
-    """Of the lower and of the upper bounds. One that is near takes the whole force against it."""
-    gaps = gaps_to_bounds(sense * reduced, x, problem.lower, problem.upper, ROUNDING * abs(x))
-    taken = np.where((gaps < 1) & np.isfinite(reduced), reduced, 0.0)
+def bound_duals(problem: Problem, x: Vector, z: Vector, sense: float) -> tuple[Vector, Vector]:
+    """Of the lower and of the upper bounds. One that is near takes all of the Lagrangian's gradient."""
+    distances = bound_distances(sense * z, x, problem.lower, problem.upper, ROUNDING * abs(x))
+    taken = np.where((distances < 1) & np.isfinite(z), z, 0.0)
     return np.where(sense * taken > 0, taken, 0.0), np.where(sense * taken < 0, taken, 0.0)
 
 
@@ -92,12 +99,12 @@ def _findings(problem: Problem, x: Vector, jacobian: Vector, outcome: Outcome, t
     from alrel.verdicts import conflicts  # start-up time
 
     assert outcome.candidate
-    if not outcome.has_shifts:  # then the conflict is among the limits of the candidate's own problem
+    if not outcome.has_shifts:  # then the conflict is among the bounds of the candidate's own problem
         problem = outcome.candidate.problem.original
-    rows = problem.values(x)[1]
-    shifts = shifts_to_bounds(rows, problem.row_lower, problem.row_upper)
+    constraints = problem.values(x)[1]
+    shifts = shifts_to_bounds(constraints, problem.constraint_lower, problem.constraint_upper)
     if outcome.has_shifts and problem.weights is not None:
-        shifts[problem.weights[LOWER, : len(rows)] == np.inf] = 0  # those rows are met, to the tolerance
+        shifts[problem.weights[LOWER, : len(constraints)] == np.inf] = 0  # those constraints are met, to the tolerance
     shifts, told = conflicts.without_noise(problem, x, shifts, jacobian, tol)
     found = conflicts.find_conflicts(problem, x, told, jacobian)
     texts = [conflicts.describe_repair(problem, outcome.repair)] if outcome.repair else []
@@ -115,7 +122,7 @@ def _describe_failure(
     """`shifts` is None at a feasible point."""
     status, end = outcome.status, outcome.candidate
     yield f"The last attempt stopped because {outcome.reason}." if status is Status.STALLED else outcome.reason
-    if end and shifts is not None and end.problem.n and end.problem.is_decided_by_rows:
+    if end and shifts is not None and end.problem.n and end.problem.is_decided_by_constraints:
         from alrel.verdicts.singular import describe_singularity  # start-up time
 
         yield describe_singularity(end.problem, end.point)
@@ -132,19 +139,20 @@ def _describe_failure(
 def scaled_errors(end: Candidate) -> tuple[float, Residuals]:
     problem, point, multipliers = end
     if not problem.n:
-        return point.objective, Residuals(largest(problem.shifts(point.rows)), 0.0, 0.0)
-    forces = problem.lagrangian_gradient(point, multipliers)
-    return point.objective, _residuals(problem, point.x, point.rows, forces, -multipliers)[0]
+        return point.objective, Residuals(largest(problem.shifts(point.constraints)), 0.0, 0.0)
+    z = problem.lagrangian_gradient(point, multipliers)
+    return point.objective, _residuals(problem, point.x, point.constraints, z, -multipliers)[0]
 
 
 def _residuals(
-    limits: Problem | ScaledProblem, x: Vector, rows: Vector, forces: Vector, row_forces: Vector
+    bounds: Problem | ScaledProblem, x: Vector, constraints: Vector, z: Vector, duals: Vector
 ) -> tuple[Residuals, Vector]:
-    """With them, each variable's unsupported force."""
-    gaps = gaps_to_bounds(forces, x, limits.lower, limits.upper, ROUNDING * abs(x))
-    row_gaps = gaps_to_bounds(row_forces, rows, limits.row_lower, limits.row_upper, ROUNDING * abs(rows))
-    forces = np.where(gaps > 0, forces, 0.0)  # by a fixed variable, the derivative need not exist
-    every_gap = np.concatenate((gaps, row_gaps))
-    errors = unsupported(np.concatenate((forces, row_forces)), None, every_gap, np.ones(len(every_gap)))
-    primal = largest(shifts_to_bounds(rows, limits.row_lower, limits.row_upper))
-    return Residuals(primal, *errors), forces * np.minimum(gaps, 1.0)
+    """With them, each variable's dual residual."""
+    distances = bound_distances(z, x, bounds.lower, bounds.upper, ROUNDING * abs(x))
+    lower, upper = bounds.constraint_lower, bounds.constraint_upper
+    slacks = bound_distances(duals, constraints, lower, upper, ROUNDING * abs(constraints))
+    z = np.where(distances > 0, z, 0.0)  # by a fixed variable, the derivative need not exist
+    every_distance = np.concatenate((distances, slacks))
+    errors = dual_errors(np.concatenate((z, duals)), None, every_distance, np.ones(len(every_distance)))
+    primal = largest(shifts_to_bounds(constraints, bounds.constraint_lower, bounds.constraint_upper))
+    return Residuals(primal, *errors), z * np.minimum(distances, 1.0)

@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from alrel.attempts.conflict.evidence import Doubt
+from alrel.options.settings import Settings
 
 
 class When(Enum):
@@ -28,25 +28,25 @@ class Retry(NamedTuple):
     when: When
     kind: Kind
     description: str
-    radius: float = 0.0  # by which the start is perturbed, relative to each variable's size
-    resizes: bool = False  # the variables get the sizes that the first attempt did not choose
+    radius: float = 0.0  # by which the start is perturbed, relative to each variable's scale
+    rescales: bool = False  # the variables get the scales that the first attempt did not choose
     push: float | None = None  # mu_init and bound_push, for a start that should be kept
 
 
-DISTANT = 10.0
-# Each time, the first that applies and has not been tried.
-RETRIES = (
-    Retry(When.PASSED_OVER, Kind.HOLD, "again from that point", push=1e-8),
-    Retry(When.CLUELESS, Kind.SEARCH, "to find a feasible point"),
-    Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0),
-    Retry(When.SCALED, Kind.SOLVE, "other sizes for the variables", resizes=True),
-    Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point", push=1e-5),
-    Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", DISTANT),
-    Retry(When.ALWAYS, Kind.SOLVE, "another start", 1.0),
-    Retry(When.ALWAYS, Kind.SOLVE, "a distant start", DISTANT),
-    Retry(When.NEWTON_FAILS, Kind.GRADIENT, "inner=asa"),
-)
-
-# In multiples of the first attempt's iterations: no retry begins once those before it have taken so many.
-BUDGETS = {Doubt.NONE: 0, Doubt.LITTLE: 0.4, Doubt.SOME: 3, Doubt.FULL: 25}
-LEAST_FIRST, LEAST_RETRY = 80, 200  # iterations that a first attempt counts for; and that a retry may take
+class RetrySettings(Settings):
+    retries: tuple[Retry, ...] = (  # each time, the first that applies and has not been tried
+        Retry(When.PASSED_OVER, Kind.HOLD, "again from that point", push=1e-8),
+        Retry(When.CLUELESS, Kind.SEARCH, "to find a feasible point"),
+        Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0),
+        Retry(When.SCALED, Kind.SOLVE, "other scales for the variables", rescales=True),
+        Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point", push=1e-5),
+        Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", 10.0),
+        Retry(When.ALWAYS, Kind.SOLVE, "another start", 1.0),
+        Retry(When.ALWAYS, Kind.SOLVE, "a distant start", 10.0),
+        Retry(When.NEWTON_FAILS, Kind.GRADIENT, "inner=asa"),
+    )
+    # By falling confidence that the model is infeasible, in multiples of the first attempt's iterations:
+    # no retry begins once those before it have taken so many.
+    budgets: tuple[float, ...] = (0, 0.4, 3, 25)
+    least_first: int = 80  # iterations that a first attempt counts for
+    least_retry: int = 200  # and that a retry may take

@@ -4,18 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alrel._native import norm
-from alrel._types import Vector
-from alrel.attempts.attempt import placed
+from alrel.driver.parts import placed
 from alrel.options.declared import Options
 from alrel.problem.scaled import PROBE, Point, ScaledProblem
+from alrel.runtime.arrays import Vector, norm
 
 DRAWS = 10
 RADII = [PROBE**power for power in range(-2, 3)]
 
 
 def perturbed(problem: ScaledProblem, x: Vector, radius: float, seed: int) -> Vector:
-    """Each variable moves by up to `radius` times its size. A move across a bound is reflected."""
+    """Each variable moves by up to `radius` times its scale. A move across a bound is reflected."""
     reach = np.minimum(radius * np.maximum(1.0, abs(x)), problem.upper - problem.lower)
     moved = x + reach * np.random.default_rng(seed).uniform(-1, 1, len(x))
     return problem.clip(2 * problem.clip(moved) - moved)
@@ -26,7 +25,7 @@ def least_violating(problem: ScaledProblem, x: Vector, radius: float, seed: int)
 
     def violation(draw: Vector) -> float:
         point = problem.evaluate(draw)
-        return norm(problem.shifts(point.rows)) if point else np.inf
+        return norm(problem.shifts(point.constraints)) if point else np.inf
 
     return min((perturbed(problem, x, radius, DRAWS * seed + k) for k in range(DRAWS)), key=violation)
 
@@ -50,14 +49,14 @@ def _proposals(problem: ScaledProblem, x: Vector) -> Iterator[Vector]:
 
 
 def _suspects(problem: ScaledProblem, x: Vector) -> Vector:
-    """The variables of the rows that are undefined, and those whose derivatives are."""
+    """The variables of the constraints that are undefined, and those whose derivatives are."""
     original, full = problem.original, problem.original_x(x)
-    objective, rows = original.values(full)
+    objective, constraints = original.values(full)
     gradient, jacobian = original.derivatives(full)
     pattern_rows, pattern_columns = original.jacobian_pattern
     is_suspect = ~np.isfinite(gradient)
     if not np.isfinite(objective):
         is_suspect |= gradient != 0
-    is_suspect[pattern_columns[~(np.isfinite(rows[pattern_rows]) & np.isfinite(jacobian))]] = True
+    is_suspect[pattern_columns[~(np.isfinite(constraints[pattern_rows]) & np.isfinite(jacobian))]] = True
     is_suspect = is_suspect[problem.layout.variables]
     return is_suspect if is_suspect.any() else np.ones(len(x), bool)

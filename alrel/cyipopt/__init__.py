@@ -10,7 +10,7 @@ from alrel.cyipopt.exceptions import CyIpoptEvaluationError
 from alrel.cyipopt.interface import Problem, problem, set_logging_level, setLoggingLevel
 from alrel.cyipopt.scipy_interface import minimize_ipopt
 from alrel.cyipopt.statuses import STATUS_MESSAGES
-from alrel.stand_in import StandIn, Undo
+from alrel.runtime.stand_in import StandIn, Undo
 
 __all__ = [
     "INF",

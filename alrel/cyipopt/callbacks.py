@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from alrel._types import Vector
 from alrel.cyipopt.exceptions import CyIpoptEvaluationError
 from alrel.problem.calls import Calls
 from alrel.problem.matrices import is_domain_error
+from alrel.runtime.arrays import Vector
 
 VALUES = ("objective", "constraints")
 

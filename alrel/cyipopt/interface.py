@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Vector
 from alrel.cyipopt.exceptions import BadOption, as_bad_option
 from alrel.cyipopt.run import Info, Run, as_text, checked_options, make_info
 from alrel.cyipopt.statuses import INVALID_NUMBER, INVALID_OPTION
@@ -17,6 +16,7 @@ from alrel.problem.base import Scales
 from alrel.problem.calls import as_vector, blame
 from alrel.problem.functions import Functions
 from alrel.problem.matrices import Structure, WrongCount
+from alrel.runtime.arrays import Vector
 
 CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure",
              "intermediate")  # fmt: skip
@@ -37,7 +37,7 @@ class Problem:
     __callbacks: dict[str, Any] = {}
     __shape: tuple[int, int]
     __bounds: tuple[Vector, Vector]
-    __limits: tuple[Vector, Vector]
+    __constraint_bounds: tuple[Vector, Vector]
     __scales: Scales
 
     def __init__(
@@ -50,10 +50,9 @@ class Problem:
         if m and cl is None and cu is None:
             raise ModelError("constraints need cl or cu")
         self.__bounds = as_vector(lb, n, "lb", -np.inf, False), as_vector(ub, n, "ub", np.inf, False)
-        self.__limits = as_vector(cl, m, "cl", -np.inf, False), as_vector(cu, m, "cu", np.inf, False)
-        self.__callbacks = {
-            name: getattr(self if problem_obj is None else problem_obj, name, None) for name in CALLBACKS
-        }
+        self.__constraint_bounds = as_vector(cl, m, "cl", -np.inf, False), as_vector(cu, m, "cu", np.inf, False)
+        owner = self if problem_obj is None else problem_obj
+        self.__callbacks = {name: getattr(owner, name, None) for name in CALLBACKS}
         for name in ("objective", "gradient", *(("constraints", "jacobian") if m else ())):
             if not callable(self.__callbacks[name]):
                 raise ModelError(f"the callback {name} must be defined")
@@ -86,11 +85,9 @@ class Problem:
         g_scaling : array-like, shape(m, ), or None
         """
         m, n = self.__shape
-        rows, variables = (
-            as_vector(g_scaling, m, "g_scaling", 1.0, False),
-            as_vector(x_scaling, n, "x_scaling", 1.0, False),
-        )
-        self.__scales = Scales(float(obj_scaling), rows, variables)
+        constraints = as_vector(g_scaling, m, "g_scaling", 1.0, False)
+        variables = as_vector(x_scaling, n, "x_scaling", 1.0, False)
+        self.__scales = Scales(float(obj_scaling), constraints, variables)
 
     def solve(self, x: Any, lagrange: Any = (), zl: Any = (), zu: Any = ()) -> tuple[Vector, Info]:
         """Returns the solution, and a dictionary with its multipliers and its status.
@@ -148,7 +145,7 @@ class Problem:
         )  # fmt: skip
         if m:
             functions.constraints, functions.jacobian = given["constraints"], lambda x: _flat(given["jacobian"](x))
-            functions.constraint_lower, functions.constraint_upper = self.__limits
+            functions.constraint_lower, functions.constraint_upper = self.__constraint_bounds
             functions.jacobian_structure = self.__structure("jacobianstructure", (m, n), lambda: np.indices((m, n)))
         return functions
 

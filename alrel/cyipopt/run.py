@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Vector
-from alrel.attempts.progress import Candidate, StopAll
 from alrel.attempts.report import bound_duals
 from alrel.cyipopt.callbacks import Callbacks
 from alrel.cyipopt.statuses import STATUS_MESSAGES, status_number
-from alrel.lazy import cached
+from alrel.driver.progress import Abort
+from alrel.iteration.subproblem import Candidate
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.output.log import Log
 from alrel.problem.base import Scales
-from alrel.problem.bounds import clip, push_inside
+from alrel.problem.bounds import push_inside
 from alrel.problem.calls import blame
-from alrel.problem.checks import check_model, without_huge_bounds
+from alrel.problem.checks import check_model
 from alrel.problem.functions import Functions, FunctionsProblem
 from alrel.result import Iteration, Result, Status
+from alrel.runtime.arrays import Vector, clip
 from alrel.solver import Session, ignored_options_warning
 
 
@@ -30,9 +30,9 @@ class Info(dict[str, Any]):
     alrel: Result | None = None
 
 
-def make_info(status: int, x: Vector, objective: float, rows: Vector, multipliers: tuple[Vector, ...]) -> Info:
-    """`multipliers` are Ipopt's: of the rows, the lower bounds and the upper bounds."""
-    info = Info(x=x, g=rows, obj_val=objective, **dict(zip(("mult_g", "mult_x_L", "mult_x_U"), multipliers)))
+def make_info(status: int, x: Vector, objective: float, constraints: Vector, multipliers: tuple[Vector, ...]) -> Info:
+    """`multipliers` are Ipopt's: of the constraints, the lower bounds and the upper bounds."""
+    info = Info(x=x, g=constraints, obj_val=objective, **dict(zip(("mult_g", "mult_x_L", "mult_x_U"), multipliers)))
     info.update(status=status, status_msg=STATUS_MESSAGES[status])
     return info
 
@@ -54,7 +54,7 @@ class Run:
         self.calls, self.options, self.intermediate = Callbacks(functions), options, intermediate
         self.problem = FunctionsProblem(functions, self.calls, eps)
         self.current: tuple[Vector, Candidate] | None = None  # while `intermediate` runs
-        self.iterations, self._is_stopped = -1, False
+        self.session, self.iterations, self._is_stopped = Session(), -1, False
 
     def solve(self) -> Info:
         problem, options = self.problem, self.options
@@ -65,7 +65,7 @@ class Run:
             with np.errstate(all="ignore"):  # Ipopt's first calls are at the start, and alrel's would be near it
                 problem.derivatives(push_inside(problem.start, problem.lower, problem.upper, options.bound_push))
         self.calls.is_probing = True
-        result = Session().solve(problem, options, [sys.stdout], self._observe)
+        result = self.session.solve(problem, options, [sys.stdout], self._observe)
         if self.calls.failure and not result.success:
             result = replace(result, status=Status.EVALUATION_ERROR, message=self.calls.failure)
         if result.status is Status.INTERRUPTED and not self._is_stopped:
@@ -79,7 +79,7 @@ class Run:
     def _observe(self, x: Vector, line: Iteration, iterate: Candidate) -> bool:
         self.calls.is_probing = False
         if self.calls.failure:
-            raise StopAll(Status.EVALUATION_ERROR)
+            raise Abort
         if line.number <= self.iterations:  # the start of another attempt
             return False
         self.iterations = line.number
@@ -100,51 +100,48 @@ class Run:
         return self._is_stopped
 
     def iterate(self, scaled: bool) -> dict[str, Vector]:
-        x, rows, multipliers, lower, upper, _ = self._state()
-        objective, by_row, by_variable = self._scales(scaled)
+        x, constraints, multipliers, lower, upper, _ = self._state()
+        objective, by_constraint, by_variable = self._scales(scaled)
         return {
             "x": by_variable * x,
             "mult_x_L": objective * lower / by_variable,
             "mult_x_U": objective * upper / by_variable,
-            "g": by_row * rows,
-            "mult_g": objective * multipliers / by_row,
+            "g": by_constraint * constraints,
+            "mult_g": objective * multipliers / by_constraint,
         }
 
     def violations(self, scaled: bool) -> dict[str, Vector]:
-        x, rows, multipliers, lower, upper, forces = self._state()
-        problem, (objective, by_row, by_variable) = self._solved, self._scales(scaled)
-        limits = np.where(multipliers > 0, problem.row_upper, problem.row_lower)
+        x, constraints, multipliers, lower, upper, z = self._state()
+        problem, (objective, by_constraint, by_variable) = self.session.solved, self._scales(scaled)
+        bounds = np.where(multipliers > 0, problem.constraint_upper, problem.constraint_lower)
         return {
             "x_L_violation": by_variable * np.maximum(problem.lower - x, 0.0),
             "x_U_violation": by_variable * np.maximum(x - problem.upper, 0.0),
             "compl_x_L": objective * lower * _finite(x - problem.lower),
             "compl_x_U": objective * upper * _finite(problem.upper - x),
-            "grad_lag_x": objective * (forces - lower + upper) / by_variable,
-            "g_violation": by_row * abs(rows - clip(rows, problem.row_lower, problem.row_upper)),
-            "compl_g": objective * multipliers * _finite(limits - rows),
+            "grad_lag_x": objective * (z - lower + upper) / by_variable,
+            "g_violation": by_constraint
+            * abs(constraints - clip(constraints, problem.constraint_lower, problem.constraint_upper)),
+            "compl_g": objective * multipliers * _finite(bounds - constraints),
         }
 
-    @cached
-    def _solved(self) -> FunctionsProblem:
-        return without_huge_bounds(self.problem, self.options)
-
     def _state(self) -> tuple[Vector, ...]:
-        """x, the rows, Ipopt's three kinds of multipliers, and the Lagrangian's gradient without the bounds'."""
+        """x, the constraints, Ipopt's three kinds of multipliers, and the Lagrangian's gradient without the bounds'."""
         assert self.current
-        (x, iterate), problem = self.current, self._solved
-        duals = iterate.problem.original_duals(iterate.multipliers)[: len(problem.row_lower)]
-        rows, (gradient, jacobian) = self.problem.values(x)[1], self.problem.derivatives(x)
-        forces = gradient - problem.row_forces(jacobian, duals)
-        lower, upper = bound_duals(problem, x, forces, np.sign(self.options.obj_scaling_factor))
-        return x, rows, 0.0 - duals, lower, 0.0 - upper, forces
+        (x, iterate), problem = self.current, self.session.solved
+        duals = iterate.problem.original_duals(iterate.multipliers)[: len(problem.constraint_lower)]
+        constraints, (gradient, jacobian) = self.problem.values(x)[1], self.problem.derivatives(x)
+        z = gradient - problem.transposed_jacobian_times(jacobian, duals)
+        lower, upper = bound_duals(problem, x, z, np.sign(self.options.obj_scaling_factor))
+        return x, constraints, 0.0 - duals, lower, 0.0 - upper, z
 
     def _scales(self, scaled: bool) -> tuple[float, Vector | float, Vector | float]:
         """The user's. alrel's own change as it goes."""
         is_given = scaled and self.options.nlp_scaling_method == "user-scaling"
-        objective, rows, variables = self.problem.user_scales() if is_given else Scales(1.0, np.ones(1))
+        objective, constraints, variables = self.problem.user_scales() if is_given else Scales(1.0, np.ones(1))
         factor = self.options.obj_scaling_factor if scaled else 1.0
-        return factor * objective, rows, 1.0 if variables is None else variables
+        return factor * objective, constraints, 1.0 if variables is None else variables
 
 
-def _finite(gaps: Vector) -> Vector:
-    return np.where(np.isfinite(gaps), gaps, 0.0)
+def _finite(distances: Vector) -> Vector:
+    return np.where(np.isfinite(distances), distances, 0.0)

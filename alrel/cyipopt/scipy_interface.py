@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Vector
 from alrel.cyipopt.exceptions import as_bad_option
 from alrel.cyipopt.run import Run, as_text, checked_options
 from alrel.errors import ModelError
+from alrel.runtime.arrays import Vector
 
 SHORTEST_STEP = 1e-8  # of finite differences, unless the option eps gives another
 
@@ -54,9 +54,8 @@ def minimize_ipopt(
             raise NotImplementedError(f"`{name}` is not yet supported by Ipopt.")
 
     fun, jac = _apart(_with(fun, args, kwargs), _with(jac, args, kwargs))
-    limits, rows = optimize.Bounds(*_bounds(bounds, len(start))), [_for_alrel(each) for each in listed(constraints)]
-    settings = _settings(options or {}, tol)
-    functions = as_functions(fun, start, (), jac, _with(hess, args, kwargs), limits, rows)
+    constraints, settings = [_for_alrel(each) for each in listed(constraints)], _settings(options or {}, tol)
+    functions = as_functions(fun, start, (), jac, _with(hess, args, kwargs), bounds, constraints)
     eps = float(settings.pop("eps", SHORTEST_STEP))
     with as_bad_option():
         checked = checked_options(settings)
@@ -80,27 +79,6 @@ def _start(x0: Any) -> Vector:
         return np.array(x0, float).ravel()
     except (TypeError, ValueError):
         raise ModelError("`x0` must be a numeric array.") from None
-
-
-def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
-    """Besides SciPy's forms, one pair may serve for all variables."""
-    try:
-        if hasattr(bounds, "lb"):
-            lower, upper = bounds.lb, bounds.ub
-        else:
-            lower, upper = np.array((None, None) if bounds is None else bounds, object).T
-    except (TypeError, ValueError):
-        raise ModelError("`bounds` must specify both lower and upper limits for each variable.") from None
-    sizes = {np.size(lower), np.size(upper)}
-    _require(sizes <= {1, n}, "The number of lower bounds, upper bounds, and variables must be the same.")
-    try:
-        lower, upper = (
-            [missing if each is None else each for each in np.ravel(side)]
-            for side, missing in ((lower, -np.inf), (upper, np.inf))
-        )
-        return np.array(lower, float), np.array(upper, float)
-    except (TypeError, ValueError):
-        raise ModelError("The bounds must be numeric.") from None
 
 
 def _settings(options: dict[Any, Any], tol: float | None) -> dict[str, Any]:
@@ -142,9 +120,7 @@ def _for_alrel(constraint: Any) -> Any:
     kind = str(constraint.get("type")).lower() if isinstance(constraint, dict) and "fun" in constraint else None
     if kind not in ("eq", "ineq"):
         return constraint
-    fun, jac, hess = (
-        _with(constraint.get(key), tuple(constraint.get("args", ())), constraint.get("kwargs"))
-        for key in ("fun", "jac", "hess")
-    )
+    args, kwargs = tuple(constraint.get("args", ())), constraint.get("kwargs")
+    fun, jac, hess = (_with(constraint.get(key), args, kwargs) for key in ("fun", "jac", "hess"))
     fun, jac = _apart(fun, jac)
     return NonlinearConstraint(fun, 0.0, 0.0 if kind == "eq" else np.inf, jac or "3-point", hess)

@@ -4,17 +4,17 @@
     [        J          -diag(dual)   ] [ dlambda ]
 
 `dual` is at least 1/c, so the matrix is regular whatever the rank of J. It has one negative
-eigenvalue for each row exactly when H + diag(primal) + J' diag(1/dual) J is positive definite.
+eigenvalue for each constraint exactly when H + diag(primal) + J' diag(1/dual) J is positive definite.
 """
 
 import numpy as np
 
-from alrel._types import Pattern, Vector
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, Point, ScaledProblem
+from alrel.runtime.arrays import Pattern, Vector
 
-# With dependent rows, rounding can swallow 1/c and give a pivot either sign. These restore it.
+# With dependent constraints, rounding can swallow 1/c and give a pivot either sign. These restore it.
 DUAL_FLOORS = (1e-12, 1e-8)
 HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
 
@@ -33,9 +33,14 @@ def newton_solver(layout: Layout, hessian_pattern: Pattern, meter: Meter) -> Sym
 
 
 class KktSystem:
-    def __init__(self, problem: ScaledProblem, hessian_pattern: Pattern) -> None:
+    def __init__(
+        self, problem: ScaledProblem, hessian_pattern: Pattern | None = None, is_borrowed: bool = False
+    ) -> None:
+        """Without a pattern, H is zero. A borrowed system is for a few matrices between the steps of a run."""
+        hessian_pattern = hessian_pattern or (np.empty(0, np.int32),) * 2
         self.problem, self.n, self.m = problem, problem.n, problem.m
-        self.solver = newton_solver(problem.layout, hessian_pattern, problem.meter)
+        solver = newton_solver(problem.layout, hessian_pattern, problem.meter)
+        self.solver = solver.borrowed() if is_borrowed else solver
         self.solver.reset()
         self._values = np.zeros(len(self.solver.pattern[0]))
         first, last = self.n + self.m, self.n + self.m + len(hessian_pattern[0])

@@ -8,15 +8,20 @@ from collections import deque
 
 import numpy as np
 
-from alrel._native import largest
-from alrel._types import Vector
 from alrel.linalg.kkt import KktSystem
+from alrel.options.settings import Settings
 from alrel.problem.curvature import MOST_DENSE, curvature_at, dense_pattern
 from alrel.problem.scaled import Point, ScaledProblem
+from alrel.runtime.arrays import Vector, largest
 
-FIRST_STEP = 0.01  # of a variable's size. With no curvature known, a long step may land on a plateau.
-STEPS_PER_VARIABLE = 10
-DAMPING = 0.2  # Powell's: the least share of its old curvature that an update leaves along the step
+
+class QuasiNewtonSettings(Settings):
+    first_step: float = 0.01  # of a variable's scale. With no curvature known, a long step may end on a plateau.
+    steps_per_variable: int = 10  # after so many, differences take over
+    damping: float = 0.2  # Powell's: the least share of its old curvature that an update leaves along the step
+
+
+SETTINGS = QuasiNewtonSettings.default
 
 
 def newton_system(problem: ScaledProblem, hessian_approximation: str) -> KktSystem:
@@ -37,15 +42,13 @@ class DifferencedSystem(KktSystem):
 
 def successor(system: KktSystem, steps: int) -> KktSystem:
     """The system to go on with. Differences take over once the steps have cost as much as several Hessians would."""
-    is_due = (
-        isinstance(system, QuasiNewtonSystem) and system.n <= MOST_DENSE and steps > STEPS_PER_VARIABLE * (system.n + 2)
-    )
-    return DifferencedSystem(system.problem) if is_due else system
+    is_due = system.n <= MOST_DENSE and steps > SETTINGS.steps_per_variable * (system.n + 2)
+    return DifferencedSystem(system.problem) if is_due and isinstance(system, QuasiNewtonSystem) else system
 
 
 class QuasiNewtonSystem(KktSystem):
     def __init__(self, problem: ScaledProblem) -> None:
-        super().__init__(problem, (np.empty(0, np.int32),) * 2)
+        super().__init__(problem)
         # Each pair costs two substitutions an iteration.
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=25 if self.n + self.m <= 2000 else 8)
         self._last: Point | None = None
@@ -54,7 +57,7 @@ class QuasiNewtonSystem(KktSystem):
     def linearize(self, point: Point, multipliers: Vector) -> None:
         self.set_jacobian(point.jacobian)
         if self._last is None:
-            self._scale = max(1.0, largest(point.gradient) / FIRST_STEP)
+            self._scale = max(1.0, largest(point.gradient) / SETTINGS.first_step)
         else:
             gradient = self.problem.lagrangian_gradient
             self._learn(point.x - self._last.x, gradient(point, multipliers) - gradient(self._last, multipliers))
@@ -71,8 +74,8 @@ class QuasiNewtonSystem(KktSystem):
             return
         if found > 0:
             self._scale = min(max(float(found / (step @ step)), 1e-8), 1e8)
-        if found < DAMPING * expected:
-            share = (1 - DAMPING) * expected / (expected - found)
+        if found < SETTINGS.damping * expected:
+            share = (1 - SETTINGS.damping) * expected / (expected - found)
             change = share * change + (1 - share) * predicted
         length = np.sqrt(step @ step)
         self._pairs.append((step / length, change / length))

@@ -1,8 +1,6 @@
 """Solves symmetric indefinite systems of one sparsity pattern, and tells their inertia."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy
 from importlib.util import find_spec
 from time import perf_counter
@@ -10,21 +8,30 @@ from time import perf_counter
 import numpy as np
 
 from alrel._native import Ldl, Sparsity
-from alrel._types import TINY, Indices, Vector
 from alrel.errors import ModelError
-from alrel.machine import available_bytes, thread_count
+from alrel.options.settings import Settings
 from alrel.problem.scaled import Meter
+from alrel.runtime.arrays import TINY, Indices, Vector
+from alrel.runtime.machine import available_bytes, thread_count
 
-# A loose pivot threshold keeps the factors sparse. It tightens when refinement fails.
-THRESHOLDS = (1e-12, 1e-10, 1e-8, 1e-5, 1e-2)
-ACCURATE, USABLE, ROUGH, LEAST_ACCURATE = 1e-10, 1e-8, 1e-5, 1e-3  # relative residuals
-MOST_REFINEMENTS = 10
-DISSECTION_FLOPS_PER_ENTRY = 5e3  # from here on, nested dissection tends to repay its own time
-ANALYSIS_COST = 3  # in factorizations. Once pivots off the plan have wasted as much, it is made anew.
-HEAVY_OVERRUN = 2  # of the planned work. Delays that add more are not worth keeping.
-LEAST_PLANNED = 200  # unknowns
-THREADED_ENTRIES = 1e5  # of the factors. With fewer, starting a thread costs as much as it saves.
 BYTES_PER_FACTOR_ENTRY = 16  # with the fronts that are being worked on
+
+
+class FactorizationSettings(Settings):
+    thresholds: tuple[float, ...] = (1e-12, 1e-10, 1e-8, 1e-5, 1e-2)  # for pivots; a loose one keeps the factors sparse
+    accurate: float = 1e-10  # a relative residual that ends refinement
+    usable: float = 1e-8  # with a larger one, the threshold tightens
+    rough: float = 1e-5  # one that does for a predictor
+    least_accurate: float = 1e-3  # with a larger one, the matrix counts as singular
+    most_refinements: int = 10
+    dissection_flops_per_entry: float = 5e3  # from here on, nested dissection tends to repay its own time
+    analysis_cost: float = 3  # in factorizations. Once pivots off the plan have wasted as much, it is made anew.
+    heavy_overrun: float = 2  # of the planned work. Delays that add more are not worth keeping.
+    least_planned: int = 200  # unknowns. With fewer, no plan saves time.
+    threaded_entries: float = 1e5  # of the factors. With fewer, starting a thread costs as much as it saves.
+
+
+SETTINGS = FactorizationSettings.default
 
 
 class SymmetricSolver:
@@ -34,13 +41,14 @@ class SymmetricSolver:
         self.matrix = Sparsity(size, size, rows, columns)
         self.report_to(meter)
         self.reset()
-        self._patience, self._is_aside = ANALYSIS_COST, False
+        self._patience = SETTINGS.analysis_cost
         self._analyse(None)
 
     def _analyse(self, values: Vector | None) -> None:
         started = perf_counter()
         self._ldl, self._is_paired = Ldl(self.matrix, values), values is not None
-        if self._ldl.flops > max(1e9, DISSECTION_FLOPS_PER_ENTRY * len(self.pattern[0])) and find_spec("pymetis"):
+        is_heavy = self._ldl.flops > max(1e9, SETTINGS.dissection_flops_per_entry * len(self.pattern[0]))
+        if is_heavy and find_spec("pymetis"):
             import pymetis  # optional, and start-up time
 
             order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*self._ldl.graph()))
@@ -50,7 +58,7 @@ class SymmetricSolver:
                 f"the factors of the model's Newton matrix are too large for the memory: about {needed / 1e9:.1f} GB. "
                 "inner=asa needs none."
             )
-        self._threads = thread_count() if self._ldl.factor_entries > THREADED_ENTRIES else 1
+        self._threads = thread_count() if self._ldl.factor_entries > SETTINGS.threaded_entries else 1
         self._wasted = 0.0
         self.times.ordering += perf_counter() - started
 
@@ -69,11 +77,11 @@ class SymmetricSolver:
 
     def pivot_strictly(self) -> None:
         """For a matrix whose diagonal is no use."""
-        self._strictness = len(THRESHOLDS) - 1
+        self._strictness = len(SETTINGS.thresholds) - 1
 
     def factor_once(self, values: Vector) -> int | None:
         """As `factor`, for a matrix that has no successors to learn the threshold and the pivots' order from."""
-        self._strictness = len(THRESHOLDS) - 2
+        self._strictness = len(SETTINGS.thresholds) - 2
         if self.factor(values) is None:  # delayed pivots may have overflowed the fronts
             self._analyse(values)
             self.factor(values)
@@ -84,13 +92,13 @@ class SymmetricSolver:
 
         With more than `most_negative`, it stops early, and there is nothing to solve with.
         """
-        if self._wasted > self._patience and not self._is_aside:
+        if self._wasted > self._patience:
             self._plan_again(values)
         started, ldl = perf_counter(), self._ldl
         self._values, self._most_negative = values, self.size if most_negative is None else most_negative
-        negative = ldl.factor(values, THRESHOLDS[self._strictness], self._threads, self._most_negative)
+        negative = ldl.factor(values, SETTINGS.thresholds[self._strictness], self._threads, self._most_negative)
         self._negative = negative if ldl.has_factors else None
-        if self.size > LEAST_PLANNED and negative is not None:
+        if self.size > SETTINGS.least_planned and negative is not None:
             self._wasted += ldl.overrun
         self.counts.factorizations += 1
         self.times.factorization += perf_counter() - started
@@ -98,7 +106,7 @@ class SymmetricSolver:
 
     def _plan_again(self, values: Vector) -> None:
         """Where few pivots left the plan, it takes them as they came. Otherwise it pairs the unknowns anew."""
-        if self._ldl.overrun > HEAVY_OVERRUN:
+        if self._ldl.overrun > SETTINGS.heavy_overrun:
             if self._is_paired:  # that has not helped, so the threshold may be stricter than is needed now
                 self._strictness = max(0, self._strictness - 1)
             self._analyse(values)
@@ -110,15 +118,11 @@ class SymmetricSolver:
             return
         self._wasted, self._patience = 0.0, 2 * self._patience
 
-    @contextmanager
-    def aside(self) -> Iterator[None]:
-        """For other matrices of this pattern. What they teach of the threshold and the pivots is forgotten."""
-        kept = self._strictness, self._first_error, self._wasted, self._is_aside
-        self._is_aside = True
-        try:
-            yield
-        finally:
-            self._strictness, self._first_error, self._wasted, self._is_aside = kept
+    def borrowed(self) -> "SymmetricSolver":
+        """For other matrices of this pattern. It shares the analysis and the factors' memory, and never plans anew."""
+        other = copy(self)
+        other._patience = math.inf
+        return other
 
     def solve(self, right_side: Vector, is_rough: bool = False) -> Vector | None:
         """None if the matrix is singular to working precision, or its inertia proves to be another.
@@ -127,26 +131,26 @@ class SymmetricSolver:
         """
         if self._negative is None:
             return None
-        if is_rough and self._first_error <= ROUGH:
+        if is_rough and self._first_error <= SETTINGS.rough:
             return self.substitute(right_side)
         solution, error = self._refine(right_side)
-        while error > USABLE and self._strictness + 1 < len(THRESHOLDS):
+        while error > SETTINGS.usable and self._strictness + 1 < len(SETTINGS.thresholds):
             self._strictness += 1
             if self._negative != self.factor(self._values, self._most_negative):
                 self._negative = None
                 return None
             solution, error = self._refine(right_side)
-        return solution if error < LEAST_ACCURATE else None
+        return solution if error < SETTINGS.least_accurate else None
 
-    def solve_aside(self, values: Vector, right_side: Vector) -> Vector | None:
+    def solve_once(self, values: Vector, right_side: Vector) -> Vector | None:
         """With another matrix, of any inertia."""
-        with self.aside():
-            for strictness in range(self._strictness, len(THRESHOLDS)):
-                self._strictness = strictness
-                if self.factor(values) is not None:
-                    solution, error = self._refine(right_side)
-                    if error <= (USABLE if strictness + 1 < len(THRESHOLDS) else LEAST_ACCURATE):
-                        return solution
+        last = len(SETTINGS.thresholds) - 1
+        for strictness in range(self._strictness, last + 1):
+            self._strictness = strictness
+            if self.factor(values) is not None:
+                solution, error = self._refine(right_side)
+                if error <= (SETTINGS.usable if strictness < last else SETTINGS.least_accurate):
+                    return solution
         return None
 
     def substitute(self, right_side: Vector) -> Vector:
@@ -159,7 +163,7 @@ class SymmetricSolver:
     def _refine(self, right_side: Vector) -> tuple[Vector, float]:
         started = perf_counter()
         best, least, solution = right_side, math.inf, None
-        for rounds in range(MOST_REFINEMENTS):
+        for rounds in range(SETTINGS.most_refinements):
             solution, residual, length, size = self._ldl.refine(self._values, right_side, solution)
             error = residual / (min(length, 1e6 * size) + size + TINY)
             if not rounds:
@@ -167,9 +171,9 @@ class SymmetricSolver:
             is_converging = error < least / 2
             if error < least:
                 best, least = solution, error
-            if error <= ACCURATE or not is_converging:
+            if error <= SETTINGS.accurate or not is_converging:
                 break
-        if rounds > 1 and THRESHOLDS[self._strictness] < 1e-8:  # the next factorization had better be more careful
+        if rounds > 1 and SETTINGS.thresholds[self._strictness] < 1e-8:  # the next had better be more careful
             self._strictness += 1
         self.times.substitution += perf_counter() - started
         return best, least

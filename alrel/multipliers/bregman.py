@@ -8,21 +8,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alrel._types import Vector
+from alrel.iteration.subproblem import Iterate, Subproblem
 from alrel.multipliers.methods import Method
 from alrel.options.declared import Options
+from alrel.options.settings import Settings
 from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import Iterate, Subproblem
+from alrel.runtime.arrays import Vector
+
+
+class BregmanSettings(Settings):
+    largest_exponent: float = 20.0  # beyond it, exp goes on as its Taylor quadratic, which cannot overflow
+    smallest_multiplier: float = 1e-30  # zero lies outside the zone, and a multiplier would never leave it
+    largest_step_ratio: float = 1e4  # of (41) to the penalty. An inactive constraint's 1/p would overflow.
 
 
 class BregmanMethod(Method):
     def __init__(self, problem: ScaledProblem, options: Options) -> None:
         super().__init__(problem, options)
-        below = np.flatnonzero(problem.is_inequality & (problem.row_lower > -np.inf))
-        above = np.flatnonzero(problem.is_inequality & (problem.row_upper < np.inf))
-        self.rows = np.concatenate((below, above))
+        self.settings = BregmanSettings.of(options)
+        below = np.flatnonzero(problem.is_inequality & (problem.constraint_lower > -np.inf))
+        above = np.flatnonzero(problem.is_inequality & (problem.constraint_upper < np.inf))
+        self.constraints = np.concatenate((below, above))
         self.signs = np.concatenate((-np.ones(len(below)), np.ones(len(above))))
-        self.limits = np.concatenate((problem.row_lower[below], problem.row_upper[above]))
+        self.bounds = np.concatenate((problem.constraint_lower[below], problem.constraint_upper[above]))
 
     def kernel(self, sides: Vector, step_sizes: Vector | float, excess: Vector) -> tuple[float, Vector]:
         """The penalty term of (21), less its value where every excess is zero, and the multipliers (18)."""
@@ -34,19 +42,18 @@ class BregmanMethod(Method):
     def step_sizes(self, sides: Vector, penalty: float) -> Vector | float:
         return penalty
 
-    def excess(self, rows: Vector) -> Vector:
-        return self.signs * (rows[self.rows] - self.limits)
+    def excess(self, constraints: Vector) -> Vector:
+        return self.signs * (constraints[self.constraints] - self.bounds)
 
     def subproblem(self, x: Vector, multipliers: Vector, penalty: float) -> Subproblem:
-        sides = self.first_sides(self.signs * multipliers[self.rows])
-        return BregmanSubproblem(
-            multipliers, penalty, x, method=self, sides=sides, steps=self.step_sizes(sides, penalty)
-        )
+        sides = self.first_sides(self.signs * multipliers[self.constraints])
+        steps = self.step_sizes(sides, penalty)
+        return BregmanSubproblem(multipliers, penalty, x, method=self, sides=sides, steps=steps)
 
     def next_subproblem(self, iterate: Iterate, penalty: float) -> Subproblem:
         old = iterate.subproblem
         assert isinstance(old, BregmanSubproblem)
-        sides = self.kernel(old.sides, old.steps, self.excess(iterate.point.rows))[1]
+        sides = self.kernel(old.sides, old.steps, self.excess(iterate.point.constraints))[1]
         steps = self.step_sizes(sides, penalty)
         return BregmanSubproblem(iterate.multipliers, penalty, iterate.point.x, method=self, sides=sides, steps=steps)
 
@@ -57,42 +64,37 @@ class BregmanSubproblem(Subproblem):
     sides: Vector  # the multipliers of the inequalities' sides
     steps: Vector | float
 
-    def row_terms(self, problem: ScaledProblem, rows: Vector) -> tuple[float, Vector, Vector]:
+    def constraint_terms(self, problem: ScaledProblem, constraints: Vector) -> tuple[float, Vector, Vector]:
         method, p, c = self.method, self.multipliers, self.penalty
-        excess = method.excess(rows)
+        excess = method.excess(constraints)
         value, sides = method.kernel(self.sides, self.steps, excess)
-        r = np.where(problem.is_inequality, 0.0, rows - problem.row_lower)
-        multipliers = np.where(problem.is_inequality, 0.0, p + c * r) + np.bincount(
-            method.rows, method.signs * sides, len(r)
-        )
+        r = np.where(problem.is_inequality, 0.0, constraints - problem.constraint_lower)
+        multipliers = np.where(problem.is_inequality, 0.0, p + c * r)
+        multipliers += np.bincount(method.constraints, method.signs * sides, len(r))
         # In t's place: as with the quadratic kernel, a side is either violated, or slack with a multiplier left.
-        change = r + np.bincount(method.rows, method.signs * np.maximum(excess, -sides / c), len(r))
+        change = r + np.bincount(method.constraints, method.signs * np.maximum(excess, -sides / c), len(r))
         return value + float(r.dot(p + c / 2 * r)), multipliers, change
 
 
 class Exponential(BregmanMethod):
     """h(p) = p log p - p, which gives (4)-(5)."""
 
-    LARGEST_EXPONENT = 20.0  # beyond it, exp goes on as its Taylor quadratic, which cannot overflow
-    SMALLEST_MULTIPLIER = 1e-30  # zero lies outside the zone, and a multiplier would never leave it
-    LARGEST_STEP_RATIO = 1e4
-
     def kernel(self, sides: Vector, step_sizes: Vector | float, excess: Vector) -> tuple[float, Vector]:
         exponent = step_sizes * excess
-        capped = np.minimum(exponent, self.LARGEST_EXPONENT)
+        capped = np.minimum(exponent, self.settings.largest_exponent)
         beyond, growth = exponent - capped, np.exp(capped)
         value = (sides / step_sizes).dot(np.expm1(capped) + growth * beyond * (1 + beyond / 2))
-        return float(value), np.maximum(sides * growth * (1 + beyond), self.SMALLEST_MULTIPLIER)
+        return float(value), np.maximum(sides * growth * (1 + beyond), self.settings.smallest_multiplier)
 
     def first_sides(self, estimate: Vector) -> Vector:
         return np.where(estimate > 0, estimate, 1.0)
 
     def step_sizes(self, sides: Vector, penalty: float) -> Vector | float:
-        """(41), where h'' = 1/p and both alphas are the penalty. A slack row's 1/p would overflow, so it is capped."""
+        """(41), where h'' = 1/p and both alphas are the penalty."""
         if not self.options.penalty_rule.startswith("curvature"):
             return penalty
-        per_row = penalty * np.clip(1 / sides, 1.0, self.LARGEST_STEP_RATIO)
-        return per_row if self.options.penalty_rule == "curvature_per_row" else float(per_row.max(initial=penalty))
+        each = penalty * np.clip(1 / sides, 1.0, self.settings.largest_step_ratio)
+        return each if self.options.penalty_rule == "curvature_per_row" else float(each.max(initial=penalty))
 
 
 class Cubic(BregmanMethod):

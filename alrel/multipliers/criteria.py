@@ -1,29 +1,43 @@
 """Tests that decide when a subproblem is solved well enough for a multiplier update.
 
 Equation numbers are Eckstein and Silva's, unless another author is named. Where the inner solver has
-a row error e, it is a second part of the subproblem's error, beside y.
+a constraint error e, it is a second part of the subproblem's error, beside y.
 """
 
 import math
 
-from alrel._native import largest, norm
-from alrel._types import EPSILON, Vector
+from alrel.iteration.state import State, Traits
+from alrel.iteration.subproblem import Iterate
 from alrel.options.declared import Options
-from alrel.subproblem import Iterate
+from alrel.options.settings import Settings
+from alrel.runtime.arrays import EPSILON, largest, norm
+
+
+class CriterionSettings(Settings):
+    """Those of section 6."""
+
+    subproblems_without_w: int = 3
+    most_resets: int = 5
+    reset_ratio: float = 100  # of |w - x| to c |y|
+    sigma_change: float = 10
 
 
 class Criterion:
     """Test (60): the subproblem is solved exactly. It also backs every other criterion."""
 
-    def __init__(self, options: Options, delta: float, theta: float) -> None:
-        self.delta, self.theta, self.sigma, self.zeta = delta, theta, options.sigma, options.zeta
+    def __init__(self, state: State, options: Options, traits: Traits) -> None:
+        self.state, self.options, self.settings = state, options, CriterionSettings.of(options)
+        # A solver that does not overshoot must be asked for more than the test of optimality will need.
+        share = 1.0 if traits.is_second_order else min(1.0, abs(state.problem.objective_weight))
+        self.delta, self.theta = options.tol / 10 * share, traits.theta
+        self.sigma, self.zeta = options.sigma, options.zeta
         self.k = 1  # the number of the subproblem
 
     def accepts(self, iterate: Iterate) -> bool:
         if iterate.at_precision_limit or (self.holds(iterate) and self._zeta_condition_holds(iterate)):
             return True
         noise = 100 * EPSILON * largest(iterate.multipliers)
-        return largest(iterate.residual) <= self.delta + noise and largest(iterate.row_error) <= self.delta
+        return largest(iterate.residual) <= self.delta + noise and largest(iterate.constraint_error) <= self.delta
 
     def holds(self, iterate: Iterate) -> bool:
         return False
@@ -34,13 +48,12 @@ class Criterion:
 
     def _zeta_condition_holds(self, iterate: Iterate) -> bool:
         """(46), divided by c."""
-        return (
-            self.zeta is None or _error(iterate) <= self.zeta * iterate.subproblem.penalty * norm(iterate.change) ** 2
-        )
+        c = iterate.subproblem.penalty
+        return self.zeta is None or _error(iterate) <= self.zeta * c * norm(iterate.change) ** 2
 
 
 def _error(iterate: Iterate) -> float:
-    return math.hypot(norm(iterate.residual), norm(iterate.row_error))
+    return math.hypot(norm(iterate.residual), norm(iterate.constraint_error))
 
 
 class Heuristic(Criterion):
@@ -49,12 +62,8 @@ class Heuristic(Criterion):
     The weight theta on y is the paper's test in a rescaled primal metric. It is 1 for the paper's inner solver.
     """
 
-    def __init__(self, options: Options, delta: float, theta: float) -> None:
-        super().__init__(options, delta, theta)
-        self.largest_sigma = options.sigma
-
     def holds(self, iterate: Iterate) -> bool:
-        y, e, t = norm(iterate.residual), norm(iterate.row_error), norm(iterate.change)
+        y, e, t = norm(iterate.residual), norm(iterate.constraint_error), norm(iterate.change)
         return self.drift_term(iterate, y) + self.theta * y * y + e * e <= self.sigma * t * t
 
     def drift_term(self, iterate: Iterate, y: float) -> float:
@@ -63,35 +72,30 @@ class Heuristic(Criterion):
     def advance(self, iterate: Iterate) -> None:
         super().advance(iterate)
         if iterate.failed:
-            self.sigma = min(self.largest_sigma, 10 * self.sigma)
+            self.sigma = min(self.options.sigma, self.settings.sigma_change * self.sigma)
         elif iterate.step.trials == 0:  # the subproblem's start passed the test
-            self.sigma /= 10
+            self.sigma /= self.settings.sigma_change
 
 
 class Relative(Heuristic):
     """(59), with the late start and the limited resets that section 6 gives the sequence w."""
 
-    SUBPROBLEMS_WITHOUT_W, MOST_RESETS, RESET_RATIO = 3, 5, 100
-
-    def __init__(self, options: Options, delta: float, theta: float) -> None:
-        super().__init__(options, delta, theta)
-        self.w: Vector | None = None
-        self.resets = 0
+    resets = 0
 
     def drift_term(self, iterate: Iterate, y: float) -> float:
-        if self.w is None:
+        if (w := self.state.w) is None:
             return 0.0
-        c, drift = iterate.subproblem.penalty, norm(self.w - iterate.primal)
-        if drift > self.RESET_RATIO * self.theta * c * y and self.resets < self.MOST_RESETS:
-            self.w, drift = iterate.primal, 0.0
+        c, drift = iterate.subproblem.penalty, norm(w - iterate.primal)
+        if drift > self.settings.reset_ratio * self.theta * c * y and self.resets < self.settings.most_resets:
+            self.state.w, drift = iterate.primal, 0.0
             self.resets += 1
         return 2 / c * drift * y
 
     def advance(self, iterate: Iterate) -> None:
-        if self.w is not None:
-            self.w = self.w - self.theta * iterate.subproblem.penalty * iterate.residual  # (57)
-        elif self.k >= self.SUBPROBLEMS_WITHOUT_W:
-            self.w = iterate.primal
+        if (w := self.state.w) is not None:
+            self.state.w = w - self.theta * iterate.subproblem.penalty * iterate.residual  # (57)
+        elif self.k >= self.settings.subproblems_without_w:
+            self.state.w = iterate.primal
         super().advance(iterate)
 
 
@@ -122,9 +126,8 @@ class Shrinking(Criterion):
     """Rockafellar's criterion (B) of section 5; without a proximal term, his (B2'') of section 4."""
 
     def holds(self, iterate: Iterate) -> bool:
-        return _error(iterate) <= _harmonic(self.k) ** (2 if iterate.subproblem.proximal_weight else 1) * _progress(
-            iterate
-        )
+        power = 2 if iterate.subproblem.proximal_weight else 1
+        return _error(iterate) <= _harmonic(self.k) ** power * _progress(iterate)
 
 
 class Hybrid(Criterion):

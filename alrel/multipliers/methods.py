@@ -1,10 +1,9 @@
 """Methods with the quadratic kernel: what a subproblem is, and how the next follows from its solution."""
 
-from alrel._native import largest, norm
-from alrel._types import Vector
+from alrel.iteration.subproblem import Iterate, Subproblem
 from alrel.options.declared import Options
 from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import Iterate, Subproblem
+from alrel.runtime.arrays import Vector, largest, norm
 
 
 class Method:
@@ -33,7 +32,7 @@ class HybridExtragradient(Proximal):
     def next_subproblem(self, iterate: Iterate, penalty: float) -> Subproblem:
         old, x = iterate.subproblem, iterate.point.x
         v_primal = iterate.residual[: len(x)] - (x - old.center) / old.penalty  # their (9), solved for v
-        v_dual = -(iterate.change + iterate.row_error)
+        v_dual = -(iterate.change + iterate.constraint_error)
         if iterate.failed or iterate.at_precision_limit or largest(iterate.residual) <= self.options.tol / 10:
             return super().next_subproblem(iterate, penalty)  # the error is noise, which c would magnify
         length = self.step_length(iterate, v_primal, v_dual)
@@ -57,18 +56,14 @@ class ProximalMinimization(Method):
     Multiplier updates solve that constrained problem. The center moves only once it is solved.
     """
 
-    FIRST_STEP = 10.0
-
-    def __init__(self, problem: ScaledProblem, options: Options) -> None:
-        super().__init__(problem, options)
-        self.step, self.k = self.FIRST_STEP, 1
+    step, k = 10.0, 1  # the length of the proximal step, and its number
 
     def subproblem(self, x: Vector, multipliers: Vector, penalty: float) -> Subproblem:
         return Subproblem(multipliers, penalty, x, 1 / self.step)
 
     def next_subproblem(self, iterate: Iterate, penalty: float) -> Subproblem:
         center = iterate.subproblem.center
-        is_feasible = largest(iterate.change) + largest(iterate.row_error) <= self.options.tol
+        is_feasible = largest(iterate.change) + largest(iterate.constraint_error) <= self.options.tol
         # (A'): by his (3.5), |y| bounds the distance from zero to the subdifferential.
         is_close = norm(iterate.residual) <= max(1 / (self.k**2 * self.step), self.options.tol)
         if is_feasible and is_close:

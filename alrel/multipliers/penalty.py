@@ -1,16 +1,59 @@
-"""Rules that choose the next subproblem's penalty."""
+"""The owner of the penalty c: its first value, its value in a restoration, and the rules for its updates."""
 
 import math
+from dataclasses import replace
 
-from alrel._native import largest, norm
-from alrel._types import TINY, Vector
-from alrel.multipliers.errors import paper_errors
+import numpy as np
+
+from alrel.iteration.state import State, Traits
+from alrel.iteration.subproblem import Iterate
 from alrel.options.declared import Options
-from alrel.problem.row_sizes import assess, row_sizes
-from alrel.problem.scaled import ScaledProblem
-from alrel.subproblem import Iterate, Traits
+from alrel.options.settings import Settings
+from alrel.problem.feasibility import assess, constraint_scales
+from alrel.problem.scaled import LARGEST_GRADIENT, Point, ScaledProblem
+from alrel.runtime.arrays import TINY, Vector, largest, norm
 
-LARGEST_PENALTY = 1e18
+
+class PenaltySettings(Settings):
+    first: float = 1e6  # for Newton's method on ten constraints: so large that a step is Newton's on them
+    largest_first: float = 1e16  # 1 / c is then lost in rounding
+    first_for_gradients: float = 10  # over the Jacobian's largest entry
+    warm: float = 1e12  # so large that steps from near a solution seldom need a multiplier update
+    largest: float = 1e18
+    over_barrier: float = 10  # in a restoration: the penalty term, over the barrier's terms
+
+
+def first_penalty(problem: ScaledProblem, start: Point, traits: Traits, options: Options) -> float:
+    """Multipliers converge fast when c times the least eigenvalue of J J' is large.
+
+    Gradient methods slow down with c times its largest eigenvalue. Newton's method does not, and discretized models
+    lose conditioning as they gain constraints.
+    """
+    settings = PenaltySettings.of(options)
+    if traits.is_second_order:
+        return min(settings.first * max(1.0, problem.m / 10) ** 3, settings.largest_first)
+    return settings.first_for_gradients / min(max(1.0, largest(start.jacobian)), LARGEST_GRADIENT)
+
+
+def soften(state: State, r: Vector, mu: float, bound_count: int, options: Options) -> None:
+    """For a restoration: p = 0, and a penalty term that is in balance with the barrier and outweighs the objective."""
+    balanced = PenaltySettings.of(options).over_barrier * mu * max(1, bound_count) / r.dot(r)
+    restart(state, min(state.subproblem.penalty, max(balanced, LARGEST_GRADIENT / largest(r))))
+
+
+def restart(state: State, penalty: float) -> None:
+    state.subproblem = replace(state.subproblem, multipliers=np.zeros(state.problem.m), penalty=penalty)
+
+
+def paper_errors(iterate: Iterate, tolerance: float) -> tuple[float, float, float]:
+    """Eckstein and Silva's (64)-(66), by which they stop and raise the penalty."""
+    problem, values, multipliers = iterate.problem, iterate.point.constraints, iterate.multipliers
+    slack = np.where(multipliers > 0, problem.constraint_upper - values, values - problem.constraint_lower)
+    return (
+        largest(problem.projected_gradient(iterate.point.x, iterate.lagrangian_gradient)),
+        largest(problem.shifts(values)),
+        largest(multipliers[(slack >= tolerance) & problem.is_inequality]),
+    )
 
 
 class PenaltyRule:
@@ -18,11 +61,11 @@ class PenaltyRule:
 
     can_grow = False
 
-    def __init__(self, problem: ScaledProblem, options: Options, traits: Traits) -> None:
-        self.problem, self.options, self.traits = problem, options, traits
+    def __init__(self, options: Options, traits: Traits) -> None:
+        self.options, self.traits = options, traits
 
     def next_penalty(self, iterate: Iterate) -> float:
-        return min(iterate.subproblem.penalty * self.growth(iterate), LARGEST_PENALTY)
+        return min(iterate.subproblem.penalty * self.growth(iterate), PenaltySettings.of(self.options).largest)
 
     def growth(self, iterate: Iterate) -> float:
         return 1.0
@@ -32,26 +75,25 @@ class Algencan(PenaltyRule):
     """Raises the penalty unless t, which measures infeasibility and complementarity together, falls fast."""
 
     can_grow = True
-    last = last_as_written = math.inf
+    last = last_unscaled = math.inf
 
     def growth(self, iterate: Iterate) -> float:
         change = largest(iterate.change)
-        wanted = self.last * self.traits.wanted_decrease
-        self.last = change
+        wanted, self.last = self.last * self.traits.wanted_decrease, change
         # While e exceeds t, the inner solver is behind, and a larger penalty would not help.
-        is_slow = change > max(wanted, largest(iterate.row_error))
+        is_slow = change > max(wanted, largest(iterate.constraint_error))
         # Many small violations can add up to an error in the objective.
         bias = abs(iterate.multipliers.dot(iterate.change)) / max(1.0, abs(iterate.point.objective))
         is_slow = is_slow and max(change, bias / 10) > self.options.tol
-        is_hidden = self.traits.is_second_order and self._is_slow_as_written(iterate) and change <= self.options.tol
+        is_hidden = self.traits.is_second_order and self._is_slow_unscaled(iterate) and change <= self.options.tol
         return self.options.penalty_growth if is_slow or is_hidden else 1.0
 
-    def _is_slow_as_written(self, iterate: Iterate) -> bool:
-        """A row that is scaled far down has a weak penalty, and a t below tol can still be plain to its user."""
-        problem, point = self.problem, iterate.point
-        is_ahead = abs(iterate.change) > abs(iterate.row_error) + assess(problem, point).noise
-        change = largest(iterate.change * is_ahead / (row_sizes(problem, point) + TINY))
-        wanted, self.last_as_written = self.last_as_written * self.traits.wanted_decrease, change
+    def _is_slow_unscaled(self, iterate: Iterate) -> bool:
+        """A constraint that is scaled far down has a weak penalty, and a t below tol can still be plain to its user."""
+        problem, point = iterate.problem, iterate.point
+        is_ahead = abs(iterate.change) > abs(iterate.constraint_error) + assess(problem, point).noise
+        change = largest(iterate.change * is_ahead / (constraint_scales(problem, point) + TINY))
+        wanted, self.last_unscaled = self.last_unscaled * self.traits.wanted_decrease, change
         return change > max(wanted, self.options.tol)
 
 
@@ -62,7 +104,7 @@ class Paper(PenaltyRule):
     last = (math.inf, math.inf)
 
     def growth(self, iterate: Iterate) -> float:
-        errors = paper_errors(self.problem, iterate, self.options.tol)[1:]
+        errors = paper_errors(iterate, self.options.tol)[1:]
         is_good = all(now < self.options.tol or now <= before / 2 for now, before in zip(errors, self.last))
         self.last = errors
         return 1.0 if is_good else self.options.penalty_growth

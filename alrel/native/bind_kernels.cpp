@@ -96,8 +96,8 @@ Vector shifts(const Vector &values, const Vector &lower, const Vector &upper) {
     return mapped([](double v, double l, double u) { return shift(v, l, u); }, values, lower, upper);
 }
 
-Vector gaps(const Vector &forces, const Vector &values, const Vector &lower, const Vector &upper, const Vector &noise) {
-    return mapped([](double f, double v, double l, double u, double e) { return gap(f, v, l, u, e); }, forces, values, lower, upper, noise);
+Vector bound_distances(const Vector &residuals, const Vector &values, const Vector &lower, const Vector &upper, const Vector &noise) {
+    return mapped([](double f, double v, double l, double u, double e) { return bound_distance(f, v, l, u, e); }, residuals, values, lower, upper, noise);
 }
 
 // A value that would cross a bound moves the other way.
@@ -135,12 +135,12 @@ double largest_excess(const Vector &values, const Vector &noise, const Vector &s
     return largest_of(values.size, [s, excess = beyond(values, noise)](std::size_t i) { return excess(i) == 0 ? 0.0 : excess(i) / s[i]; });
 }
 
-// The largest product of that with a unit, where the gap is as long; and with the gap, where it is shorter.
-std::pair<double, double> unsupported(const Vector &forces, const Vector &noise, const Vector &gaps, const Vector &units) {
-    const double *g = gaps.of_size(forces.size), *u = units.of_size(forces.size);
-    const auto excess = beyond(forces, noise);
-    return {largest_of(forces.size, [=](std::size_t i) { return g[i] >= u[i] ? excess(i) * u[i] : 0.0; }),
-            largest_of(forces.size, [=](std::size_t i) { return g[i] >= u[i] ? 0.0 : excess(i) * g[i]; })};
+// The largest product of that with a unit, where the distance is as long; and with the distance, where it is shorter.
+std::pair<double, double> dual_errors(const Vector &residuals, const Vector &noise, const Vector &distances, const Vector &units) {
+    const double *g = distances.of_size(residuals.size), *u = units.of_size(residuals.size);
+    const auto excess = beyond(residuals, noise);
+    return {largest_of(residuals.size, [=](std::size_t i) { return g[i] >= u[i] ? excess(i) * u[i] : 0.0; }),
+            largest_of(residuals.size, [=](std::size_t i) { return g[i] >= u[i] ? 0.0 : excess(i) * g[i]; })};
 }
 
 // For each column, its largest share of a row's steepest term, when the columns have these sizes. The matrix goes on with two
@@ -195,13 +195,13 @@ void bind_kernels(nb::module_ &module) {
     module.def("distance", &distance);
     module.def("norm", &norm);
     module.def("shifts", &shifts);
-    module.def("gaps", &gaps);
+    module.def("bound_distances", &bound_distances);
     module.def("clip", &clip);
     module.def("moved", &moved);
     module.def("push_inside", &push_inside);
     module.def("spread", &spread);
     module.def("largest_excess", &largest_excess, nb::arg(), nb::arg().none(), nb::arg());
-    module.def("unsupported", &unsupported, nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+    module.def("dual_errors", &dual_errors, nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
     nb::class_<Sparsity>(module, "Sparsity")
         .def(nb::init<std::size_t, std::size_t, const In<int> &, const In<int> &>())
         .def("times", &times<false>)

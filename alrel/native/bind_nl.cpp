@@ -247,12 +247,12 @@ void bind_nl(nb::module_ &module) {
         .def_prop_ro("maximize", value_of(&Declarations::maximize))
         .def_prop_ro("lower", array_of(&Declarations::lower))
         .def_prop_ro("upper", array_of(&Declarations::upper))
-        .def_prop_ro("row_lower", array_of(&Declarations::row_lower))
-        .def_prop_ro("row_upper", array_of(&Declarations::row_upper))
+        .def_prop_ro("constraint_lower", array_of(&Declarations::constraint_lower))
+        .def_prop_ro("constraint_upper", array_of(&Declarations::constraint_upper))
         .def_prop_ro("start", array_of(&Declarations::start))
         .def_prop_ro("start_duals", array_of(&Declarations::start_duals))
         .def_prop_ro("integer_variables", array_of(&Declarations::integer_variables))
-        .def_prop_ro("complementary_rows", array_of(&Declarations::complementary_rows))
+        .def_prop_ro("complementary_constraints", array_of(&Declarations::complementary_constraints))
         .def_prop_ro("complementary_variables", array_of(&Declarations::complementary_variables))
         .def_prop_ro("suffixes", &suffixes);
 }

@@ -50,9 +50,9 @@ ALREL_INLINE double clipped(double value, double lower, double upper) { return a
 // What must be added to a value to bring it within its limits.
 ALREL_INLINE double shift(double value, double lower, double upper) { return clipped(value, lower, upper) - value; }
 
-// From a value to its lower limit if its force is positive, else to its upper; less its noise; and at least 0.
-ALREL_INLINE double gap(double force, double value, double lower, double upper, double noise) {
-    return lower == upper ? 0.0 : at_least((force > 0 ? value - lower : upper - value) - noise, 0.0);
+// From a value to its lower bound if its residual is positive, else to its upper; less its noise; and at least 0.
+ALREL_INLINE double bound_distance(double residual, double value, double lower, double upper, double noise) {
+    return lower == upper ? 0.0 : at_least((residual > 0 ? value - lower : upper - value) - noise, 0.0);
 }
 
 }  // namespace alrel

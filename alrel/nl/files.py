@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from alrel.errors import ModelError
-from alrel.text import decode, is_utf16
+from alrel.runtime.encoding import decode, is_utf16
 
 DEFAULT_LIBRARY = "amplfunc.dll"
 _LIBRARY = re.compile(r""" "([^"\n]*)" | '([^'\n]*)' | (\S.*) """, re.VERBOSE)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from alrel._native import NlFile, TooLarge
-from alrel._types import Indices, Pattern, Vector
 from alrel.errors import ModelError
-from alrel.machine import available_bytes, thread_count
 from alrel.problem.base import Problem
+from alrel.runtime.arrays import Indices, Pattern, Vector
+from alrel.runtime.machine import available_bytes, thread_count
 
 BYTES_PER_ENTRY = 100  # of a derivative matrix, with its copies in the layout, the Newton matrix and the iterates
 MOST_ENTRIES = 2**28  # indices have 32 bits
@@ -48,5 +48,5 @@ class CompiledFunctions(Problem):
         with room_for_entries() as most:
             return self.file.hessian_pattern(most)
 
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        return self.file.hessian(x, objective_weight, row_weights)
+    def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
+        return self.file.hessian(x, objective_weight, constraint_weights)

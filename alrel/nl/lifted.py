@@ -1,4 +1,4 @@
-"""A function of a long sum has a dense Hessian. Here each such sum is a variable, and a row of its own defines it.
+"""A function of a long sum has a dense Hessian. Here each such sum is a variable, defined by a constraint.
 
 That borders the Newton matrix with the sums' gradients, so time and memory stay linear in their length.
 """
@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel._native import NlFile
-from alrel._types import Indices, Pattern, Vector
 from alrel.nl.functions import CompiledFunctions
 from alrel.problem.base import Problem
-from alrel.problem.bounds import clip
 from alrel.problem.extended import Extended
+from alrel.runtime.arrays import Indices, Pattern, Vector, clip
 
 LEAST_LENGTH = 500
 MOST_SHARE = 0.25  # with more sums than this share of the variables, the dense Hessian is the smaller matrix
@@ -42,7 +41,8 @@ class Lifted(CompiledFunctions, Extended):
         super().__init__(original, count, count)
         self.file, self.jacobian_pattern = lifting.file, lifting.jacobian_pattern
         self.lower, self.upper = np.r_[original.lower, zeros - np.inf], np.r_[original.upper, zeros + np.inf]
-        self.row_lower, self.row_upper = np.r_[original.row_lower, zeros], np.r_[original.row_upper, zeros]
+        self.constraint_lower = np.r_[original.constraint_lower, zeros]
+        self.constraint_upper = np.r_[original.constraint_upper, zeros]
         sums = lifting.source.quantities(clip(original.start, original.lower, original.upper), lifting.sums)
         self.start = np.r_[original.start, np.where(np.isfinite(sums), sums, 0.0)]
         given = np.zeros((2, self.m + self.n)) if original.weights is None else original.weights
@@ -53,15 +53,15 @@ class Lifted(CompiledFunctions, Extended):
             self.start_bound_duals = np.r_[original.start_bound_duals, zeros]
 
     def _completed(self, duals: Vector) -> Vector:
-        """A definition's dual leaves no force on its sum."""
+        """A definition's dual makes the Lagrangian stationary in its sum."""
         gradient, jacobian = self.derivatives(clip(self.start, self.lower, self.upper))
-        duals = np.r_[duals, np.zeros(self.more_rows)]
+        duals = np.r_[duals, np.zeros(self.more_constraints)]
         for _ in range(DEEPEST):
-            duals[self.m :] -= (gradient - self.row_forces(jacobian, duals))[self.n :]
+            duals[self.m :] -= (gradient - self.transposed_jacobian_times(jacobian, duals))[self.n :]
         return np.nan_to_num(duals, posinf=0.0, neginf=0.0)
 
     def variable_name(self, index: int) -> str:
         return self.original.variable_name(index) if index < self.n else f"long sum {index - self.n + 1}"
 
-    def row_name(self, index: int) -> str:
-        return self.original.row_name(index) if index < self.m else f"long sum {index - self.m + 1}"
+    def constraint_name(self, index: int) -> str:
+        return self.original.constraint_name(index) if index < self.m else f"long sum {index - self.m + 1}"

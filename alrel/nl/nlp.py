@@ -9,13 +9,13 @@ import numpy as np
 from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 from pyomo.contrib.pynumero.interfaces.nlp import NLP
 
-from alrel._types import Indices, Pattern, Vector
-from alrel.lazy import cached
 from alrel.nl.problem import NlProblem
 from alrel.problem.base import Problem
 from alrel.problem.matrices import is_domain_error
 from alrel.problem.pynumero import NlpProblem
 from alrel.result import Result
+from alrel.runtime.arrays import Indices, Pattern, Vector
+from alrel.runtime.lazy import cached
 
 
 class NlNLP(NLP):
@@ -35,13 +35,13 @@ class NlNLP(NLP):
         return len(self._problem.lower)
 
     def n_constraints(self) -> int:
-        return len(self._problem.row_lower)
+        return len(self._problem.constraint_lower)
 
     def primals_names(self) -> list[str]:
         return list(self._problem.variable_names) or super().primals_names()
 
     def constraint_names(self) -> list[str]:
-        return list(self._problem.row_names) or super().constraint_names()
+        return list(self._problem.constraint_names) or super().constraint_names()
 
     def nnz_jacobian(self) -> int:
         return len(self._problem.jacobian_pattern[0])
@@ -56,10 +56,10 @@ class NlNLP(NLP):
         return self._problem.upper.copy()
 
     def constraints_lb(self) -> Vector:
-        return self._problem.row_lower.copy()
+        return self._problem.constraint_lower.copy()
 
     def constraints_ub(self) -> Vector:
-        return self._problem.row_upper.copy()
+        return self._problem.constraint_upper.copy()
 
     def init_primals(self) -> Vector:
         return self._problem.start.copy()
@@ -98,7 +98,7 @@ class NlNLP(NLP):
         return self._problem.user_scales().variables
 
     def get_constraints_scaling(self) -> Vector:
-        return self._problem.user_scales().rows
+        return self._problem.user_scales().constraints
 
     def evaluate_objective(self) -> float:
         return self._sense * float(self._defined(self._problem.values(self._primals)[0], "objective"))

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from alrel._native import NlFile
-from alrel._types import Indices, Mask, Vector
 from alrel.errors import ModelError
-from alrel.lazy import cached
 from alrel.nl.files import function_libraries, read_content, read_names
 from alrel.nl.functions import CompiledFunctions, room_for_entries
 from alrel.nl.lifted import Lifted, Lifting, find_lifting
 from alrel.problem.base import Scales
-from alrel.problem.limits import WEIGHT, weights_from
+from alrel.problem.bounds import WEIGHT, weights_from
+from alrel.runtime.arrays import Indices, Mask, Vector
+from alrel.runtime.lazy import cached
 
-VARIABLES, ROWS, OBJECTIVES = range(3)  # the kinds of suffix
+VARIABLES, CONSTRAINTS, OBJECTIVES = range(3)  # the kinds of suffix
 BOUND_DUALS, SETS = ("ipopt_zL_in", "ipopt_zU_in"), ("sos", "sosno")
 Suffix = tuple[bytes, int, Indices, Vector]  # its name, its kind, and where it has which values
 
@@ -54,9 +54,10 @@ class NlProblem(CompiledFunctions):
         self._lifting: list[Lifting | None] = []  # found once, also for the copies with other bounds
         self._objective_count, self.maximize = file.objective_count, file.maximize
         self.lower, self.upper, self.start = file.lower, file.upper, file.start
-        self.row_lower, self.row_upper = file.row_lower, file.row_upper
+        self.constraint_lower, self.constraint_upper = file.constraint_lower, file.constraint_upper
         self.integer_variables = file.integer_variables
-        self.complementary_rows, self.complementary_variables = file.complementary_rows, file.complementary_variables
+        self.complementary_constraints = file.complementary_constraints
+        self.complementary_variables = file.complementary_variables
         self.jacobian_pattern = self.file.jacobian_pattern()
         self.take_suffixes(file.suffixes, file.start_duals if len(file.start_duals) else None)
 
@@ -65,12 +66,10 @@ class NlProblem(CompiledFunctions):
         self._suffixes, self.start_duals = suffixes, duals
         given = [each for name in BOUND_DUALS if (each := self.suffix(name, VARIABLES)) is not None]
         self.start_bound_duals = np.sum(given, axis=0) if given else None
-        self.has_special_ordered_sets = any(
-            name.decode("latin-1") in SETS and values.any() for name, _, _, values in suffixes
-        )
+        self.has_special_ordered_sets = any(each[0].decode("latin-1") in SETS and each[3].any() for each in suffixes)
         self.weights = None
         if any(name.startswith(WEIGHT.encode()) for name, *_ in suffixes):
-            self.weights = weights_from(self, lambda name, of_rows: self.suffix(name, ROWS if of_rows else VARIABLES))
+            self.weights = weights_from(self, lambda name, kind: self.suffix(name, CONSTRAINTS if kind else VARIABLES))
 
     @classmethod
     def from_path(cls, path: str | os.PathLike[str], libraries: Sequence[str] = (), objective: int = 0) -> "NlProblem":
@@ -82,14 +81,14 @@ class NlProblem(CompiledFunctions):
         return read_names(self._stub + ".col", len(self.lower)) if self._stub else ()
 
     @cached
-    def row_names(self) -> Sequence[str]:  # type: ignore[override]
-        return read_names(self._stub + ".row", len(self.row_lower), self._objective_count) if self._stub else ()
+    def constraint_names(self) -> Sequence[str]:  # type: ignore[override]
+        return read_names(self._stub + ".row", len(self.constraint_lower), self._objective_count) if self._stub else ()
 
     def suffix(self, name: str, kind: int) -> Vector | None:
         """The values of a suffix on everything of one kind, or None if the file does not have it."""
         for found_name, found_kind, indices, given in self._suffixes:
             if (found_name, found_kind) == (name.encode(), kind):
-                values = np.zeros((len(self.lower), len(self.row_lower), self._objective_count)[kind])
+                values = np.zeros((len(self.lower), len(self.constraint_lower), self._objective_count)[kind])
                 values[indices] = given
                 return values
         return None
@@ -97,15 +96,16 @@ class NlProblem(CompiledFunctions):
     def user_scales(self) -> Scales:
         if self.given_scales:
             return self.given_scales
-        objective, rows, variables = (self.suffix("scaling_factor", kind) for kind in (OBJECTIVES, ROWS, VARIABLES))
+        kinds = OBJECTIVES, CONSTRAINTS, VARIABLES  # AMPL's unset is zero
+        objective, constraints, variables = (self.suffix("scaling_factor", kind) for kind in kinds)
         return Scales(
             1.0 if objective is None or not objective.any() else objective[self.objective_index] or 1.0,
-            np.ones(len(self.row_lower)) if rows is None else np.where(rows, rows, 1.0),  # AMPL's unset is zero
+            np.ones(len(self.constraint_lower)) if constraints is None else np.where(constraints, constraints, 1.0),
             None if variables is None else np.where(variables, variables, 1.0),
         )
 
     def immovable(self) -> Mask:
-        return np.zeros(len(self.row_lower) + len(self.lower), bool)
+        return np.zeros(len(self.constraint_lower) + len(self.lower), bool)
 
     def lifted(self) -> Lifted | None:
         """The same model with a sparse Hessian, if long sums make this one's dense."""
@@ -113,8 +113,8 @@ class NlProblem(CompiledFunctions):
             self._lifting.append(find_lifting(self.file, len(self.lower)))
         return Lifted(self, self._lifting[0]) if self._lifting[0] else None
 
-    def why_undefined(self, x: Vector, row: int | None) -> str:
-        failure = self.file.explain(x, len(self.row_lower) if row is None else row)
+    def why_undefined(self, x: Vector, constraint: int | None) -> str:
+        failure = self.file.explain(x, len(self.constraint_lower) if constraint is None else constraint)
         if failure is None:
             return ""
         operation, arguments, variables = failure

@@ -73,6 +73,10 @@ def _positive(default: float | None, help: str, high: float = math.inf) -> Any:
     return Option(default, float, help, low=0, high=high, open_below=True, open_above=high < math.inf)
 
 
+def _share(default: float | None, help: str) -> Any:
+    return Option(default, float, help, low=0, high=1, open_above=True)
+
+
 def _count(default: int | None, help: str, high: float = math.inf) -> Any:
     return Option(default, int, help, low=0, high=high)
 
@@ -88,9 +92,11 @@ def _other(default: Any, kind: type, help: str, **limits: Any) -> Any:
 class Options:
     """The options of one solve, checked and converted."""
 
+    settings: Mapping[type, Any] = {}  # those that an experiment has replaced: see settings.py
+
     # When to stop
     tol: float = _positive(1e-8, "Largest error in the test of optimality.")
-    constr_viol_tol: float = _positive(1e-4, "Largest absolute violation of a row at an optimal point.")
+    constr_viol_tol: float = _positive(1e-4, "Largest absolute violation of a constraint at an optimal point.")
     dual_inf_tol: float = _positive(1.0, "Largest absolute dual infeasibility at an optimal point.")
     compl_inf_tol: float = _positive(1e-4, "Largest absolute complementarity error at an optimal point.")
     acceptable_tol: float = _positive(1e-6, "Takes the place of tol when the solver can get no further.")
@@ -101,7 +107,7 @@ class Options:
     acceptable_obj_change_tol: float = _other(
         1e20, float, "Largest relative change of the objective between acceptable iterates.", low=0
     )
-    diverging_iterates_tol: float = _positive(1e20, "A variable this many times its size is divergence.")
+    diverging_iterates_tol: float = _positive(1e20, "A variable this many times its scale is divergence.")
     max_iter: int = _count(None, "Most iterations, over all attempts. 10,000 for inner=newton, else 1,000,000.")
     max_wall_time: float = _other(math.inf, float, "Most seconds on the wall clock.", low=0)
     max_cpu_time: float = _other(math.inf, float, "Most seconds of the process's processor time.", low=0)
@@ -126,9 +132,7 @@ class Options:
     nlp_upper_bound_inf: float = _other(1e19, float, "An upper bound at or above this is no bound.")
     obj_scaling_factor: float = _other(1.0, float, "Multiplies the objective's scale. A negative one turns the sense.")
     warm_start_init_point: str = _choice(
-        "auto",
-        "auto yes no",
-        "auto starts warm if the model brings duals; yes does so even without; no ignores them.",
+        "auto", "auto yes no", "auto starts warm if the model brings duals; yes does so even without; no ignores them."
     )
     hessian_approximation: str = _choice(
         "exact", "exact limited-memory", "A model without second derivatives always gets limited-memory."
@@ -149,47 +153,32 @@ class Options:
         "When a subproblem is solved well enough. Each method has its own; that of multipliers is relative.",
     )
     inner: str = _choice(
-        None,
-        " ".join(INNER_SOLVERS),
-        "The subproblem solver. newton, except asa for the methods exponential and cubic.",
+        None, " ".join(INNER_SOLVERS), "The subproblem solver. newton, but asa for the methods exponential and cubic."
     )
     penalty_rule: str = _choice(
-        "algencan",
-        "algencan paper rate fixed curvature curvature_per_row",
-        "How the penalty changes at a multiplier update.",
+        "algencan", "algencan paper rate fixed curvature curvature_per_row", "How the penalty changes at an update."
     )
     penalty_init: float | None = _positive(
-        None, "The first penalty. From 1e6 to 1e16, by the number of rows, for inner=newton; else 0.1 to 10."
+        None, "The first penalty. From 1e6 to 1e16, by the number of constraints, for inner=newton; else 0.1 to 10."
     )
     penalty_growth: float = _other(
         None, float, "The factor of an increase. 100 for inner=newton, else 10.", low=1, open_below=True
     )
     rate: float = _positive(0.1, "The rate of convergence that penalty_rule=rate aims for.", high=1)
-    sigma: float = _other(
-        None,
-        float,
-        "The relative error that a criterion allows. 0.9 for the hybrid criteria, else 0.99.",
-        low=0,
-        high=1,
-        open_above=True,
-    )
+    sigma: float = _share(None, "The relative error that a criterion allows. 0.9 for the hybrid criteria, else 0.99.")
     zeta: float | None = _other(None, float, "If set, updates also need condition (46) of Eckstein and Silva.", low=0)
     ergodic: bool = _other(False, bool, "Also return the penalty-weighted average of the outer iterates.")
     mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton.")
     bound_push: float = _positive(1e-2, "How far inner=newton moves the scaled start from its bounds.")
     retry: bool = _other(True, bool, "After a failure, try other means, and look for the closest feasible problem.")
-    explain: bool = _other(
-        True,
-        bool,
-        "For an infeasible model, look for the closest feasible problem. With no, there is only the verdict.",
-    )
-    repair: bool = _other(True, bool, "For an infeasible model, also look for the fewest limits that must give way.")
+    explain: bool = _other(True, bool, "For an infeasible model, look for the closest feasible problem too.")
+    repair: bool = _other(True, bool, "For an infeasible model, also look for the fewest bounds that must give way.")
 
     # sIPOPT's
     run_sens: bool = _other(False, bool, "Estimate the solution at the values of the suffixes sens_state_value_*.")
     n_sens_steps: int = _count(1, "How many such estimates there are.", high=1000)
-    sens_boundcheck: bool = _other(False, bool, "Where an estimate would pass a limit, let that limit take hold.")
-    sens_bound_eps: float = _positive(1e-3, "By so much an estimate may pass a limit unchecked.")
+    sens_boundcheck: bool = _other(False, bool, "Where an estimate would pass a bound, let that bound take hold.")
+    sens_bound_eps: float = _positive(1e-3, "By so much an estimate may pass a bound unchecked.")
     compute_red_hessian: bool = _other(
         False, bool, "Print the inverse reduced Hessian in the variables that the suffix red_hessian numbers."
     )
@@ -225,7 +214,7 @@ class Options:
         return self.method not in ("exponential", "cubic")
 
     def _choose_the_rest(self) -> None:
-        """But for what the inner solver chooses: see attempts/parts.py."""
+        """But for what the inner solver chooses: see driver/parts.py."""
         self.inner = self.inner or ("newton" if self.has_quadratic_kernel else "asa")
         self.criterion = self.criterion or _CRITERION_OF[self.method]
         if self.penalty_rule.startswith("curvature") and self.method != "exponential":
@@ -300,9 +289,8 @@ def _read(pairs: Iterable[tuple[str, Any]]) -> tuple[dict[str, Any], list[str]]:
 
             from alrel.options.ipopt import IPOPT_OPTIONS
 
-            nearest = get_close_matches(name, DECLARED, 1, 0.75) or get_close_matches(
-                name, [*DECLARED, *IPOPT_OPTIONS], 1, 0
-            )
+            nearest = get_close_matches(name, DECLARED, 1, 0.75)
+            nearest = nearest or get_close_matches(name, [*DECLARED, *IPOPT_OPTIONS], 1, 0)
             raise OptionError(f"unknown option {written!r}; did you mean {nearest[0]}?")
         ignored.append(name)
     return values, ignored

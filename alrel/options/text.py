@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from alrel.errors import OptionError
-from alrel.text import decode
+from alrel.runtime.encoding import decode
 
 _WORD = re.compile(r""" "[^"]*" | '[^']*' | “[^”]*” | \#.* | = | [^\s=]+ """, re.VERBOSE)
 

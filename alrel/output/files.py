@@ -1,6 +1,8 @@
-"""Writes a file whole or not at all."""
+"""Writes a file whole or not at all, and tells when nobody reads a stream."""
 
+import errno
 import os
+import sys
 from contextlib import suppress
 
 
@@ -20,3 +22,9 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     finally:
         with suppress(OSError):
             os.remove(partial)
+
+
+def is_closed_pipe(error: BaseException) -> bool:
+    """Windows reports one as an invalid argument."""
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL
+    return isinstance(error, BrokenPipeError) or (is_invalid and sys.platform == "win32")

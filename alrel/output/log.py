@@ -12,8 +12,8 @@ from typing import TextIO
 
 import numpy as np
 
-from alrel._version import __version__
-from alrel.errors import is_closed_pipe
+from alrel import __version__
+from alrel.output.files import is_closed_pipe
 from alrel.problem.base import Problem
 from alrel.result import Iteration, Residuals, Result, Status
 
@@ -77,7 +77,7 @@ class Log:
     def header(self, problem: Problem, method: str) -> None:
         if self.level < SUMMARY:
             return
-        is_fixed, is_equality = problem.lower == problem.upper, problem.row_lower == problem.row_upper
+        is_fixed, is_equality = problem.lower == problem.upper, problem.constraint_lower == problem.constraint_upper
         counts = {
             "Total number of variables": len(is_fixed),
             "  with bounds": np.count_nonzero(~is_fixed & (np.isfinite(problem.lower) | np.isfinite(problem.upper))),
@@ -110,13 +110,10 @@ class Log:
         if not self.lines:
             self.iteration(Iteration(0, result.objective, primal, dual, 0.0, 0.0, 0.0, 0.0, 0.0, 0, False))
         unscaled = result.objective, result.residuals
-        columns = [
-            (f, each.dual, each.primal, each.complementarity, max(each)) for f, each in (scaled or unscaled, unscaled)
-        ]
-        errors = zip(
-            ("Objective", "Dual infeasibility", "Constraint violation", "Complementarity", "Overall NLP error"),
-            *columns,
-        )
+        both = scaled or unscaled, unscaled
+        columns = [(f, each.dual, each.primal, each.complementarity, max(each)) for f, each in both]
+        labels = "Objective", "Dual infeasibility", "Constraint violation", "Complementarity", "Overall NLP error"
+        errors = zip(labels, *columns)
         work = {
             "Number of multiplier updates": counts.multiplier_updates,
             "Number of function evaluations": counts.function_evaluations,

@@ -3,11 +3,11 @@
 import numpy as np
 
 from alrel._native import format_lines
-from alrel._types import Indices, Vector
-from alrel.nl.problem import ROWS, VARIABLES, NlProblem
+from alrel.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
 from alrel.output.log import headline
-from alrel.output.suffixes import entries, row_entries, row_suffixes, variable_suffixes
+from alrel.output.suffixes import constraint_entries, constraint_suffixes, entries, variable_suffixes
 from alrel.result import Result, Status
+from alrel.runtime.arrays import Indices, Vector
 
 REFUSED = 510  # the solve_result_num for a model that was read, but not solved
 REAL = 4  # added to a suffix's kind
@@ -38,7 +38,8 @@ def format_solution(problem: NlProblem, result: Result, with_rc: bool = True, li
         if with_rc or name != "rc":
             indices = entries(name, values, problem.lower, problem.upper)
             parts.append(_suffix(name, VARIABLES, values, indices, even_if_empty=like_ipopt and name in BOUND_SUFFIXES))
-    parts += [_suffix(name, ROWS, values, row_entries(name, values)) for name, values in row_suffixes(result).items()]
+    for name, values in constraint_suffixes(result).items():
+        parts.append(_suffix(name, CONSTRAINTS, values, constraint_entries(name, values)))
     return b"".join(parts)
 
 
@@ -50,7 +51,7 @@ def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, cod
     """Without a code, the values end the file."""
     options, vbtol = problem.file.options, problem.file.vbtol
     options += [0] * (3 - len(options))  # readers insist on three
-    sizes = [len(problem.row_lower), len(duals), len(problem.lower), len(x)]
+    sizes = [len(problem.constraint_lower), len(duals), len(problem.lower), len(x)]
     numbers = [len(options), *options, *sizes] if vbtol is None else [len(options) + 2, *options, *sizes, vbtol]
     # An empty line ends the message, and so does the word Options.
     lines = [line for line in message.splitlines() if line.strip() not in ("", "Options")]

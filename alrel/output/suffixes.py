@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from alrel._types import Indices, Vector
 from alrel.result import Result
+from alrel.runtime.arrays import Indices, Vector
 
 REPAIR = "alrel_repair"
 
@@ -25,14 +25,14 @@ def variable_suffixes(result: Result) -> dict[str, Vector]:
     return {name: values for name, values in suffixes.items() if values is not None}
 
 
-def row_suffixes(result: Result) -> dict[str, Vector]:
+def constraint_suffixes(result: Result) -> dict[str, Vector]:
     suffixes = {"alrel_shift": result.shifts, REPAIR: _moves(result, "row", len(result.duals))}
     suffixes |= {f"sens_sol_state_{k}": estimate["multipliers"] for k, estimate in enumerate(result.sipopt, 1)}
     return {name: values for name, values in suffixes.items() if values is not None}
 
 
-def row_entries(name: str, values: Vector) -> Indices:
-    """Which rows get a value. A repair has only those that move."""
+def constraint_entries(name: str, values: Vector) -> Indices:
+    """Which constraints get a value. A repair has only those that move."""
     return values.nonzero()[0] if name == REPAIR else (values == values).nonzero()[0]
 
 

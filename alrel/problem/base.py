@@ -7,29 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel._native import PythonSource, Source
-from alrel._types import Indices, Mask, Pattern, Vector
+from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
 
 ANY_DEGREE = 3  # of a function that is not quadratic, or not known to be
 
 
 class Scales(NamedTuple):
-    """Factors that multiply the objective, the rows and the variables."""
+    """Factors that multiply the objective, the constraints and the variables."""
 
     objective: float
-    rows: Vector
+    constraints: Vector
     variables: Vector | None = None
 
 
 class Problem(ABC):
-    """Minimize or maximize f(x) subject to row_lower <= g(x) <= row_upper and lower <= x <= upper.
+    """Minimize or maximize f(x) subject to constraint_lower <= g(x) <= constraint_upper and lower <= x <= upper.
 
     Everything is in the user's units and sense. Outside a function's domain, results are not finite.
     """
 
     lower: Vector
     upper: Vector
-    row_lower: Vector
-    row_upper: Vector
+    constraint_lower: Vector
+    constraint_upper: Vector
     start: Vector
     jacobian_pattern: Pattern
     maximize = False
@@ -37,14 +37,15 @@ class Problem(ABC):
     start_bound_duals: Vector | None = None  # the sum of the lower and the upper bounds' duals
     integer_variables: Indices = np.empty(0, int)
     has_special_ordered_sets = False
-    # Each of these rows is complementary to the variable beside it.
-    complementary_rows: Indices = np.empty(0, int)
+    # Each of these constraints is complementary to the variable beside it.
+    complementary_constraints: Indices = np.empty(0, int)
     complementary_variables: Indices = np.empty(0, int)
     variable_names: Sequence[str] = ()
-    row_names: Sequence[str] = ()
-    stated_bounds: Sequence[tuple[float | None, float | None]] = ()  # of the rows, before a writer moved constants
-    stated_terms: Callable[[Vector, Indices], Vector] | None = None  # as row_terms, before a writer summed constants
-    weights: Vector | None = None  # the user's reluctance to move each limit, as limits.py has them; zero if not given
+    constraint_names: Sequence[str] = ()
+    # The constraints' bounds and terms as the user has stated them, before a writer moved or summed their constants
+    stated_bounds: Sequence[tuple[float | None, float | None]] = ()
+    stated_terms: Callable[[Vector, Indices], Vector] | None = None
+    weights: Vector | None = None  # the user's reluctance to move each bound, as bounds.py has them; zero if not given
 
     @abstractmethod
     def values(self, x: Vector) -> tuple[float, Vector]:
@@ -59,12 +60,12 @@ class Problem(ABC):
         """The lower triangle's entries, or None if the model has no second derivatives."""
 
     @abstractmethod
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        """The entries of the Hessian of objective_weight * f + row_weights . g."""
+    def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
+        """The entries of the Hessian of objective_weight * f + constraint_weights . g."""
 
     def source(self) -> Source:
         """Those functions, as the compiled engine calls them."""
-        return PythonSource(self, len(self.lower), len(self.row_lower), len(self.jacobian_pattern[0]))
+        return PythonSource(self, len(self.lower), len(self.constraint_lower), len(self.jacobian_pattern[0]))
 
     def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
         """How far the results of `derivatives` may be off, or None if they are exact."""
@@ -74,35 +75,39 @@ class Problem(ABC):
         """Those of the last gradient, or None if that is exact."""
         return None
 
-    def row_forces(self, jacobian: Vector, duals: Vector) -> Vector:
+    def transposed_jacobian_times(self, jacobian: Vector, duals: Vector) -> Vector:
         """The Jacobian's transpose times the duals."""
         rows, columns = self.jacobian_pattern
         return np.bincount(columns, jacobian * duals[rows], len(self.lower))
 
-    def row_terms(self, x: Vector, chosen: Indices) -> Vector:
-        """For some rows, the sum of the magnitudes of their terms."""
+    def constraint_terms(self, x: Vector, chosen: Indices) -> Vector:
+        """For some constraints, the sum of the magnitudes of their terms."""
         rows, columns = self.jacobian_pattern
         terms = np.nan_to_num(abs(self.derivatives(x)[1] * x[columns]), posinf=0.0)
-        own = np.bincount(rows, terms, len(self.row_lower))[chosen]
+        own = np.bincount(rows, terms, len(self.constraint_lower))[chosen]
         return np.fmax(own, self.stated_terms(x, chosen)) if self.stated_terms else own
 
     def user_scales(self) -> Scales:
-        return Scales(1.0, np.ones(len(self.row_lower)))
+        return Scales(1.0, np.ones(len(self.constraint_lower)))
 
     def degrees(self) -> tuple[int, Indices]:
-        """The objective's degree as a polynomial, and each row's."""
-        return ANY_DEGREE, np.full(len(self.row_lower), ANY_DEGREE)
+        """The objective's degree as a polynomial, and each constraint's."""
+        return ANY_DEGREE, np.full(len(self.constraint_lower), ANY_DEGREE)
 
     def immovable(self) -> Mask:
-        """The rows, and then the variables, whose limits no repair may move. Code may count on its bounds."""
-        return np.arange(len(self.row_lower) + len(self.lower)) >= len(self.row_lower)
+        """The constraints, and then the variables, whose bounds no repair may move. Code may count on its bounds."""
+        return np.arange(len(self.constraint_lower) + len(self.lower)) >= len(self.constraint_lower)
 
-    def why_undefined(self, x: Vector, row: int | None) -> str:
-        """What fails at x in a row, or with None in the objective; empty if that is not known."""
+    def why_undefined(self, x: Vector, constraint: int | None) -> str:
+        """What fails at x in a constraint, or with None in the objective; empty if that is not known."""
         return ""
 
     def variable_name(self, index: int) -> str:
         return self.variable_names[index] if self.variable_names else f"variable {index}"
 
-    def row_name(self, index: int) -> str:
-        return self.row_names[index] if self.row_names else f"row {index}"
+    def constraint_name(self, index: int) -> str:
+        return self.constraint_names[index] if self.constraint_names else f"constraint {index}"
+
+    def constraint_key(self, index: int) -> str:
+        """Its name in a Result's records, where programs know one without a name as "row 3"."""
+        return f"row {index}" if (name := self.constraint_name(index)) == f"constraint {index}" else name

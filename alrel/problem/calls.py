@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Vector
 from alrel.errors import ModelError
 from alrel.problem.matrices import is_domain_error
+from alrel.runtime.arrays import Vector
 
 
 @dataclass
@@ -16,18 +16,18 @@ class Known:
 
     x: Vector
     objective: float
-    rows: Vector
+    constraints: Vector
     derivatives: tuple[Vector, Vector] | None = None
 
     @property
     def is_defined(self) -> bool:
-        return bool(np.isfinite(self.objective + self.rows.sum()))
+        return bool(np.isfinite(self.objective + self.constraints.sum()))
 
 
 class Calls:
     """All copies of a problem share one, since the user's code has one state."""
 
-    row_count = 0
+    constraint_count = 0
 
     def __init__(self, functions: Any) -> None:
         self.functions = functions
@@ -53,15 +53,15 @@ class Calls:
         """Makes sure that the last values that were asked for are those at x."""
         if self._last is None or not np.array_equal(x, self._last.x):
             self._last = None  # a call may fail half way
-            self._last = Known(x.copy(), self.objective(x), self.rows(x))
+            self._last = Known(x.copy(), self.objective(x), self.constraints(x))
         return self._last
 
     def objective(self, x: Vector) -> float:
         return float(as_vector(self("objective", x), 1, "the objective's value", np.nan)[0])
 
-    def rows(self, x: Vector) -> Vector:
-        rows = self("constraints", x) if self.functions.constraints else ()
-        return as_vector(rows, self.row_count, "the constraints' value", np.nan, False)
+    def constraints(self, x: Vector) -> Vector:
+        constraints = self("constraints", x) if self.functions.constraints else ()
+        return as_vector(constraints, self.constraint_count, "the constraints' value", np.nan, False)
 
 
 def blame(error: Exception, name: str) -> None:

@@ -5,14 +5,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from alrel._types import Indices, Vector
 from alrel.errors import ModelError
 from alrel.options.declared import Options
 from alrel.problem.base import Problem
-from alrel.problem.bounds import clip
-from alrel.problem.limits import BAD_WEIGHT, limit_name
-from alrel.problem.scaled import ROUNDING
-from alrel.text import first_few
+from alrel.problem.bounds import BAD_WEIGHT, owner_name
+from alrel.runtime.arrays import ROUNDING, Indices, Vector, clip
+from alrel.views.names import first_few
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
@@ -21,12 +19,16 @@ def check_model(problem: Problem, relax_integrality: bool) -> None:
     for name, is_bad, what in (
         (problem.variable_name, ~np.isfinite(problem.start), "start that is not a finite number"),
         (problem.variable_name, np.isnan(problem.lower) | np.isnan(problem.upper), "bound that is not a number"),
-        (problem.row_name, np.isnan(problem.row_lower) | np.isnan(problem.row_upper), "bound that is not a number"),
+        (
+            problem.constraint_name,
+            np.isnan(problem.constraint_lower) | np.isnan(problem.constraint_upper),
+            "bound that is not a number",
+        ),
     ):
         if np.count_nonzero(is_bad):
             raise ModelError(f"{name(int(is_bad.argmax()))} has a {what}")
     if problem.weights is not None and not (problem.weights >= 0).all():
-        owner = limit_name(problem, int(np.argmin((problem.weights >= 0).all(axis=0))))
+        owner = owner_name(problem, int(np.argmin((problem.weights >= 0).all(axis=0))))
         raise ModelError(BAD_WEIGHT.format(owner))
     if not relax_integrality and (discrete := _discrete_parts(problem)):
         raise ModelError(
@@ -51,36 +53,34 @@ def _discrete_parts(problem: Problem) -> str:
 def without_huge_bounds(problem: AnyProblem, options: Options) -> AnyProblem:
     """The problem, or a copy of it in which the bounds beyond the options' limits are infinite. Equalities stay."""
     changes, lowest, highest = {}, options.nlp_lower_bound_inf, options.nlp_upper_bound_inf
-    for prefix in ("", "row_"):
+    for prefix in ("", "constraint_"):
         lower, upper = getattr(problem, prefix + "lower"), getattr(problem, prefix + "upper")
-        for side, values, is_huge, infinity in (
-            ("lower", lower, lower <= lowest, -np.inf),
-            ("upper", upper, upper >= highest, np.inf),
-        ):
-            if (
-                np.count_nonzero(is_huge := is_huge & (values != infinity))
-                and (is_huge := is_huge & (lower < upper)).any()
-            ):
+        sides = ("lower", lower, lower <= lowest, -np.inf), ("upper", upper, upper >= highest, np.inf)
+        for side, values, is_huge, infinity in sides:
+            is_huge = is_huge & (values != infinity)
+            if np.count_nonzero(is_huge) and (is_huge := is_huge & (lower < upper)).any():
                 changes[prefix + side] = np.where(is_huge, infinity, values)
     return _changed(problem, changes) if changes else problem
 
 
-def without_settled_rows(problem: Problem, options: Options) -> tuple[Problem, float]:
-    """Frees the rows that hold without any free variable, and tells the largest error beyond their terms' share."""
+def without_constant_constraints(problem: Problem, options: Options) -> tuple[Problem, float]:
+    """Frees those that hold without any free variable, and tells the largest error beyond their terms' share."""
     rows, columns = problem.jacobian_pattern
-    is_constant = np.bincount(rows, (problem.lower < problem.upper)[columns], len(problem.row_lower)) == 0
+    is_constant = np.bincount(rows, (problem.lower < problem.upper)[columns], len(problem.constraint_lower)) == 0
     if not np.count_nonzero(is_constant):
         return problem, 0.0
     x = np.nan_to_num(clip(problem.start, problem.lower, problem.upper))
     values = problem.values(x)[1]
-    errors = abs(values - clip(values, problem.row_lower, problem.row_upper))
+    errors = abs(values - clip(values, problem.constraint_lower, problem.constraint_upper))
     if len(doubted := (is_constant & (errors > options.tol) & np.isfinite(errors)).nonzero()[0]):
-        terms = np.nan_to_num(problem.row_terms(x, doubted), posinf=0.0)
+        terms = np.nan_to_num(problem.constraint_terms(x, doubted), posinf=0.0)
         allowed = np.maximum(ROUNDING * terms, np.minimum(options.tol * terms, options.constr_viol_tol))
         errors[doubted[errors[doubted] <= allowed]] = 0.0
     is_settled = is_constant & (errors <= options.loosest_tol)
-    lower, upper = np.where(is_settled, -np.inf, problem.row_lower), np.where(is_settled, np.inf, problem.row_upper)
-    return _changed(problem, {"row_lower": lower, "row_upper": upper}), float(errors[is_settled].max(initial=0.0))
+    lower = np.where(is_settled, -np.inf, problem.constraint_lower)
+    upper = np.where(is_settled, np.inf, problem.constraint_upper)
+    error = float(errors[is_settled].max(initial=0.0))
+    return _changed(problem, {"constraint_lower": lower, "constraint_upper": upper}), error
 
 
 def _changed(problem: AnyProblem, bounds: dict[str, Vector]) -> AnyProblem:

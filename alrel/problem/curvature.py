@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel._native import Sparsity
-from alrel._types import Pattern, Vector
-from alrel.problem.row_sizes import assess
-from alrel.problem.scaled import ROUNDING, SMALL_VARIABLE, Point, ScaledProblem
+from alrel.problem.feasibility import assess
+from alrel.problem.scaled import SMALL_VARIABLE, Point, ScaledProblem
+from alrel.runtime.arrays import ROUNDING, Pattern, Vector
 
 MOST_DENSE = 100  # variables. With more, only the diagonal is estimated.
-STEP = 1e-5  # of a variable's length
+STEP = 1e-5  # of a variable's magnitude
 OUTER_STEP = 3.0  # times the step of a gradient that is itself a difference
 
 
@@ -21,7 +21,7 @@ class Curvature(NamedTuple):
     diagonal: Vector
 
     def over(self, moves: Vector) -> Vector:
-        """The most that each force changes when the variables make moves of these lengths."""
+        """The most that each entry of the Lagrangian's gradient changes under moves of these lengths."""
         return self.matrix.symmetric_terms(self.entries, moves)
 
 
@@ -32,8 +32,8 @@ def dense_pattern(n: int) -> Pattern:
 
 def difference_steps(problem: ScaledProblem, point: Point) -> Vector:
     """For differences of the gradient. If that is itself a difference, its steps know the function's noise."""
-    lengths = np.maximum(assess(problem, point).lengths, SMALL_VARIABLE * np.minimum(problem.units, 1.0))
-    steps = STEP * np.nan_to_num(lengths, nan=1.0) + ROUNDING / STEP * abs(point.x)
+    magnitudes = np.maximum(assess(problem, point).magnitudes, SMALL_VARIABLE * np.minimum(problem.units, 1.0))
+    steps = STEP * np.nan_to_num(magnitudes, nan=1.0) + ROUNDING / STEP * abs(point.x)
     known = problem.original.difference_steps()
     return steps if known is None else np.where(inner := problem.scaled_x(known), OUTER_STEP * inner, steps)
 
@@ -44,12 +44,12 @@ def curvature_at(problem: ScaledProblem, point: Point, multipliers: Vector) -> C
         assert layout.hessian is not None
         entries = problem.hessian(x, multipliers)
         return Curvature(layout.hessian[0], layout.hessian_sparsity, entries, layout.hessian_sparsity.diagonal(entries))
-    forces = problem.lagrangian_gradient(point, multipliers)
+    gradient = problem.lagrangian_gradient(point, multipliers)
 
     def change(move: Vector) -> tuple[Vector, Vector]:
-        """The move that the bounds allow, and what it does to the forces."""
+        """The move that the bounds allow, and what it does to the gradient."""
         near = problem.probe(problem.moved(x, move))
-        return near.x - x, problem.lagrangian_gradient(near, multipliers) - forces
+        return near.x - x, problem.lagrangian_gradient(near, multipliers) - gradient
 
     steps = difference_steps(problem, point)
     if n > MOST_DENSE:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import EPSILON, Vector
+from alrel.runtime.arrays import EPSILON, Vector
 
 RUNG = 10.0  # the ratio of one step of the ladder to the last
 SHORTEST, SHORTEST_FROM_ZERO, LONGEST = 1e-9, 1e-15, 0.1  # relative to the variable, or to 1

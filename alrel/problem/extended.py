@@ -1,48 +1,47 @@
-"""A problem that has another's variables and rows, and then some of its own."""
+"""A problem that has another's variables and constraints, and then some of its own."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from alrel._types import Mask, Vector
 from alrel.problem.base import Problem, Scales
 from alrel.result import Result
+from alrel.runtime.arrays import Mask, Vector
 
 
 class Extended(Problem):
-    def __init__(self, original: Problem, more_variables: int, more_rows: int) -> None:
+    def __init__(self, original: Problem, more_variables: int, more_constraints: int) -> None:
         self.original, self.maximize, self.stated_bounds = original, original.maximize, original.stated_bounds
         self.stated_terms = original.stated_terms
-        self.n, self.m = len(original.lower), len(original.row_lower)
-        self.more_variables, self.more_rows = more_variables, more_rows
+        self.n, self.m = len(original.lower), len(original.constraint_lower)
+        self.more_variables, self.more_constraints = more_variables, more_constraints
         self.weights = None if original.weights is None else self.widened(original.weights, 0.0)
 
     def widened(self, values: Vector, added: float) -> Vector:
-        """From the original's rows and variables to these."""
-        places = [self.m] * self.more_rows + [self.m + self.n] * self.more_variables
+        """From the original's constraints and variables to these."""
+        places = [self.m] * self.more_constraints + [self.m + self.n] * self.more_variables
         return np.insert(values, places, added, axis=-1)
 
     def immovable(self) -> Mask:
         return self.widened(self.original.immovable(), True)
 
     def user_scales(self) -> Scales:
-        objective, rows, variables = self.original.user_scales()
+        objective, constraints, variables = self.original.user_scales()
         more = np.ones(self.more_variables)
-        return Scales(
-            objective, np.r_[rows, np.ones(self.more_rows)], None if variables is None else np.r_[variables, more]
-        )
+        variables = None if variables is None else np.r_[variables, more]
+        return Scales(objective, np.r_[constraints, np.ones(self.more_constraints)], variables)
 
-    def why_undefined(self, x: Vector, row: int | None) -> str:
-        return self.original.why_undefined(x[: self.n], row) if row is None or row < self.m else ""
+    def why_undefined(self, x: Vector, constraint: int | None) -> str:
+        return self.original.why_undefined(x[: self.n], constraint) if constraint is None or constraint < self.m else ""
 
     def restore(self, result: Result) -> Result:
         n, m = self.n, self.m
-        objective, rows = self.original.values(result.x[:n])
+        objective, constraints = self.original.values(result.x[:n])
         return replace(
             result,
             objective=float(objective),
             x=result.x[:n],
-            constraints=rows,
+            constraints=constraints,
             duals=result.duals[:m],
             lower_duals=result.lower_duals[:n],
             upper_duals=result.upper_duals[:n],

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
-from alrel._types import Pattern, Vector
 from alrel.errors import ModelError
-from alrel.lazy import cached
 from alrel.problem.base import Problem, Scales
 from alrel.problem.bounds import push_inside
 from alrel.problem.calls import Calls, Known, as_vector
 from alrel.problem.differences import Differences
 from alrel.problem.matrices import FixedPattern, Structure
 from alrel.problem.scaled import PROBE
+from alrel.runtime.arrays import Pattern, Vector
+from alrel.runtime.lazy import cached
 
 
+@dataclass(eq=False, repr=False)
 class Functions:
     """Minimize objective(x) subject to constraint_lower <= constraints(x) <= constraint_upper and lower <= x <= upper.
 
@@ -29,32 +31,23 @@ class Functions:
     may then return just their values, in that order. Repeated entries add up.
     """
 
-    def __init__(
-        self,
-        objective: Callable[[Vector], float],
-        x0: Any,
-        *,
-        gradient: Callable[[Vector], Any] | None = None,
-        lower: Any = None,
-        upper: Any = None,
-        constraints: Callable[[Vector], Any] | None = None,
-        constraint_lower: Any = None,
-        constraint_upper: Any = None,
-        jacobian: Callable[[Vector], Any] | None = None,
-        hessian: Callable[[Vector, float, Vector], Any] | None = None,
-        maximize: bool = False,
-        duals: Any = None,
-        lower_duals: Any = None,
-        upper_duals: Any = None,
-        jacobian_structure: Any = None,
-        hessian_structure: Any = None,
-    ) -> None:
-        self.lower_duals, self.upper_duals = lower_duals, upper_duals
-        self.jacobian_structure, self.hessian_structure = jacobian_structure, hessian_structure
-        self.objective, self.gradient, self.hessian, self.maximize = objective, gradient, hessian, maximize
-        self.x0, self.lower, self.upper, self.duals = x0, lower, upper, duals
-        self.constraints, self.jacobian = constraints, jacobian
-        self.constraint_lower, self.constraint_upper = constraint_lower, constraint_upper
+    objective: Callable[[Vector], float]
+    x0: Any
+    _: KW_ONLY
+    gradient: Callable[[Vector], Any] | None = None
+    lower: Any = None
+    upper: Any = None
+    constraints: Callable[[Vector], Any] | None = None
+    constraint_lower: Any = None
+    constraint_upper: Any = None
+    jacobian: Callable[[Vector], Any] | None = None
+    hessian: Callable[[Vector, float, Vector], Any] | None = None
+    maximize: bool = False
+    duals: Any = None
+    lower_duals: Any = None
+    upper_duals: Any = None
+    jacobian_structure: Any = None
+    hessian_structure: Any = None
 
 
 class FunctionsProblem(Problem):
@@ -70,29 +63,29 @@ class FunctionsProblem(Problem):
         self.start = as_vector(given.x0, np.size(given.x0), "x0", np.nan)
         n = len(self.start)
         self.lower, self.upper = as_vector(given.lower, n, "lower", -np.inf), as_vector(given.upper, n, "upper", np.inf)
-        self.calls.row_count = m = self._row_count()
-        self.row_lower = as_vector(given.constraint_lower, m, "constraint_lower", -np.inf)
-        self.row_upper = as_vector(given.constraint_upper, m, "constraint_upper", np.inf)
+        self.calls.constraint_count = m = self._constraint_count()
+        self.constraint_lower = as_vector(given.constraint_lower, m, "constraint_lower", -np.inf)
+        self.constraint_upper = as_vector(given.constraint_upper, m, "constraint_upper", np.inf)
         self.start_duals = None if given.duals is None else as_vector(given.duals, m, "duals", 0.0)
         if given.lower_duals is not None or given.upper_duals is not None:
             self.start_bound_duals = as_vector(given.lower_duals, n, "lower_duals", 0.0)
             self.start_bound_duals += as_vector(given.upper_duals, n, "upper_duals", 0.0)
         self._objective_differences = Differences(self.calls.objective, self.lower, self.upper, shortest_step)
-        self._row_differences = Differences(self.calls.rows, self.lower, self.upper, shortest_step)
+        self._constraint_differences = Differences(self.calls.constraints, self.lower, self.upper, shortest_step)
         self._hessian_structure = self._structure("hessian", (n, n))
         samples = self._structure("jacobian", (m, n)) or self._sample("jacobian") or [np.ones((m, n))]
         self._jacobian = FixedPattern("Jacobian", (m, n), samples)
         self.jacobian_pattern = self._jacobian.pattern
 
-    def _row_count(self) -> int:
+    def _constraint_count(self) -> int:
         given = self.given
         if not given.constraints:
             return 0
         if given.constraint_lower is None and given.constraint_upper is None:
             raise ModelError("constraints need constraint_lower or constraint_upper")
         stated = max(np.size(given.constraint_lower), np.size(given.constraint_upper))
-        rows = self.calls("constraints", self._probes[0]) if stated == 1 else None  # one bound may be for all
-        return stated if rows is None else np.size(rows)
+        constraints = self.calls("constraints", self._probes[0]) if stated == 1 else None  # one bound may be for all
+        return stated if constraints is None else np.size(constraints)
 
     def _structure(self, name: str, shape: tuple[int, int]) -> Structure | None:
         given = getattr(self.given, f"{name}_structure")
@@ -107,10 +100,8 @@ class FunctionsProblem(Problem):
         """A sparse matrix made from a dense one drops the entries that happen to be zero, so one point is too few."""
         inside = push_inside(np.nan_to_num(self.start), self.lower, self.upper)
         moves = np.random.default_rng(0).uniform(-1, 1, (2, len(inside))) * [[PROBE**2], [PROBE]]
-        return [
-            inside,
-            *(push_inside(inside + move * np.maximum(1, abs(inside)), self.lower, self.upper) for move in moves),
-        ]
+        others = inside + moves * np.maximum(1, abs(inside))
+        return [inside, *(push_inside(each, self.lower, self.upper) for each in others)]
 
     def _sample(self, name: str, *arguments: Any) -> list[Any]:
         """What a function returns where it is defined. If the first result is dense, that says all."""
@@ -127,7 +118,7 @@ class FunctionsProblem(Problem):
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         known = self.calls.at(x)
-        return known.objective, known.rows
+        return known.objective, known.constraints
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         if not self._is_exact:  # differences may have found better steps since
@@ -143,30 +134,29 @@ class FunctionsProblem(Problem):
     def _gradient(self, known: Known) -> Vector:
         x, gradient = known.x, None
         if not math.isnan(known.objective):
-            gradient = (
-                self.calls("gradient", x)
-                if self.given.gradient
-                else self._objective_differences(x, np.array([known.objective]))
-            )
+            value = np.array([known.objective])
+            gradient = self.calls("gradient", x) if self.given.gradient else self._objective_differences(x, value)
         return as_vector(gradient, len(x), "the gradient", np.nan, False)
 
     def _jacobian_entries(self, known: Known) -> Vector:
-        if not len(known.rows) or np.isnan(known.rows).all():
+        if not len(known.constraints) or np.isnan(known.constraints).all():
             return self._jacobian.undefined()
-        matrix = self.calls("jacobian", known.x) if self.given.jacobian else self._row_differences(known.x, known.rows)
+        if not self.given.jacobian:
+            return self._jacobian.read(self._constraint_differences(known.x, known.constraints))
+        matrix = self.calls("jacobian", known.x)
         return self._jacobian.undefined() if matrix is None else self._jacobian.read(matrix)
 
     @property
     def _is_exact(self) -> bool:
-        return bool(self.given.gradient and (self.given.jacobian or not len(self.row_lower)))
+        return bool(self.given.gradient and (self.given.jacobian or not len(self.constraint_lower)))
 
     def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
         if self._is_exact:
             return None
-        has_jacobian = self.given.jacobian or not len(self.row_lower)
+        has_jacobian = self.given.jacobian or not len(self.constraint_lower)
         return (
             np.zeros(len(x)) if self.given.gradient else self._objective_differences.errors(x)[0],
-            np.zeros(len(self.jacobian_pattern[0])) if has_jacobian else self._row_differences.errors(x).ravel(),
+            np.zeros(len(self.jacobian_pattern[0])) if has_jacobian else self._constraint_differences.errors(x).ravel(),
         )
 
     def difference_steps(self) -> Vector | None:
@@ -177,19 +167,19 @@ class FunctionsProblem(Problem):
 
     @cached
     def _hessian(self) -> FixedPattern:
-        n, weights = len(self.start), np.random.default_rng(0).uniform(1, 2, len(self.row_lower))
+        n, weights = len(self.start), np.random.default_rng(0).uniform(1, 2, len(self.constraint_lower))
         samples = self._hessian_structure or self._sample("hessian", 1.0, weights) or [np.ones((n, n))]
         return FixedPattern("Hessian", (n, n), samples, lower_only=True)
 
     def hessian_pattern(self) -> Pattern | None:
         return self._hessian.pattern if self.given.hessian else None
 
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+    def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
         pattern = self._hessian  # whose first use may go to other points
         known = self.calls.at(x)
         if self._is_exact:
             self._differentiated(x)
         if objective_weight and math.isnan(known.objective):
             return pattern.undefined()
-        matrix = self.calls("hessian", x, objective_weight, row_weights.copy())
+        matrix = self.calls("hessian", x, objective_weight, constraint_weights.copy())
         return pattern.undefined() if matrix is None else pattern.read(matrix)

@@ -1,13 +1,13 @@
-"""The structure that the algorithms work on: the problem without its fixed variables and free rows."""
+"""The structure that the algorithms work on: the problem without its fixed variables and free constraints."""
 
 from typing import Any
 
 import numpy as np
 
 from alrel._native import Frame, Sparsity
-from alrel._types import Indices, Pattern, Vector
-from alrel.lazy import cached
 from alrel.problem.base import Problem, Scales
+from alrel.runtime.arrays import Indices, Pattern, Vector
+from alrel.runtime.lazy import cached
 
 
 class Layout:
@@ -17,28 +17,28 @@ class Layout:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.variables, self.rows = _kept(problem)
-        self.n, self.m = len(self.variables), len(self.rows)
-        self.has_all_variables, self.has_all_rows = self.n == len(problem.lower), self.m == len(problem.row_lower)
+        self.variables, self.constraints = _kept(problem)
+        self.n, self.m = len(self.variables), len(self.constraints)
+        self.has_all_variables = self.n == len(problem.lower)
+        self.has_all_constraints = self.m == len(problem.constraint_lower)
         self._variable_position = _positions(self.variables, len(problem.lower))
-        row_position = _positions(self.rows, len(problem.row_lower))
-        self.jacobian_pattern, self.jacobian_entries = _by_rows(
-            *_restrict(problem.jacobian_pattern, row_position, self._variable_position)
-        )
+        row_position = _positions(self.constraints, len(problem.constraint_lower))
+        restricted = _restrict(problem.jacobian_pattern, row_position, self._variable_position)
+        self.jacobian_pattern, self.jacobian_entries = _by_rows(*restricted)
         self.jacobian = Sparsity(self.m, self.n, *self.jacobian_pattern)
         self.frame = Frame(
             self.jacobian,
             len(problem.lower), None if self.has_all_variables else self.variables,
-            len(problem.row_lower), None if self.has_all_rows else self.rows,
+            len(problem.constraint_lower), None if self.has_all_constraints else self.constraints,
             len(problem.jacobian_pattern[0]), _listed(self.jacobian_entries),
         )  # fmt: skip
         self.ones, self.no_scales = np.ones(self.n), Scales(1.0, np.ones(self.m))
         self.solvers: dict[int, Any] = {}  # linalg keeps its analyses here, by their number of entries
 
     def fits(self, problem: Problem) -> bool:
-        """Whether the problem's present bounds leave the same variables and rows."""
+        """Whether the problem's present bounds leave the same variables and constraints."""
         is_same = problem.jacobian_pattern is self.problem.jacobian_pattern  # also in a copy with other bounds
-        return is_same and all(map(np.array_equal, _kept(problem), (self.variables, self.rows)))
+        return is_same and all(map(np.array_equal, _kept(problem), (self.variables, self.constraints)))
 
     @cached
     def hessian(self) -> tuple[Pattern, Indices | slice] | None:
@@ -59,9 +59,9 @@ class Layout:
 
     @cached
     def degrees(self) -> tuple[int, int]:
-        """The objective's, and the highest of a row."""
-        objective, rows = self.problem.degrees()
-        return objective, int(rows.max(initial=0))
+        """The objective's, and the highest of a constraint."""
+        objective, constraints = self.problem.degrees()
+        return objective, int(constraints.max(initial=0))
 
     @cached
     def is_quadratic_program(self) -> bool:
@@ -76,7 +76,7 @@ def irregular_signs(size: int) -> Vector:
 
 
 def _kept(problem: Problem) -> tuple[Indices, Indices]:
-    is_bounded = (problem.row_lower > -np.inf) | (problem.row_upper < np.inf)
+    is_bounded = (problem.constraint_lower > -np.inf) | (problem.constraint_upper < np.inf)
     return (problem.lower < problem.upper).nonzero()[0], is_bounded.nonzero()[0]
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Indices, Pattern, Vector
 from alrel.errors import ModelError
+from alrel.runtime.arrays import Indices, Pattern, Vector
 
 
 def is_domain_error(error: Exception) -> bool:
@@ -37,17 +37,7 @@ class Structure:
         ):
             if is_bad.any():
                 raise ModelError(f"{name} has the entry ({rows[is_bad][0]}, {columns[is_bad][0]}), which is {why}")
-        self.count, keys = len(rows), rows * shape[1] + columns
-        self.keys, slots = np.unique(keys, return_inverse=True)
-        self._slots = None if np.array_equal(keys, self.keys) else slots
-
-    def entries(self, values: Vector, what: str) -> Vector:
-        """A new array, in the order of `keys`."""
-        if len(values) != self.count:
-            error = WrongCount(f"{what} returned {len(values)} values, but {self.name} has {self.count} entries")
-            error.structure = self
-            raise error
-        return values.copy() if self._slots is None else np.bincount(self._slots, values, len(self.keys))
+        self.count, self.keys = len(rows), rows * shape[1] + columns
 
 
 def _indices(name: str, given: Any) -> Indices:
@@ -64,31 +54,23 @@ def _indices(name: str, given: Any) -> Indices:
 
 
 class FixedPattern:
-    structure: Structure | None = None
-
     def __init__(
         self, what: str, shape: tuple[int, int], samples: Iterable[Any] | Structure, lower_only: bool = False
     ) -> None:
         """The pattern is the structure's, or the union of the samples'. A dense sample has every entry."""
         self.what, self.shape, self.lower_only = what, shape, lower_only
-        if isinstance(samples, Structure):
-            self.structure, self._keys = samples, samples.keys
-        else:
-            self._keys = np.unique(
-                np.concatenate([np.empty(0, np.int64), *(self._entries(each)[0] for each in samples)])
-            )
+        self.structure = samples if isinstance(samples, Structure) else None
+        keys = [samples.keys] if isinstance(samples, Structure) else [self._entries(each)[0] for each in samples]
+        self._keys = np.unique(np.concatenate([np.empty(0, np.int64), *keys]))
         self.pattern: Pattern = np.divmod(self._keys, max(1, shape[1]))
         self._last_keys, self._last_slots = self._keys, np.arange(len(self._keys))
 
     def read(self, matrix: Any) -> Vector:
-        """Under a structure, `matrix` may also be the values in its order."""
-        if self.structure and not hasattr(matrix, "tocoo") and (matrix := self._dense(matrix)).shape != self.shape:
-            return self.structure.entries(matrix.ravel(), self.what.lower())
-        keys, values = self._entries(matrix)
-        if not np.array_equal(keys, self._last_keys):
-            slots = np.searchsorted(self._keys, keys)
-            slots[np.append(self._keys, -1)[slots] != keys] = len(self._keys)
-            self._last_keys, self._last_slots = keys, slots
+        keys, values = self._in_order(matrix) or self._entries(matrix)
+        if keys is not self._last_keys and not np.array_equal(keys, self._last_keys):
+            self._last_slots = np.searchsorted(self._keys, keys)
+            self._last_slots[np.append(self._keys, -1)[self._last_slots] != keys] = len(self._keys)
+        self._last_keys = keys
         is_new = (self._last_slots == len(self._keys)) & (values != 0)
         if is_new.any():
             row, column = divmod(int(keys[is_new][0]), self.shape[1])
@@ -98,7 +80,18 @@ class FixedPattern:
                 f"the {self.what} has an entry at ({row}, {column}) that it lacked at the start; "
                 "store every entry that can be nonzero, even while it is zero"
             )
-        return np.bincount(self._last_slots, values, len(self._keys) + 1)[:-1].astype(float)
+        return np.bincount(self._last_slots, values, len(self._keys) + 1)[:-1].astype(float, copy=False)
+
+    def _in_order(self, matrix: Any) -> tuple[Indices, Vector] | None:
+        """Under a structure, a function may return just the values."""
+        if not self.structure or hasattr(matrix, "tocoo") or (values := self._dense(matrix)).shape == self.shape:
+            return None
+        if values.size != self.structure.count:
+            known = f"{self.structure.name} has {self.structure.count} entries"
+            error = WrongCount(f"{self.what.lower()} returned {values.size} values, but {known}")
+            error.structure = self.structure
+            raise error
+        return self.structure.keys, values.ravel()
 
     def undefined(self) -> Vector:
         return np.full(len(self._keys), np.nan)

@@ -8,16 +8,15 @@ from time import perf_counter
 import numpy as np
 
 from alrel._native import Model, Point, clip, moved, shifts
-from alrel._types import EPSILON, Pattern, Vector
-from alrel.lazy import cached
 from alrel.problem.base import Scales
 from alrel.problem.layout import Layout
 from alrel.result import Counts, Times
+from alrel.runtime.arrays import Indices, Pattern, Vector, largest
+from alrel.runtime.lazy import cached
 
-ROUNDING = 16 * EPSILON
 LARGEST_GRADIENT = 100.0  # Ipopt's
 SMALL_VARIABLE = 1e-2  # what a scaled variable near zero counts for
-PROBE = 0.1  # of its size, a variable's move under which products show, and poles do not
+PROBE = 0.1  # of its scale, a variable's move under which products show, and poles do not
 
 
 @dataclass(slots=True)
@@ -38,7 +37,7 @@ class ScaledProblem:
     def __init__(
         self, layout: Layout, meter: Meter, scales: Scales | None = None, stated: Scales | None = None
     ) -> None:
-        """`scales` covers the layout's rows and variables. A negative scale turns the objective's sense.
+        """`scales` covers the layout's constraints and variables. A negative scale turns the objective's sense.
 
         `stated` are the user's scaling factors, which then stand for the user's units.
         """
@@ -46,34 +45,50 @@ class ScaledProblem:
         self.layout, self.original, self.meter = layout, original, meter
         self.n, self.m, self.jacobian = layout.n, layout.m, layout.jacobian
         self.scales = scales = scales or layout.no_scales
-        self.columns = layout.ones if scales.variables is None else scales.variables
+        self.variable_scales = layout.ones if scales.variables is None else scales.variables
         self.stated = stated = stated or layout.no_scales
         # The user's units, in these scales
-        self.units = self.columns if stated.variables is None else self.columns / stated.variables
-        self.row_units, self.objective_unit = scales.rows / stated.rows, abs(scales.objective) / stated.objective
+        self.units = self.variable_scales if stated.variables is None else self.variable_scales / stated.variables
+        self.constraint_units = scales.constraints / stated.constraints
+        self.objective_unit = abs(scales.objective) / stated.objective
         self.objective_weight = -scales.objective if original.maximize else scales.objective
         self.lower, self.upper = self.scaled_x(original.lower), self.scaled_x(original.upper)
-        self.row_lower = scales.rows * original.row_lower[layout.rows]
-        self.row_upper = scales.rows * original.row_upper[layout.rows]
-        self.is_inequality = self.row_lower < self.row_upper
+        self.constraint_lower = scales.constraints * original.constraint_lower[layout.constraints]
+        self.constraint_upper = scales.constraints * original.constraint_upper[layout.constraints]
+        self.is_inequality = self.constraint_lower < self.constraint_upper
 
     @cached
     def model(self) -> Model:
         """Evaluates the original in these scales, and reports that to the meter."""
         original, meter = self.original, self.meter
         return Model(
-            self.layout.frame, original.source(), meter.counts, meter.times, self.objective_weight, self.columns,
-            self.scales.rows, original.lower, original.upper, self.row_lower, self.row_upper, self.objective_unit,
-            self.units, self.row_units,
+            self.layout.frame, original.source(), meter.counts, meter.times, self.objective_weight,
+            self.variable_scales, self.scales.constraints, original.lower, original.upper, self.constraint_lower,
+            self.constraint_upper, self.objective_unit, self.units, self.constraint_units,
         )  # fmt: skip
+
+    @cached
+    def inequalities(self) -> Indices:
+        """The constraints that an interior method gives a slack s."""
+        return self.is_inequality.nonzero()[0]
+
+    @cached
+    def primal_bounds(self) -> tuple[Vector, Vector]:
+        """Of x and then s."""
+        lower = np.concatenate((self.lower, self.constraint_lower[self.inequalities]))
+        return lower, np.concatenate((self.upper, self.constraint_upper[self.inequalities]))
+
+    def by_bound(self, for_lower: Vector, for_upper: Vector) -> Vector:
+        """An entry for each of those that is finite."""
+        return np.array([for_lower, for_upper]).T[np.isfinite(self.primal_bounds).T]
 
     def with_scales(self, scales: Scales) -> "ScaledProblem":
         return ScaledProblem(self.layout, self.meter, scales, self.stated)
 
     def shifted(self, by: Vector) -> "ScaledProblem":
-        """With these added to the rows."""
+        """With these added to the constraints."""
         other = copy(self)
-        other.row_lower, other.row_upper = self.row_lower - by, self.row_upper - by
+        other.constraint_lower, other.constraint_upper = self.constraint_lower - by, self.constraint_upper - by
         vars(other).pop("model", None)
         return other
 
@@ -86,7 +101,7 @@ class ScaledProblem:
         return self.layout.degrees[0] > 0
 
     @property
-    def is_decided_by_rows(self) -> bool:
+    def is_decided_by_constraints(self) -> bool:
         """There is no objective, or there are as many equations as variables."""
         return not self.has_objective or self.n == self.m - np.count_nonzero(self.is_inequality)
 
@@ -121,14 +136,13 @@ class ScaledProblem:
         """A differentiated point of `source`, whose objective has weight, in this problem's scales."""
         return point if source is self else self.model.convert(point, source.model)
 
-    def force_errors(self, x: Vector, multipliers: Vector) -> Vector | None:
+    def difference_errors(self, x: Vector, multipliers: Vector) -> Vector | None:
         """How far the Lagrangian's gradient may be off, or None if the derivatives are exact."""
         if (errors := self.original.derivative_errors(self.original_x(x))) is None:
             return None
-        in_rows = self.jacobian.transposed_terms(
-            errors[1][self.layout.jacobian_entries], self.scales.rows * multipliers
-        )
-        return (abs(self.objective_weight * errors[0][self.layout.variables]) + in_rows) / self.columns
+        weights = self.scales.constraints * multipliers
+        in_constraints = self.jacobian.transposed_terms(errors[1][self.layout.jacobian_entries], weights)
+        return (abs(self.objective_weight * errors[0][self.layout.variables]) + in_constraints) / self.variable_scales
 
     def hessian_pattern(self) -> Pattern | None:
         started = perf_counter()
@@ -139,11 +153,12 @@ class ScaledProblem:
     def hessian(self, x: Vector, multipliers: Vector) -> Vector:
         """The entries of the Lagrangian's Hessian, in the order of hessian_pattern()."""
         last_x, last_multipliers, entries = self._last_hessian
-        if last_x is None or not (
-            self.layout.is_quadratic_program or (x is last_x and multipliers is last_multipliers)
-        ):
+        is_same = self.layout.is_quadratic_program or (x is last_x and multipliers is last_multipliers)
+        if last_x is None or not is_same:
             _ = self.layout.hessian  # the first use sets the pattern up
-            self._last_hessian = x, multipliers, (entries := self.model.hessian(x, multipliers))
+            if not np.isfinite(largest(entries := self.model.hessian(x, multipliers))):
+                entries[~np.isfinite(entries)] = 0  # as x^1.5 has it at 0. A step is still possible.
+            self._last_hessian = x, multipliers, entries
         return entries
 
     def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
@@ -160,12 +175,13 @@ class ScaledProblem:
         """A variable that would cross a bound moves the other way."""
         return moved(x, move, self.lower, self.upper)
 
-    def shifts(self, rows: Vector) -> Vector:
-        """What must be added to each row to bring it within its bounds."""
-        return shifts(rows, self.row_lower, self.row_upper)
+    def shifts(self, constraints: Vector) -> Vector:
+        """What must be added to each constraint to bring it within its bounds."""
+        return shifts(constraints, self.constraint_lower, self.constraint_upper)
 
-    def nearest_bounds(self, rows: Vector) -> Vector:
-        return np.where(abs(rows - self.row_lower) < abs(rows - self.row_upper), self.row_lower, self.row_upper)
+    def nearest_bounds(self, constraints: Vector) -> Vector:
+        lower, upper = self.constraint_lower, self.constraint_upper
+        return np.where(abs(constraints - lower) < abs(constraints - upper), lower, upper)
 
     def scaled_x(self, original_x: Vector) -> Vector:
         x = original_x[self.layout.variables]
@@ -184,23 +200,20 @@ class ScaledProblem:
             self._last_x = x, full
         return self._last_x[1]
 
-    def original_rows(self, values: Vector) -> Vector:
-        if self.layout.has_all_rows:
+    def original_constraints(self, values: Vector) -> Vector:
+        if self.layout.has_all_constraints:
             return values
-        full = np.zeros(len(self.original.row_lower))
-        full[self.layout.rows] = values
+        full = np.zeros(len(self.original.constraint_lower))
+        full[self.layout.constraints] = values
         return full
 
     def original_duals(self, multipliers: Vector) -> Vector:
-        """Derivatives of the user's optimal objective by the rows' bounds."""
+        """Derivatives of the user's optimal objective by the constraints' bounds."""
         factor = 1 / self.objective_weight if self.objective_weight else 0.0
-        return self.original_rows(0.0 - factor * self.scales.rows * multipliers)
-
-    def converted_multipliers(self, multipliers: Vector, source: "ScaledProblem") -> Vector:
-        return self.objective_ratio(source) * source.scales.rows / self.scales.rows * multipliers
+        return self.original_constraints(0.0 - factor * self.scales.constraints * multipliers)
 
     def objective_ratio(self, source: "ScaledProblem") -> float:
         return self.objective_weight / source.objective_weight if source.objective_weight else 1.0
 
     def multipliers_of(self, duals: Vector) -> Vector:
-        return -self.objective_weight * duals[self.layout.rows] / self.scales.rows
+        return -self.objective_weight * duals[self.layout.constraints] / self.scales.constraints

@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from alrel._types import Vector
 from alrel.errors import ModelError
 from alrel.problem.bounds import push_inside
+from alrel.problem.calls import as_vector
 from alrel.problem.differences import Differences
 from alrel.problem.functions import Functions
+from alrel.runtime.arrays import Vector
 
 
-class _Rows(NamedTuple):
+class _Constraints(NamedTuple):
     values: Callable[[Vector], Any]
     jacobian: Callable[[Vector], Any] | None
     hessian: Callable[[Vector, Vector], Any] | None
@@ -34,7 +35,7 @@ def as_functions(
     """Second derivatives are used if the objective and every nonlinear constraint have them."""
     x0 = np.atleast_1d(np.asarray(x0, float))
     lower, upper = _bounds(bounds, len(x0))
-    blocks = [_rows(each, len(x0)) for each in constraints]
+    blocks = [_constraints(each, len(x0)) for each in constraints]
     with np.errstate(all="ignore"):
         sizes = [np.size(block.values(push_inside(x0, lower, upper, 1e-2))) for block in blocks]
 
@@ -60,10 +61,9 @@ def as_functions(
         )
         return sparse.coo_matrix((data, (rows, columns)), shape=(len(x), len(x)))
 
-    def limits(side: str) -> Vector:
-        return np.concatenate(
-            [np.empty(0), *(np.broadcast_to(getattr(block, side), size) for block, size in zip(blocks, sizes))]
-        )
+    def bounds_of(side: str) -> Vector:
+        parts = (np.broadcast_to(getattr(block, side), size) for block, size in zip(blocks, sizes))
+        return np.concatenate([np.empty(0), *parts])
 
     return Functions(
         lambda x: fun(x, *args),
@@ -72,30 +72,36 @@ def as_functions(
         lower=lower,
         upper=upper,
         constraints=(lambda x: np.concatenate([np.ravel(block.values(x)) for block in blocks])) if blocks else None,
-        constraint_lower=limits("lower"),
-        constraint_upper=limits("upper"),
+        constraint_lower=bounds_of("lower"),
+        constraint_upper=bounds_of("upper"),
         jacobian=jacobian if any(block.jacobian for block in blocks) else None,
         hessian=hessian if callable(hess) and all(block.hessian for block in blocks) else None,
     )
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
-    if bounds is None:
-        bounds = Bounds()
-    elif not isinstance(bounds, Bounds):
-        pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
-        bounds = Bounds(*([np.asarray(pair[side], float).item() for pair in pairs] for side in (0, 1)))
-    if np.size(bounds.lb) not in (1, n):
-        raise ModelError(f"there are {np.size(bounds.lb)} bounds for {n} variables")
-    return np.broadcast_to(bounds.lb, n).astype(float), np.broadcast_to(bounds.ub, n).astype(float)
+    """Besides SciPy's forms, one pair may serve for all. Callers of cyipopt match the words of these errors."""
+    try:
+        pairs = [(None, None)] if bounds is None else [(bounds.lb, bounds.ub)] if hasattr(bounds, "lb") else [*bounds]
+        lower, upper = zip(*([pairs] if np.isscalar(pairs[0]) or pairs[0] is None else pairs), strict=True)
+    except (IndexError, TypeError, ValueError):
+        raise ModelError("`bounds` must specify both lower and upper limits for each variable.") from None
+    sides = [np.hstack(side).tolist() for side in (lower, upper)]
+    if not {len(side) for side in sides} <= {1, n}:
+        counts = f"There are {len(sides[0])} bounds for {n} variables."
+        raise ModelError(f"The number of lower bounds, upper bounds, and variables must be the same. {counts}")
+    try:
+        return as_vector(sides[0], n, "lower", -np.inf), as_vector(sides[1], n, "upper", np.inf)
+    except ModelError:
+        raise ModelError("The bounds must be numeric.") from None
 
 
-def _rows(given: Any, n: int) -> _Rows:
+def _constraints(given: Any, n: int) -> _Constraints:
     if isinstance(given, LinearConstraint):
-        return _Rows(given.A.dot, lambda _: given.A, lambda *_: sparse.coo_matrix((n, n)), given.lb, given.ub)
+        return _Constraints(given.A.dot, lambda _: given.A, lambda *_: sparse.coo_matrix((n, n)), given.lb, given.ub)
     if isinstance(given, NonlinearConstraint):
         jacobian, hessian = (each if callable(each) else None for each in (given.jac, given.hess))
-        return _Rows(given.fun, jacobian, hessian, given.lb, given.ub)
+        return _Constraints(given.fun, jacobian, hessian, given.lb, given.ub)
     if not isinstance(given, dict) or str(given.get("type")).lower() not in ("eq", "ineq") or "fun" not in given:
         raise ModelError(
             "a constraint must be a LinearConstraint, a NonlinearConstraint, "
@@ -103,7 +109,7 @@ def _rows(given: Any, n: int) -> _Rows:
         )
     args, upper = given.get("args", ()), 0.0 if given["type"].lower() == "eq" else np.inf
     jacobian = (lambda x: given["jac"](x, *args)) if callable(given.get("jac")) else None
-    return _Rows(lambda x: given["fun"](x, *args), jacobian, None, 0.0, upper)
+    return _Constraints(lambda x: given["fun"](x, *args), jacobian, None, 0.0, upper)
 
 
 def _matrix(given: Any, n: int) -> Any:

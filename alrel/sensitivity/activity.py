@@ -1,19 +1,19 @@
-"""Which limits are active. The solve's last iterate only suggests that; the signs after a Newton step decide it."""
+"""Which bounds are active. The solve's last iterate only suggests that; the signs after a Newton step decide it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from alrel._types import Mask, Vector
+from alrel.runtime.arrays import Mask, Vector
 from alrel.sensitivity.system import ActiveSystem, Step
 from alrel.sensitivity.tangent import Tangent
 
 SIDES = ("lower", "upper")
 SIGNS = np.array([[1.0], [-1.0]])  # arrays with two rows have one for each side
-NEGLIGIBLE = 1e-9  # a gap in the solve's scales, or a dual beside its size
+NEGLIGIBLE = 1e-9  # a slack in the solve's scales, or a dual beside its size
 ROUNDING = 1e-12
 MOST_ROUNDS = 12
-TOGETHER = 1e3  # limits that a step meets within this factor of its length change sides at once
+TOGETHER = 1e3  # bounds that a step meets within this factor of its length change sides at once
 
 
 class Settled(NamedTuple):
@@ -29,27 +29,27 @@ def either(by_side: Mask) -> Mask:
 
 
 def suggested(tangent: Tangent) -> Mask:
-    """A limit holds if, in the solve's scales, its dual exceeds its gap."""
+    """A bound holds if, in the solve's scales, its dual exceeds its slack."""
     frame = tangent.frame
-    gaps = SIGNS * (tangent.values - frame.limits)
-    holds = (frame.weight * SIGNS * tangent.duals > frame.scales**2 * np.maximum(gaps, 0.0)) & frame.is_unknown
+    slacks = SIGNS * (tangent.values - frame.bounds)
+    holds = (frame.weight * SIGNS * tangent.duals > frame.scales**2 * np.maximum(slacks, 0.0)) & frame.is_unknown
     holds[:, frame.is_pinned] = [[True], [False]]
     return holds
 
 
-def margins(tangent: Tangent, holds: Mask, limits: Vector, step: Step | None = None) -> Vector:
-    """What must not be negative: the dual of a limit that holds, and the gap of one that is free."""
+def margins(tangent: Tangent, holds: Mask, bounds: Vector, step: Step | None = None) -> Vector:
+    """What must not be negative: the dual of a bound that holds, and the slack of one that is free."""
     values, duals = tangent.values, tangent.duals
     if step:
         values, duals = values + step.values, duals + step.duals
-    found = np.where(holds, SIGNS * duals, SIGNS * (values - limits))
+    found = np.where(holds, SIGNS * duals, SIGNS * (values - bounds))
     found[holds[::-1] | tangent.frame.is_pinned | ~tangent.frame.is_unknown] = np.inf
     return found
 
 
 def negligible(tangent: Tangent, holds: Mask) -> Vector:
     """For each margin."""
-    return NEGLIGIBLE * np.where(holds, tangent.dual_sizes, 1 / tangent.frame.scales + abs(tangent.values))
+    return NEGLIGIBLE * np.where(holds, tangent.dual_scales, 1 / tangent.frame.scales + abs(tangent.values))
 
 
 def crossing_shares(tangent: Tangent, holds: Mask, after: Vector, lenience: Vector | float) -> Vector:
@@ -57,36 +57,34 @@ def crossing_shares(tangent: Tangent, holds: Mask, after: Vector, lenience: Vect
     least = negligible(tangent, holds)
     is_crossed, shares = after < -least - np.where(holds, 0.0, lenience), np.full_like(after, np.inf)
     if is_crossed.any():
-        before = np.maximum(margins(tangent, holds, tangent.frame.limits), least)[is_crossed]
+        before = np.maximum(margins(tangent, holds, tangent.frame.bounds), least)[is_crossed]
         shares[is_crossed] = before / (before - after[is_crossed])
     return shares
 
 
-def newton_step(system: ActiveSystem, holds: Mask, limits: Vector) -> Step:
+def newton_step(system: ActiveSystem, holds: Mask, bounds: Vector) -> Step:
     tangent, frame = system.tangent, system.frame
-    wanted = np.where(system.is_active, np.where(holds[1], limits[1], limits[0]) - tangent.values, -tangent.duals)
+    wanted = np.where(system.is_active, np.where(holds[1], bounds[1], bounds[0]) - tangent.values, -tangent.duals)
     return system.step(wanted, ROUNDING * max(1.0, frame.size_of(tangent.values, tangent.duals)))
 
 
 def settle(
-    system: ActiveSystem, holds: Mask, limits: Vector, may_change: Mask, lenience: Vector | float = 0.0
+    system: ActiveSystem, holds: Mask, bounds: Vector, may_change: Mask, lenience: Vector | float = 0.0
 ) -> Settled:
-    """Solves the linearized conditions under these limits, by a primal-dual active set method.
+    """Solves the linearized conditions under these bounds, by a primal-dual active set method.
 
     Only if `holds` proves wrong does that take other factors. If it comes to no end, the first step is returned.
     """
     tangent, frame, first, solver = system.tangent, system.frame, None, None
     for _ in range(MOST_ROUNDS):
-        step = newton_step(system, holds, limits)
-        after = margins(tangent, holds, limits, step)
+        step = newton_step(system, holds, bounds)
+        after = margins(tangent, holds, bounds, step)
         shares = np.where(may_change, crossing_shares(tangent, holds, after, lenience), np.inf)
         first = first or Settled(system, holds, step, after, False)
         if np.isinf(shares).all():
-            return (
-                Settled(system, holds, step, after, True)
-                if step.is_consistent
-                else first._replace(is_decided=first.system is system)
-            )
+            if step.is_consistent:
+                return Settled(system, holds, step, after, True)
+            return first._replace(is_decided=first.system is system)
         holds = holds ^ (shares <= TOGETHER * shares.min())
         solver = solver or frame.solver()
         system = ActiveSystem(tangent, either(holds), solver, system.shift)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from alrel._types import Indices, Vector
 from alrel.errors import ModelError
+from alrel.runtime.arrays import Indices, Vector
 from alrel.sensitivity.local import LocalSolution
 from alrel.sensitivity.system import VISIBLE
 from alrel.sensitivity.tangent import Curvature
@@ -65,11 +65,11 @@ class ReducedCurvature:
         moves = moves[: len(pivots)]
         return np.where(abs(moves) > VISIBLE, moves, 0.0), pivots
 
-    def _moved_by(self, forces: Vector, is_masked: bool) -> Vector:
-        """Forces and moves are in the equilibrated scales."""
-        stacked = np.zeros(self.local.frame.limits.shape[1])
-        stacked[self.places] = forces / self.scales
-        response = self.local.derivative(np.zeros_like(self.local.frame.limits), stacked, is_masked)
+    def _moved_by(self, tilts: Vector, is_masked: bool) -> Vector:
+        """Both are in the equilibrated scales."""
+        stacked = np.zeros(self.local.frame.bounds.shape[1])
+        stacked[self.places] = tilts / self.scales
+        response = self.local.derivative(np.zeros_like(self.local.frame.bounds), stacked, is_masked)
         self.notes += [note for note in map(sentence, response.notes) if note not in self.notes]
         return response.values[self.places] / self.scales
 
@@ -78,29 +78,29 @@ class ReducedCurvature:
         for k in np.flatnonzero(~self.is_held & ~self.local.is_flat[self.places]).tolist():
             inverse[k] = self._moved_by(np.eye(1, len(inverse), k)[0], True)
         inverse = (inverse + inverse.T) / 2
-        is_rigid = abs(inverse.diagonal()) <= RIGID  # the rows alone decide these
+        is_rigid = abs(inverse.diagonal()) <= RIGID  # the constraints alone decide these
         inverse[is_rigid] *= 0
         inverse[:, is_rigid] *= 0
         return inverse * np.outer(self.scales, self.scales)
 
     def hessian(self) -> Vector:
-        """With F for the forces that do no work along a flat move, it is F' (F C F')⁻¹ F."""
+        """With F for the gradients that are orthogonal to the flat moves, it is F' (F C F')⁻¹ F."""
         size = len(self.places)
         if self.is_held.any():
             raise ModelError(
                 f"a bound holds {self.local.names(self.places[self.is_held])}: choose variables that are free"
             )
-        forces = np.eye(size)
-        forces[:, self.pivots] -= self.flat.T
-        forces = np.delete(forces, self.pivots, axis=0)
-        inverse = np.array([forces @ self._moved_by(each, False) for each in forces]).reshape(len(forces), len(forces))
+        tilts = np.eye(size)
+        tilts[:, self.pivots] -= self.flat.T
+        tilts = np.delete(tilts, self.pivots, axis=0)
+        inverse = np.array([tilts @ self._moved_by(each, False) for each in tilts]).reshape(len(tilts), len(tilts))
         if np.isnan(inverse).any():
             return np.full((size, size), np.nan)
         eigenvalues, vectors = np.linalg.eigh((inverse + inverse.T) / 2)
-        if len(forces) and eigenvalues[0] <= RIGID + ROUNDING * eigenvalues[-1]:
-            tied = self.local.names(self.places[abs(vectors[:, 0] @ forces) > 1e-3])
-            raise ModelError(f"the active limits do not let {tied} move independently: choose fewer variables")
-        root = (vectors / np.sqrt(eigenvalues)).T @ forces / self.scales
+        if len(tilts) and eigenvalues[0] <= RIGID + ROUNDING * eigenvalues[-1]:
+            tied = self.local.names(self.places[abs(vectors[:, 0] @ tilts) > 1e-3])
+            raise ModelError(f"the active bounds do not let {tied} move independently: choose fewer variables")
+        root = (vectors / np.sqrt(eigenvalues)).T @ tilts / self.scales
         return root.T @ root
 
 

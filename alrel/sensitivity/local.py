@@ -1,25 +1,24 @@
-"""The solution as a function of its limits, near the present ones."""
+"""The solution as a function of its bounds, near the present ones."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import largest
-from alrel._types import Indices, Mask, Vector
-from alrel.attempts.progress import Ending
+from alrel.attempts.report import Ending
 from alrel.errors import ModelError
-from alrel.lazy import cached
+from alrel.runtime.arrays import Indices, Mask, Vector, largest
+from alrel.runtime.lazy import cached
 from alrel.sensitivity.activity import SIDES, SIGNS, Settled, crossing_shares, either, negligible, settle
 from alrel.sensitivity.polish import polished
 from alrel.sensitivity.system import VISIBLE, ActiveSystem, Step
 from alrel.sensitivity.tangent import Curvature, Frame, Tangent
-from alrel.text import first_named
+from alrel.views.names import first_named
 
 SAME, NOISE = 1e-5, 1e-8  # two derivatives agree to the first, or beside the largest one to the second
 
 
 class Crossing(NamedTuple):
-    """A limit that an estimate passes, or leaves although it was active."""
+    """A bound that an estimate passes, or leaves although it was active."""
 
     name: str
     side: str  # "lower" or "upper"
@@ -37,7 +36,7 @@ class Response(NamedTuple):
 
 
 class LocalSolution:
-    """A move is a change of the lower and of the upper limits, in two rows. A parameter is a fixed variable."""
+    """A move is a change of the lower and of the upper bounds, in two rows. A parameter is a fixed variable."""
 
     def __init__(self, ending: Ending, curvature: Curvature | None = None) -> None:
         self.frame = frame = Frame(ending, curvature)
@@ -53,7 +52,7 @@ class LocalSolution:
 
     @cached
     def _extremes(self) -> list[tuple[ActiveSystem, Mask]]:
-        """With every weakly active limit free, and with each of them held."""
+        """With every weakly active bound free, and with each of them held."""
         is_weak = self.is_weak
         if not is_weak.any():
             return [(self.system, self.holds)]
@@ -78,21 +77,21 @@ class LocalSolution:
         """Duals that differ among them."""
         return self._extremes[-1][0].undetermined.duals != 0
 
-    def derivative(self, move: Vector, forces: Vector | float = 0.0, is_masked: bool = True) -> Response:
-        """`forces` are taken from the minimized objective's gradient. Unmasked, what is not unique is arbitrary."""
-        response = self._derivative(move, forces)
+    def derivative(self, move: Vector, tilt: Vector | float = 0.0, is_masked: bool = True) -> Response:
+        """`tilt` is taken from the minimized objective's gradient. Unmasked, what is not unique is arbitrary."""
+        response = self._derivative(move, tilt)
         if is_masked:
             response.values[self.is_flat] = response.duals[self.is_dependent] = np.nan
             response.duals[self.tangent.is_kinked] = np.nan
         return response
 
-    def _derivative(self, move: Vector, forces: Vector | float) -> Response:
+    def _derivative(self, move: Vector, tilt: Vector | float) -> Response:
         sense, notes = self.frame.sense, []
         if note := self._kink(move):
             return self._nothing(note)
-        step, objective, note = self._one_sided(self.system, self.holds, move, forces)
-        if self.is_weak.any() and (note or self._moves_weak_limit(step, move)):
-            sides = [self._one_sided(system, holds, move, forces) for system, holds in self._extremes]
+        step, objective, note = self._one_sided(self.system, self.holds, move, tilt)
+        if self.is_weak.any() and (note or self._moves_weak_bound(step, move)):
+            sides = [self._one_sided(system, holds, move, tilt) for system, holds in self._extremes]
             about = f"{self.weak_names} {'is' if self.is_weak.sum() == 1 else 'are'} weakly active"
             if sides[0][2] or sides[1][2]:
                 return self._nothing(f"{about}, and the solution can follow to one side at most")
@@ -108,16 +107,16 @@ class LocalSolution:
         move, is_active = move[:, moved], self.holds[:, moved] | self.is_weak[:, moved]
         is_parted = frame.is_pinned[moved] & ~np.isclose(move[0], move[1], rtol=VISIBLE, atol=0)
         if (is_bad := is_parted | either(is_active & ~np.isfinite(move))).any():
-            return f"the limits of {self.names(moved[is_bad])} meet, and do not move together"
+            return f"the bounds of {self.names(moved[is_bad])} meet, and do not move together"
         if len(kinked := moved[either(is_active) & self.tangent.is_kinked[moved]]):
             return f"the model has no derivative by {self.names(kinked)}"
         return ""
 
     def _one_sided(
-        self, system: ActiveSystem, holds: Mask, move: Vector, forces: Vector | float
+        self, system: ActiveSystem, holds: Mask, move: Vector, tilt: Vector | float
     ) -> tuple[Step, float, str]:
         """The step, the objective's change, and why there is neither, if so."""
-        given = np.where(system.is_active, np.where(holds[1], move[1], move[0]), forces)
+        given = np.where(system.is_active, np.where(holds[1], move[1], move[0]), tilt)
         step = system.step(given)
         objective = self.frame.sense * float(self.tangent.duals @ (system.is_active * given))
         return step, objective, self._obstacle(system, step, move)
@@ -126,24 +125,25 @@ class LocalSolution:
         frame, null = self.frame, system.undetermined
         if not step.is_consistent and null.values.any():
             return f"the solution jumps, since the optimum does not determine {self.names(null.values != 0)}"
-        if not step.is_consistent or self._bends_apart(system, step):
-            return f"the limits of {self.names(null.duals != 0)} depend on each other, and would no longer agree"
-        if len(rows := self._settled_rows):  # no free variable can make up for a change of these
-            size = self.tangent.terms(step.values[: frame.n], step.duals[frame.n :])[0][rows - frame.n]
-            gaps = SIGNS * (self.tangent.values[rows] - self.frame.limits[:, rows])
-            changes = SIGNS * (step.values[rows] - move[:, rows])
-            is_broken = gaps + changes < -VISIBLE * size if is_one_sided else abs(changes) > VISIBLE * size
-            is_tight = gaps <= negligible(self.tangent, np.zeros_like(self.holds))[:, rows]
-            if len(broken := rows[(is_broken & (changes != 0) & (is_tight | is_one_sided)).any(axis=0)]):
+        if not step.is_consistent or self._curves_apart(system, step):
+            return f"the bounds of {self.names(null.duals != 0)} depend on each other, and would no longer agree"
+        if len(constraints := self._constant_constraints):  # no free variable can make up for a change of these
+            size = self.tangent.terms(step.values[: frame.n], step.duals[frame.n :])[0][constraints - frame.n]
+            slacks = SIGNS * (self.tangent.values[constraints] - self.frame.bounds[:, constraints])
+            changes = SIGNS * (step.values[constraints] - move[:, constraints])
+            is_broken = slacks + changes < -VISIBLE * size if is_one_sided else abs(changes) > VISIBLE * size
+            is_tight = slacks <= negligible(self.tangent, np.zeros_like(self.holds))[:, constraints]
+            if len(broken := constraints[(is_broken & (changes != 0) & (is_tight | is_one_sided)).any(axis=0)]):
                 return f"{self.names(broken)} would be violated, and has no free variable"
         return ""
 
     @cached
-    def _settled_rows(self) -> Indices:
-        return np.flatnonzero(self.frame.is_row & ~self.frame.is_unknown & np.isfinite(self.frame.limits).any(axis=0))
+    def _constant_constraints(self) -> Indices:
+        frame = self.frame
+        return np.flatnonzero(frame.is_constraint & ~frame.is_unknown & np.isfinite(frame.bounds).any(axis=0))
 
-    def _bends_apart(self, system: ActiveSystem, step: Step) -> bool:
-        """Rows whose gradients are dependent may still part in the second order."""
+    def _curves_apart(self, system: ActiveSystem, step: Step) -> bool:
+        """Constraints whose gradients are dependent may still part in the second order."""
         frame, n, null = self.frame, self.frame.n, system.undetermined
         if frame.curvature or null.values.any() or not null.duals[n:].any():
             return False
@@ -158,31 +158,30 @@ class LocalSolution:
         size = NOISE * frame.size_of(step.values * (null.values == 0), step.duals * (null.duals == 0))
         return size / frame.scales, size * frame.scales / frame.weight
 
-    def _moves_weak_limit(self, step: Step, move: Vector) -> bool:
+    def _moves_weak_bound(self, step: Step, move: Vector) -> bool:
         value_noise, dual_noise = self._noise(step)
         moves = np.where(self.holds, abs(step.duals) > dual_noise, abs(step.values - move) > value_noise)
         return bool((moves & self.is_weak).any())
 
     def _blank_differences(self, step: Step, other: Step) -> bool:
         is_blanked = False
-        for ours, theirs, noise, is_open in zip(
-            step[:2], other[:2], self._noise(step), (self.is_flat, self.is_dependent)
-        ):
+        are_open = self.is_flat, self.is_dependent
+        for ours, theirs, noise, is_open in zip(step[:2], other[:2], self._noise(step), are_open):
             differs = (abs(ours - theirs) > SAME * abs(ours) + noise) & ~is_open
             ours[differs], is_blanked = np.nan, is_blanked or bool(differs.any())
         return is_blanked
 
     def _nothing(self, note: str) -> Response:
-        values, duals = np.full_like(self.frame.limits, np.nan)
+        values, duals = np.full_like(self.frame.bounds, np.nan)
         return Response(values, duals, np.nan, [note])
 
     def estimate(self, move: Vector, bound_tolerance: float | None = None) -> tuple[Response, list[Crossing]]:
-        """The solution after a move, to first order. With a tolerance, limits that it would pass take hold instead."""
+        """The solution after a move, to first order. With a tolerance, bounds that it would pass take hold instead."""
         if note := self._kink(move):
             return self._nothing(note), []
-        tangent, limits = self.tangent, self.frame.limits + np.nan_to_num(move)
+        tangent, bounds = self.tangent, self.frame.bounds + np.nan_to_num(move)
         may_change = self.is_weak | (self.holds & self.is_dependent) | (bound_tolerance is not None)
-        found = settle(self.system, self.holds, limits, may_change, bound_tolerance or 0.0)
+        found = settle(self.system, self.holds, bounds, may_change, bound_tolerance or 0.0)
         step = found.step
         if note := self._obstacle(found.system, step, move, is_one_sided=True):
             return self._nothing(note), []
@@ -213,5 +212,5 @@ def _told(crossings: list[Crossing]) -> list[str]:
     if not crossings:
         return []
     name, side, leaves, share = crossings[0]
-    more = f", and {len(crossings) - 1} more limits change after it" * (len(crossings) > 1)
+    more = f", and {len(crossings) - 1} more bounds change after it" * (len(crossings) > 1)
     return [f"{name} {'leaves' if leaves else 'crosses'} its {side} bound {share:.0%} of the way there{more}"]

@@ -1,11 +1,10 @@
-"""Ends a solve exactly, by Newton's step without a barrier. A weakly active limit then has neither a gap nor a dual."""
+"""Ends a solve exactly, by Newton's step without a barrier. A weakly active bound then has no slack and no dual."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from alrel._types import Mask
-from alrel.problem.bounds import clip
+from alrel.runtime.arrays import Mask, clip
 from alrel.sensitivity.activity import Settled, either, margins, negligible, settle, suggested
 from alrel.sensitivity.system import ActiveSystem
 from alrel.sensitivity.tangent import Tangent
@@ -43,11 +42,11 @@ def polished(start: Tangent) -> Polished:
 def _step(start: Tangent, holds: Mask, shift: float) -> Polished:
     frame, n = start.frame, start.frame.n
     system = ActiveSystem(start, either(holds), frame.solver(), shift)
-    system, holds, step, after, is_decided = settled = settle(system, holds, frame.limits, np.ones_like(holds))
-    is_weak = np.isfinite(after) & (after <= negligible(start, holds) + VANISHED * margins(start, holds, frame.limits))
+    system, holds, step, after, is_decided = settled = settle(system, holds, frame.bounds, np.ones_like(holds))
+    is_weak = np.isfinite(after) & (after <= negligible(start, holds) + VANISHED * margins(start, holds, frame.bounds))
     was_regular = system.is_regular
     if step.is_consistent and is_decided:
-        x = clip((start.values + step.values)[:n], *frame.limits[:, :n])
+        x = clip((start.values + step.values)[:n], *frame.bounds[:, :n])
         end = Tangent(frame, x, (start.duals + step.duals)[n:])
         if np.isfinite(end.objective + end.values.sum()) and not (end.is_kinked & ~system.is_active).any():
             system.aim_at(end)

@@ -1,4 +1,4 @@
-"""The keys of alrel.sensitivities: ("x", j), ("row", i), ("bound_dual", j), ("dual", i) and "objective"."""
+"""The keys of alrel.sensitivities: ("x", j), ("constraint", i), ("bound_dual", j), ("dual", i) and "objective"."""
 
 from collections.abc import Hashable, Iterable
 from numbers import Integral
@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Vector
 from alrel.errors import ModelError
 from alrel.problem.base import Problem
 from alrel.result import Result
+from alrel.runtime.arrays import Vector
 from alrel.sensitivity.questions import OBJECTIVE, Squares, Vocabulary
-from alrel.sensitivity.tangent import stacked_limits
+from alrel.sensitivity.tangent import stacked_bounds
 
 
 class Positions(Vocabulary):
-    """A kind alone stands for all of its members. As a parameter, a variable or a row stands for its limits."""
+    """A kind alone stands for all of its members. As a parameter, a variable or a constraint stands for its bounds."""
 
     def __init__(self, problem: Problem, result: Result) -> None:
-        self.problem, n, m = problem, len(problem.lower), len(problem.row_lower)
+        self.problem, n, m = problem, len(problem.lower), len(problem.constraint_lower)
         self.ranges = {"x": (0, n), "row": (n, m), "bound_dual": (n + m, n), "dual": (2 * n + m, m)}
-        self.limits = stacked_limits(problem)
+        self.bounds = stacked_bounds(problem)
         self.values = np.r_[result.x, result.constraints]
 
     def is_single(self, key: Any) -> bool:
@@ -46,23 +46,23 @@ class Positions(Vocabulary):
         if member == "objective":
             return member
         kind, index = member
-        name = self.problem.row_name(index) if kind in ("row", "dual") else self.problem.variable_name(index)
+        name = self.problem.constraint_key(index) if kind in ("row", "dual") else self.problem.variable_name(index)
         return f"dual of {name}" if kind.endswith("dual") else name
 
     def place(self, member: Any) -> int:
         return OBJECTIVE if member == "objective" else self.ranges[member[0]][0] + member[1]
 
     def move(self, parameter: Any) -> Vector:
-        if not (0 <= (place := self.place(parameter)) < len(self.values) and np.isfinite(self.limits[:, place]).any()):
-            raise ModelError(f"{self.name(parameter)} is no parameter, since it has no limit")
-        move = np.zeros_like(self.limits)
+        if not (0 <= (place := self.place(parameter)) < len(self.values) and np.isfinite(self.bounds[:, place]).any()):
+            raise ModelError(f"{self.name(parameter)} is no parameter, since it has no bound")
+        move = np.zeros_like(self.bounds)
         move[:, place] = 1
         return move
 
     def value(self, parameter: Any) -> float:
-        """The limit that is nearer to the solution."""
-        limits = self.limits[:, self.place(parameter)]
-        return float(limits[abs(limits - self.values[self.place(parameter)]).argmin()])
+        """The bound that is nearer to the solution."""
+        bounds = self.bounds[:, self.place(parameter)]
+        return float(bounds[abs(bounds - self.values[self.place(parameter)]).argmin()])
 
     def squares(self, x: Vector) -> Squares:
         raise ModelError("give the residuals' derivatives at result.x as jacobian=; or, for the exact form, variance=")

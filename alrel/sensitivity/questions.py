@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from alrel._types import Indices, Vector
-from alrel.attempts.progress import Ending
+from alrel.attempts.report import Ending
 from alrel.errors import ModelError
-from alrel.lazy import cached
 from alrel.result import Result
+from alrel.runtime.arrays import Indices, Vector
+from alrel.runtime.lazy import cached
 from alrel.sensitivity.activity import either
 from alrel.sensitivity.curvature import ReducedCurvature, degrees_of_freedom, gauss_newton, sentence
 from alrel.sensitivity.local import LocalSolution, Response
@@ -28,14 +28,14 @@ class Squares(NamedTuple):
 class Vocabulary(Keys):
     @abstractmethod
     def place(self, member: Any) -> int:
-        """Among the values of the variables and the rows, and then their duals; or one of the three others."""
+        """Among the values of the variables and the constraints, and then their duals; or one of the three others."""
 
     def places(self, members: list[Any]) -> Indices:
         return np.array(list(map(self.place, members)), int)
 
     @abstractmethod
     def move(self, parameter: Any) -> Vector:
-        """The derivatives of the lower and of the upper limits by it, in two rows."""
+        """The derivatives of the lower and of the upper bounds by it, in two rows."""
 
     @abstractmethod
     def value(self, parameter: Any) -> float:
@@ -58,7 +58,7 @@ class Sensitivities:
 
     @property
     def weakly_active(self) -> list[str]:
-        """The variables and rows that lie on a limit without a multiplier."""
+        """The variables and constraints that lie on a bound without a multiplier."""
         return self._names(either(self._local.is_weak))
 
     @property
@@ -69,7 +69,7 @@ class Sensitivities:
     @property
     def undetermined(self) -> list[str]:
         """The variables that can move without changing the objective, to second order."""
-        return self._names(self._local.is_flat & ~self._local.frame.is_row)
+        return self._names(self._local.is_flat & ~self._local.frame.is_constraint)
 
     def _names(self, is_chosen: Vector) -> list[str]:
         frame = self._local.frame
@@ -165,9 +165,9 @@ class Sensitivities:
         return variables, ReducedCurvature(local, places)
 
     def _stacked(self, move: Vector | float) -> Vector:
-        if np.shape(move) == self._local.frame.limits.shape:
+        if np.shape(move) == self._local.frame.bounds.shape:
             return np.asarray(move)
-        stacked = np.zeros_like(self._local.frame.limits)
+        stacked = np.zeros_like(self._local.frame.bounds)
         stacked[:, self._local.frame.own] = move
         return stacked
 
@@ -185,9 +185,8 @@ class Sensitivities:
         if (is_open & (places < len(own))).any():
             notes.append(f"The optimum does not determine {local.names(local.is_flat)}.")
         if (is_open & (places >= len(own))).any():
-            notes.append(
-                f"The multipliers of {local.names(local.is_dependent & local.frame.is_unknown)} are not unique."
-            )
+            names = local.names(local.is_dependent & local.frame.is_unknown)
+            notes.append(f"The multipliers of {names} are not unique.")
         if len(unused := np.flatnonzero(places == UNUSED)):
             more = f", and so are {len(unused) - 1} more" * (len(unused) > 1)
             notes.append(f"{self._words.name(outputs[unused[0]])} is no part of the solved model{more}.")

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from alrel._types import Indices, Vector
-from alrel.attempts.progress import Ending
+from alrel.attempts.report import Ending
 from alrel.errors import ModelError
-from alrel.nl.problem import ROWS, VARIABLES, NlProblem
+from alrel.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
 from alrel.options.declared import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
 from alrel.result import Result
+from alrel.runtime.arrays import Indices, Vector
 from alrel.sensitivity.curvature import ReducedCurvature
 from alrel.sensitivity.local import LocalSolution
 
@@ -24,16 +24,15 @@ class Request:
             raise ModelError("run_sens and compute_red_hessian read suffixes, which this model cannot have")
         self.problem, self.options = problem, options
         self.notes: list[str] = []
-        self.is_marked = self._suffix("sens_init_constr", ROWS) != 0
+        self.is_marked = self._suffix("sens_init_constr", CONSTRAINTS) != 0
         self.steps = [self._step(k + 1) for k in range(options.n_sens_steps * options.run_sens)]
         self.independent = self._numbered("red_hessian", "compute_red_hessian") if options.compute_red_hessian else None
 
     def _suffix(self, name: str, kind: int = VARIABLES) -> Vector:
         """AMPL leaves out a suffix that is all zeros."""
         values = self.problem.suffix(name, kind)
-        return (
-            np.zeros(len(self.problem.row_lower if kind == ROWS else self.problem.lower)) if values is None else values
-        )
+        count = len(self.problem.constraint_lower if kind == CONSTRAINTS else self.problem.lower)
+        return np.zeros(count) if values is None else values
 
     def _numbered(self, name: str, option: str) -> Indices:
         numbers = self._suffix(name)
@@ -50,7 +49,10 @@ class Request:
                 f"The model exports no suffix {name}, so sens_sol_state_{number} is the estimate at zero."
             )
         values = self._suffix(name)[parameters]
-        for is_bad, what in ((~is_tied, "no row with sens_init_constr"), (~np.isfinite(values), "no finite value")):
+        for is_bad, what in (
+            (~is_tied, "no constraint with sens_init_constr"),
+            (~np.isfinite(values), "no finite value"),
+        ):
             if is_bad.any():
                 raise ModelError(f"{problem.variable_name(parameters[is_bad][0])} has sens_state_{number}, but {what}")
         return parameters, values
@@ -78,7 +80,7 @@ class Request:
         self, local: LocalSolution, parameters: Indices, values: Vector
     ) -> tuple[dict[str, Vector], list[str]]:
         frame, tangent, n, m = local.frame, local.tangent, len(self.problem.lower), len(self.is_marked)
-        dx, move = np.zeros(frame.n), np.zeros_like(frame.limits)
+        dx, move = np.zeros(frame.n), np.zeros_like(frame.bounds)
         dx[parameters] = values - tangent.values[parameters]
         move[:, : frame.n] = dx * frame.is_pinned[: frame.n]
         move[:, frame.own[n:]] = frame.jacobian.times(tangent.jacobian, dx)[:m] * self.is_marked
@@ -86,10 +88,9 @@ class Request:
         notes, duals = response.notes, frame.sense * response.duals[frame.own]
         if local.is_flat.any():
             notes.append(f"it is one of many, since the optimum does not determine {local.names(local.is_flat)}")
-        # sIPOPT gives Ipopt's own multipliers, whose signs differ from AMPL's for rows and for upper bounds.
-        is_upper = np.where(
-            frame.is_pinned[:n], duals[:n] < 0, 2 * response.values[:n] > frame.limits[:, :n].sum(axis=0)
-        )
+        # sIPOPT gives Ipopt's own multipliers, whose signs differ from AMPL's for constraints and for upper bounds.
+        is_above = 2 * response.values[:n] > frame.bounds[:, :n].sum(axis=0)
+        is_upper = np.where(frame.is_pinned[:n], duals[:n] < 0, is_above)
         lower, upper = np.where(is_upper, 0.0, 1.0) * duals[:n], np.where(is_upper, -1.0, 0.0) * duals[:n]
         return {"x": response.values[:n], "multipliers": -duals[n:], "z_L": lower, "z_U": upper}, notes
 
@@ -97,9 +98,8 @@ class Request:
         """sIPOPT prints the inverse under this heading."""
         size = len(inverse)
         lines = [f'\nDenseSymMatrix "RedHessian unscaled" of dimension {size} (only lower triangular part printed):']
-        lines += [
-            f"RedHessian unscaled[{i:5},{j:5}]={inverse[i, j]:23.16e}" for j in range(size) for i in range(j, size)
-        ]
+        for j in range(size):
+            lines += [f"RedHessian unscaled[{i:5},{j:5}]={inverse[i, j]:23.16e}" for i in range(j, size)]
         if self.options.rh_eigendecomp and np.isfinite(inverse).all():
             name = "Eigenvalues of reduced hessian matrix"
             lines += [f"{name}[{k:5}]={value:23.16e}" for k, value in enumerate(np.linalg.eigvalsh(inverse), 1)]

@@ -1,6 +1,6 @@
-"""The linearized conditions for one set of active limits: one factorization, and what it cannot determine.
+"""The linearized conditions for one set of active bounds: one factorization, and what it cannot determine.
 
-    [ H  J' ] [  dx     ]      with the free variables and the active rows.
+    [ H  J' ] [  dx     ]      with the free variables and the active constraints.
     [ J  0  ] [ -dduals ]
 
 The matrix K may be singular. M, which is factored, has a tiny shift on its diagonal. Iterative refinement multiplies an
@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import largest
-from alrel._types import Mask, Vector
 from alrel.errors import ModelError
-from alrel.lazy import cached
 from alrel.linalg.symmetric import SymmetricSolver
+from alrel.runtime.arrays import Mask, Vector, largest
+from alrel.runtime.lazy import cached
 from alrel.sensitivity.tangent import Tangent
 
 EQUILIBRATIONS = 3
@@ -36,23 +35,22 @@ class ActiveSystem:
     def __init__(self, tangent: Tangent, is_active: Mask, solver: SymmetricSolver, shift: float) -> None:
         frame = self.frame = tangent.frame
         self.is_active, self.solver, self.shift = is_active, solver, shift
-        self._is_row = frame.is_row[frame.unknowns]
-        self._is_used = is_active[frame.unknowns] == self._is_row
+        self._is_constraint = frame.is_constraint[frame.unknowns]
+        self._is_used = is_active[frame.unknowns] == self._is_constraint
         scales = frame.scales[frame.unknowns] / np.sqrt(frame.weight)
-        self._scales = self._is_used * np.where(self._is_row, scales, 1 / scales)
+        self._scales = self._is_used * np.where(self._is_constraint, scales, 1 / scales)
         values, matrix = self._entries(tangent), solver.matrix
         for _ in range(EQUILIBRATIONS):  # Ruiz's
-            most = np.maximum(
-                matrix.weighted_row_maxima(values, self._scales), matrix.weighted_column_maxima(values, self._scales)
-            )
+            most = matrix.weighted_row_maxima(values, self._scales)
+            most = np.maximum(most, matrix.weighted_column_maxima(values, self._scales))
             most *= self._scales
             self._scales /= np.sqrt(np.where(most > 1e-100, most, 1.0))
         self._entry_scales = self._scales[solver.pattern[0]] * self._scales[solver.pattern[1]]
 
         shifted, size = self._entry_scales * values, len(self._scales)
         curvature = largest(shifted[size : len(shifted) - len(frame.layout.jacobian_pattern[0])]) or 1.0
-        shifted[:size] = np.where(self._is_row, -1.0, 1.0) * np.where(self._is_used, shift, 1.0)
-        shifted[:size][~self._is_row] *= curvature
+        shifted[:size] = np.where(self._is_constraint, -1.0, 1.0) * np.where(self._is_used, shift, 1.0)
+        shifted[:size][~self._is_constraint] *= curvature
         if (negative := solver.factor_once(shifted)) is None:
             raise ModelError("the Newton matrix at the solution cannot be factored")
         self._has_extra_negatives = negative > frame.layout.m
@@ -100,14 +98,14 @@ class ActiveSystem:
         return self.is_regular and self._has_extra_negatives
 
     def step(self, given: Vector, noise: float | None = None) -> Step:
-        """`given` has the changes of the active limits' values, and of the others' duals.
+        """`given` has the changes of the active bounds' values, and of the others' duals.
 
         With `noise`, the rounding that the scaled equations may carry, it is the shortest of the steps that there are.
         """
         frame, n = self.frame, self.frame.n
         values, duals = np.where(self.is_active, given, 0.0), np.where(self.is_active, 0.0, given)
-        rows, forces = self.tangent.changes(values[:n], duals[n:])
-        right_side = self._scales * (given - np.concatenate((forces, rows)))[frame.unknowns]
+        constraints, z = self.tangent.changes(values[:n], duals[n:])
+        right_side = self._scales * (given - np.concatenate((z, constraints)))[frame.unknowns]
         solution = self.solver.substitute(right_side)
         for _ in range(self._refinements):
             solution += self.solver.substitute(right_side - self._times(solution))
@@ -121,16 +119,16 @@ class ActiveSystem:
         return self._completed(values, duals, solution, is_consistent)
 
     def _terms(self, given: Vector, values: Vector, duals: Vector) -> Vector:
-        rows, forces = self.tangent.terms(values[: self.frame.n], duals[self.frame.n :])
-        return (abs(given) + np.concatenate((forces, rows)))[self.frame.unknowns]
+        constraints, z = self.tangent.terms(values[: self.frame.n], duals[self.frame.n :])
+        return (abs(given) + np.concatenate((z, constraints)))[self.frame.unknowns]
 
     def _completed(self, values: Vector, duals: Vector, solution: Vector, is_consistent: bool = True) -> Step:
         n, found = self.frame.n, np.zeros(len(values))
         found[self.frame.unknowns] = self._scales * solution
         values[:n] += found[:n]
         duals[n:] -= found[n:]
-        values[n:], forces = self.tangent.changes(values[:n], duals[n:])
-        np.copyto(duals[:n], forces, where=self.is_active[:n])
+        values[n:], z = self.tangent.changes(values[:n], duals[n:])
+        np.copyto(duals[:n], z, where=self.is_active[:n])
         return Step(values, duals, is_consistent)
 
     def null_step(self, seed: int = 0) -> Step:
@@ -140,9 +138,8 @@ class ActiveSystem:
         if null is None:
             return Step(zeros[0], zeros[1], True)
         step = self._completed(zeros[0], zeros[1], np.where(abs(null) > VISIBLE * min(1.0, largest(null)), null, 0.0))
-        for entries, terms in zip(
-            (step.values[n:], step.duals[:n]), self.tangent.terms(step.values[:n], step.duals[n:])
-        ):
+        every_term = self.tangent.terms(step.values[:n], step.duals[n:])
+        for entries, terms in zip((step.values[n:], step.duals[:n]), every_term):
             entries[abs(entries) <= VISIBLE * terms] = 0
         step.values[self.is_active] = 0
         return step
@@ -153,7 +150,7 @@ class ActiveSystem:
 
     @cached
     def dependent_curvature(self) -> list[Vector]:
-        """The Hessian of a combination of rows whose gradient vanishes, and of one in which nothing cancels."""
+        """The Hessian of a combination of constraints whose gradient vanishes, and of one in which nothing cancels."""
         frame, n = self.frame, self.frame.n
         x, weights = self.tangent.values[:n], self.undetermined.duals[n:]
         unequal = abs(weights) * np.random.default_rng(0).uniform(1, 2, frame.m)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Vector
-from alrel.lazy import cached
+from alrel.runtime.arrays import Vector
+from alrel.runtime.lazy import cached
 
 MOST_SHOWN = 20
 

@@ -1,7 +1,7 @@
 """A model's optimality conditions, linearized at a point.
 
-Variables and rows are stacked, in that order. Each has a value, two limits and a dual, in the user's units. The duals
-are those of the minimized objective, so that they are positive at a lower limit.
+Variables and constraints are stacked, in that order. Each has a value, two bounds and a dual, in the user's units.
+The duals are those of the minimized objective, so that they are positive at a lower bound.
 """
 
 from copy import copy
@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import Sparsity, largest
-from alrel._types import Pattern, Vector
-from alrel.attempts.progress import Ending
+from alrel._native import Sparsity
+from alrel.attempts.report import Ending
 from alrel.errors import ModelError
-from alrel.lazy import cached
 from alrel.linalg.kkt import newton_solver
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.problem.base import Problem
+from alrel.problem.bounds import bounds_of, owner_name
 from alrel.problem.layout import Layout
-from alrel.problem.limits import limit_name, limits_of
 from alrel.problem.scaled import Meter
 from alrel.result import Counts, Times
+from alrel.runtime.arrays import Pattern, Vector, largest
+from alrel.runtime.lazy import cached
 
-LEAST_SHARE = 1e-3  # the forces on a variable, or on all, may vanish. They count as this share of the largest, or of 1.
+LEAST_SHARE = 1e-3  # the terms of the Lagrangian's gradient may vanish. They count as this share of the largest.
 
 
 class Curvature(NamedTuple):
@@ -32,9 +32,9 @@ class Curvature(NamedTuple):
     entries: Vector
 
 
-def stacked_limits(problem: Problem) -> Vector:
-    """As `limits_of`, but with the variables first."""
-    return np.roll(limits_of(problem), len(problem.lower), axis=1)
+def stacked_bounds(problem: Problem) -> Vector:
+    """As `bounds_of`, but with the variables first."""
+    return np.roll(bounds_of(problem), len(problem.lower), axis=1)
 
 
 class Frame:
@@ -45,17 +45,17 @@ class Frame:
         self.problem, self.sense, self.curvature = scaled.original, ending.sense, curvature
         self.meter = Meter(Counts(), Times())  # the Result keeps those of the solve
         problem, layout = self.problem, scaled.layout
-        self.n, self.m = n, m = len(problem.lower), len(problem.row_lower)
-        self.own = np.r_[np.arange(len(given.lower)), n + np.arange(len(given.row_lower))]  # the user's entries
-        self.limits = stacked_limits(problem)
-        self.limits[:, self.own] = stacked_limits(given)
-        self.unknowns = np.r_[layout.variables, n + layout.rows]  # of the Newton system
+        self.n, self.m = n, m = len(problem.lower), len(problem.constraint_lower)
+        self.own = np.r_[np.arange(len(given.lower)), n + np.arange(len(given.constraint_lower))]  # the user's entries
+        self.bounds = stacked_bounds(problem)
+        self.bounds[:, self.own] = stacked_bounds(given)
+        self.unknowns = np.r_[layout.variables, n + layout.constraints]  # of the Newton system
         self.is_unknown = np.zeros(n + m, bool)
         self.is_unknown[self.unknowns] = True
-        self.is_row = np.arange(n + m) >= n
-        self.is_pinned = (self.limits[0] == self.limits[1]) & (self.is_unknown | ~self.is_row)
+        self.is_constraint = np.arange(n + m) >= n
+        self.is_pinned = (self.bounds[0] == self.bounds[1]) & (self.is_unknown | ~self.is_constraint)
         self.weight, self.scales = abs(scaled.objective_weight) or 1.0, np.ones(n + m)
-        self.scales[self.unknowns] = np.r_[scaled.columns, scaled.scales.rows]
+        self.scales[self.unknowns] = np.r_[scaled.variable_scales, scaled.scales.constraints]
 
         pattern = curvature.pattern if curvature else problem.hessian_pattern()
         if pattern is None:
@@ -81,21 +81,22 @@ class Frame:
         return largest(np.maximum(abs(values) * self.scales, abs(duals) * self.weight / self.scales)[self.unknowns])
 
     def name(self, index: int) -> str:
-        return limit_name(self.problem, (index + self.m) % (self.n + self.m))
+        return owner_name(self.problem, (index + self.m) % (self.n + self.m))
 
 
 class Tangent:
-    def __init__(self, frame: Frame, x: Vector, row_duals: Vector) -> None:
+    def __init__(self, frame: Frame, x: Vector, constraint_duals: Vector) -> None:
         self.frame, problem = frame, frame.problem
-        self.objective, rows = problem.values(x)
+        self.objective, constraints = problem.values(x)
         gradient, jacobian = problem.derivatives(x)
-        hessian = frame.curvature.entries if frame.curvature else problem.hessian(x, frame.sense, -row_duals)
+        hessian = frame.curvature.entries if frame.curvature else problem.hessian(x, frame.sense, -constraint_duals)
         self.is_kinked = np.r_[~np.isfinite(gradient), np.zeros(frame.m, bool)]  # where a derivative does not exist
         if not np.isfinite(jacobian.sum() + hessian.sum()):
             self._blame(jacobian, hessian, (x <= problem.lower) | (x >= problem.upper))
         self.gradient, self.jacobian, self.hessian = map(_finite, (frame.sense * gradient, jacobian, hessian))
-        self.values = np.r_[x, rows]
-        self.duals = np.r_[self.gradient - frame.jacobian.transposed_times(self.jacobian, row_duals), row_duals]
+        self.values = np.r_[x, constraints]
+        z = self.gradient - frame.jacobian.transposed_times(self.jacobian, constraint_duals)
+        self.duals = np.r_[z, constraint_duals]
 
     def _blame(self, jacobian: Vector, hessian: Vector, is_held: Vector) -> None:
         self.is_kinked[self.frame.problem.jacobian_pattern[1][~np.isfinite(jacobian)]] = True
@@ -105,26 +106,28 @@ class Tangent:
         self.is_kinked[first[is_held[first] | ~is_held[second]]] = True
         self.is_kinked[second[is_held[second] | ~is_held[first]]] = True
 
-    def changes(self, dx: Vector, row_duals: Vector) -> tuple[Vector, Vector]:
-        """Those of the rows and of the variables' duals, when x and the rows' duals change by these."""
+    def changes(self, dx: Vector, constraint_duals: Vector) -> tuple[Vector, Vector]:
+        """Those of the constraints and of the variables' duals, when x and the constraints' duals change by these."""
         frame = self.frame
-        pull = frame.jacobian.transposed_times(self.jacobian, row_duals) if row_duals.any() else 0.0
-        return frame.jacobian.times(self.jacobian, dx), frame.hessian.symmetric_times(self.hessian, dx) - pull
+        weighted = frame.jacobian.transposed_times(self.jacobian, constraint_duals) if constraint_duals.any() else 0.0
+        return frame.jacobian.times(self.jacobian, dx), frame.hessian.symmetric_times(self.hessian, dx) - weighted
 
-    def terms(self, dx: Vector, row_duals: Vector) -> tuple[Vector, Vector]:
+    def terms(self, dx: Vector, constraint_duals: Vector) -> tuple[Vector, Vector]:
         """The sums of the magnitudes that make up those changes."""
         frame, slopes = self.frame, abs(self.jacobian)
-        pull = frame.jacobian.transposed_times(slopes, abs(row_duals))
-        return frame.jacobian.times(slopes, abs(dx)), frame.hessian.symmetric_times(abs(self.hessian), abs(dx)) + pull
+        weighted = frame.jacobian.transposed_times(slopes, abs(constraint_duals))
+        return frame.jacobian.times(slopes, abs(dx)), frame.hessian.symmetric_times(
+            abs(self.hessian), abs(dx)
+        ) + weighted
 
     @cached
-    def dual_sizes(self) -> Vector:
-        """For each dual, the size at which it would be as large as the other forces on one of its variables."""
+    def dual_scales(self) -> Vector:
+        """For each dual, the value at which it would match the other terms of the Lagrangian's gradient."""
         frame, n = self.frame, self.frame.n
-        forces = abs(self.gradient) + self.terms(self.values[:n], self.duals[n:])[1]
-        in_scale = (forces / frame.scales[:n])[frame.is_unknown[:n]]
-        forces += frame.scales[:n] * LEAST_SHARE * max(largest(in_scale), LEAST_SHARE / frame.weight)
-        return np.r_[forces, 1 / (frame.jacobian.weighted_row_maxima(self.jacobian, 1 / forces) + 1e-150)]
+        terms = abs(self.gradient) + self.terms(self.values[:n], self.duals[n:])[1]
+        in_scale = (terms / frame.scales[:n])[frame.is_unknown[:n]]
+        terms += frame.scales[:n] * LEAST_SHARE * max(largest(in_scale), LEAST_SHARE / frame.weight)
+        return np.r_[terms, 1 / (frame.jacobian.weighted_row_maxima(self.jacobian, 1 / terms) + 1e-150)]
 
 
 def _finite(values: Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""Tells the user, by name, which rows of an infeasible model are in conflict, and what would repair it."""
+"""Tells the user, by name, which constraints of an infeasible model are in conflict, and what would repair it."""
 
 import math
 import re
@@ -7,50 +7,49 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from alrel._native import largest
-from alrel._types import Vector
 from alrel.problem.base import Problem
-from alrel.problem.scaled import ROUNDING
 from alrel.result import Bound, Change, Conflict, Repair
-from alrel.text import first_few
+from alrel.runtime.arrays import ROUNDING, Vector, largest
 from alrel.verdicts.diagnosis import MOST_LISTED, VISIBLE, listing
+from alrel.views.names import first_few
 
 _INDEX = re.compile(r"""\[(?:'[^']*'|"[^"]*"|[^\]])*\]""")
 _SUPERLATIVES = {"lower": "most", "upper": "least", "both": "nearest"}
+_KINDS = {"row": "constraints", "variable": "variables"}  # by Change.kind
 DIGITS, ROUND_DIGITS, EQUATION_DIGITS = 6, 4, 10
 ACCURACY = 3e-7  # of an attainable value, relative to its move
 
 
 def without_noise(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector, tol: float) -> tuple[Vector, Vector]:
-    """The shifts that the rows need, and those of them that are worth telling.
+    """The shifts that the constraints need, and those of them that are worth telling.
 
-    A row in small units may be far off by a shift that is nothing beside the others, so both measures count.
+    A constraint in small units may be far off by a shift that is nothing beside the others, so both measures count.
     """
     rows, columns = problem.jacobian_pattern
-    nearest = np.fmin(abs(problem.row_lower), abs(problem.row_upper))
+    nearest = np.fmin(abs(problem.constraint_lower), abs(problem.constraint_upper))
     terms = np.bincount(rows, abs(jacobian * x[columns]), len(shifts)) + np.where(np.isfinite(nearest), nearest, 0.0)
     sizes, relative = abs(shifts), np.nan_to_num(abs(shifts) / terms, posinf=1.0)
     is_large = sizes > VISIBLE * largest(sizes)
-    # Where a row's terms vanish, any residue is large beside them.
+    # Where a constraint's terms vanish, any residue is large beside them.
     is_far = (nearest > 0) & (relative > max(VISIBLE * largest(relative), 10 * tol))
     is_told = (is_large & (relative > min(ROUNDING, largest(relative) / 2))) | is_far
     return np.where(is_told | (sizes > tol), shifts, 0.0), np.where(is_told, shifts, 0.0)
 
 
 def find_conflicts(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector) -> list[Conflict]:
-    """A bound holds a row back if the shifts, taken together, press its variable against it."""
+    """A bound holds a constraint back if the shifts, taken together, give it a multiplier."""
     rows, columns = problem.jacobian_pattern
-    pulls = jacobian * shifts[rows]
-    pressure = np.bincount(columns, pulls, len(x))
-    is_pressed = abs(pressure) > 1e-4 * np.bincount(columns, abs(pulls), len(x))
-    limits = np.where(pressure > 0, problem.upper, problem.lower)
-    is_held = is_pressed & (abs(x - limits) <= 1e-5 * np.maximum(1.0, abs(x)))
-    conflicts = {i: Conflict(i, problem.row_name(i), float(shifts[i]), []) for i in _largest_first(shifts)}
-    for k in np.flatnonzero(is_held[columns] & (pulls * pressure[columns] > 0)):
+    terms = jacobian * shifts[rows]
+    z = np.bincount(columns, terms, len(x))
+    is_uncancelled = abs(z) > 1e-4 * np.bincount(columns, abs(terms), len(x))
+    bounds = np.where(z > 0, problem.upper, problem.lower)
+    is_held = is_uncancelled & (abs(x - bounds) <= 1e-5 * np.maximum(1.0, abs(x)))
+    conflicts = {i: Conflict(i, problem.constraint_key(i), float(shifts[i]), []) for i in _largest_first(shifts)}
+    for k in np.flatnonzero(is_held[columns] & (terms * z[columns] > 0)):
         j = int(columns[k])
         if rows[k] in conflicts:
-            side = "upper" if pressure[j] > 0 else "lower"
-            conflicts[rows[k]].held_by.append(Bound(j, problem.variable_name(j), side, float(limits[j])))
+            side = "upper" if z[j] > 0 else "lower"
+            conflicts[rows[k]].held_by.append(Bound(j, problem.variable_name(j), side, float(bounds[j])))
     return list(conflicts.values())
 
 
@@ -60,13 +59,13 @@ def describe_conflicts(problem: Problem, conflicts: list[Conflict], has_shifts: 
         bounds = [f"{b.name} {'>=' if b.side == 'lower' else '<='} {b.value:.8g}" for b in conflict.held_by]
         held = first_few(bounds)
         amount = f": shift {conflict.shift:+.6g}" * has_shifts
-        return f"{conflict.name}{amount}{held and ', held back by ' + held}"
+        return f"{problem.constraint_name(conflict.index)}{amount}{held and ', held back by ' + held}"
 
     if not conflicts:
         return ""
-    advice = ". Add each shift to its row's body, or subtract it from the row's bounds" * has_shifts
+    advice = ". Add each shift to its constraint's body, or subtract it from the constraint's bounds" * has_shifts
     lines = _grouped(problem, [("row", each.name) for each in conflicts], line)
-    return f"These rows are in conflict{advice}:{listing(lines)}"
+    return f"These constraints are in conflict{advice}:{listing(lines)}"
 
 
 def describe_bound_shifts(problem: Problem, shifts: Vector) -> str:
@@ -78,20 +77,18 @@ def describe_bound_shifts(problem: Problem, shifts: Vector) -> str:
 
 def describe_repair(problem: Problem, repair: Repair) -> str:
     changes = sorted(repair.changes, key=lambda each: -abs(each.move) / max(abs(each.asked), abs(each.attainable)))
-    lines = _grouped(
-        problem, [(each.kind, each.name) for each in changes], lambda k: _describe_change(changes[k]), "largest:"
-    )
-    what = lines[0] if len(changes) == 1 else f"These {len(changes)} limits must give way together:{listing(lines)}"
+    members = [(each.kind, each.name) for each in changes]
+    lines = _grouped(problem, members, lambda k: _describe_change(problem, changes[k]), "largest:")
+    what = lines[0] if len(changes) == 1 else f"These {len(changes)} bounds must give way together:{listing(lines)}"
     if repair.is_optimal:
         return f"{what}\nSo repaired, the model solves, with the objective {repair.objective:.6g}."
     return f"{what}\nSo repaired, the model has a feasible point, but no optimum was found."
 
 
-def _describe_change(change: Change) -> str:
-    subject = change.name if change.kind == "row" else f"the {change.side} bound of {change.name}"
-    return (
-        f"{subject} asks for {change.asked:.15g}; the {_SUPERLATIVES[change.side]} that can be had is {_shown(change)}"
-    )
+def _describe_change(problem: Problem, change: Change) -> str:
+    superlative, of_variable = _SUPERLATIVES[change.side], f"the {change.side} bound of {change.name}"
+    subject = problem.constraint_name(change.index) if change.kind == "row" else of_variable
+    return f"{subject} asks for {change.asked:.15g}; the {superlative} that can be had is {_shown(change)}"
 
 
 def _shown(change: Change) -> str:
@@ -113,7 +110,7 @@ def _grouped(
     """Members are kinds and names, largest first. In a long list, one line stands for each indexed component."""
     if len(members) <= MOST_LISTED:
         return [line(k) for k in range(len(members))]
-    names = {"row": problem.row_names, "variable": problem.variable_names}
+    names = {"row": problem.constraint_names, "variable": problem.variable_names}
     groups = defaultdict(list)
     for k, (kind, name) in enumerate(members):
         groups[kind, _INDEX.sub("[*]", name) if names[kind] else name].append(k)
@@ -121,12 +118,11 @@ def _grouped(
         kind: Counter(_INDEX.sub("[*]", name) for name in names[kind])
         for kind in {kind for (kind, _), group in groups.items() if len(group) > 1}
     }
-    return [
-        f"{pattern}: {len(group)} of {totals[kind][pattern]} {kind}s, {lead} {line(group[0])}"
-        if len(group) > 1
-        else line(group[0])
-        for (kind, pattern), group in groups.items()
-    ]
+    lines = []
+    for (kind, pattern), group in groups.items():
+        count = len(group) > 1 and f"{pattern}: {len(group)} of {totals[kind][pattern]} {_KINDS[kind]}, {lead} "
+        lines.append((count or "") + line(group[0]))
+    return lines
 
 
 def _largest_first(shifts: Vector) -> list[int]:

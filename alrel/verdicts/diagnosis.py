@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from alrel._native import largest
-from alrel._types import Vector
 from alrel.problem.base import Problem
-from alrel.text import FEW
+from alrel.runtime.arrays import Vector, largest
+from alrel.views.names import FEW
 
 MOST_LISTED = 10
 VISIBLE = 1e-6  # of the largest entry; what is smaller is left over from the iteration
@@ -28,7 +27,7 @@ def describe_crossed_bounds(problem: Problem) -> str:
         f"{name(i)} has the lower bound {lower[i]:.15g} and the upper bound {upper[i]:.15g}"
         for name, lower, upper in (
             (problem.variable_name, problem.lower, problem.upper),
-            (problem.row_name, problem.row_lower, problem.row_upper),
+            (problem.constraint_name, problem.constraint_lower, problem.constraint_upper),
         )
         for i in ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).nonzero()[0]
     ]
@@ -36,15 +35,14 @@ def describe_crossed_bounds(problem: Problem) -> str:
 
 
 def describe_undefined(problem: Problem, x: Vector) -> str:
-    objective, rows = problem.values(x)
-    for row in [*np.flatnonzero(~np.isfinite(rows)).tolist()[:1], *[None] * (not np.isfinite(objective))]:
-        cause = problem.why_undefined(x, row)
-        return f"{'the objective' if row is None else problem.row_name(row)} is undefined{cause and ': ' + cause}"
+    objective, constraints = problem.values(x)
+    for i in [*np.flatnonzero(~np.isfinite(constraints)).tolist()[:1], *[None] * (not np.isfinite(objective))]:
+        cause = problem.why_undefined(x, i)
+        return f"{'the objective' if i is None else problem.constraint_name(i)} is undefined{cause and ': ' + cause}"
     gradient, jacobian = problem.derivatives(x)
     pattern_rows, pattern_columns = problem.jacobian_pattern
-    places = [
-        (problem.row_name(pattern_rows[k]), pattern_columns[k]) for k in np.flatnonzero(~np.isfinite(jacobian))[:1]
-    ]
+    entries = np.flatnonzero(~np.isfinite(jacobian))[:1]
+    places = [(problem.constraint_name(pattern_rows[k]), pattern_columns[k]) for k in entries]
     places += [("the objective", j) for j in np.flatnonzero(~np.isfinite(gradient))[:1]]
     for function, j in places:
         return f"the derivative of {function} by {problem.variable_name(j)} is not finite at {x[j]:g}"
@@ -64,11 +62,10 @@ def describe_divergence(problem: Problem, x: Vector) -> str:
 def describe_worst(problem: Problem, shifts: Vector | None, unexplained_gradient: Vector) -> str:
     """For a solve that has failed. `shifts` is None if the point is feasible."""
     if shifts is not None:
-        lines = [f"{problem.row_name(i)} by {abs(shifts[i]):.3g}" for i in ranked(shifts)]
+        lines = [f"{problem.constraint_name(i)} by {abs(shifts[i]):.3g}" for i in ranked(shifts)]
         advice = "Start closer to meeting them, or scale them"
-        return f"The best point seen violates these rows most. {advice}:{listing(lines, FEW)}"
+        return f"The best point seen violates these constraints most. {advice}:{listing(lines, FEW)}"
     lines = [f"{problem.variable_name(j)}: {unexplained_gradient[j]:+.3g}" for j in ranked(unexplained_gradient)]
     advice = "Check that the model is smooth and bounded in them, or scale them"
-    return "The best point seen is feasible." + (
-        f" The Lagrangian's gradient is largest in these variables. {advice}:{listing(lines, FEW)}" if lines else ""
-    )
+    worst = f" The Lagrangian's gradient is largest in these variables. {advice}:{listing(lines, FEW)}"
+    return "The best point seen is feasible." + worst * bool(lines)

@@ -1,18 +1,17 @@
-"""How far from its point a certificate of infeasibility holds: as far as its weighted sum of the rows is convex."""
+"""How far from its point a certificate of infeasibility holds: as far as its sum of the constraints is convex."""
 
 from enum import IntEnum, auto
 
 import numpy as np
 
-from alrel._native import largest
-from alrel._types import Vector
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.problem.scaled import PROBE, Point, ScaledProblem
-from alrel.verdicts.balance import LEFT_OVER
-from alrel.verdicts.infeasible import CERTIFIED, certificates
+from alrel.runtime.arrays import Vector, largest
+from alrel.verdicts.infeasible import CERTIFIED, weights_to_try
+from alrel.verdicts.residuals import LEFT_OVER
 
-PROBE_RADII = (PROBE, *(sign * radius for radius in (1, 3, 10) for sign in (1, -1)))  # relative to each variable's size
-LEAST_PROBES = 2  # at which the rows must be defined
+PROBE_RADII = (PROBE, 1, -1, 3, -3, 10, -10)  # relative to each variable's scale
+LEAST_PROBES = 2  # at which the constraints must be defined
 
 
 class Scope(IntEnum):
@@ -27,11 +26,11 @@ def scope_of(problem: ScaledProblem, point: Point, multipliers: Vector, tol: flo
     """`problem` gives f no weight."""
     if problem.layout.degrees[1] <= 1:
         return Scope.LINEAR
-    sparsest_first = certificates(problem, point, multipliers, tol, LEFT_OVER[1:])
+    sparsest_first = weights_to_try(problem, point, multipliers, tol, LEFT_OVER[1:])
     weights = next((weights for error, weights in sparsest_first if error <= CERTIFIED), None)
     if weights is None:
         return Scope.LOCAL
-    degree = problem.original.degrees()[1][problem.layout.rows][weights != 0].max()
+    degree = problem.original.degrees()[1][problem.layout.constraints][weights != 0].max()
     if degree <= 1:
         return Scope.LINEAR
     is_convex_here = problem.has_curvature and is_convex(problem, problem.hessian(point.x, weights))
@@ -51,8 +50,8 @@ def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
     pattern = problem.hessian_pattern()
     assert pattern is not None
     (rows, columns), diagonal = pattern, np.arange(problem.n)
-    sizes = np.sqrt(np.maximum(problem.layout.hessian_sparsity.diagonal(hessian), 0.0))
-    entries = np.where(hessian, hessian / (sizes[rows] * sizes[columns]), 0.0)
+    scales = np.sqrt(np.maximum(problem.layout.hessian_sparsity.diagonal(hessian), 0.0))
+    entries = np.where(hessian, hessian / (scales[rows] * scales[columns]), 0.0)
     if not np.isfinite(largest(entries)):
         return False
     solver = SymmetricSolver(problem.n, np.r_[rows, diagonal], np.r_[columns, diagonal], problem.meter)
@@ -60,10 +59,10 @@ def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
 
 
 def _distant_points(problem: ScaledProblem, point: Point, weights: Vector) -> list[Point]:
-    """Where the weighted rows are defined. The slopes of the others are left out."""
+    """Where the weighted constraints are defined. The slopes of the others are left out."""
     is_used, signs = weights[problem.layout.jacobian_pattern[0]] != 0, problem.layout.irregular_signs
-    sizes = np.minimum(np.maximum(abs(point.x), 1.0), problem.upper - problem.lower)
-    moves = (radius * sizes * np.roll(signs, turn) for turn, radius in enumerate(PROBE_RADII))
+    scales = np.minimum(np.maximum(abs(point.x), 1.0), problem.upper - problem.lower)
+    moves = (radius * scales * np.roll(signs, turn) for turn, radius in enumerate(PROBE_RADII))
     points = [problem.probe(problem.moved(point.x, move)) for move in moves]
     for far in points:
         far.jacobian = np.where(is_used, far.jacobian, 0.0)
@@ -71,8 +70,7 @@ def _distant_points(problem: ScaledProblem, point: Point, weights: Vector) -> li
 
 
 def _has_same_slopes(problem: ScaledProblem, point: Point, far: Point, weights: Vector) -> bool:
-    """Two rows that ask different things of the same expression are the common case."""
+    """Two constraints that ask different things of the same expression are the common case."""
     terms = problem.jacobian.transposed_times(abs(far.jacobian) + abs(point.jacobian), abs(weights))
-    return bool(
-        (abs(problem.jacobian.transposed_times(far.jacobian - point.jacobian, weights)) <= CERTIFIED * terms).all()
-    )
+    change = problem.jacobian.transposed_times(far.jacobian - point.jacobian, weights)
+    return bool((abs(change) <= CERTIFIED * terms).all())

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from alrel._types import Indices, Vector
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.text import first_named
+from alrel.runtime.arrays import Indices, Vector
+from alrel.views.names import first_named
 
 SINGULAR = 1e-7  # a singular value of the equilibrated Jacobian
 VISIBLE = 1e-3  # of a null vector's largest entry
@@ -18,7 +18,7 @@ VISIBLE = 1e-3  # of a null vector's largest entry
 class Part(NamedTuple):
     """Indices into the equations and the free variables."""
 
-    rows: Indices
+    constraints: Indices
     variables: Indices
 
 
@@ -31,21 +31,22 @@ def describe_singularity(problem: ScaledProblem, point: Point) -> str:
     matrix.eliminate_zeros()
     over, under = _unmatched_part(matrix), Part(*_unmatched_part(matrix.T.tocsr())[::-1])
     kind = "by their structure"
-    if not len(over.rows):
+    if not len(over.constraints):
         if (parts := _dependent_parts(matrix)) is None:
             return ""
         (over, under), kind = parts, "at this point"
 
-    def rows(part: Part) -> str:
-        return first_named(problem.layout.rows[equations[part.rows]], problem.original.row_name) or "(none)"
+    def constraints(part: Part) -> str:
+        indices = problem.layout.constraints[equations[part.constraints]]
+        return first_named(indices, problem.original.constraint_name) or "(none)"
 
     def variables(part: Part) -> str:
         return first_named(problem.layout.variables[part.variables], problem.original.variable_name) or "(none)"
 
     return (
         f"The equations are singular {kind}.\n"
-        f"  Over-determined: the rows {rows(over)}, in the variables {variables(over)}\n"
-        f"  Under-determined: the variables {variables(under)}, in the rows {rows(under)}"
+        f"  Over-determined: the constraints {constraints(over)}, in the variables {variables(over)}\n"
+        f"  Under-determined: the variables {variables(under)}, in the constraints {constraints(under)}"
     )
 
 
@@ -56,10 +57,8 @@ def _unmatched_part(matrix: sparse.csr_matrix) -> Part:
     unmatched = np.setdiff1d(np.arange(n), row_of_column)
     entries = matrix.tocoo()
     is_matched = row_of_column[entries.col] >= 0
-    tails, heads = (
-        np.r_[entries.row[is_matched], [n] * len(unmatched)],
-        np.r_[row_of_column[entries.col[is_matched]], unmatched],
-    )
+    tails = np.r_[entries.row[is_matched], [n] * len(unmatched)]
+    heads = np.r_[row_of_column[entries.col[is_matched]], unmatched]
     graph = sparse.csr_matrix((np.ones(len(tails)), (tails.astype(int), heads)), (n + 1, n + 1))
     rows = breadth_first_order(graph, n, return_predecessors=False)[1:]
     return Part(rows, np.unique(matrix[rows].indices))

@@ -1,4 +1,4 @@
-"""The evidence that the objective improves without end. Like that of optimality, it holds in any units."""
+"""Certificates that the objective improves without end. Like the test of optimality, they hold in any units."""
 
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -6,21 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import Sparsity, largest
-from alrel._types import EPSILON, TINY, Pattern, Vector
+from alrel._native import Sparsity
 from alrel.linalg.kkt import HELD, KktSystem
+from alrel.options.settings import Settings
 from alrel.problem.base import Problem
 from alrel.problem.curvature import curvature_at
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.verdicts.balance import LEFT_OVER
+from alrel.runtime.arrays import EPSILON, TINY, Pattern, Vector, largest
+from alrel.verdicts.residuals import LEFT_OVER
 
-STRICT = 1e-12  # of the terms that cancel along a ray. With more, the end of a long wedge would pass for none.
-LEAST_SLOPE = 1e-8  # of its terms, a slope along a ray that is no error of the direction's
-FAR, FARTHEST = 1e12, 1e20  # times a variable's size: how far the objective must fall, and how far that is tried
-DRIFT = 1e-3  # of its terms: a row that changes less along a step is one that the ray keeps to
-AS_MUCH, LEAST_DECADES = 0.999, 4
-OVERFLOWING = 1e100  # times the objective's first size
-STEADY = 1e-3  # of its whole fall, the objective must still gain this much when the distance doubles
+
+class RaySettings(Settings):
+    strict: float = 1e-12  # of the terms that cancel along a ray. With more, the end of a long wedge passes for none.
+    least_slope: float = 1e-8  # of its terms, a slope along a ray that is no error of the direction's
+    far: float = 1e12  # times a variable's scale: so far the objective must go on falling
+    farthest: float = 1e20  # and so far that is tried
+    least_decades: int = 4  # of distance, over which it is
+    as_much: float = 0.999  # of the last decade's decrease, as under a logarithm
+    drift: float = 1e-3  # of its terms: a constraint that changes less along a step is one that the ray keeps to
+    overflowing: float = 1e100  # times the objective's first value
+    steady: float = 1e-3  # of its whole decrease, what the objective must still lose when the distance doubles
+
+
+RAYS = RaySettings.default
 
 
 class Ray(NamedTuple):
@@ -33,7 +41,7 @@ def unbounded_direction(
 ) -> Vector | None:
     """A d with g.d < 0, H d = 0 and A d in the bounds' recession cone: Chiche and Gilbert's (1.16).
 
-    For linear rows and a quadratic objective. `solve` returns the solution of a linear program.
+    For linear constraints and a quadratic objective. `solve` returns the solution of a linear program.
     """
     direction = solve(_RecessionProgram(problem, point)) if point.gradient.any() else None
     return None if direction is None else ray_along(problem, point, direction)
@@ -45,68 +53,69 @@ def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector
     curvature = problem.layout.hessian_sparsity
     for ray in _cleared(problem, direction):
         changes = matrix.times(point.jacobian, ray)
-        violations = changes * np.isfinite(np.where(changes > 0, problem.row_upper, problem.row_lower))
-        bends, bend_terms = curvature.symmetric_times(hessian, ray), curvature.symmetric_times(abs(hessian), abs(ray))
+        violations = changes * np.isfinite(np.where(changes > 0, problem.constraint_upper, problem.constraint_lower))
+        hessian_ray, terms = curvature.symmetric_times(hessian, ray), curvature.symmetric_times(abs(hessian), abs(ray))
         if (
-            point.gradient.dot(ray) < -100 * LEAST_SLOPE * abs(point.gradient).dot(abs(ray))
-            and (abs(violations) <= STRICT * matrix.times(abs(point.jacobian), abs(ray))).all()
-            and (abs(bends) <= STRICT * bend_terms).all()
-            and bends.dot(ray) <= EPSILON * bend_terms.dot(abs(ray))
+            point.gradient.dot(ray) < -100 * RAYS.least_slope * abs(point.gradient).dot(abs(ray))
+            and (abs(violations) <= RAYS.strict * matrix.times(abs(point.jacobian), abs(ray))).all()
+            and (abs(hessian_ray) <= RAYS.strict * terms).all()
+            and hessian_ray.dot(ray) <= EPSILON * terms.dot(abs(ray))
         ):
             return _in_users_units(problem, ray)
     return None
 
 
 def falls_along(problem: ScaledProblem, feasible: Vector, direction: Vector) -> Ray | None:
-    """The ray, if the rows hold on it and the objective keeps falling as far as that can be tried."""
+    """The ray, if the constraints hold on it and the objective keeps falling as far as that can be tried."""
     base = problem.probe(feasible)
     for cleared in _cleared(problem, direction):
         ray: Vector | None = cleared
-        if (far := _far_point(problem, base, cleared)) is None and (
-            ray := _along_rows(problem, base, cleared)
-        ) is not None:
-            far = _far_point(problem, base, ray)
+        if (far := _far_point(problem, base, cleared)) is None:
+            ray = _along_constraints(problem, base, cleared)
+            far = None if ray is None else _far_point(problem, base, ray)
         if far and ray is not None:
             return Ray(_in_users_units(problem, ray), far)
     return None
 
 
-def _along_rows(problem: ScaledProblem, point: Point, ray: Vector) -> Vector | None:
-    """A step also drifts between a row's limits. This is the nearest direction that keeps such rows as they are."""
+def _along_constraints(problem: ScaledProblem, point: Point, ray: Vector) -> Vector | None:
+    """A step also drifts between a constraint's bounds. This is the nearest direction that does not."""
     jacobian = point.jacobian
     changes, terms = problem.jacobian.times(jacobian, ray), problem.jacobian.times(abs(jacobian), abs(ray))
-    is_limited = np.isfinite(np.where(changes > 0, problem.row_upper, problem.row_lower))
-    if not STRICT < largest(changes * is_limited / (terms + TINY)) < DRIFT:
+    is_bounded = np.isfinite(np.where(changes > 0, problem.constraint_upper, problem.constraint_lower))
+    if not RAYS.strict < largest(changes * is_bounded / (terms + TINY)) < RAYS.drift:
         return None
     rows, columns = problem.layout.jacobian_pattern
-    system = KktSystem(problem, (np.empty(0, np.int32),) * 2)
+    system = KktSystem(problem)
     system.set_jacobian(jacobian * ray[columns] / (terms[rows] + TINY))  # each entry changes in proportion to itself
-    is_bent = curvature_at(problem, point, np.zeros(problem.m)).diagonal != 0  # the objective has steered these
-    is_factored = system.factor(np.where(is_bent, 1.0, STRICT), np.where(abs(changes) < DRIFT * terms, EPSILON, HELD))
+    is_curved = curvature_at(problem, point, np.zeros(problem.m)).diagonal != 0  # the objective has steered these
+    is_kept = abs(changes) < RAYS.drift * terms
+    is_factored = system.factor(np.where(is_curved, 1.0, RAYS.strict), np.where(is_kept, EPSILON, HELD))
     solution = system.solve(np.r_[np.zeros(problem.n), -changes / (terms + TINY)]) if is_factored else None
     return None if solution is None else ray * (1 + solution[: problem.n])
 
 
 def _far_point(problem: ScaledProblem, shown: Point, ray: Vector) -> Point | None:
-    """Each tenfold distance must gain as much as the last one, as it just does under a logarithm."""
+    """Each tenfold distance must decrease it as much as the last one, as it just does under a logarithm."""
     base, units = shown.x, np.maximum(problem.units, 1.0)
     # Over a move that is short beside x, any smooth function falls in proportion.
     ray = ray * max(1.0, largest(base * (ray != 0) / units) / largest(ray / units))
-    last, last_fall, violations = problem.probe(base + ray), 0.0, abs(problem.shifts(shown.rows))
+    last, last_fall, violations = problem.probe(base + ray), 0.0, abs(problem.shifts(shown.constraints))
     for decades in count():
         distance, ray = largest(ray / units), 10 * ray
-        if distance >= FARTHEST and decades >= LEAST_DECADES:
+        if distance >= RAYS.farthest and decades >= RAYS.least_decades:
             break
         far = problem.probe(base + ray)
-        fall, slack = last.objective - far.objective, STRICT * problem.jacobian.times(abs(far.jacobian), abs(far.x))
-        if not (abs(problem.shifts(far.rows)) <= slack + violations).all():
+        fall = last.objective - far.objective
+        slack = RAYS.strict * problem.jacobian.times(abs(far.jacobian), abs(far.x))
+        if not (abs(problem.shifts(far.constraints)) <= slack + violations).all():
             return None
         if fall == np.inf and decades:
             break
-        if not AS_MUCH * last_fall < fall < np.inf:  # the fall has an end, unless the direction's error explains that
-            is_explained = last_fall - fall <= LEAST_SLOPE * abs(far.gradient).dot(abs(ray))
-            return shown if is_explained and distance > FAR and decades >= LEAST_DECADES else None
-        if distance <= FAR and not largest(problem.shifts(far.rows)):
+        if not RAYS.as_much * last_fall < fall < np.inf:  # it has an end, unless the direction's error explains that
+            is_explained = last_fall - fall <= RAYS.least_slope * abs(far.gradient).dot(abs(ray))
+            return shown if is_explained and distance > RAYS.far and decades >= RAYS.least_decades else None
+        if distance <= RAYS.far and not largest(problem.shifts(far.constraints)):
             shown = far
         last, last_fall = far, fall
     return shown
@@ -123,24 +132,24 @@ def _cleared(problem: ScaledProblem, direction: Vector) -> Iterator[Vector]:
 
 def _in_users_units(problem: ScaledProblem, ray: Vector) -> Vector:
     full = np.zeros(len(problem.original.lower))
-    full[problem.layout.variables] = ray / problem.columns
+    full[problem.layout.variables] = ray / problem.variable_scales
     return full / largest(full)
 
 
 def has_run_away(problem: ScaledProblem, far: Point, start: Point) -> bool:
-    """Whether a point is feasible up to rounding, far out where no bound awaits it, and still gaining."""
+    """Whether a point is feasible up to rounding, far out where no bound awaits it, and still improving."""
     step, fall = far.x - start.x, start.objective - far.objective
-    noise = STRICT * problem.jacobian.times(abs(far.jacobian), abs(far.x))
-    if not fall > 0 or (abs(problem.shifts(far.rows)) > noise + LEAST_SLOPE * abs(far.rows)).any():
+    noise = RAYS.strict * problem.jacobian.times(abs(far.jacobian), abs(far.x))
+    if not fall > 0 or (abs(problem.shifts(far.constraints)) > noise + RAYS.least_slope * abs(far.constraints)).any():
         return False
     is_open = np.isinf(np.where(step > 0, problem.upper, problem.lower))
-    is_far = largest(step * is_open / np.maximum(problem.units, 1.0)) > FAR
-    is_overflowing = fall > OVERFLOWING * max(abs(start.objective), largest(start.gradient))
-    return bool((is_far or is_overflowing) and -far.gradient.dot(step * is_open) >= STEADY * fall)
+    is_far = largest(step * is_open / np.maximum(problem.units, 1.0)) > RAYS.far
+    is_overflowing = fall > RAYS.overflowing * max(abs(start.objective), largest(start.gradient))
+    return bool((is_far or is_overflowing) and -far.gradient.dot(step * is_open) >= RAYS.steady * fall)
 
 
 class _RecessionProgram(Problem):
-    """Minimize g.d over the directions of (1.16) within the unit box. Every row is scaled to unit size."""
+    """Minimize g.d over the directions of (1.16) within the unit box. Every constraint is scaled to unit size."""
 
     def __init__(self, problem: ScaledProblem, point: Point) -> None:
         n, m, pattern = problem.n, problem.m, problem.hessian_pattern()
@@ -150,12 +159,12 @@ class _RecessionProgram(Problem):
         columns = np.r_[problem.layout.jacobian_pattern[1], pattern[1], pattern[0][is_mirrored]]
         entries = np.r_[point.jacobian, hessian, hessian[is_mirrored]]
         self.jacobian_pattern, self._matrix = (rows, columns), Sparsity(m + n, n, rows, columns)
-        sizes = self._matrix.row_maxima(entries)
-        self._entries = entries / np.where(sizes, sizes, 1.0)[rows]
+        maxima = self._matrix.row_maxima(entries)
+        self._entries = entries / np.where(maxima, maxima, 1.0)[rows]
         self._cost = point.gradient / (largest(point.gradient) or 1.0)
         self.lower, self.upper = -1.0 * np.isinf(problem.lower), 1.0 * np.isinf(problem.upper)
-        self.row_lower = np.r_[np.where(np.isinf(problem.row_lower), -np.inf, 0.0), np.zeros(n)]
-        self.row_upper = np.r_[np.where(np.isinf(problem.row_upper), np.inf, 0.0), np.zeros(n)]
+        self.constraint_lower = np.r_[np.where(np.isinf(problem.constraint_lower), -np.inf, 0.0), np.zeros(n)]
+        self.constraint_upper = np.r_[np.where(np.isinf(problem.constraint_upper), np.inf, 0.0), np.zeros(n)]
         self.start = np.zeros(n)
 
     def values(self, x: Vector) -> tuple[float, Vector]:
@@ -167,5 +176,5 @@ class _RecessionProgram(Problem):
     def hessian_pattern(self) -> Pattern:
         return np.empty(0, int), np.empty(0, int)
 
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+    def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
         return np.empty(0)

@@ -35,11 +35,11 @@ def plot_convergence(result: Any) -> Any:
         if any(values := [getattr(line, field) for line in history]):
             shown = [max(each, LEAST) if each or field != "barrier" else math.nan for each in values]
             right.semilogy(numbers, shown, style, color=colour, marker=marker * (field != "barrier"), label=label)
-    spells = [list(lines) for is_restoring, lines in groupby(history, lambda line: line.restoration) if is_restoring]
+    phases = [list(lines) for is_restoring, lines in groupby(history, lambda line: line.restoration) if is_restoring]
     for axes, label in ((left, "objective"), (right, "error")):
-        for k, spell in enumerate(spells):
+        for k, phase in enumerate(phases):
             name = "seeking feasibility or a repair" if k == 0 else None
-            axes.axvspan(spell[0].number - 0.5, spell[-1].number + 0.5, color="#e69f00", alpha=0.15, lw=0, label=name)
+            axes.axvspan(phase[0].number - 0.5, phase[-1].number + 0.5, color="#e69f00", alpha=0.15, lw=0, label=name)
         axes.set(xlabel="iteration", ylabel=label)
         axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         axes.grid(alpha=0.3)

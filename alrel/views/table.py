@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from alrel.text import FEW, MANY, first_named
+from alrel.views.names import FEW, MANY, first_named
 
 AS_TEXT = "tex2jax_ignore mathjax_ignore"  # notebooks would read what stands between dollars as mathematics
 
@@ -31,12 +31,12 @@ def as_html(result: Any) -> str:
             for each in result.conflicts
         ]
         rows = [(each.name, f"{each.shift:+.4g}", bounds) for each, bounds in zip(result.conflicts, held)]
-        parts.append(_listing(("row in conflict", "shift", "held by bounds"), rows))
+        parts.append(_listing(("constraint in conflict", "shift", "held by bounds"), rows))
     if result.repair:
         changes = [
             (each.name, each.side, f"{each.asked:.6g}", f"{each.attainable:.6g}") for each in result.repair.changes
         ]
-        parts.append(_listing(("limit to give way", "side", "asked", "attainable"), changes))
+        parts.append(_listing(("bound to give way", "side", "asked", "attainable"), changes))
     if result.message:
         message = f'<pre style="white-space: pre-wrap">{escape(result.message)}</pre>'
         parts.append(f"<details><summary>Report</summary>{message}</details>" if len(parts) > 1 else message)

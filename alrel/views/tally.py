@@ -42,12 +42,8 @@ class Tally:
         text = f"{self.done} of {self.total} done{failures}, {self._drawn - self.started:.0f} s"
         line = f"[{'#' * filled:-<{CELLS}}] {text}"
         if self._in_notebook:
-            self._display(
-                {
-                    "text/plain": line,
-                    "text/html": f'<progress value="{self.done}" max="{self.total}"></progress> {text}',
-                }
-            )
+            bar = f'<progress value="{self.done}" max="{self.total}"></progress>'
+            self._display({"text/plain": line, "text/html": f"{bar} {text}"})
         else:
             with suppress(OSError, ValueError):  # a closed stream must not end the batch
                 print(f"\r{line:<{self._width}}", end=ending, file=sys.stderr, flush=True)

@@ -10,7 +10,7 @@ from typing import Any
 from pyomo.common.collections import Bunch
 from pyomo.opt import OptSolver, ProblemFormat
 
-from alrel.stand_in import Undo
+from alrel.runtime.stand_in import Undo
 
 
 class NlSolver(OptSolver):
@@ -73,9 +73,9 @@ def complementarity_sides(condition: Any) -> list[tuple[Any, ...]]:
     return [condition._canonical_expression(side) for side in condition._args]
 
 
-def pair_with(row: Any, partner: Any) -> None:
-    """Has the .nl writer make a scalar row complementary to a variable."""
-    row._complementarity, row._vid = partner.has_lb() + 2 * partner.has_ub(), id(partner)
+def pair_with(constraint: Any, partner: Any) -> None:
+    """Has the .nl writer make a scalar constraint complementary to a variable."""
+    constraint._complementarity, constraint._vid = partner.has_lb() + 2 * partner.has_ub(), id(partner)
 
 
 def grey_box_nlp(model: Any, algebraic_part: Callable[[Any], Any]) -> tuple[Any, list[Any], list[Any]]:

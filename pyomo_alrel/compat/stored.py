@@ -8,7 +8,7 @@ from typing import Any
 from pyomo.core import Var
 from pyomo.core.base.PyomoModel import ModelSolution
 
-from alrel.lazy import cached
+from alrel.runtime.lazy import cached
 
 Tables = dict[str, dict[int, tuple[Any, dict[str, Any]]]]  # by kind and by id, each component with its entries
 

@@ -12,8 +12,8 @@ from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_mutable_parameters
 from scipy import sparse
 
-from alrel._types import Indices, Vector
 from alrel.errors import ModelError
+from alrel.runtime.arrays import Indices, Vector
 from alrel.sensitivity.questions import CONSTANT, OBJECTIVE, UNUSED, Squares, Vocabulary
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.compat.private import stored_columns
@@ -32,30 +32,30 @@ class Components(Vocabulary):
     def __init__(self, translation: Translation) -> None:
         self.compiled = compiled = translation.compiled
         self.problem = translation.problem
-        self.n, self.size = len(compiled.sources), len(compiled.sources) + len(compiled.rows)
+        self.n, self.size = len(compiled.sources), len(compiled.sources) + len(compiled.constraints)
         self.is_parameter = np.array([variable is None for variable in translation.variables], bool)
         self.objective = translation.objective
         self.goal = None if self.objective is None else self.objective.expr
-        self._find_moving_limits(translation.variables)
+        self._find_moving_bounds(translation.variables)
 
-    def _find_moving_limits(self, variables: list[Any]) -> None:
-        """The derivatives, by the Params in them, of the limits that are expressions."""
+    def _find_moving_bounds(self, variables: list[Any]) -> None:
+        """The derivatives, by the Params in them, of the bounds that are expressions."""
         free = np.flatnonzero(~self.is_parameter).tolist()
         bounds = stored_columns([variables[j] for j in free])
-        places, limits, floors = [], [], []
+        places, expressions, floors = [], [], []
         for side in (0, 1):
-            for place, limit in zip([*free, *range(self.n, self.size)], [*bounds[side], *self.compiled.limits[side]]):
-                if type(limit) not in native_types and not limit.is_constant():
+            for place, bound in zip([*free, *range(self.n, self.size)], [*bounds[side], *self.compiled.bounds[side]]):
+                if type(bound) not in native_types and not bound.is_constant():
                     places.append(side * self.size + place)
-                    limits.append(limit)
+                    expressions.append(bound)
                     floors.append(variables[place].domain.bounds()[side] if place < self.n else None)
-        found = linearized(limits, {})
+        found = linearized(expressions, {})
         # Where a variable's domain is the tighter, its own bound has no say. Where the two meet, there is a kink.
         leads = (found.values - np.array(floors, float)) * np.where(np.array(places) < self.size, 1, -1)
         slopes = found.jacobian.multiply(np.select([leads < 0, leads == 0], [0.0, np.nan], 1.0)[:, None])
-        self.limit_places, self.limit_slopes = np.array(places, int), slopes.tocsc()
-        self.in_limits = {id(source): (k, value) for k, (source, value) in enumerate(zip(found.sources, found.x))}
-        self._limit_sources = found.sources  # which keeps those ids alive
+        self.bound_places, self.bound_slopes = np.array(places, int), slopes.tocsc()
+        self.in_bounds = {id(source): (k, value) for k, (source, value) in enumerate(zip(found.sources, found.x))}
+        self._bound_sources = found.sources  # which keeps those ids alive
 
     @cached_property
     def columns(self) -> dict[int, int]:
@@ -63,12 +63,12 @@ class Components(Vocabulary):
 
     @cached_property
     def _duals(self) -> dict[int, int]:
-        return dict(zip(map(id, self.compiled.rows), range(self.size + self.n, 2 * self.size)))
+        return dict(zip(map(id, self.compiled.constraints), range(self.size + self.n, 2 * self.size)))
 
     @cached_property
     def _under_a_kink(self) -> dict[int, Any]:
         """The Params within the operations that were compiled as data."""
-        data = [*(self.compiled.sources[j] for j in np.flatnonzero(self.is_parameter).tolist()), *self._limit_sources]
+        data = [*(self.compiled.sources[j] for j in np.flatnonzero(self.is_parameter).tolist()), *self._bound_sources]
         return {
             id(each): datum
             for datum in data
@@ -120,7 +120,7 @@ class Components(Vocabulary):
         return places
 
     def _check_owner(self, member: Any) -> None:
-        if member.model() is not self.compiled.model.model() and id(member) not in self.in_limits:
+        if member.model() is not self.compiled.model.model() and id(member) not in self.in_bounds:
             raise ModelError(f"{member.name} belongs to another model")
 
     def move(self, parameter: Any) -> Vector:
@@ -133,16 +133,16 @@ class Components(Vocabulary):
             raise ModelError(
                 f"{parameter.name} stands in {self._under_a_kink[id(parameter)]!s:.60}, which has no derivative"
             )
-        if id(parameter) in self.in_limits:
-            slopes, k = self.limit_slopes, self.in_limits[id(parameter)][0]
+        if id(parameter) in self.in_bounds:
+            slopes, k = self.bound_slopes, self.in_bounds[id(parameter)][0]
             entries = slice(slopes.indptr[k], slopes.indptr[k + 1])
-            move[self.limit_places[slopes.indices[entries]]] = slopes.data[entries]
+            move[self.bound_places[slopes.indices[entries]]] = slopes.data[entries]
         return move.reshape(2, -1)
 
     def value(self, parameter: Any) -> float:
         if id(parameter) in self.columns:
             return float(self.x[self.columns[id(parameter)]])
-        return float(self.in_limits[id(parameter)][1] if id(parameter) in self.in_limits else parameter.value)
+        return float(self.in_bounds[id(parameter)][1] if id(parameter) in self.in_bounds else parameter.value)
 
     def squares(self, x: Vector) -> Squares:
         """With their weights, and without those that weigh nothing."""

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pyomo.core.base.block import BlockData
 
-from alrel.attempts.interrupts import deferred_interrupts
 from alrel.errors import ModelError
 from alrel.options.declared import Options
+from alrel.problem.feasibility import relative_violation
 from alrel.problem.layout import Layout
-from alrel.problem.row_sizes import relative_violation
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Counts, Times
+from alrel.runtime.interrupts import deferred_interrupts
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solvers.runner import Runner
 from pyomo_alrel.translation.routes import Request

@@ -10,12 +10,12 @@ PLUMBING = (
     "pyomo_alrel.", "alrel.cyipopt.interface", "pyomo.opt.", "pyomo.contrib.solver.", "pyomo.contrib.appsi.",
     "pyomo.contrib.pynumero.interfaces.cyipopt_interface", "pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver",
 )  # fmt: skip
-# They linearize a row only if it is within 1e-8 of its limit. Ipopt gets there by relaxing the limit.
+# They linearize a constraint only if it is within 1e-8 of its bound. Ipopt gets there by relaxing the bound.
 COMPLEMENTARITY = 1e-10
 
 
 def fitted_to_caller(options: Options) -> Options:
-    """A tool's needs are only defaults: a limit that counts as the user's own would not forgive rounding."""
+    """A tool's needs are only defaults: a tolerance that counts as the user's own would not forgive rounding."""
     if not _is_called_by_tool():
         return options
     changes: dict[str, Any] = {} if "compl_inf_tol" in options.given else {"compl_inf_tol": COMPLEMENTARITY}

@@ -17,11 +17,11 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolverResults, SolverStatus
 
-from alrel.attempts.interrupts import deferred_interrupts
 from alrel.errors import ModelError
-from alrel.lazy import cached
 from alrel.output.files import write_atomically
 from alrel.result import Result
+from alrel.runtime.interrupts import deferred_interrupts
+from alrel.runtime.lazy import cached
 from pyomo_alrel.compat.private import NlSolver
 from pyomo_alrel.solvers.legacy_results import add_solution, results_of, store
 from pyomo_alrel.solvers.runner import VERSION, Run, Runner

@@ -36,7 +36,7 @@ def results_of(run: Run, name: str) -> SolverResults:
     solver.status, solver.termination_condition, _ = STATUSES.get(run.result.status, _FAILED)
     solver.name, solver.message = name, solve_message(run.result)
     solver.id, solver.error_rc = run.result.status.value, 0
-    described.number_of_variables, described.number_of_constraints = len(problem.lower), len(problem.row_lower)
+    described.number_of_variables, described.number_of_constraints = len(problem.lower), len(problem.constraint_lower)
     described.number_of_objectives = int(run.translation.objective is not None)
     described.sense = maximize if problem.maximize else minimize
     set_symbol_map(results, None)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
-from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigValue
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.timing import HierarchicalTimer
@@ -17,11 +16,11 @@ from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
-from alrel.attempts.interrupts import deferred_interrupts
 from alrel.output.sol import solve_message
 from alrel.result import Result, Status
+from alrel.runtime.interrupts import deferred_interrupts
 from pyomo_alrel.compat.versions import SolutionLoader, infeasible_results
-from pyomo_alrel.solution import Solution, mark_all_as_stale
+from pyomo_alrel.solution import Solution, mark_all_as_stale, no_such
 from pyomo_alrel.solvers.runner import VERSION, Run, Runner
 from pyomo_alrel.translation.written import writer_config
 
@@ -54,16 +53,15 @@ class Loader(SolutionLoader):
         return 1
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        found = ComponentMap(self.solution.values())
-        return found if vars_to_load is None else ComponentMap((each, found[each]) for each in vars_to_load)
+        return self.solution.chosen("x", vars_to_load, no_such)
 
     get_primals = get_vars  # its name before Pyomo 6.11
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
-        return _chosen(dict(self.solution.row_suffix("dual")), cons_to_load)
+        return self.solution.chosen("dual", cons_to_load)
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _chosen(ComponentMap(self.solution.variable_suffix("rc")), vars_to_load)
+        return self.solution.chosen("rc", vars_to_load)
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
         self.solution.load_values(None if vars_to_load is None else self.get_vars(vars_to_load).items())
@@ -73,10 +71,6 @@ class Loader(SolutionLoader):
 
     def load_solution(self) -> None:
         self.solution.load(into_sub_blocks=True)
-
-
-def _chosen(found: Any, wanted: Sequence[Any] | None) -> Any:
-    return found if wanted is None else type(found)((each, found[each]) for each in wanted if each in found)
 
 
 class Alrel(SolverBase):

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from alrel import __version__
-from alrel._types import Vector
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.options.text import unquote
 from alrel.output.files import write_atomically
 from alrel.output.sol import format_solution
-from alrel.problem.checks import without_huge_bounds
 from alrel.result import Result
+from alrel.runtime.arrays import Vector
 from alrel.solver import ignored_options_warning
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solution import Solution
@@ -39,7 +38,7 @@ class Run(NamedTuple):
     solution: Solution
 
     def solution_file(self) -> dict[str, bytes]:
-        problem = without_huge_bounds(self.translation.problem, self.solution.options)
+        problem = self.translation.session.solved
         return {".sol": format_solution(problem, self.result)} if isinstance(problem, NlProblem) else {}
 
     def keep_files(self, stub: str, log: str) -> dict[str, str]:
@@ -57,7 +56,7 @@ class Runner:
         """With `keeps`, the compiled model and the multipliers serve the next solve."""
         self.translator = Translator(keeps)
         self._warned: set[str] = set()
-        self._duals: tuple[list[Any], Vector] | None = None  # with their rows, if the last solve succeeded
+        self._duals: tuple[list[Any], Vector] | None = None  # with their constraints, if the last solve succeeded
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_duals": None}
@@ -93,15 +92,15 @@ class Runner:
         self._duals = (
             (translation.constraints, result.duals.copy()) if self.translator.keeps and result.success else None
         )
-        return Run(translation, result, Solution(model, translation, result, options))
+        return Run(translation, result, Solution(model, translation, result))
 
-    def _last_duals(self, rows: list[Any]) -> Vector | None:
+    def _last_duals(self, constraints: list[Any]) -> Vector | None:
         """None if they belong to another model."""
-        if self._duals is None or self._duals[0] is rows:
+        if self._duals is None or self._duals[0] is constraints:
             return self._duals[1] if self._duals else None
-        known = {id(row): dual for row, dual in zip(*self._duals) if row is not None}
-        is_related = any(id(row) in known for row in rows)
-        return np.array([known.get(id(row), 0.0) for row in rows]) if is_related else None
+        known = {id(constraint): dual for constraint, dual in zip(*self._duals) if constraint is not None}
+        is_related = any(id(constraint) in known for constraint in constraints)
+        return np.array([known.get(id(constraint), 0.0) for constraint in constraints]) if is_related else None
 
     def options(self, given: Mapping[str, Any], time_limit: float | None = None) -> Options:
         values = with_front_end_defaults(
@@ -122,6 +121,6 @@ class Runner:
 
 
 def _request(survey: Survey, options: Options, writer: Any, needs_files: bool) -> Request:
-    if writer.linear_presolve and (options.asks_for_sipopt or survey.needs_every_row):
+    if writer.linear_presolve and (options.asks_for_sipopt or survey.needs_every_constraint):
         writer = writer({"linear_presolve": False})
     return Request(writer, needs_files, options.asks_for_sipopt)

@@ -6,10 +6,10 @@ import numpy as np
 from pyomo.contrib.pynumero.asl import AmplInterface
 from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 
-from alrel._types import Indices, Vector
 from alrel.nl.problem import NlProblem
 from alrel.output.files import write_atomically
 from alrel.output.sol import format_point
+from alrel.runtime.arrays import Indices, Vector
 
 
 class EvaluatorInterface(AmplInterface):
@@ -35,7 +35,7 @@ class EvaluatorInterface(AmplInterface):
         return len(self.problem.lower)
 
     def get_n_constraints(self) -> int:
-        return len(self.problem.row_lower)
+        return len(self.problem.constraint_lower)
 
     def get_nnz_jac_g(self) -> int:
         return len(self.jacobian_order)
@@ -45,7 +45,7 @@ class EvaluatorInterface(AmplInterface):
 
     def get_bounds_info(self, xl: Vector, xu: Vector, gl: Vector, gu: Vector) -> None:
         problem = self.problem
-        xl[:], xu[:], gl[:], gu[:] = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+        xl[:], xu[:], gl[:], gu[:] = problem.lower, problem.upper, problem.constraint_lower, problem.constraint_upper
 
     def get_x_lower_bounds(self, invec: Vector) -> None:
         invec[:] = self.problem.lower
@@ -54,10 +54,10 @@ class EvaluatorInterface(AmplInterface):
         invec[:] = self.problem.upper
 
     def get_g_lower_bounds(self, invec: Vector) -> None:
-        invec[:] = self.problem.row_lower
+        invec[:] = self.problem.constraint_lower
 
     def get_g_upper_bounds(self, invec: Vector) -> None:
-        invec[:] = self.problem.row_upper
+        invec[:] = self.problem.constraint_upper
 
     def get_init_x(self, invec: Vector) -> None:
         invec[:] = self.problem.start

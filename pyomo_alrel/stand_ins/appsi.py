@@ -3,7 +3,6 @@
 import sys
 from typing import Any
 
-from pyomo.common.collections import ComponentMap
 from pyomo.common.log import LogStream
 from pyomo.contrib.appsi.base import (
     LegacySolverInterface,
@@ -18,10 +17,10 @@ from pyomo.contrib.appsi.solvers.ipopt import IpoptConfig
 from pyomo.core import SymbolMap
 from pyomo.core.base.label import NumericLabeler
 
-from alrel.attempts.interrupts import deferred_interrupts
 from alrel.output.sol import solve_message
 from alrel.result import Result, Status
-from pyomo_alrel.solution import Solution, mark_all_as_stale
+from alrel.runtime.interrupts import deferred_interrupts
+from pyomo_alrel.solution import Solution, mark_all_as_stale, no_such
 from pyomo_alrel.solvers.runner import VERSION, Runner
 from pyomo_alrel.translation.written import PLAIN_WRITER
 
@@ -100,20 +99,13 @@ class AppsiAlrel(PersistentSolver):
         self._solved().load_values(None if vars_to_load is None else self.get_primals(vars_to_load).items())
 
     def get_primals(self, vars_to_load: Any = None, solution_number: int = 0) -> Any:
-        found = ComponentMap(self._solved().values())
-        return (
-            found
-            if vars_to_load is None
-            else ComponentMap((each, found.get(each, each.value)) for each in vars_to_load)
-        )
+        return self._solved().chosen("x", vars_to_load, lambda each: each.value)
 
     def get_duals(self, cons_to_load: Any = None) -> Any:
-        found = dict(self._solved().row_suffix("dual"))
-        return found if cons_to_load is None else {each: found[each] for each in cons_to_load}
+        return self._solved().chosen("dual", cons_to_load, no_such)
 
     def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
-        found = ComponentMap(self._solved().variable_suffix("rc"))
-        return found if vars_to_load is None else ComponentMap((each, found.get(each, 0.0)) for each in vars_to_load)
+        return self._solved().chosen("rc", vars_to_load, lambda _: 0.0)
 
 
 class LegacyAppsiAlrel(LegacySolverInterface, AppsiAlrel):

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from pyomo.environ import SolverFactory
 
-from alrel.stand_in import StandIn, Undo
+from alrel.runtime.stand_in import StandIn, Undo
 from pyomo_alrel.compat.private import replace_ampl_interface, replace_solver
 from pyomo_alrel.solvers.legacy import LegacyAlrel
 from pyomo_alrel.stand_ins.cyipopt import CyIpoptAlrel

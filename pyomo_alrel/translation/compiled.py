@@ -14,8 +14,8 @@ from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
 from alrel._native import Unsupported
-from alrel._types import Indices, Vector
-from pyomo_alrel.translation.direct import Declarations, DirectProblem, row_order, variable_groups
+from alrel.runtime.arrays import Indices, Vector
+from pyomo_alrel.translation.direct import Declarations, DirectProblem, constraint_order, variable_groups
 from pyomo_alrel.translation.numbers import present_value
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.walk import Walk
@@ -25,8 +25,8 @@ from pyomo_alrel.translation.written import write_and_read
 class Parametric(NamedTuple):
     problem: Any  # an NlProblem
     sources: list[Any]  # the Var or Param behind each variable
-    rows: list[Any]
-    limits: tuple[list[Any], list[Any]]  # of the rows, as expressions
+    constraints: list[Any]
+    bounds: tuple[list[Any], list[Any]]  # of the constraints, as expressions
     offsets: Vector  # each body's constant has moved here
     named: list[Any]
 
@@ -44,14 +44,14 @@ def parametric(constraints: list[Any], objectives: list[Any], name: str, writer:
 
 def _walked(constraints: list[Any], objectives: list[Any]) -> Parametric:
     walk = Walk(next(iter(objectives), None), constraints, _value_if_constant)
-    kept, rows = _used(walk), row_order(walk)
-    n, m = np.zeros(len(kept)), np.zeros(len(rows))
+    kept, order = _used(walk), constraint_order(walk)
+    n, m = np.zeros(len(kept)), np.zeros(len(order))
     problem = DirectProblem(
-        walk, kept, rows, Declarations(n, n, n, m, m, any(each.sense == maximize for each in objectives))
+        walk, kept, order, Declarations(n, n, n, m, m, any(each.sense == maximize for each in objectives))
     )
-    lower, upper, ordered = ([side[i] for i in rows.tolist()] for side in (walk.lower, walk.upper, constraints))
+    lower, upper, ordered = ([side[i] for i in order.tolist()] for side in (walk.lower, walk.upper, constraints))
     sources = [walk.variables[j] for j in kept.tolist()]
-    return Parametric(problem, sources, ordered, (lower, upper), -walk.row_constants[rows], walk.walker.names)
+    return Parametric(problem, sources, ordered, (lower, upper), -walk.constraint_constants[order], walk.walker.names)
 
 
 def _used(walk: Walk) -> Indices:
@@ -78,14 +78,15 @@ def _written(constraints: list[Any], objectives: list[Any], name: str, writer: A
     shadow = copier.shadow
     shadow.name = name
     bounded = [constraint.to_bounded_expression() for constraint in constraints]
-    row_of = {id(shadow.rows.add((copier.walk_expression(body), 0))): k for k, (_, body, _) in enumerate(bounded)}
+    copies = [shadow.constraints.add((copier.walk_expression(body), 0)) for _, body, _ in bounded]
+    place_of = {id(each): k for k, each in enumerate(copies)}
     for objective in objectives:
         shadow.objective = Objective(expr=copier.walk_expression(objective.expr), sense=objective.sense)
     written = write_and_read(Survey(shadow), writer({"linear_presolve": False, "skip_trivial_constraints": False}))
     sources = [copier.sources[id(stand_in)] for stand_in in written.variables]
-    order = [row_of[id(row)] for row in written.constraints]
-    rows, limits = [constraints[k] for k in order], ([bounded[k][0] for k in order], [bounded[k][2] for k in order])
-    return Parametric(written.problem, sources, rows, limits, written.problem.row_lower, copier.named)
+    order = [place_of[id(each)] for each in written.constraints]
+    ordered, bounds = [constraints[k] for k in order], ([bounded[k][0] for k in order], [bounded[k][2] for k in order])
+    return Parametric(written.problem, sources, ordered, bounds, written.problem.constraint_lower, copier.named)
 
 
 class _Copier(ExpressionReplacementVisitor):
@@ -94,7 +95,8 @@ class _Copier(ExpressionReplacementVisitor):
     def __init__(self) -> None:
         super().__init__()
         self.shadow = ConcreteModel()
-        self.shadow.variables, self.shadow.rows, self.shadow.named = VarList(), ConstraintList(), Expression(AnyIndex)
+        self.shadow.variables, self.shadow.constraints = VarList(), ConstraintList()
+        self.shadow.named = Expression(AnyIndex)
         self.sources: dict[int, Any] = {}
         self.named: list[Any] = []
         self._copies: dict[int, Any] = {}

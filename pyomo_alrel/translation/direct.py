@@ -1,4 +1,4 @@
-"""A Pyomo model as a Problem, without an .nl text. Rows and variables get the order that Pyomo's writer gives them."""
+"""A Pyomo model as a Problem, without an .nl text. Constraints and variables get the order of Pyomo's writer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,11 +8,11 @@ import numpy as np
 from pyomo.core import maximize
 
 from alrel._native import NlFile, Unsupported
-from alrel._types import Indices, Mask, Vector
 from alrel.nl.functions import room_for_entries
 from alrel.nl.problem import NlProblem
+from alrel.runtime.arrays import Indices, Mask, Vector
 from pyomo_alrel.compat.private import parents_of, stored_columns
-from pyomo_alrel.translation.numbers import WRITER_TOLERANCE, limit_values, present_value
+from pyomo_alrel.translation.numbers import WRITER_TOLERANCE, bound_values, present_value
 from pyomo_alrel.translation.suffixes import take_suffixes
 from pyomo_alrel.translation.survey import ORDER, Survey
 from pyomo_alrel.translation.translated import Names, Translation, check_objectives
@@ -29,20 +29,20 @@ class Declarations:
     lower: Vector
     upper: Vector
     start: Vector
-    row_lower: Vector
-    row_upper: Vector
+    constraint_lower: Vector
+    constraint_upper: Vector
     maximize: bool
     integer_variables: Indices = field(default_factory=_NONE.copy)
     objective_count = 1
     suffixes = ()
-    start_duals = complementary_rows = complementary_variables = _NONE
+    start_duals = complementary_constraints = complementary_variables = _NONE
 
 
 class DirectProblem(NlProblem):
-    def __init__(self, walk: Walk, variables: Indices, rows: Indices, declarations: Declarations) -> None:
-        """`variables` and `rows` choose from the walk's, in order."""
+    def __init__(self, walk: Walk, variables: Indices, constraints: Indices, declarations: Declarations) -> None:
+        """`variables` and `constraints` choose from the walk's, in order."""
         with room_for_entries() as most:
-            self.file = NlFile(walk.walker, variables.astype(np.int32), rows.astype(np.int32), most)
+            self.file = NlFile(walk.walker, variables.astype(np.int32), constraints.astype(np.int32), most)
         self.declare(declarations)
 
 
@@ -51,21 +51,21 @@ def translate_directly(survey: Survey, writer: Any) -> Translation:
     check_objectives(survey.objectives)
     objective = next(iter(survey.objectives), None)
     walk = Walk(objective, survey.constraints, present_value)
-    row_lower = limit_values(walk.lower, -np.inf) - walk.row_constants
-    row_upper = limit_values(walk.upper, np.inf) - walk.row_constants
-    rows = _kept_rows(walk, row_lower, row_upper, writer.skip_trivial_constraints)
+    constraint_lower = bound_values(walk.lower, -np.inf) - walk.constraint_constants
+    constraint_upper = bound_values(walk.upper, np.inf) - walk.constraint_constants
+    kept = _kept_constraints(walk, constraint_lower, constraint_upper, writer.skip_trivial_constraints)
     lower, upper, start, is_integer = columns_of(walk.variables)
     is_binary = np.isin(lower, (0, 1)) & np.isin(upper, (0, 1)) if is_integer.any() else is_integer
     order = _variable_order(walk, is_integer, is_binary)
     variables = [walk.variables[j] for j in order.tolist()]
-    constraints = [survey.constraints[i] for i in rows.tolist()]
+    constraints = [survey.constraints[i] for i in kept.tolist()]
     is_maximized = objective is not None and objective.sense == maximize
     declarations = Declarations(
-        lower[order], upper[order], start[order], row_lower[rows], row_upper[rows], is_maximized,
+        lower[order], upper[order], start[order], constraint_lower[kept], constraint_upper[kept], is_maximized,
         np.flatnonzero(is_integer[order]),
     )  # fmt: skip
-    problem = DirectProblem(walk, order, rows, declarations)
-    problem.variable_names, problem.row_names = Names(variables, {}), Names(constraints, {})
+    problem = DirectProblem(walk, order, kept, declarations)
+    problem.variable_names, problem.constraint_names = Names(variables, {}), Names(constraints, {})
     take_suffixes(problem, survey, variables, constraints, writer)
     return Translation(problem, variables, constraints, objective)
 
@@ -76,8 +76,8 @@ def columns_of(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Mask]:
     keys = np.fromiter(map(id, domains), np.uintp, len(domains))
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
     by_domain = np.array([_domain(variables[j]) for j in firsts], float).reshape(-1, 3)[places]
-    start = limit_values([0.0 if each is None else each for each in values], np.nan)
-    lower, upper = limit_values(own_lower, -np.inf), limit_values(own_upper, np.inf)
+    start = bound_values([0.0 if each is None else each for each in values], np.nan)
+    lower, upper = bound_values(own_lower, -np.inf), bound_values(own_upper, np.inf)
     return np.maximum(lower, by_domain[:, 0]), np.minimum(upper, by_domain[:, 1]), start, by_domain[:, 2] > 0
 
 
@@ -88,23 +88,23 @@ def _domain(variable: Any) -> tuple[float, float, float]:
     return -np.inf if lower is None else lower, np.inf if upper is None else upper, not variable.is_continuous()
 
 
-def row_order(walk: Walk) -> Indices:
-    """The nonlinear rows go first."""
-    return np.argsort(walk.row_kinds < 2, kind="stable")
+def constraint_order(walk: Walk) -> Indices:
+    """The nonlinear constraints go first."""
+    return np.argsort(walk.constraint_kinds < 2, kind="stable")
 
 
-def _kept_rows(walk: Walk, lower: Vector, upper: Vector, skips_constants: bool) -> Indices:
-    is_constant = walk.row_kinds == 0
+def _kept_constraints(walk: Walk, lower: Vector, upper: Vector, skips_constants: bool) -> Indices:
+    is_constant = walk.constraint_kinds == 0
     if (np.isinf(lower) & np.isinf(upper)).any():
-        raise Unsupported("a row without limits, whose variables would count as used")
+        raise Unsupported("a constraint without bounds, whose variables would count as used")
     if skips_constants and (is_constant & ((lower > WRITER_TOLERANCE) | (upper < -WRITER_TOLERANCE))).any():
-        raise Unsupported("a constant row that fails")
-    order = row_order(walk)
+        raise Unsupported("a constant constraint that fails")
+    order = constraint_order(walk)
     return order[~is_constant[order]] if skips_constants else order
 
 
 def variable_groups(walk: Walk) -> Indices:
-    """Nonlinear in rows and objective, in rows alone, in the objective alone, or nowhere. -1 is for no use at all."""
+    """Nonlinear in both constraints and objective, in either alone, or nowhere. -1 is for no use at all."""
     if not walk.uses.any():
         raise Unsupported("no variable")
     return _GROUPS[walk.uses]

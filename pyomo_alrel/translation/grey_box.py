@@ -28,7 +28,7 @@ def translate_with_grey_boxes(survey: Survey, config: Any) -> Translation:
         algebraic.append(write_and_read(Survey(block), config({"linear_presolve": False})))
         problem = algebraic[0].problem
         assert isinstance(problem, NlProblem)
-        problem.variable_names, problem.row_names = list(problem.variable_names), list(problem.row_names)
+        problem.variable_names, problem.constraint_names = list(problem.variable_names), list(problem.constraint_names)
         return _AlgebraicPart(problem)
 
     before = set(model.component_map(Objective))

@@ -8,11 +8,11 @@ import numpy as np
 from pyomo.core.expr.numvalue import native_types
 
 from alrel._native import Unsupported
-from alrel._types import Mask
+from alrel.runtime.arrays import Mask
 from alrel.solver import Session
 from pyomo_alrel.translation.compiled import parametric
 from pyomo_alrel.translation.direct import columns_of
-from pyomo_alrel.translation.numbers import WRITER_TOLERANCE, limit_values, present_value
+from pyomo_alrel.translation.numbers import WRITER_TOLERANCE, bound_values, present_value
 from pyomo_alrel.translation.suffixes import take_suffixes
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Names, Translation, check_objectives
@@ -43,8 +43,8 @@ class Keeper:
         for j in np.flatnonzero(is_off).tolist():
             problem.lower[j] = problem.upper[j] = problem.start[j]
             translation.variables[j] = None
-        if writer.skip_trivial_constraints and compiled.has_failing_constant_row(is_fixed | is_off):
-            raise Unsupported("a constant row that fails")
+        if writer.skip_trivial_constraints and compiled.has_failing_constant_constraint(is_fixed | is_off):
+            raise Unsupported("a constant constraint that fails")
         is_first = compiled.session.penalty is None  # later, it has better multipliers than any suffix
         take_suffixes(problem, survey, translation.variables, translation.constraints, writer, with_starts=is_first)
         return translation
@@ -79,13 +79,16 @@ class CompiledModel:
         self.model, self.objectives, self.session = survey.model, survey.objectives, Session()
         check_objectives(self.objectives)
         parts = parametric(survey.constraints, self.objectives, self.model.name, writer)
-        self.problem, self.sources, self.rows, self.limits, self.offsets, self.named = parts
-        self.problem.variable_names, self.problem.row_names = Names(self.sources, {}), Names(self.rows, {})
-        self._fixed_limits = [
-            limit
-            for side in self.limits
-            for limit in side
-            if type(limit) not in native_types and limit.is_potentially_variable()
+        self.problem, self.sources, self.constraints, self.bounds, self.offsets, self.named = parts
+        self.problem.variable_names, self.problem.constraint_names = (
+            Names(self.sources, {}),
+            Names(self.constraints, {}),
+        )
+        self._fixed_bounds = [
+            bound
+            for side in self.bounds
+            for bound in side
+            if type(bound) not in native_types and bound.is_potentially_variable()
         ]
 
     def refresh(self) -> Translation:
@@ -98,21 +101,22 @@ class CompiledModel:
         *free, is_integer = columns_of(list(compress(self.sources, are_free)))
         columns[:, is_free] = free
         columns[:, ~is_free] = [present_value(self.sources[j]) for j in np.flatnonzero(~is_free).tolist()]
-        if not (np.isfinite(columns[2]).all() and all(limit.is_fixed() for limit in self._fixed_limits)):
-            raise Unsupported("a value is not finite, or a limit has a free variable")
+        if not (np.isfinite(columns[2]).all() and all(bound.is_fixed() for bound in self._fixed_bounds)):
+            raise Unsupported("a value is not finite, or a bound has a free variable")
         problem.lower, problem.upper, problem.start = columns
-        problem.row_lower = limit_values(self.limits[0], -np.inf) + self.offsets
-        problem.row_upper = limit_values(self.limits[1], np.inf) + self.offsets
+        problem.constraint_lower = bound_values(self.bounds[0], -np.inf) + self.offsets
+        problem.constraint_upper = bound_values(self.bounds[1], np.inf) + self.offsets
         problem.integer_variables = np.flatnonzero(is_free)[is_integer]
         objective = next(iter(self.objectives), None)
-        return Translation(problem, variables, self.rows, objective, session=self.session, compiled=self)
+        return Translation(problem, variables, self.constraints, objective, session=self.session, compiled=self)
 
-    def has_failing_constant_row(self, is_constant: Mask) -> bool:
+    def has_failing_constant_constraint(self, is_constant: Mask) -> bool:
         """`is_constant` is for each variable."""
         problem, (rows, columns) = self.problem, self.problem.jacobian_pattern
-        if not (is_settled := np.bincount(rows, ~is_constant[columns], len(self.rows)) == 0).any():
+        if not (is_settled := np.bincount(rows, ~is_constant[columns], len(self.constraints)) == 0).any():
             return False
         values = problem.values(problem.start)[1]
         return not (
-            np.maximum(problem.row_lower - values, values - problem.row_upper)[is_settled] <= WRITER_TOLERANCE
+            np.maximum(problem.constraint_lower - values, values - problem.constraint_upper)[is_settled]
+            <= WRITER_TOLERANCE
         ).all()

@@ -9,7 +9,7 @@ from pyomo.core.expr import EqualityExpression
 from pyomo.core.expr.numvalue import native_types
 from scipy import sparse
 
-from alrel._types import Vector
+from alrel.runtime.arrays import Vector
 from pyomo_alrel.translation.compiled import parametric
 from pyomo_alrel.translation.written import PLAIN_WRITER
 
@@ -21,7 +21,7 @@ class Linearized(NamedTuple):
     x: Vector
 
 
-class _Row(NamedTuple):
+class _Equation(NamedTuple):
     """An expression in the guise of a constraint."""
 
     expr: Any
@@ -36,12 +36,14 @@ def linearized(expressions: Sequence[Any], known: Mapping[int, float]) -> Linear
         each if type(each) in native_types else value(each) if each.is_constant() else None for each in expressions
     ]
     values = np.array(constants, float)
-    rows = {k: _Row(EqualityExpression((expressions[k], 0))) for k, each in enumerate(constants) if each is None}
-    if not rows:
+    equations = {
+        k: _Equation(EqualityExpression((expressions[k], 0))) for k, each in enumerate(constants) if each is None
+    }
+    if not equations:
         return Linearized(values, sparse.csr_matrix((len(values), 0)), [], np.empty(0))
-    found = parametric(list(rows.values()), [], "expressions", PLAIN_WRITER)
-    place = {id(row): k for k, row in rows.items()}
-    order = np.array([place[id(row)] for row in found.rows])
+    found = parametric(list(equations.values()), [], "expressions", PLAIN_WRITER)
+    place = {id(each): k for k, each in equations.items()}
+    order = np.array([place[id(each)] for each in found.constraints])
     x = np.array([known[id(each)] if id(each) in known else value(each) for each in found.sources], float)
     values[order] = found.problem.values(x)[1] - found.offsets
     entries, (entry_rows, columns) = found.problem.derivatives(x)[1], found.problem.jacobian_pattern

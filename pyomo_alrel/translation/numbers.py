@@ -1,4 +1,4 @@
-"""The present values of Pyomo's data and limits. Raises Unsupported for one that only the writer can judge."""
+"""The present values of Pyomo's data and bounds. Raises Unsupported for one that only the writer can judge."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core import value
 
 from alrel._native import Unsupported
-from alrel._types import Vector
+from alrel.runtime.arrays import Vector
 
 WRITER_TOLERANCE = 1e-8  # by which Pyomo's writer lets a constant miss its bounds
 PLAIN = {float, int}
@@ -28,14 +28,14 @@ def present_value(node: Any) -> float:
     return found
 
 
-def limit_values(limits: Sequence[Any], missing: float) -> Vector:
-    plain = [missing if each is None else each if type(each) in PLAIN else _number(each) for each in limits]
+def bound_values(bounds: Sequence[Any], missing: float) -> Vector:
+    plain = [missing if each is None else each if type(each) in PLAIN else _number(each) for each in bounds]
     try:
         found = np.array(plain, float)
     except OverflowError:
         found = np.array(list(map(_number, plain)))
     if not (np.isfinite(found) | (found == missing)).all():
-        raise Unsupported("a limit is not a number")
+        raise Unsupported("a bound is not a number")
     return found
 
 

@@ -9,7 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 from alrel.errors import ModelError
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.compat.private import has_complementarity_marks
-from pyomo_alrel.translation.limits import with_users_limits
+from pyomo_alrel.translation.stated import with_users_bounds
 from pyomo_alrel.translation.survey import PLAIN_KINDS, Survey
 from pyomo_alrel.translation.translated import NOT_KNOWN, Translation
 from pyomo_alrel.translation.written import PLAIN_WRITER, write_and_read
@@ -88,7 +88,7 @@ class Translator:
             raise ModelError(f"sensitivities cannot be had of a model with {obstacle}")
         try:
             with PauseGC():
-                return with_users_limits(survey, self._kept().parametric(survey, request.writer))
+                return with_users_bounds(survey, self._kept().parametric(survey, request.writer))
         except NOT_KNOWN as error:
             cause = str(error)
         Translator().translate(survey, request)  # the writer's error names the component
@@ -115,4 +115,4 @@ class Translator:
             translation = translate_with_grey_boxes(survey, request.writer)
         if self._keeper and route is not Route.KEPT:
             self._keeper.note_valid()
-        return with_users_limits(survey, translation)
+        return with_users_bounds(survey, translation)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import suffix as pyomo_suffixes
 
-from alrel.nl.problem import BOUND_DUALS, OBJECTIVES, ROWS, SETS, VARIABLES, NlProblem
+from alrel.nl.problem import BOUND_DUALS, CONSTRAINTS, OBJECTIVES, SETS, VARIABLES, NlProblem
 from alrel.problem.base import Scales
-from pyomo_alrel.translation.numbers import limit_values
+from pyomo_alrel.translation.numbers import bound_values
 from pyomo_alrel.translation.survey import Survey
 
 STARTS = ("dual", *BOUND_DUALS)
@@ -17,7 +17,12 @@ SIPOPT_PREFIXES = ("sens_state_", "sens_init_constr")
 
 
 def take_suffixes(
-    problem: NlProblem, survey: Survey, variables: list[Any], rows: list[Any], writer: Any, with_starts: bool = True
+    problem: NlProblem,
+    survey: Survey,
+    variables: list[Any],
+    constraints: list[Any],
+    writer: Any,
+    with_starts: bool = True,
 ) -> None:
     """An outer block's entry wins. None stands for a variable that is not the model's."""
     given: dict[str, dict[int, Any]] = {}
@@ -28,28 +33,30 @@ def take_suffixes(
             entries.update((id(key), entry) for key, entry in suffix.items() if key is not None)
     suffixes, duals = [], None
     for name, entries in given.items():
-        for kind, group in ((VARIABLES, variables), (ROWS, rows), (OBJECTIVES, survey.objectives)):
+        for kind, group in ((VARIABLES, variables), (CONSTRAINTS, constraints), (OBJECTIVES, survey.objectives)):
             found = [
                 None if each is None else entries.get(id(each), entries.get(id(each.parent_component())))
                 for each in group
             ]
             indices = np.flatnonzero([each is not None for each in found])
-            values = limit_values([each for each in found if each is not None], np.nan)
-            if name == "dual" and kind == ROWS and len(indices):
+            values = bound_values([each for each in found if each is not None], np.nan)
+            if name == "dual" and kind == CONSTRAINTS and len(indices):
                 duals = np.bincount(indices, values, len(group))
             elif len(indices):
                 suffixes.append((name.encode(), kind, indices, values))
     problem.take_suffixes(suffixes, duals)
     is_scaled = writer.scale_model and survey.has_scaling_factors
-    problem.given_scales = scaling_factors(survey.model, survey.objectives, rows, variables) if is_scaled else None
+    problem.given_scales = (
+        scaling_factors(survey.model, survey.objectives, constraints, variables) if is_scaled else None
+    )
 
 
 def scaling_factors(model: Any, *components: Sequence[Any]) -> Scales:
-    """Of the objectives, the rows and the variables, as the writer's scale_model finds them."""
-    objectives, rows, variables = (
+    """Of the objectives, the constraints and the variables, as the writer's scale_model finds them."""
+    objectives, constraints, variables = (
         np.where(each, each, 1.0) for each in found_for(model, "scaling_factor", *components)
     )
-    return Scales(objectives[0] if len(objectives) else 1.0, rows, variables)
+    return Scales(objectives[0] if len(objectives) else 1.0, constraints, variables)
 
 
 def found_for(model: Any, name: str, *components: Sequence[Any]) -> list[Any]:
@@ -67,5 +74,5 @@ def found_for(model: Any, name: str, *components: Sequence[Any]) -> list[Any]:
 
 
 def is_component(entry: Any) -> bool:
-    """Of a Translation's variables and rows."""
+    """Of a Translation's variables and constraints."""
     return entry is not None and type(entry) is not tuple

@@ -7,8 +7,8 @@ from pyomo.core import Constraint, Objective, SortComponents, Suffix
 from pyomo.core.base.block import BlockData
 
 from alrel.errors import ModelError
-from alrel.lazy import cached
-from alrel.problem.limits import BAD_WEIGHT, WEIGHT
+from alrel.problem.bounds import BAD_WEIGHT, WEIGHT
+from alrel.runtime.lazy import cached
 
 ORDER = SortComponents.ORDERED_INDICES  # the writer's
 # Components that cannot change what is solved, other than through the constraints and the objective.
@@ -40,8 +40,8 @@ class Survey:
         return list(self.model.component_data_objects(Objective, active=True, sort=ORDER))
 
     @property
-    def needs_every_row(self) -> bool:
-        """A row that presolve removes would have no dual, no shift and no weight."""
+    def needs_every_constraint(self) -> bool:
+        """A constraint that presolve removes would have no dual, no shift and no weight."""
         imported = (suffix.local_name for suffix in self.suffixes if suffix.import_enabled())
         return self.is_weighted or any(name in ("dual", "alrel_shift", "alrel_repair") for name in imported)
 

@@ -1,4 +1,4 @@
-"""A Pyomo model as a Problem, with the components behind its variables and rows."""
+"""A Pyomo model as a Problem, with the components behind its variables and constraints."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ class Names(Sequence[str]):
 class Translation:
     problem: Problem
     variables: list[Any]  # None for one that is not the model's
-    constraints: list[Any]  # likewise; and for a grey box's row, its block and its name
+    constraints: list[Any]  # likewise; and for a grey box's constraint, its block and its name
     objective: Any = None
     eliminated: list[tuple[Any, Any]] = field(default_factory=list)  # by the writer's presolve, with their expressions
     files: dict[str, str] = field(default_factory=dict)  # the .nl, .row and .col texts, by ending

@@ -22,7 +22,7 @@ _KINDS = {node_class: kind for kind, classes in _OPERATIONS.items() for node_cla
 
 
 class Walk:
-    """The functions are the objective and then the rows. A row has a body and two limits, as in Pyomo's own form."""
+    """The functions are the objective and then the constraints. Each has a body and two bounds, as in Pyomo."""
 
     def __init__(self, objective: Any, constraints: Sequence[Any], value_of: Callable[[Any], float | None]) -> None:
         """`value_of` is asked about each fixed variable and Param. None keeps it as a variable."""
@@ -32,11 +32,11 @@ class Walk:
         self.walker = walker = Walker(_kind, value_of)
         walker.add_functions(added, subtracted)
         self.variables, self.uses = walker.variables, walker.variable_uses()
-        self.row_kinds, self.row_constants = walker.function_kinds()[1:], walker.function_constants()[1:]
+        self.constraint_kinds, self.constraint_constants = walker.function_kinds()[1:], walker.function_constants()[1:]
 
 
 def _parts(constraint: Any) -> tuple[Any, Any, Any, Any]:
-    """The lower limit, what the body adds and what it subtracts, and the upper limit."""
+    """The lower bound, what the body adds and what it subtracts, and the upper bound."""
     relation = constraint.expr
     is_equation = type(relation) is nodes.EqualityExpression
     if not (is_equation or type(relation) is nodes.InequalityExpression):

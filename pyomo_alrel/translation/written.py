@@ -9,7 +9,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from alrel.errors import ModelError
 from alrel.nl.problem import NlProblem
-from alrel.problem.limits import WEIGHT
+from alrel.problem.bounds import WEIGHT
 from pyomo_alrel.translation.suffixes import scaling_factors
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Names, Translation, check_objectives
@@ -18,7 +18,7 @@ _WRITER, _WRITER_LOG = NLWriter(), logging.getLogger("pyomo.repn.plugins.nl_writ
 
 
 def writer_config(**defaults: Any) -> Any:
-    """Presolve would spoil the duals and hide rows in conflict, so it is off unless asked for."""
+    """Presolve would spoil the duals and hide constraints in conflict, so it is off unless asked for."""
     config = NLWriter.CONFIG()
     for name, default in ({"linear_presolve": False} | defaults).items():
         config.get(name).set_default_value(default)
@@ -49,9 +49,9 @@ def write_and_read(survey: Survey, config: Any) -> Translation:
         _WRITER_LOG.addFilter(_is_not_about_unused_factors)
         stack.callback(_WRITER_LOG.removeFilter, _is_not_about_unused_factors)
         if "Complementarity" in survey.kinds:
-            from pyomo_alrel.translation.complementarity import complementarity_as_rows  # start-up time
+            from pyomo_alrel.translation.complementarity import complementarity_as_constraints  # start-up time
 
-            stand_ins = stack.enter_context(complementarity_as_rows(model))
+            stand_ins = stack.enter_context(complementarity_as_constraints(model))
         # The writer calls `config` for a copy, which takes longer than to write a small model.
         info = _WRITER.write(model, *streams.values(), config=lambda _: config)
     check_objectives(info.objectives)
@@ -60,7 +60,10 @@ def write_and_read(survey: Survey, config: Any) -> Translation:
             raise ModelError(f"{variable.name} has a start that is not a number")
     files = {ending: stream.getvalue() for ending, stream in streams.items() if stream.tell()}
     problem = NlProblem(files[".nl"].encode(), f"model {model.name!r}", libraries=info.external_function_libraries)
-    problem.variable_names, problem.row_names = Names(info.variables, stand_ins), Names(info.constraints, stand_ins)
+    problem.variable_names, problem.constraint_names = (
+        Names(info.variables, stand_ins),
+        Names(info.constraints, stand_ins),
+    )
     if is_scaled:
         problem.given_scales = scaling_factors(model, info.objectives, info.constraints, info.variables)
     variables, constraints = (

@@ -6,8 +6,8 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import alrel
-from alrel.inner.newton import interior
-from tests.support import solved
+from alrel.inner.newton.mehrotra_start import MehrotraStartSettings
+from tests.support import solved_with
 
 
 def distant_program(seed):
@@ -23,15 +23,13 @@ def distant_program(seed):
     return model, linprog(cost, A_eq=matrix, b_eq=wanted).fun
 
 
-def test_mehrotras_start_saves_iterations_and_loses_no_optimum(monkeypatch):
-    def iterations():
+def test_mehrotras_start_saves_iterations_and_loses_no_optimum():
+    def iterations(**changes):
         total = 0
         for model, optimum in map(distant_program, range(6)):
-            result = solved(model)
+            result = solved_with(MehrotraStartSettings, changes, model)
             assert result.status is alrel.Status.OPTIMAL and result.objective == approx(optimum, rel=1e-7)
             total += result.counts.iterations
         return total
 
-    with_it = iterations()
-    monkeypatch.setattr(interior, "JAMMED", 0.0)
-    assert with_it < 0.5 * iterations()
+    assert iterations() < 0.5 * iterations(short_step=0.0)

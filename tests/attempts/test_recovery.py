@@ -1,7 +1,8 @@
 import pyomo.environ as pyo
 from pytest import approx
 
-from tests.support import model_of, solved, var, with_suffixes
+import alrel
+from tests.support import model_of, solved, var, with_suffixes, write
 
 
 def test_a_retry_does_not_settle_for_less_than_was_seen():
@@ -12,14 +13,11 @@ def test_a_retry_does_not_settle_for_less_than_was_seen():
     assert solver.result.objective == approx(-2) and solver.result.counts.attempts > 2
 
 
-def test_retries_also_mend_a_start_where_the_model_is_undefined(capsys):
+def test_retries_also_mend_a_start_where_the_model_is_undefined():
     """The kink at the solution makes every attempt fail."""
-    model = model_of(lambda x, y: abs(x - 2) + y - pyo.log(y), x=var(0.3), y=var(-1))
-    solver = pyo.SolverFactory("alrel")
-    solver.solve(model, load_solutions=False, tee=True)
-    log = capsys.readouterr().out
-    assert "Trying other sizes for the variables" in log and "undefined at this start" not in log
-    assert solver.result.objective == approx(1, abs=1e-4)  # the best point of a stall
+    result = alrel.solve(write(model_of(lambda x, y: abs(x - 2) + y - pyo.log(y), x=var(0.3), y=var(-1))))
+    assert result.objective == approx(1, abs=1e-4)  # the best point of a stall
+    assert sum(not line.trials for line in result.history) == result.counts.attempts > 2  # each has had a start
 
 
 def test_a_warm_start_leaves_a_saddle():

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -57,8 +59,8 @@ def test_dependent_equations_are_named(seed):
     model.x = pyo.Var(range(6))
     model.rows = pyo.Constraint(range(6), rule=lambda m, i: matrix[i] @ list(m.x.values()) == abs(matrix[i]).max() * i)
     message = solved(model).message
-    assert "singular at this point" in message and "Under-determined: the variables x[" in message
-    assert "Over-determined: the rows rows[1], rows[4], in" in message.replace("rows[4], rows[1]", "rows[1], rows[4]")
+    over, under = message.splitlines()[-2:]
+    assert sorted(re.findall(r"rows\[\d]", over)) == ["rows[1]", "rows[4]"] and "x[" in under
 
 
 def test_a_regular_system_that_its_bounds_rule_out_is_not_called_singular():

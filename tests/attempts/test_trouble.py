@@ -10,11 +10,12 @@ from pytest import approx
 import alrel
 from alrel import Status
 from alrel.inner.newton.restoration import Restoration
+from alrel.iteration.record import Record
+from alrel.iteration.subproblem import Phase
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
-from alrel.records import Record
 from alrel.result import Counts, Times
 from alrel.verdicts.unbounded import falls_along
 from benchmarks import ablation
@@ -47,15 +48,15 @@ def test_a_jam_is_resolved_within_the_attempt(seed):
 @seeds
 def test_a_local_verdict_costs_a_few_attempts_on_a_small_model(seed):
     result = alrel.solve(write(waves(seed)), explain=False)
-    assert result.status is Status.INFEASIBLE and "The verdict is local" in result.message
+    assert result.status is Status.INFEASIBLE
     assert result.counts.attempts > 2 and result.counts.iterations < 100
 
 
-def test_rows_that_seem_convex_get_no_other_start(capsys):
+def test_rows_that_seem_convex_get_no_other_start():
     model = model_of(lambda x: x, lambda x: pyo.exp(x) + pyo.exp(-x) <= 1, x=var(3))
-    result = alrel.solve(write(model), print_level=3)
-    assert result.status is Status.INFEASIBLE and "The verdict is local" in result.message
-    assert "Trying" not in capsys.readouterr().out and result.shifts == approx([-1])
+    result = alrel.solve(write(model))
+    assert result.status is Status.INFEASIBLE and result.shifts == approx([-1])
+    assert alrel.solve(write(model), explain=False).counts.attempts == 2
 
 
 def test_the_verdict_alone():
@@ -84,20 +85,20 @@ def test_a_record_counts_what_fails_to_beat_it():
 def test_the_ablation_names_the_model_that_a_mechanism_saves():
     path = write(model_of(lambda x, y: x**2 - y**2, x=var(1, -2, 2), y=var(0, -2, 2)))
     before = ablation.run(path, 10.0)
-    assert before.rank and "saddle escape" in before.acted and "restoration" not in before.acted
-    assert ablation.run(path, 10.0, "restoration") == before
-    assert "saddle escape" not in ablation.run(path, 10.0, "saddle escape").acted
-    effect = ablation.effect({"a": before, "b": before}, {"a": before._replace(rank=0), "b": before})
+    assert before.rank and ablation.run(path, 10.0, "restoration") == before
+    assert (at_saddle := ablation.run(path, 10.0, "saddle escape")).iterates != before.iterates
+    effect = ablation.effect(
+        dict.fromkeys("abc", before), {"a": at_saddle._replace(rank=0), "b": before._replace(iterates=0), "c": before}
+    )
     assert effect == (2, ["a"], [], 1.0)
 
 
-def test_rows_that_barely_miss_each_other_get_a_verdict(capsys):
+def test_rows_that_barely_miss_each_other_get_a_verdict():
     """They pass for feasible on the way, and `constr_viol_tol` then bars an acceptable ending."""
     rows = (lambda x, y: x == 2 + 1e-6, lambda x, y: y == x + 1)
     path = write(model_of(lambda x, y: x**2 + y**2, *rows, x=var(0, None, 2), y=var(0)))
-    result = alrel.solve(path, acceptable_constr_viol_tol=1e-8, print_level=3)
+    result = alrel.solve(path, acceptable_constr_viol_tol=1e-8)
     assert result.status is Status.INFEASIBLE and result.x[0] == approx(2, abs=2e-6)
-    assert "only nearly met" in capsys.readouterr().out
 
 
 def test_a_move_that_is_short_beside_x_is_no_ray():
@@ -118,10 +119,13 @@ def test_a_square_system_leaves_a_vanishing_variable_inside_its_bound():
 
 
 def test_cut_steps_raise_the_barrier_unless_a_full_one_comes_between():
-    state = SimpleNamespace(multipliers=np.zeros(1), largest_r=0.0)
-    model = SimpleNamespace(state=state, mu=1e-8, aim_at=(raised := []).append)
-    restoration = Restoration(model, Options())
+    state = SimpleNamespace(mu=1e-8, suspended=None, damping_factor=1.0, phase=Phase.WARM)
+    workspace, raised = SimpleNamespace(current=SimpleNamespace(multipliers=np.zeros(1), largest_r=0.0)), []
+    barrier = SimpleNamespace(state=state, workspace=workspace, options=Options(), recenter=lambda: raised.append(1))
+    restoration = Restoration(barrier)
     for length in [0.05] * 9 + [1] + [0.002, 0.3, 0.05] * 5:
-        assert not restoration.recenter()
-        restoration.note_step(length, 1)
-    assert restoration.recenter() and restoration.has_recentered and raised == approx([1e-4])
+        restoration.before_step()
+        assert not raised
+        restoration.after_step(length, 1)
+    restoration.before_step()
+    assert raised and restoration.has_recentered

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
-from alrel.inner.newton import active_set
+from alrel.inner.newton.active_set import ActiveSetSettings
 from models.control import oscillator
 from models.hock_schittkowski import hs071
 from models.large import meshed_grid
@@ -114,7 +114,7 @@ def test_a_term_that_a_param_switches_off_may_be_undefined():
 
 
 def test_interior_steps_keep_a_warm_start_that_active_set_steps_lose(monkeypatch):
-    monkeypatch.setattr(active_set, "MOST_STEPS", 0)
+    monkeypatch.setattr(ActiveSetSettings, "default", ActiveSetSettings(most_steps=0))
     model, solver, generator = meshed_grid(12), pyo.SolverFactory("alrel_persistent"), random.Random(0)
     solver.solve(model)
     cold = solver.result.counts.iterations

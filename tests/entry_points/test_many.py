@@ -11,6 +11,8 @@ import pyomo_alrel
 from alrel import Status
 from tests.support import model_of, run_python, var, write
 
+pytestmark = pytest.mark.slow
+
 
 def parabola(center):
     if center == "kill":

@@ -49,6 +49,7 @@ def growth_over_ten_thousand_solves():
 
 
 @pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="reads Linux's counters")
+@pytest.mark.slow
 def test_ten_thousand_solves_leak_nothing():
     """In a new process: the heap that other tests leave behind would hide a leak, or feign one."""
     printed = run_python("import tests.entry_points.test_reliability as t; print(*t.growth_over_ten_thousand_solves())")

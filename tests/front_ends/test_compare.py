@@ -15,6 +15,8 @@ from alrel_compare.records import Row
 from models import hock_schittkowski
 from tests.support import model_of, run, var, write
 
+pytestmark = pytest.mark.slow
+
 posix_only = pytest.mark.skipif(os.name == "nt", reason="uses a shell script")
 
 

@@ -80,7 +80,7 @@ def numbers(problem, x, weights):
     hessian = coo_matrix((problem.hessian(x, 0.7, weights), problem.hessian_pattern()), (n, n)).toarray()
     hessian += np.tril(hessian, -1).T
     matrix = coo_matrix((jacobian, problem.jacobian_pattern), (m, n)).toarray()
-    return objective, problem.row_lower - rows, problem.row_upper - rows, gradient, matrix, hessian
+    return objective, problem.constraint_lower - rows, problem.constraint_upper - rows, gradient, matrix, hessian
 
 
 def assert_close(ours, theirs):
@@ -98,11 +98,22 @@ def test_both_routes_give_one_model(seed):
     for part in ("variables", "constraints"):
         assert [each.name for each in getattr(direct, part)] == [each.name for each in getattr(written, part)]
     ours, theirs = direct.problem, written.problem
-    for part in ("lower", "upper", "start", "row_lower", "row_upper", "start_duals", "start_bound_duals", "maximize"):
+    for part in (
+        "lower",
+        "upper",
+        "start",
+        "constraint_lower",
+        "constraint_upper",
+        "start_duals",
+        "start_bound_duals",
+        "maximize",
+    ):
         assert getattr(ours, part) == approx(getattr(theirs, part)), part
     assert sorted(ours.integer_variables) == sorted(theirs.integer_variables)
     assert_close(ours.user_scales(), theirs.user_scales())
-    x, weights = (np.random.default_rng(seed).uniform(0.2, 1.5, len(each)) for each in (ours.lower, ours.row_lower))
+    x, weights = (
+        np.random.default_rng(seed).uniform(0.2, 1.5, len(each)) for each in (ours.lower, ours.constraint_lower)
+    )
     assert_close(numbers(ours, x, weights), numbers(theirs, x, weights))
 
 
@@ -112,7 +123,7 @@ def test_the_rows_have_the_values_that_pyomo_computes(seed):
     model.z.value = 0.3
     direct = translate_directly(model, PLAIN_WRITER)
     rows = direct.problem.values(direct.problem.start)[1]
-    assert direct.problem.row_upper - rows == approx([row.uslack() for row in direct.constraints])
+    assert direct.problem.constraint_upper - rows == approx([row.uslack() for row in direct.constraints])
 
 
 @pytest.mark.parametrize("seed", range(30))

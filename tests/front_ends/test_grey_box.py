@@ -12,6 +12,8 @@ from scipy.sparse import coo_matrix
 
 from tests.support import solved, with_suffixes
 
+pytestmark = pytest.mark.slow
+
 
 def reactor(external_model):
     model = pyo.ConcreteModel()

@@ -182,6 +182,7 @@ print("checked")
 """
 
 
+@pytest.mark.slow
 def test_the_tools_of_idaes():
     """In a process of its own, since importing IDAES changes Pyomo's logging and search paths."""
     if not find_spec("idaes"):

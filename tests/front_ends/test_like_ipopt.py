@@ -210,6 +210,7 @@ def test_a_batch_starts_while_another_thread_translates():
     thread.join()
 
 
+@pytest.mark.slow
 def test_idaess_options_outlast_as_ipopt_whichever_comes_first():
     pytest.importorskip("idaes")
     run_python("""

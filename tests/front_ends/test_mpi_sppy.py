@@ -12,6 +12,8 @@ from pytest import approx
 from models.two_stage import day, extensive_form
 from tests.support import ROOT, model_of, run, run_python, solved, var
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = {"HYDRA_LAUNCHER": "fork", "HYDRA_IFACE": "lo", "FI_PROVIDER": "shm", "UCX_TLS": "self,sm"}
 
 

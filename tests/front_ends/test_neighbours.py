@@ -16,6 +16,8 @@ from models.hock_schittkowski import hs071
 from tests.convex import random_convex
 from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
 
+pytestmark = pytest.mark.slow
+
 
 def test_ipopts_option_file():
     Path("ipopt.opt").write_text(

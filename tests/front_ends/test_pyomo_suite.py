@@ -7,6 +7,8 @@ import pytest
 import pyomo_alrel
 from pyomo_alrel.solvers.modern import Alrel
 
+pytestmark = pytest.mark.slow
+
 # The suite makes a case for each solver as it is imported.
 with patch("pyomo.contrib.solver.solvers.ipopt.Ipopt", Alrel):
     from pyomo.contrib.solver.tests.solvers.test_solvers import (

@@ -13,8 +13,9 @@ from pytest import approx
 
 import pyomo_alrel
 from alrel import Status
-from alrel.solver import Session
 from tests.support import model_of, solved, var
+
+pytestmark = pytest.mark.slow
 
 
 def test_dae():
@@ -79,10 +80,8 @@ def test_the_name_ipopt_is_given_back():
 
 
 @pytest.mark.parametrize(("options", "is_explained"), [({}, False), ({"explain": "yes"}, True)])
-def test_mindtpy_pays_for_no_report(options, is_explained, monkeypatch):
+def test_mindtpy_pays_for_no_report(options, is_explained, solves):
     """The first guess, k = 0, leaves no feasible x."""
-    results, solve = [], Session.solve
-    monkeypatch.setattr(Session, "solve", lambda *args: results.append(solve(*args)) or results[-1])
     model = model_of(
         lambda x, k: x + k, lambda x, k: (x - 3) ** 2 <= 4 * k, x=var(1, 0, 2), k=var(0, domain=pyo.Binary)
     )
@@ -92,9 +91,9 @@ def test_mindtpy_pays_for_no_report(options, is_explained, monkeypatch):
             nlp_solver_args={"options": options},
         )  # fmt: skip
         assert (model.x(), model.k()) == approx((1, 1), abs=1e-6)
-        infeasible = [each for each in results if each.status is Status.INFEASIBLE]
+        infeasible = [each for _, each in solves if each.status is Status.INFEASIBLE]
         assert infeasible and all(bool(each.repair) == is_explained for each in infeasible)
 
         model.k.fix(0)
         pyo.SolverFactory("ipopt").solve(model)
-        assert results[-1].repair and results[-1].shifts is not None
+        assert solves[-1][1].repair and solves[-1][1].shifts is not None

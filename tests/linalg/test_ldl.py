@@ -60,8 +60,7 @@ def test_kept_pivots_end_the_delays():
 
 def test_other_matrices_do_not_tighten_the_threshold():
     solver = symmetric.SymmetricSolver(2, np.array([0, 1, 1]), np.array([0, 0, 1]), Meter(Counts(), Times()))
-    with solver.aside():
-        solver.pivot_strictly()
+    solver.borrowed().pivot_strictly()
     assert solver._strictness == 0
 
 

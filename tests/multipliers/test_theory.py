@@ -8,8 +8,9 @@ import pytest
 from numpy.linalg import norm
 from pytest import approx
 
-import alrel
-from alrel.multipliers.criteria import CRITERIA, Relative
+from alrel.multipliers.criteria import CRITERIA, CriterionSettings
+from alrel.options.declared import Options
+from alrel.solver import Session
 from tests.convex import quadratic_program, random_convex
 
 PLAIN = {"nlp_scaling_method": "none", "retry": False, "penalty_rule": "fixed"}
@@ -20,35 +21,34 @@ SEEDS = range(5)
 def updates(monkeypatch):
     """Solves, and lists every multiplier update."""
 
-    def solve(problem, criterion, **options):
+    def solve(problem, criterion, settings={}, **options):  # noqa: B006
         found, base = [], CRITERIA[criterion]
 
         class Recorder(base):
             def advance(self, iterate):
-                w, sigma, holds = getattr(self, "w", None), self.sigma, self.holds(iterate)
+                w, sigma, holds = self.state.w, self.sigma, self.holds(iterate)
                 super().advance(iterate)
                 found.append(
                     SimpleNamespace(
                         x=iterate.point.x, multipliers=iterate.multipliers, y=iterate.residual, w=w, sigma=sigma,
-                        next_w=getattr(self, "w", None), holds=holds, p=iterate.subproblem.multipliers,
+                        next_w=self.state.w, holds=holds, p=iterate.subproblem.multipliers,
                         c=iterate.subproblem.penalty, center=iterate.subproblem.center,
                     )
                 )  # fmt: skip
 
         with monkeypatch.context() as patch:
             patch.setitem(CRITERIA, criterion, Recorder)
-            return alrel.solve(problem, criterion=criterion, **PLAIN | options), found
+            given = CriterionSettings.replaced(Options(PLAIN | options | {"criterion": criterion}), **settings)
+            return Session().solve(problem, given, []), found
 
     return solve
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("inner", ["asa", "lbfgsb"])
-def test_inequality_43(updates, monkeypatch, seed, inner):
-    monkeypatch.setattr(Relative, "SUBPROBLEMS_WITHOUT_W", 1)
-    monkeypatch.setattr(Relative, "MOST_RESETS", 0)
-    known = random_convex(seed)
-    _, found = updates(known.problem, "relative", inner=inner, penalty_init=1, tol=1e-7, max_iter=3000)
+@pytest.mark.parametrize("inner", ["asa", pytest.param("lbfgsb", marks=pytest.mark.slow)])
+def test_inequality_43(updates, seed, inner):
+    known, plain_w = random_convex(seed), {"subproblems_without_w": 1, "most_resets": 0}
+    _, found = updates(known.problem, "relative", plain_w, inner=inner, penalty_init=1, tol=1e-7, max_iter=3000)
     assert len(found) > 10
     for k in found[1:]:
         before = norm(k.p - known.multipliers) ** 2 + norm(k.w - known.x) ** 2
@@ -57,9 +57,8 @@ def test_inequality_43(updates, monkeypatch, seed, inner):
         assert after <= before - (1 - k.sigma) * norm(k.multipliers - k.p) ** 2 + allowance
 
 
-def test_w_starts_late_and_is_reset_at_most_five_times(updates, monkeypatch):
-    monkeypatch.setattr(Relative, "RESET_RATIO", 0)
-    _, found = updates(random_convex(0).problem, "relative", inner="asa", penalty_init=1)
+def test_w_starts_late_and_is_reset_at_most_five_times(updates):
+    _, found = updates(random_convex(0).problem, "relative", {"reset_ratio": 0}, inner="asa", penalty_init=1)
     assert [k.w is None for k in found[:5]] == [True, True, True, False, False]
     assert 1 <= sum(not np.array_equal(old.next_w, new.w) for old, new in pairwise(found[2:])) <= 5
 

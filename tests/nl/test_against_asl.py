@@ -11,6 +11,8 @@ from pyomo.contrib.pynumero.asl import AmplInterface
 import alrel
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 FOLDER = Path(os.environ.get("ALREL_CUTE", ROOT.parent / "shared/problems/cute"))
 
 

@@ -49,7 +49,7 @@ def dense(shape, pattern, entries):
 
 def first_derivatives(problem, x):
     gradient, jacobian = problem.derivatives(x)
-    return np.vstack((gradient, dense((len(problem.row_lower), len(x)), problem.jacobian_pattern, jacobian)))
+    return np.vstack((gradient, dense((len(problem.constraint_lower), len(x)), problem.jacobian_pattern, jacobian)))
 
 
 def check(objective, rows, defined, x, step=1e-6):

@@ -77,6 +77,7 @@ MODELS = {
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a limit on the address space")
 @pytest.mark.parametrize("expected", MODELS)
+@pytest.mark.slow
 def test_under_two_gigabytes(expected, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # each of its threads reserves address space
     assert expected in run_python(LIMITED.format(MODELS[expected]))

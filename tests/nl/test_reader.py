@@ -97,7 +97,7 @@ def test_a_mutated_file_is_refused_or_evaluated(form):
             assert re.fullmatch(r"the model: (line|byte) \d+.*", str(error))
             refusals += 1
             continue
-        x, weights = problem.start, np.ones(len(problem.row_lower))
+        x, weights = problem.start, np.ones(len(problem.constraint_lower))
         assert len(problem.derivatives(x)[1]) == len(problem.jacobian_pattern[0])
         assert len(problem.hessian(x, 1.0, weights)) == len(problem.hessian_pattern()[0])
     assert 0 < refusals < 3000

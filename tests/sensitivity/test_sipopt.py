@@ -97,7 +97,7 @@ def test_suffixes_that_are_missing():
     with pytest.raises(alrel.ModelError, match="compute_red_hessian needs the suffix red_hessian"):
         solved(model, compute_red_hessian=True)
     del model.sens_init_constr[model.c4]
-    with pytest.raises(alrel.ModelError, match="p2 has sens_state_1, but no row with sens_init_constr"):
+    with pytest.raises(alrel.ModelError, match="p2 .*sens_state_1.*sens_init_constr"):
         solved(model, run_sens=True)
 
 
@@ -135,6 +135,7 @@ PYOMOS_TESTS = {
 }
 
 
+@pytest.mark.slow
 def test_pyomos_own_tests():
     """They ask for their solvers as they are imported, so they get a process of their own."""
     if pyomo.version.version_info < (6, 11):

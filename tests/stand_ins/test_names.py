@@ -13,7 +13,6 @@ from pytest import approx
 
 import alrel
 import pyomo_alrel
-from alrel.solver import Session
 from alrel_compare import contenders
 from models.hock_schittkowski import hs071
 from tests.support import model_of, read_sol, run, run_python, var, with_suffixes, write
@@ -150,15 +149,8 @@ def test_mindtpy_sees_which_rows_are_active(name):
 
 
 @pytest.mark.parametrize("name", ["ipopt", "cyipopt", "appsi_ipopt"])
-def test_the_limit_that_mindtpy_gets_forgives_rounding(name, monkeypatch):
+def test_the_limit_that_mindtpy_gets_forgives_rounding(name, solves):
     pytest.importorskip("highspy")
-    solves, solve = [], Session.solve
-
-    def recorded(session, problem, options, *rest):
-        solves.append((options, solve(session, problem, options, *rest)))
-        return solves[-1][1]
-
-    monkeypatch.setattr(Session, "solve", recorded)
     model = model_of(
         lambda x, y, n: 1e7 * ((x - 2.6) ** 2 + (n - 2.4) ** 2 + pyo.exp(y) - 3 * y * (x + 1) ** 0.1),
         lambda x, y, n: x**2 + y**2 / 7 <= n + 0.5,

@@ -23,12 +23,12 @@ def test_vectors(seed):
     for name, arguments in {
         "largest": (a,),
         "shifts": (a, *bounds),
-        "gaps": (b, a, *bounds, noise),
+        "bound_distances": (b, a, *bounds, noise),
         "moved": (np.clip(a, *bounds), b, *bounds),
         "push_inside": (a, *bounds, 0.2 * (seed + 0.1)),
         "spread": (a, b, c),
         "largest_excess": (a, noise, units),
-        "unsupported": (a, noise, room, units),
+        "dual_errors": (a, noise, room, units),
     }.items():
         assert getattr(native, name)(*arguments) == approx(getattr(twins, name)(*arguments)), name
     assert native.largest_excess(a, None, units) == approx(twins.largest_excess(a, 0, units))
@@ -62,7 +62,7 @@ def test_matrices(seed):
 def test_no_test_passes_over_a_nan(place):
     values, ones = np.where(np.arange(9) == place, np.nan, 1.0), np.ones(9)
     assert np.isnan([native.largest(values), native.largest_excess(values, ones, ones)]).all()
-    assert np.isnan([native.unsupported(values, None, ones, ones)[0], native.shifts(values, -ones, ones)[place]]).all()
+    assert np.isnan([native.dual_errors(values, None, ones, ones)[0], native.shifts(values, -ones, ones)[place]]).all()
 
 
 def test_any_vector_of_numbers_is_taken_and_a_wrong_one_refused():

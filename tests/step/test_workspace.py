@@ -9,18 +9,18 @@ import pytest
 from pytest import approx
 
 import alrel
-from alrel.inner.newton.primal_dual import REACH, PrimalDual
-from alrel.linalg.kkt import KktSystem
+from alrel.inner.newton.primal_dual import PrimalDual
+from alrel.iteration.state import Start, State
+from alrel.iteration.subproblem import Phase, Subproblem
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options
 from alrel.problem.base import Scales
 from alrel.problem.elastic import Elastic
+from alrel.problem.feasibility import assess
 from alrel.problem.layout import Layout
-from alrel.problem.row_sizes import assess
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.result import Counts, Times
 from alrel.solver import Session
-from alrel.subproblem import Subproblem
 from models.control import oscillator
 from tests.step import twins
 from tests.support import write
@@ -48,9 +48,9 @@ def problem(request, random):
     """With fixed variables, a free row and scales. The elastic one is Python's, and its entries are in no order."""
     n = int(random.integers(6, 20))
     original = NlProblem.from_path(write(random_model(random, n)))
-    original.row_lower[-1], original.row_upper[-1] = -np.inf, np.inf
+    original.constraint_lower[-1], original.constraint_upper[-1] = -np.inf, np.inf
     if request.param == "python":
-        costs = np.where(np.isfinite([original.row_lower, original.row_upper]), 1.0, np.inf)
+        costs = np.where(np.isfinite([original.constraint_lower, original.constraint_upper]), 1.0, np.inf)
         original = Elastic(original, np.c_[costs, np.full((2, n), np.inf)], np.ones((2, 2 * n)), original.start)
     layout = Layout(original)
     scales = Scales(0.3, random.uniform(0.5, 4, layout.m), random.uniform(0.5, 4, layout.n))
@@ -59,6 +59,15 @@ def problem(request, random):
 
 def inside(random, lower, upper):
     return twins.push_inside(random.normal(size=len(lower)), lower, upper, 0.1)
+
+
+def started(problem, x, subproblem, mu):
+    point = problem.differentiated(x)
+    work = PrimalDual(State(problem, Start(point), subproblem, mu, Phase.REGULAR), Options())
+    work.mu = mu
+    work.adopt(subproblem)
+    work.start_cold(point, 0.1)
+    return work
 
 
 def assert_alike(found, twin):
@@ -83,29 +92,28 @@ def test_the_scaled_model(problem, random):
     counts = problem.meter.counts
     assert (counts.function_evaluations, counts.gradient_evaluations, counts.hessian_evaluations) == (1, 1, 1)
     other = problem.with_scales(Scales(2.0, random.uniform(0.5, 4, problem.m)))
-    assert_is_point(other, other.convert(point, problem), twins.evaluate(other, x / problem.columns))
+    assert_is_point(other, other.convert(point, problem), twins.evaluate(other, x / problem.variable_scales))
 
 
 @pytest.mark.parametrize("size", [1.0, 1e13])
 def test_a_point_that_nearly_meets_the_rows(problem, random, size):
     x = problem.clip(size * inside(random, problem.lower, problem.upper))
-    near = problem.shifted(problem.shifts(problem.evaluate(x).rows) * (1 - 1e-9))
+    near = problem.shifted(problem.shifts(problem.evaluate(x).constraints) * (1 - 1e-9))
     found, twin = assess(near, near.differentiated(x)), twins.assess(near, twins.evaluate(near, x))
-    assert found.is_swamped == twin.is_swamped
-    assert size > 1 or 0 < found.fine_violation == approx(twin.fine_violation, rel=1e-4)
+    assert found.is_lost_in_rounding == twin.is_lost_in_rounding
+    assert size > 1 or 0 < found.strict_violation == approx(twin.strict_violation, rel=1e-4)
 
 
 def test_a_step(problem, random):
     center, p = inside(random, problem.lower, problem.upper), random.normal(size=problem.m)
     subproblem = Subproblem(p, 30.0, center, proximal_weight=random.choice([0.0, 0.7]))
-    work = PrimalDual(problem, KktSystem(problem, problem.hessian_pattern()), 0.05)
-    twin = twins.Workspace(problem, subproblem, 0.05, REACH)
-    work.start(problem.differentiated(inside(random, problem.lower, problem.upper)), subproblem, 0.1)
-    assert_alike(work.state, twin.place(work.state.primal, p))
-    work.change(subproblem, work.mu, multipliers := random.normal(size=problem.m))
-    assert_alike(work.state, state := twin.place(work.state.primal, multipliers))
+    work = started(problem, inside(random, problem.lower, problem.upper), subproblem, 0.05)
+    twin = twins.Workspace(problem, subproblem, 0.05, work.settings.reach)
+    assert_alike(work.current, twin.place(work.current.primal, p))
+    work.adopt(subproblem, multipliers := random.normal(size=problem.m))
+    assert_alike(work.current, state := twin.place(work.current.primal, multipliers))
 
-    work.z, work.damping = (z := random.uniform(0.1, 2, work.count)), 0.4
+    work.z, work.damping = (z := random.uniform(0.1, 2, work.bound_count)), 0.4
     work.measure()
     assert_alike(work, twin.measure(state, z))
     work.linearize()
@@ -121,11 +129,11 @@ def test_a_step(problem, random):
     assert_alike(direction, twin.along(state, primal, change, work.boundary_fraction))
     assert_alike(work.along(30 * primal, change, 0.9), twin.along(state, 30 * primal, change, 0.9))
 
-    length = direction.longest / 2
+    length = direction.max_length / 2
     new = work.trial(direction, length)
     assert_alike(new, twin.place(state.primal + length * primal, multipliers + length * change))
     work.move(new, direction, 1.0, 0.6, 20.0)
-    assert work.state is new and work.z == approx(twin.move(state, z, new, primal, corrections, 0.6, 20.0))
+    assert work.current is new and work.z == approx(twin.move(state, z, new, primal, corrections, 0.6, 20.0))
 
 
 def test_a_distance_that_subtraction_loses_is_carried():
@@ -133,9 +141,8 @@ def test_a_distance_that_subtraction_loses_is_carried():
     model.x = pyo.Var(bounds=(1e9, None), initialize=2e9)
     model.objective = pyo.Objective(expr=model.x)
     problem = ScaledProblem(Layout(NlProblem.from_path(write(model))), Meter(Counts(), Times()))
-    work, none = PrimalDual(problem, KktSystem(problem, problem.hessian_pattern()), 0.1), np.empty(0)
-    work.start(point := problem.differentiated(problem.lower), Subproblem(none, 1.0, point.x), 0.1)
-    work.state = work.place(point, point.x, np.array([1e-12]), none)
+    work = started(problem, problem.lower, Subproblem(none := np.empty(0), 1.0, problem.lower), 0.1)
+    work.current = work.place(work.current.point, problem.lower, np.array([1e-12]), none)
     assert work.trial(work.along(np.array([-1e-12]), none, 0.9), 0.5).distances == approx([5e-13], abs=0)
 
 
@@ -153,8 +160,8 @@ def test_later_iterations_allocate_no_vector():
 
 def test_an_iterate_that_is_kept_is_never_overwritten(problem, random):
     first = problem.differentiated(inside(random, problem.lower, problem.upper))
-    rows, part = first.rows.copy(), first.jacobian[1:]
-    entries, kept = part.copy(), first.rows
+    rows, part = first.constraints.copy(), first.jacobian[1:]
+    entries, kept = part.copy(), first.constraints
     del first
     for _ in range(3):
         problem.differentiated(inside(random, problem.lower, problem.upper))
@@ -185,6 +192,6 @@ def test_threads_change_no_digit_of_an_evaluation():
     for count in (1, 3):
         problem = NlProblem.from_path(path)
         problem.file.use_threads(count)
-        x, weights = problem.start, np.ones(len(problem.row_lower))
+        x, weights = problem.start, np.ones(len(problem.constraint_lower))
         results.append(np.r_[problem.values(x)[1], problem.derivatives(x)[1], problem.hessian(x, 1.0, weights)])
     assert (results[0] == results[1]).all()

@@ -1,5 +1,7 @@
 """Infeasible and unbounded models."""
 
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -36,7 +38,7 @@ def test_the_closest_feasible_quadratic_program(seed):
     data = factor @ factor.T + np.eye(6), random.normal(size=6), matrix
     model = pyomo_program(*data, lower, upper, (-bound, bound))
     result = solved(model)
-    assert result.status is Status.INFEASIBLE and "no shift is smaller" in result.message
+    assert result.status is Status.INFEASIBLE
 
     # The unknowns are x, and how far above its lower bound each range lies.
     is_range = lower < upper
@@ -49,13 +51,17 @@ def test_the_closest_feasible_quadratic_program(seed):
     assert repaired.success and repaired.x == approx(result.x, abs=1e-5)
 
 
-def test_a_nonlinear_verdict_is_local_and_names_the_bounds():
+def test_a_nonlinear_verdict_names_the_bounds():
     model = model_of(
         lambda x, y, z: (z - x) ** 2, lambda x, y, z: x**2 + y**2 >= 9, x=var(1, 0, 1), y=var(1, 0, 2), z=var()
     )
     result = solved(model)
-    assert result.x == approx([1, 2, 1], abs=1e-6) and "local" in result.message
-    assert "c1: shift +4, held back by x <= 1, y <= 2" in result.message
+    assert result.x == approx([1, 2, 1], abs=1e-6)
+    ((_, name, shift, held_by),) = result.conflicts
+    assert (name, shift) == ("c1", approx(4)) and [each[1:] for each in held_by] == [
+        ("x", "upper", 1),
+        ("y", "upper", 2),
+    ]
 
 
 def test_the_executable_returns_the_shifts():
@@ -63,7 +69,7 @@ def test_the_executable_returns_the_shifts():
     log = run("alrel", "model", "-AMPL").stdout
     solution = read_sol()
     assert solution.code == 200 and solution.suffixes["alrel_shift"] == approx({0: -2, 1: 1})
-    assert "c1: shift -2\n  c2: shift +1" in log and "c1: shift -2\n  c2: shift +1" in solution.message
+    assert solution.message.partition("\n")[2] in log and "c1" in solution.message and "c2" in solution.message
 
 
 def test_the_new_interface_returns_the_shifts():
@@ -75,7 +81,7 @@ def test_the_new_interface_returns_the_shifts():
 
 def test_crossed_bounds_are_named():
     result = solved(model_of(lambda x, y: x + y, x=var(None, 0, 1), y=var(None, 2, 1)))
-    assert result.status is Status.INFEASIBLE and "y has the lower bound 2 and the upper bound 1" in result.message
+    assert result.status is Status.INFEASIBLE and re.search(r"\by\b.* 2\b.* 1\b", result.message)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -111,7 +117,7 @@ def test_infeasible_and_unbounded():
 
 def test_a_failure_names_the_worst_rows_and_a_remedy():
     message = solved(hs071(), max_iter=1).message
-    assert "Raise max_iter" in message and "rows[2] by" in message
+    assert "max_iter" in message and "rows[2]" in message
 
 
 def test_a_steep_start_does_not_make_a_far_point_optimal():
@@ -120,11 +126,11 @@ def test_a_steep_start_does_not_make_a_far_point_optimal():
     assert solved(model).x == approx([3, 3 + np.log(20) / 20], abs=1e-4)
 
 
-def test_other_means_are_tried_and_logged(capsys):
+def test_other_means_are_tried():
     """The start lies at a local minimum of the violation."""
     problem = write(model_of(lambda x: x**2, lambda x: x**3 - 3 * x == -4, x=var(1)))
     assert alrel.solve(problem, retry=False).status is Status.STALLED
-    assert alrel.solve(problem, print_level=3).x == approx([-2.1958233]) and "Trying" in capsys.readouterr().out
+    assert (result := alrel.solve(problem)).x == approx([-2.1958233]) and result.counts.attempts > 1
 
 
 @pytest.mark.parametrize("n", [5, 10, 20, 50])

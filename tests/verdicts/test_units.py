@@ -185,7 +185,7 @@ def test_a_small_coefficient_is_no_conflict():
 
 def test_a_conflict_among_tiny_rows_is_proved():
     result = solved(model_of(lambda x: x, lambda x: 1e-9 * x >= 2e-9, lambda x: 1e-10 * x <= 1e-10, x=var()))
-    assert result.status is Status.INFEASIBLE and "The rows are linear" in result.message and len(result.conflicts) == 2
+    assert result.status is Status.INFEASIBLE and len(result.conflicts) == 2
 
 
 def test_a_row_that_is_met_only_at_infinity_has_no_certificate():

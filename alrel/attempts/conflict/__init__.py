@@ -1,1 +1,1 @@
-"""What a solve does when the rows seem to be in conflict: the evidence, the closest feasible problem, the repair."""
+"""What a solve does about constraints in conflict: the certificates, the closest feasible problem, the repair."""

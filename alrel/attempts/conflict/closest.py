@@ -1,60 +1,56 @@
-"""The closest feasible problem of Chiche and Gilbert: the smallest shift of the rows, and the best point under it."""
+"""Chiche and Gilbert's closest feasible problem: the constraints' smallest shift, and the best point under it."""
 
 import numpy as np
 
-from alrel._native import largest, norm
-from alrel._types import Vector
-from alrel.attempts.attempt import Outcome
-from alrel.attempts.conflict.evidence import Evidence
-from alrel.attempts.conflict.search import PULL, search, without_objective
-from alrel.attempts.progress import Candidate
+from alrel.attempts.conflict.certificates import Certificates
+from alrel.attempts.conflict.search import SearchSettings, search, without_objective
+from alrel.driver.loop import Outcome
+from alrel.iteration.subproblem import Candidate
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status
+from alrel.runtime.arrays import Vector, largest, norm
 from alrel.verdicts.goals import ClosestFeasible, SmallestShift
 from alrel.verdicts.scope import Scope, is_convex, scope_of
-from alrel.verdicts.unbounded import FAR
-
-# A weak pull lets the objective drag x away from the smallest shift; a strong one is slow.
-PULLS = (PULL, 1e4 * PULL)
+from alrel.verdicts.unbounded import RAYS
 
 REASONS = {
-    Scope.LINEAR: "The rows are linear",
-    Scope.CONVEX: "The rows in conflict are convex",
-    Scope.CANCELLING: "The rows' nonlinear parts cancel wherever they were tried",
+    Scope.LINEAR: "The constraints are linear",
+    Scope.CONVEX: "The constraints in conflict are convex",
+    Scope.CANCELLING: "The constraints' nonlinear parts cancel wherever they were tried",
 }
 LOCAL = "The verdict is local: no point nearby needs a smaller shift, but a distant one may even be feasible."
 LOCAL_SHIFT = "The shift is only known to be the smallest nearby."
-SCALED = "The shift is the smallest only in the units of the scaled rows."
+SCALED = "The shift is the smallest only in the units of the scaled constraints."
 CONVEX = "The objective is a convex quadratic, so no point under this shift is better."
 LOCAL_OBJECTIVE = "The objective is only known to be at a local optimum under this shift."
 NOT_OPTIMIZED = "The objective could not be optimized under this shift."
 
 
-def verdict_scope(evidence: Evidence) -> str:
-    return f"{REASONS[evidence.scope]}, so no point meets them all." if evidence.scope in REASONS else LOCAL
+def verdict_scope(certificates: Certificates) -> str:
+    return f"{REASONS[certificates.scope]}, so no point meets them all." if certificates.scope in REASONS else LOCAL
 
 
-def scaled_verdict(evidence: Evidence) -> Outcome:
-    least = min(evidence.stationary, key=lambda each: norm(each.shifts))
-    return Outcome(Status.INFEASIBLE, least, f"{verdict_scope(evidence)} {SCALED} {NOT_OPTIMIZED}")
+def scaled_verdict(certificates: Certificates) -> Outcome:
+    least = min(certificates.found, key=lambda each: norm(each.shifts))
+    return Outcome(Status.INFEASIBLE, least, f"{verdict_scope(certificates)} {SCALED} {NOT_OPTIMIZED}")
 
 
-def bare_verdict(evidence: Evidence) -> Outcome:
-    return scaled_verdict(evidence)._replace(reason=verdict_scope(evidence), has_shifts=False)
+def bare_verdict(certificates: Certificates) -> Outcome:
+    return scaled_verdict(certificates)._replace(reason=verdict_scope(certificates), has_shifts=False)
 
 
 class Closest:
-    def __init__(self, evidence: Evidence, ends: list[Candidate]) -> None:
+    def __init__(self, certificates: Certificates, ends: list[Candidate]) -> None:
         """`ends` are those of the failed attempts, which have weighed the objective too."""
-        self.evidence, self.progress, self.ends = evidence, evidence.progress, ends
-        first = evidence.first.problem
-        self.starts = sorted(filter(None, [*evidence.stationary, self.progress.best]), key=lambda end: norm(end.shifts))
-        scale = first.scales.rows[abs(self.starts[0].shifts).argmax()] if self.starts else 1.0
-        # Unequal row scales would change which shift is smallest.
-        self.uniform: ScaledProblem = first.with_scales(first.scales._replace(rows=np.full(first.m, scale)))
+        self.certificates, self.progress, self.ends = certificates, certificates.progress, ends
+        first = certificates.first.problem
+        self.starts = sorted(filter(None, [*certificates.found, self.progress.best]), key=lambda end: norm(end.shifts))
+        scale = first.scales.constraints[abs(self.starts[0].shifts).argmax()] if self.starts else 1.0
+        # Unequal constraint scales would change which shift is smallest.
+        self.uniform: ScaledProblem = first.with_scales(first.scales._replace(constraints=np.full(first.m, scale)))
 
     def smallest_shift(self) -> Candidate | None:
-        self.progress.log.note("No feasible point was found. Looking for the smallest shift of the rows.")
+        self.progress.note("No feasible point was found. Looking for the smallest shift of the constraints.")
         problem = without_objective(self.uniform)
         for problem.model.needs_objective in (True, False):  # the edge of the objective's domain may be in the way
             for start in self.starts[:3]:
@@ -66,7 +62,7 @@ class Closest:
     def describe(self, smallest: Candidate) -> str:
         if (scope := scope_of(*smallest, self.progress.options.tol)) in REASONS:
             return f"{REASONS[scope]}, so no shift is smaller."
-        return f"{verdict_scope(self.evidence)} {LOCAL_SHIFT}" if self.evidence.scope in REASONS else LOCAL
+        return f"{verdict_scope(self.certificates)} {LOCAL_SHIFT}" if self.certificates.scope in REASONS else LOCAL
 
     def best_under(self, smallest: Candidate, direction: Vector | None) -> Outcome | None:
         """None if a feasible point turns up. `direction` is one along which a quadratic objective is unbounded."""
@@ -75,17 +71,17 @@ class Closest:
             return Outcome(Status.INFEASIBLE_AND_UNBOUNDED, smallest, scope, direction=direction)
         if not uniform.has_objective:
             return Outcome(Status.INFEASIBLE, smallest, scope)
-        self.progress.log.note("Looking for the best objective under that shift.")
+        self.progress.note("Looking for the best objective under that shift.")
         near = [end for end in self.ends if norm(end.shifts) <= 1.5 * norm(smallest.shifts)]
         first = min(near, key=lambda end: uniform.objective_weight * end.point.original_objective, default=smallest)
-        for pull, start in zip(PULLS, (first, smallest)):
-            outcome = search(ClosestFeasible, uniform, start.x, self.progress, pull)
+        for weight, start in ((None, first), (SearchSettings.of(self.progress.options).larger_weight, smallest)):
+            outcome = search(ClosestFeasible, uniform, start.x, self.progress, weight)
             closest = outcome.candidate
             if self.progress.has_feasible_point:
                 return None
             if closest is None or norm(closest.shifts) > (1 + 1e-4) * norm(smallest.shifts):
                 continue
-            if outcome.has_diverged and largest(closest.point.x) > FAR:
+            if outcome.has_diverged and largest(closest.point.x) > RAYS.far:
                 return Outcome(Status.INFEASIBLE_AND_UNBOUNDED, smallest, scope)
             if outcome.status is Status.INFEASIBLE:
                 return Outcome(Status.INFEASIBLE, closest, f"{scope} {objective_scope(closest)}")
@@ -94,7 +90,7 @@ class Closest:
 
 def objective_scope(best: Candidate) -> str:
     problem = best.problem
-    objective_degree, row_degree = problem.layout.degrees
-    is_quadratic = row_degree <= 1 and objective_degree <= 2
+    objective_degree, constraint_degree = problem.layout.degrees
+    is_quadratic = constraint_degree <= 1 and objective_degree <= 2
     is_global = is_quadratic and is_convex(problem, problem.hessian(best.point.x, np.zeros(problem.m)))
     return CONVEX if is_global else LOCAL_OBJECTIVE

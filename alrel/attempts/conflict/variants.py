@@ -4,51 +4,60 @@ from typing import Any
 
 import numpy as np
 
-from alrel._types import Vector
-from alrel.attempts.attempt import Attempt, Outcome, placed, run_attempt
-from alrel.attempts.conflict.search import MOST_ITERATIONS, search, without_objective
-from alrel.attempts.parts import completed
-from alrel.attempts.progress import Candidate, Progress
+from alrel.attempts.conflict.search import SearchSettings, search, without_objective
+from alrel.driver.loop import Attempt, Outcome, run_attempt
+from alrel.driver.parts import completed, placed
+from alrel.driver.progress import Progress
+from alrel.inner.newton.interior import InteriorSettings
+from alrel.iteration.subproblem import Candidate
 from alrel.options.declared import Options
+from alrel.options.settings import Settings
+from alrel.output.log import Log
 from alrel.problem.base import Problem
+from alrel.problem.bounds import OUTWARD, bounds_of, moved_bounds, with_bounds
 from alrel.problem.elastic import Elastic
 from alrel.problem.layout import Layout
-from alrel.problem.limits import OUTWARD, limits_of, moved_limits, with_limits
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.problem.scaling import with_function_scales, with_variable_scales
 from alrel.result import SOLVED, Status
-from alrel.verdicts.goals import Conflict
+from alrel.runtime.arrays import Vector
+from alrel.verdicts.goals import Certificate
 
-DAMPING, CAUTIOUS_DAMPING = 0.1, 10.0  # an elastic problem's objective is indifferent to most of x
-NEAR = {"mu_init": 1e-2, "bound_push": 1e-6}
+
+class VariantSettings(Settings):
+    damping: float = 0.1  # an elastic problem's objective is indifferent to most of x
+    cautious_damping: float = 10.0  # after a failure with that
+    near_mu: float = 1e-2  # mu_init, from a start that is all but a solution
+    near_push: float = 1e-6  # and bound_push
 
 
 class Variants:
-    def __init__(self, sized: ScaledProblem, start: Vector, progress: Progress) -> None:
-        self.model, self.start, self.progress = sized.original, start, progress
-        self.meter = Meter(progress.counts, progress.times, allows_hessian=sized.meter.allows_hessian)
-        self.m = m = len(self.model.row_lower)
+    def __init__(self, base: ScaledProblem, start: Vector, progress: Progress) -> None:
+        self.model, self.start, self.progress = base.original, start, progress
+        self.meter = Meter(progress.counts, progress.times, allows_hessian=base.meter.allows_hessian)
+        self.settings = VariantSettings.of(progress.options)
+        self.m = m = len(self.model.constraint_lower)
         self.units = np.ones(len(start))  # in which the variables are solved for
-        self.units[sized.layout.variables] = 1 / sized.columns
-        point = sized.probe(sized.scaled_x(start))
+        self.units[base.layout.variables] = 1 / base.variable_scales
+        point = base.probe(base.scaled_x(start))
         moves = np.maximum(abs(point.x), 1.0)
-        terms = np.maximum(abs(point.rows), sized.jacobian.weighted_row_maxima(point.jacobian, moves))
-        self.sizes = np.r_[np.ones(m), np.maximum(abs(start), self.units)]  # of the rows and then the variables
-        self.sizes[sized.layout.rows] = np.where(terms > 0, terms, np.inf)
+        terms = np.maximum(abs(point.constraints), base.jacobian.weighted_row_maxima(point.jacobian, moves))
+        self.scales = np.r_[np.ones(m), np.maximum(abs(start), self.units)]  # of the constraints and then the variables
+        self.scales[base.layout.constraints] = np.where(terms > 0, terms, np.inf)
 
     def elastic(self, problem: Elastic, is_cautious: bool = False) -> Outcome:
         """If that fails, the candidate is the best feasible point seen, if any."""
-        sizes = np.r_[self.units, np.ones(len(problem.moves))]
-        options, progress = self._options(), self._apart(problem)
-        damping = CAUTIOUS_DAMPING if is_cautious else DAMPING
-        outcome = _run(self._scaled(problem, sizes, problem.start, options), progress, damping)
+        typical = np.r_[self.units, np.ones(len(problem.moves))]
+        damping = self.settings.cautious_damping if is_cautious else self.settings.damping
+        options, progress = InteriorSettings.replaced(self._options(), damping=damping), self._apart(problem)
+        outcome = _run(self._scaled(problem, typical, problem.start, options), progress)
         return outcome if outcome.status in SOLVED else outcome._replace(candidate=progress.best_feasible)
 
     def relaxed(self, moves: Vector, x: Vector) -> Outcome:
-        """The model with its limits moved outward, which x then meets. If that fails, x is the candidate."""
-        problem = with_limits(self.model, moved_limits(self.model, moves))
-        progress = self._apart(problem)
-        for start, changes in ((x, NEAR), (self.start, {})):
+        """The model with its bounds moved outward, which x then meets. If that fails, x is the candidate."""
+        problem = with_bounds(self.model, moved_bounds(self.model, moves))
+        progress, near = self._apart(problem), {"mu_init": self.settings.near_mu, "bound_push": self.settings.near_push}
+        for start, changes in ((x, near), (self.start, {})):
             options = self._options(obj_scaling_factor=self.progress.options.obj_scaling_factor, **changes)
             outcome = _run(self._scaled(problem, self.units, start, options), progress)
             if outcome.status in SOLVED:
@@ -58,10 +67,10 @@ class Variants:
         return Outcome(Status.STALLED, candidate)
 
     def conflict_among(self, is_kept: Vector, x: Vector) -> Candidate | None:
-        """A certificate for the model without its other limits."""
-        problem = with_limits(self.model, np.where(is_kept, limits_of(self.model), OUTWARD * np.inf))
+        """A certificate for the model without its other bounds."""
+        problem = with_bounds(self.model, np.where(is_kept, bounds_of(self.model), OUTWARD * np.inf))
         if attempt := self._scaled(problem, self.units, x, self._options()):
-            outcome = search(Conflict, without_objective(attempt.problem), x, self._apart(problem))
+            outcome = search(Certificate, without_objective(attempt.problem), x, self._apart(problem))
             return outcome.candidate if outcome.status is Status.INFEASIBLE else None
         return None
 
@@ -71,19 +80,31 @@ class Variants:
     def _options(self, **changes: Any) -> Options:
         """The user's choice of algorithm was made for the model itself."""
         given = self.progress.options
-        return completed(Options({"hessian_approximation": given.hessian_approximation, **changes}))
+        options = Options({"hessian_approximation": given.hessian_approximation, **changes})
+        return completed(options.but(settings=given.settings))
 
-    def _scaled(self, problem: Problem, sizes: Vector, x: Vector, options: Options) -> Attempt | None:
+    def _scaled(self, problem: Problem, typical: Vector, x: Vector, options: Options) -> Attempt | None:
         """None if the problem is undefined at x."""
         layout = Layout(problem)
-        sized = with_variable_scales(ScaledProblem(layout, self.meter), sizes[layout.variables], options)
-        start = sized.differentiated(placed(sized, sized.scaled_x(x), options)) if layout.n else None
-        return Attempt(with_function_scales(sized, start, options), options, x) if start else None
+        base = with_variable_scales(ScaledProblem(layout, self.meter), typical[layout.variables], options)
+        is_wanted = layout.n and not self.progress.is_over
+        start = base.differentiated(placed(base, base.scaled_x(x), options)) if is_wanted else None
+        return Attempt(with_function_scales(base, start, options), options, x) if start else None
 
 
-def _run(attempt: Attempt | None, progress: Progress, damping: float = 0.0) -> Outcome:
+def _run(attempt: Attempt | None, progress: Progress) -> Outcome:
     """It is given up at the first sign of a conflict."""
     if attempt is None:
         return Outcome(Status.STALLED, None)
-    attempt = attempt._replace(damping=damping, most_iterations=MOST_ITERATIONS)
-    return run_attempt(attempt._replace(inquiry=lambda *_: True), progress)
+    most = SearchSettings.of(progress.options).most_iterations
+    return run_attempt(attempt._replace(most_iterations=most, diagnose=lambda _: True), progress)
+
+
+def solve_apart(program: Problem, within: Progress) -> Vector | None:
+    """A well scaled program, even apart from the user's log and counts. None if one attempt does not solve it."""
+    given = {"tol": 1e-10, "max_iter": 200, "retry": False, "max_wall_time": within.limits.seconds_left()}
+    options = completed(Options(given))
+    progress = Progress(options, Log([]), within.limits.interrupts)
+    problem = ScaledProblem(Layout(program), Meter(progress.counts, progress.times))
+    outcome = run_attempt(Attempt(problem, options, program.start), progress) if problem.n else None
+    return outcome.candidate.x if outcome and outcome.candidate and outcome.status in SOLVED else None

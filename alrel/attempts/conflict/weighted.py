@@ -1,53 +1,52 @@
-"""The closest feasible problem where the user has marked limits as hard, or given them weights.
+"""The closest feasible problem where the user has marked bounds as hard, or given them weights.
 
-Under the paper's algorithm every row takes its share of the shift, so here the shifts are variables.
+Under the paper's algorithm every constraint takes its share of the shift, so here the shifts are variables.
 """
 
 import numpy as np
 
-from alrel._native import norm
-from alrel._types import Vector
-from alrel.attempts.attempt import Outcome
+from alrel.attempts.conflict.certificates import Certificates
 from alrel.attempts.conflict.closest import LOCAL, NOT_OPTIMIZED, REASONS, objective_scope, verdict_scope
-from alrel.attempts.conflict.evidence import Evidence
 from alrel.attempts.conflict.variants import Variants
+from alrel.driver.loop import Outcome
+from alrel.problem.bounds import excesses, given_weights, is_constraint
 from alrel.problem.elastic import SquaredElastic
-from alrel.problem.limits import excesses, given_weights, is_row
 from alrel.result import SOLVED, Status
+from alrel.runtime.arrays import Vector, norm
 
-NOISE = 1e-7  # of the certificate's forces
-SMALLEST = "The rows are linear, so no shift is smaller under the given weights."
+NOISE = 1e-7  # of the certificate's multipliers
+SMALLEST = "The constraints are linear, so no shift is smaller under the given weights."
 SMALLEST_NEARBY = "No point nearby needs a smaller shift under the given weights."
-HARD_CONFLICT = "The limits that may not move are in conflict among themselves, so there is no shift and no repair."
-NO_SHIFT = "No shift was found that keeps to the limits marked hard."
+HARD_CONFLICT = "The bounds that may not move are in conflict among themselves, so there is no shift and no repair."
+NO_SHIFT = "No shift was found that keeps to the bounds marked hard."
 
 
-def weighted_closest(variants: Variants, evidence: Evidence, direction: Vector | None) -> Outcome:
+def weighted_closest(variants: Variants, certificates: Certificates, direction: Vector | None) -> Outcome:
     """`direction` is one along which a quadratic objective is unbounded."""
-    model, conflict, log = variants.model, evidence.stationary[0], variants.progress.log
+    model, conflict, progress = variants.model, certificates.found[0], variants.progress
     weights = given_weights(model)
-    weights = np.where(weights, weights, np.where(is_row(model), 1.0, np.inf))
-    is_soft, forces = np.isfinite(weights), evidence.pressures()
-    leverage = forces * np.where(np.isfinite(variants.sizes), variants.sizes, 1.0)
+    weights = np.where(weights, weights, np.where(is_constraint(model), 1.0, np.inf))
+    is_soft, multipliers = np.isfinite(weights), certificates.multipliers()
+    shares = multipliers * np.where(np.isfinite(variants.scales), variants.scales, 1.0)
     least = None
-    if leverage[is_soft].sum() > NOISE * leverage.sum():
-        log.note("Looking for the smallest shift under the given weights.")
+    if shares[is_soft].sum() > NOISE * shares.sum():
+        progress.note("Looking for the smallest shift under the given weights.")
         # By the certificate, the weighted shift is at least 1 in these units.
-        units = np.where(is_soft, 1 / weights, 1.0) / norm((forces / weights).ravel())
+        units = np.where(is_soft, 1 / weights, 1.0) / norm((multipliers / weights).ravel())
         for x, is_cautious in ((conflict.x, False), (variants.start, True)):
             outcome = variants.elastic(SquaredElastic(model, np.where(is_soft, 1.0, np.inf), units, x), is_cautious)
             if least := outcome.candidate if outcome.status in SOLVED else None:
                 break
     if least is None:
-        log.note("Checking whether the limits that may not move are in conflict.")
+        progress.note("Checking whether the bounds that may not move are in conflict.")
         hard = variants.conflict_among(~is_soft, conflict.x)
-        reason = f"{HARD_CONFLICT if hard else NO_SHIFT} {verdict_scope(evidence)}"
+        reason = f"{HARD_CONFLICT if hard else NO_SHIFT} {verdict_scope(certificates)}"
         return Outcome(Status.INFEASIBLE, hard or conflict, reason, has_shifts=False, may_have_repair=not hard)
 
     x, is_linear = least.x[: len(variants.start)], conflict.problem.layout.degrees[1] <= 1
-    nearby = f"{verdict_scope(evidence)} {SMALLEST_NEARBY}" if evidence.scope in REASONS else LOCAL
+    nearby = f"{verdict_scope(certificates)} {SMALLEST_NEARBY}" if certificates.scope in REASONS else LOCAL
     scope = SMALLEST if is_linear else nearby
-    log.note("Looking for the best objective under that shift.")
+    progress.note("Looking for the best objective under that shift.")
     best = variants.relaxed(np.where(is_soft, np.maximum(excesses(model, x), 0.0), 0.0), x)
     if best.status in SOLVED and best.candidate:
         return Outcome(Status.INFEASIBLE, best.candidate, f"{scope} {objective_scope(best.candidate)}")

@@ -3,49 +3,49 @@
 Gradient projection finds the active bounds, and conjugate gradients minimize over the other variables.
 """
 
-from collections.abc import Callable, Generator, Iterator
-from dataclasses import replace
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from alrel._native import largest, norm
-from alrel._types import Mask
 from alrel.inner.gradient.conjugate_gradient import ConjugateGradient
 from alrel.inner.gradient.gradient_projection import GradientProjection
-from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
-from alrel.inner.gradient.solver import GradientSolver
-from alrel.problem.bounds import clip
-from alrel.subproblem import Iterate, Step, Subproblem
-
-FIRST_MU, MU_DECREASE = 0.1, 0.5  # the paper's mu and rho
-SETTLED_STEPS, FEW_BOUNDS = 2, 1  # its n1 and n2
+from alrel.inner.gradient.smooth import Differentiated, GradientSolver, Iterates, SmoothSubproblem
+from alrel.iteration.subproblem import Step
+from alrel.options.declared import Options
+from alrel.options.settings import Settings
+from alrel.runtime.arrays import Mask, clip, largest, norm
 
 Phase = Generator[tuple[Differentiated, Step], None, bool]  # returns whether it took a step
 
 
+class AsaSettings(Settings):
+    """The paper's values."""
+
+    mu: float = 0.1
+    rho: float = 0.5
+    n1: int = 2  # projection steps that must leave the active set as it is
+    n2: int = 1  # bounds that a conjugate gradient step may add
+
+
 class Asa(GradientSolver):
-    def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
-        function = SmoothSubproblem(self.problem, subproblem)
-        lowest_value = least_residual = np.inf
-        idle = 0
-        for at, step in _Phases(function, function.revisit(self.point)).steps():
-            self.point, iterate = at.point, function.iterate(at, step)
-            if accepts(iterate):
-                return iterate
+    def iterates(self, function: SmoothSubproblem, start: Differentiated) -> Iterates:
+        lowest_value, least_residual, idle = np.inf, np.inf, 0
+        for at, step in _Phases(function, start, self.options).steps():
+            yield (iterate := function.iterate(at, step))
             residual = largest(iterate.residual)
             idle = 0 if at.value < lowest_value or residual < least_residual else idle + 1
             lowest_value, least_residual = min(lowest_value, at.value), min(least_residual, residual)
             if idle > 200 + 2 * self.problem.n:
-                break
-        return replace(iterate, failed=True)
+                return
 
 
 class _Phases:
     """The rules for branching between the two phases."""
 
-    def __init__(self, function: SmoothSubproblem, start: Differentiated) -> None:
-        self.problem, self.at, self.mu = function.problem, start, FIRST_MU
-        self.projection, self.conjugate = GradientProjection(function, start), ConjugateGradient(function)
+    def __init__(self, function: SmoothSubproblem, start: Differentiated, options: Options) -> None:
+        self.problem, self.at, self.settings = function.problem, start, AsaSettings.of(options)
+        self.projection = GradientProjection(function, start, options)
+        self.conjugate, self.mu = ConjugateGradient(function, options), self.settings.mu
 
     def steps(self) -> Iterator[tuple[Differentiated, Step]]:
         yield self.at, Step()
@@ -67,8 +67,8 @@ class _Phases:
             if not self._has_undecided():
                 if face_matters:
                     break
-                self.mu *= MU_DECREASE
-            elif settled >= SETTLED_STEPS and face_matters:
+                self.mu *= self.settings.rho
+            elif settled >= self.settings.n1 and face_matters:
                 break
         return moved
 
@@ -83,7 +83,7 @@ class _Phases:
                 if not self._face_matters(still_free):
                     return True
                 if added := np.count_nonzero(is_free) - np.count_nonzero(still_free):
-                    if added <= FEW_BOUNDS and self._has_undecided():
+                    if added <= self.settings.n2 and self._has_undecided():
                         return True
                     break
             else:

@@ -3,25 +3,37 @@
 import math
 from collections import deque
 
-from alrel._native import largest, norm
-from alrel._types import EPSILON
 from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
-from alrel.subproblem import Step
+from alrel.iteration.subproblem import Step
+from alrel.options.declared import Options
+from alrel.options.settings import Settings
+from alrel.runtime.arrays import EPSILON, largest, norm
 
-SHORTEST, LONGEST = 1e-20, 1e20
-ARMIJO, MOST_TRIALS = 1e-4, 80
-CYCLE, PARALLEL = 4, 0.975  # a step length is reused this often, unless the step and the gradient's change align
-MEMORY, PATIENCE, FULL_STEPS = 8, 3, 40  # M, L and A of the reference value
+
+class ProjectionSettings(Settings):
+    """The paper's values."""
+
+    scales: tuple[float, float] = (1e-20, 1e20)  # the range of a Barzilai-Borwein step
+    armijo: float = 1e-4
+    most_trials: int = 80
+    cycle: int = 4  # a step length is reused this often
+    parallel: float = 0.975  # unless the step and the gradient's change have this cosine
+    memory: int = 8  # M of the reference value
+    patience: int = 3  # its L
+    full_steps: int = 40  # its A
 
 
 class GradientProjection:
-    def __init__(self, function: SmoothSubproblem, start: Differentiated) -> None:
-        self.function = function
-        self.scale = min(max(1 / (largest(start.gradient) or 1.0), SHORTEST), LONGEST)
+    def __init__(self, function: SmoothSubproblem, start: Differentiated, options: Options) -> None:
+        self.function, self.settings = function, ProjectionSettings.of(options)
         self.restart(start)
+        self._set_scale(1 / (largest(start.gradient) or 1.0))
+
+    def _set_scale(self, scale: float) -> None:
+        self.scale, self.reuses = min(max(scale, self.settings.scales[0]), self.settings.scales[1]), 0
 
     def restart(self, at: Differentiated) -> None:
-        self.recent = deque([at.value], maxlen=MEMORY)
+        self.recent = deque([at.value], maxlen=self.settings.memory)
         self.reference = self.lowest = self.highest_since_lowest = at.value
         self.since_lowest = self.full_steps = self.reuses = 0
         self.is_first = True
@@ -35,9 +47,9 @@ class GradientProjection:
         if not slope < 0:
             return None
         length = 1.0
-        for trials in range(1, MOST_TRIALS + 1):
+        for trials in range(1, self.settings.most_trials + 1):
             sample = self.function.sample(target if trials == 1 else problem.clip(at.x + length * direction))
-            ceiling = reference + ARMIJO * length * slope + 10 * EPSILON * abs(reference)
+            ceiling = reference + self.settings.armijo * length * slope + 10 * EPSILON * abs(reference)
             if sample and sample.value <= ceiling and (new := self.function.differentiate(sample)):
                 was_cut = trials > 1 or bool(((target != unclipped) & (direction != 0)).any())
                 self._remember(new.value, trials == 1)
@@ -48,12 +60,13 @@ class GradientProjection:
 
     def _reference(self, value: float) -> float:
         """The rules of the paper's appendix."""
-        highest = max(self.recent)
-        if self.since_lowest == PATIENCE:
+        highest, memory, patience = max(self.recent), self.settings.memory, self.settings.patience
+        many = self.settings.full_steps
+        if self.since_lowest == patience:
             self.since_lowest = 0
-            is_wide = highest - self.lowest >= MEMORY / PATIENCE * (self.highest_since_lowest - self.lowest)
+            is_wide = highest - self.lowest >= memory / patience * (self.highest_since_lowest - self.lowest)
             self.reference = self.highest_since_lowest if is_wide else highest
-        elif self.full_steps > FULL_STEPS and 0 < FULL_STEPS / MEMORY * (highest - value) <= self.reference - value:
+        elif self.full_steps > many and 0 < many / memory * (highest - value) <= self.reference - value:
             self.reference = highest
         return min(highest, self.reference) if self.reuses else self.reference
 
@@ -71,11 +84,12 @@ class GradientProjection:
         step, change = new.x - old.x, new.gradient - old.gradient
         curvature = step.dot(change)
         self.reuses += length == 1
-        if self.is_first or was_cut or self.reuses >= CYCLE or curvature >= PARALLEL * norm(step) * norm(change):
+        is_parallel = curvature >= self.settings.parallel * norm(step) * norm(change)
+        if self.is_first or was_cut or self.reuses >= self.settings.cycle or is_parallel:
             self.is_first = False
             if curvature > 0:
-                self.scale, self.reuses = min(max(step.dot(step) / curvature, SHORTEST), LONGEST), 0
-            elif self.reuses >= 1.5 * CYCLE:
+                self._set_scale(step.dot(step) / curvature)
+            elif self.reuses >= 1.5 * self.settings.cycle:
                 gradient = largest(self.function.problem.clip(new.x - new.gradient) - new.x)
                 grown = min(largest(new.x), 1.0) / gradient if gradient else math.inf
-                self.scale, self.reuses = min(max(grown, length), LONGEST), 0
+                self.scale, self.reuses = min(max(grown, length), self.settings.scales[1]), 0

@@ -1,79 +1,91 @@
 """SciPy's L-BFGS-B as an inner solver."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Generator
+from contextlib import closing, suppress
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from alrel._native import largest
-from alrel._types import Vector
-from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
-from alrel.inner.gradient.solver import GradientSolver
-from alrel.subproblem import Iterate, Step, Subproblem
+from alrel.inner.gradient.smooth import Differentiated, GradientSolver, Iterates, SmoothSubproblem
+from alrel.iteration.subproblem import Step
+from alrel.options.settings import Settings
+from alrel.runtime.arrays import Vector, largest
 
-MOST_RESTARTS = 10
-LOCAL = 1e-9  # a change of value below this share of it has lost half its digits
+NO_LIMITS = {"ftol": 0, "gtol": 0, "maxiter": 10**5, "maxfun": 10**6, "maxls": 40}  # the driver decides when to stop
+
+
+class LbfgsbSettings(Settings):
+    most_restarts: int = 10  # each from where the last one could not go on
+    local: float = 1e-9  # a change of value below this share of it has lost half its digits
 
 
 class Lbfgsb(GradientSolver):
-    def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
-        function = SmoothSubproblem(self.problem, subproblem)
-        run = _Run(function, function.revisit(self.point), accepts)
-        for _ in range(MOST_RESTARTS):
-            if run.is_accepted or not run.descend():
-                break
-        self.point = run.iterate.point
-        return run.iterate if run.is_accepted else replace(run.iterate, failed=True)
-
-
-class _Run:
     """L-BFGS-B compares values, and stops once rounding hides their differences.
 
     So it gets each value as a difference from where it last started. Close to that point, the trapezoid
     rule on the gradients gives the difference to more digits than subtraction does.
     """
 
-    def __init__(self, function: SmoothSubproblem, start: Differentiated, accepts: Callable[[Iterate], bool]) -> None:
-        self.function, self.accepts = function, accepts
-        self.origin = self.current = self.latest = start
-        self.trials = 0
-        self.iterate = function.iterate(start, Step())
-        self.is_accepted = accepts(self.iterate)
+    def iterates(self, function: SmoothSubproblem, start: Differentiated) -> Iterates:
+        settings, problem, current, trials = LbfgsbSettings.of(self.options), self.problem, start, 0
+        yield function.iterate(start, Step())
+        for _ in range(settings.most_restarts):
+            origin = latest = current
+            answers: SimpleQueue[Any] = SimpleQueue()
+            with closing(_requests(origin.x, Bounds(problem.lower, problem.upper), answers)) as requests:
+                for x in requests:
+                    if x is None:
+                        step = Step(norm=largest(latest.x - current.x), length=1.0, trials=max(1, trials))
+                        current, trials = latest, 0
+                        yield function.iterate(current, step)
+                        continue
+                    trials += (is_new := not np.array_equal(x, latest.x))
+                    if new := function.differentiate(function.sample(problem.clip(x))) if is_new else latest:
+                        latest = new
+                        answers.put((_difference(origin, new, x, settings.local), new.gradient.copy()))
+                    else:  # a rise as steep as the descent that was promised shortens the step
+                        rise = abs(current.gradient.dot(x - current.x))
+                        answers.put((current.value - origin.value + rise, -current.gradient))
+            if current is origin:
+                return
 
-    def descend(self) -> bool:
-        """One run of L-BFGS-B. False if it took no step."""
-        self.origin = self.latest = self.current
-        bounds = Bounds(self.function.problem.lower, self.function.problem.upper)
-        limits = {"ftol": 0, "gtol": 0, "maxiter": 10**5, "maxfun": 10**6, "maxls": 40}
-        minimize(
-            self._evaluate,
-            self.origin.x,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=bounds,
-            callback=self._advance,
-            options=limits,
-        )
-        return self.current is not self.origin
 
-    def _evaluate(self, x: Vector) -> tuple[float, Vector]:
-        origin, current = self.origin, self.current
-        if not np.array_equal(x, self.latest.x):
-            self.trials += 1
-            sample = self.function.differentiate(self.function.sample(self.function.problem.clip(x)))
-            if sample is None:  # a rise as steep as the descent that was promised shortens the step
-                return current.value - origin.value + abs(current.gradient.dot(x - current.x)), -current.gradient
-            self.latest = sample
-        latest = self.latest
-        difference, estimate = latest.value - origin.value, (origin.gradient + latest.gradient).dot(x - origin.x) / 2
-        is_local = max(abs(difference), abs(estimate)) <= LOCAL * max(1.0, abs(origin.value))
-        return estimate if is_local else difference, latest.gradient.copy()
+def _difference(origin: Differentiated, new: Differentiated, x: Vector, local: float) -> float:
+    difference, estimate = new.value - origin.value, (origin.gradient + new.gradient).dot(x - origin.x) / 2
+    return estimate if max(abs(difference), abs(estimate)) <= local * max(1.0, abs(origin.value)) else difference
 
-    def _advance(self, _: Vector) -> None:
-        step = Step(norm=largest(self.latest.x - self.current.x), length=1.0, trials=max(1, self.trials))
-        self.current, self.trials = self.latest, 0
-        self.iterate = self.function.iterate(self.current, step)
-        self.is_accepted = self.accepts(self.iterate)
-        if self.is_accepted:
-            raise StopIteration
+
+def _requests(start: Vector, bounds: Bounds, answers: SimpleQueue[Any]) -> Generator[Vector | None, None, None]:
+    """Reverse communication: each x whose value and gradient must be put to `answers`, and None after each step.
+
+    SciPy keeps the loop to itself, so it runs in a thread. The model is only ever called from the caller's.
+    """
+    requests: SimpleQueue[Any] = SimpleQueue()
+
+    def ask(x: Vector) -> Any:
+        requests.put(x.copy())
+        if (answer := answers.get()) is None:
+            raise GeneratorExit
+        return answer
+
+    def run() -> None:
+        try:
+            with np.errstate(all="ignore"), suppress(GeneratorExit):
+                stepped = lambda _: requests.put(None)  # noqa: E731
+                minimize(ask, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=stepped, options=NO_LIMITS)
+            requests.put(False)
+        except Exception as error:
+            requests.put(error)
+
+    (thread := Thread(target=run, daemon=True)).start()
+    try:
+        while (request := requests.get()) is not False:
+            if isinstance(request, Exception):
+                raise request
+            yield request
+    finally:
+        answers.put(None)
+        thread.join()

@@ -1,13 +1,16 @@
 """The subproblem as a smooth function on a box, which is all that a gradient-based solver needs."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
-from alrel._types import Vector
+from alrel.inner.solver import GRADIENT, Failure, InnerSolver
+from alrel.iteration.subproblem import Iterate, Step, Subproblem
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.subproblem import Iterate, Step, Subproblem
+from alrel.runtime.arrays import Vector
 
 
 @dataclass(slots=True)
@@ -28,10 +31,12 @@ class Differentiated(Sample):
         return self.point.x
 
 
+Iterates = Generator[Iterate, None, None]
+
+
 class SmoothSubproblem:
     def __init__(self, problem: ScaledProblem, subproblem: Subproblem) -> None:
-        self.problem, self.subproblem = problem, subproblem
-        self.no_error = np.zeros(problem.m)
+        self.problem, self.subproblem, self.no_error = problem, subproblem, np.zeros(problem.m)
 
     def sample(self, x: Vector) -> Sample | None:
         """None outside a function's domain."""
@@ -48,15 +53,37 @@ class SmoothSubproblem:
 
     def iterate(self, at: Differentiated, step: Step) -> Iterate:
         y = self.problem.projected_gradient(at.x, at.gradient)
-        return Iterate(
-            self.subproblem, at.point, at.x, at.multipliers, at.lagrangian_gradient, y, at.change, self.no_error, step
-        )
+        residuals = at.lagrangian_gradient, y, at.change, self.no_error
+        return Iterate(self.problem, self.subproblem, at.point, at.x, at.multipliers, *residuals, step)
 
     def _sample(self, point: Point) -> Sample:
-        value, multipliers, change = self.subproblem.row_terms(self.problem, point.rows)
+        value, multipliers, change = self.subproblem.constraint_terms(self.problem, point.constraints)
         return Sample(point, point.objective + value + self.subproblem.proximal_term(point.x), multipliers, change)
 
     def _with_gradient(self, sample: Sample) -> Differentiated:
-        reduced = self.problem.lagrangian_gradient(sample.point, sample.multipliers)
-        gradient = self.subproblem.add_proximal_gradient(reduced, sample.point.x)
-        return Differentiated(sample.point, sample.value, sample.multipliers, sample.change, reduced, gradient)
+        gradient = plain = self.problem.lagrangian_gradient(sample.point, sample.multipliers)
+        if weight := self.subproblem.proximal_weight:
+            gradient = plain + weight * (sample.point.x - self.subproblem.center)
+        return Differentiated(sample.point, sample.value, sample.multipliers, sample.change, plain, gradient)
+
+
+class GradientSolver(InnerSolver):
+    traits = GRADIENT
+    _subproblem: Subproblem | None = None  # the one that `_iterates` belong to
+    _iterates: Iterates
+
+    @abstractmethod
+    def iterates(self, function: SmoothSubproblem, start: Differentiated) -> Iterates:
+        """From the start itself, until the solver can get no further."""
+
+    def step(self) -> Iterate | Failure:
+        state = self.state
+        if state.subproblem is not self._subproblem:
+            self.close()
+            function, self._subproblem = SmoothSubproblem(self.problem, state.subproblem), state.subproblem
+            self._iterates = self.iterates(function, function.revisit((state.iterate or state.start).point))
+        return next(self._iterates, Failure.NO_STEP)
+
+    def close(self) -> None:
+        if self._subproblem:
+            self._iterates.close()

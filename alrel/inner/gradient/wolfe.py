@@ -5,14 +5,22 @@ It looks for a zero of the slope, which can be found to full precision, where a 
 
 import math
 from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from alrel._types import Vector
 from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
+from alrel.options.settings import Settings
+from alrel.runtime.arrays import Vector
 
-DELTA, SIGMA = 0.1, 0.9  # of the Wolfe conditions
-SHRINKAGE, EXPANSION = 0.66, 5.0  # gamma and rho
-MOST_TRIALS = 50
+
+class WolfeSettings(Settings):
+    """The paper's values."""
+
+    delta: float = 0.1  # of the Wolfe conditions
+    sigma: float = 0.9
+    gamma: float = 0.66  # an interval that shrinks less is bisected
+    rho: float = 5.0  # the growth of a bracket
+    most_trials: int = 50
 
 
 class Probe(NamedTuple):
@@ -26,38 +34,38 @@ Interval = tuple[Probe, Probe]  # the slope is negative at a low point on the le
 Search = Generator[Probe, None, Interval]
 
 
+@dataclass
 class WolfeSearch:
     """Searches along P(x + length * direction), so that many bounds can become active in one step."""
 
-    def __init__(
-        self,
-        function: SmoothSubproblem,
-        origin: Differentiated,
-        direction: Vector,
-        value_error: float,
-        approximate: bool,
-    ) -> None:
-        self.function, self.x, self.direction, self.approximate = function, origin.x, direction, approximate
-        self.origin = Probe(0.0, origin.value, float(origin.gradient.dot(direction)), origin)
-        self.ceiling = origin.value + value_error
+    function: SmoothSubproblem
+    start: Differentiated
+    direction: Vector
+    value_error: float
+    approximate: bool
+    settings: WolfeSettings
+
+    def __post_init__(self) -> None:
+        self.origin = Probe(0.0, self.start.value, float(self.start.gradient.dot(self.direction)), self.start)
+        self.x, self.ceiling = self.start.x, self.start.value + self.value_error
 
     def run(self, first_length: float) -> tuple[Probe | None, int]:
         """An acceptable probe, or else the lowest one below the origin; and the count of probes."""
         lowest, trials = self.origin, 0
-        for trials, probe in zip(range(1, MOST_TRIALS + 1), self._probes(first_length)):
+        for trials, probe in zip(range(1, self.settings.most_trials + 1), self._probes(first_length)):
             if self._is_acceptable(probe):
                 return probe, trials
             lowest = min(lowest, probe, key=lambda each: each.value)
         return None if lowest is self.origin else lowest, trials
 
     def _is_acceptable(self, probe: Probe) -> bool:
-        first_slope = self.origin.slope
-        if probe.at is None or probe.slope < SIGMA * first_slope:
+        first_slope, delta = self.origin.slope, self.settings.delta
+        if probe.at is None or probe.slope < self.settings.sigma * first_slope:
             return False
-        promised = float(self.origin.at.gradient.dot(probe.at.x - self.x)) if self.origin.at else 0.0
-        if probe.value - self.origin.value <= DELTA * promised < 0:
+        promised = float(self.start.gradient.dot(probe.at.x - self.x))
+        if probe.value - self.origin.value <= delta * promised < 0:
             return True
-        return self.approximate and probe.value <= self.ceiling and probe.slope <= (2 * DELTA - 1) * first_slope
+        return self.approximate and probe.value <= self.ceiling and probe.slope <= (2 * delta - 1) * first_slope
 
     def _probe(self, length: float) -> Probe:
         unclipped = self.x + length * self.direction
@@ -72,7 +80,7 @@ class WolfeSearch:
         while True:  # steps L1 to L3
             width = high.length - low.length
             low, high = yield from self._double_secant(low, high)
-            if high.length - low.length > SHRINKAGE * width:
+            if high.length - low.length > self.settings.gamma * width:
                 low, high = yield from self._update(low, high, (low.length + high.length) / 2)
             if not high.length - low.length < width:
                 return
@@ -86,7 +94,7 @@ class WolfeSearch:
                 return low, probe
             if probe.value > self.ceiling:
                 return (yield from self._bisect(self.origin, probe))
-            low, length = probe, EXPANSION * length
+            low, length = probe, self.settings.rho * length
 
     def _update(self, low: Probe, high: Probe, length: float) -> Search:
         """Steps U0 to U2."""

@@ -1,134 +1,124 @@
-"""The inner solver of a warm start: Newton steps with the active bounds and rows held as equalities.
+"""Newton steps with the active bounds and constraints held as equalities, for warm starts and for polishing.
 
-Near a solution this converges in a step or two, and lands exactly on the bounds. It has no line search:
-as soon as it stops gaining, it fails, and the interior method takes over.
+Near a solution they converge in a step or two, and end exactly on the bounds. There is no line search:
+as soon as a warm start stops making progress, it fails, and the interior method takes over.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from alrel._native import largest
-from alrel._types import Mask, Vector
-from alrel.inner.newton.saddle import FLAT
-from alrel.inner.newton.solver import NewtonSolver
-from alrel.linalg.kkt import HELD
+from alrel.inner.newton.saddle import SaddleSettings
+from alrel.inner.solver import Failure, InnerSolver
+from alrel.iteration.record import SMALL_ERROR, SUFFICIENT_DECREASE, Record
+from alrel.iteration.state import State
+from alrel.iteration.subproblem import Candidate, Iterate, Step, Subproblem
+from alrel.linalg.kkt import HELD, KktSystem
 from alrel.linalg.quasi_newton import newton_system
-from alrel.problem.bounds import clip
-from alrel.records import GAIN, Record
-from alrel.subproblem import NEARLY, WARM_PENALTY, Iterate, Setup, Step, Subproblem, Undecided
-
-MOST_STEPS, MOST_SETBACKS, MOST_GUESSES = 12, 2, 8
-LANDING_STEPS = 2
+from alrel.multipliers.penalty import PenaltySettings
+from alrel.options.declared import Options
+from alrel.options.settings import Settings
+from alrel.runtime.arrays import Mask, Vector, clip, largest
 
 
-class ActiveSetNewton(NewtonSolver):
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.system = newton_system(setup.problem, setup.options.hessian_approximation)
-        self.multipliers: Vector | None = None
-        self.steps = self.setbacks = 0
-        self.error, self.damping = Record(GAIN), setup.damping
+class ActiveSetSettings(Settings):
+    most_steps: int = 12  # of a warm start. A cold one takes about as many.
+    most_setbacks: int = 2  # steps that do not lower the error
+    most_guesses: int = 8  # of the active set, in one step. Each costs a factorization.
+    settled: float = 1e-11  # a change of the guess by less is none
+    polishing_steps: int = 2  # the second removes what the constraints' curvature leaves of the first
 
-    def landing(self, iterate: Iterate) -> Iterator[Iterate]:
-        for _ in range(LANDING_STEPS):
-            subproblem = Subproblem(iterate.multipliers, max(iterate.subproblem.penalty, WARM_PENALTY), self.point.x)
-            if (following := self._step(self._iterate(subproblem, iterate.multipliers, Step()))) is None:
-                return
-            yield (iterate := following)
 
-    def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
-        is_first = self.multipliers is None
-        if self.multipliers is None:
-            self.multipliers = subproblem.multipliers
-        iterate = self._iterate(subproblem, self.multipliers, Step())
-        if is_first and self._is_saddle(iterate):
-            raise Undecided
-        if is_first and accepts(iterate):
-            return iterate
-        while self._is_gaining(iterate) and (following := self._step(iterate)):
-            if accepts(iterate := following):
-                return iterate
-        return replace(iterate, failed=True)
+class ActiveSetNewton(InnerSolver):
+    def __init__(self, state: State, options: Options) -> None:
+        super().__init__(state, options)
+        self.system = newton_system(state.problem, options.hessian_approximation)
+        self.settings, self.error, self.setbacks = ActiveSetSettings.of(options), Record(SUFFICIENT_DECREASE), 0
+
+    def step(self) -> Iterate | Failure:
+        state, problem, iterate = self.state, self.problem, self.state.iterate
+        if iterate is None:
+            iterate = _iterate(state.subproblem, Candidate(problem, state.start.point, state.subproblem.multipliers))
+            return Failure.SADDLE if self._is_saddle(iterate) else iterate
+        if iterate.subproblem is not state.subproblem:
+            iterate = _iterate(state.subproblem, iterate.candidate)
+        self.setbacks += not self.error.beats(max(largest(iterate.residual), largest(iterate.constraint_error)))
+        state.steps += 1
+        if state.steps > self.settings.most_steps or self.setbacks > self.settings.most_setbacks:
+            return Failure.NO_STEP
+        z = iterate.lagrangian_gradient
+        if state.steps == 1 and (given := problem.original.start_bound_duals) is not None:
+            z = problem.objective_weight * given[problem.layout.variables]  # they know the last active set
+        return _step(iterate, z, self.system, 0.0, self.settings) or Failure.NO_STEP
 
     def _is_saddle(self, iterate: Iterate) -> bool:
         """A step checks the curvature as it factors the matrix. A start that needs no step must be checked too."""
-        problem, multipliers = self.problem, iterate.multipliers
-        if not problem.has_objective or largest(iterate.residual) > NEARLY:
+        problem, multipliers, flat = self.problem, iterate.multipliers, SaddleSettings.of(self.options).flat
+        if not problem.has_objective or largest(iterate.residual) > SMALL_ERROR:
             return False
         self.system.linearize(iterate.point, multipliers)
-        is_held = abs(iterate.lagrangian_gradient - iterate.residual) > FLAT
-        is_slack = problem.is_inequality & (abs(multipliers) <= FLAT)
-        return not self.system.factor(
-            np.where(is_held, HELD, FLAT), np.where(is_slack, HELD, 1 / iterate.subproblem.penalty)
-        )
+        primal = np.where(abs(iterate.lagrangian_gradient - iterate.residual) > flat, HELD, flat)
+        is_inactive = problem.is_inequality & (abs(multipliers) <= flat)
+        return not self.system.factor(primal, np.where(is_inactive, HELD, 1 / iterate.subproblem.penalty))
 
-    def _is_gaining(self, iterate: Iterate) -> bool:
-        self.setbacks += not self.error.beats(max(largest(iterate.residual), largest(iterate.row_error)))
-        self.steps += 1
-        return self.steps <= MOST_STEPS and self.setbacks <= MOST_SETBACKS
 
-    def _iterate(self, subproblem: Subproblem, multipliers: Vector, step: Step) -> Iterate:
-        problem, point = self.problem, self.point
-        self.multipliers = multipliers
-        reduced = problem.lagrangian_gradient(point, multipliers)
-        t = (multipliers - subproblem.multipliers) / subproblem.penalty
-        slacks = clip(point.rows - t + multipliers, problem.row_lower, problem.row_upper)
-        y = point.x - problem.clip(point.x - reduced)
-        return Iterate(subproblem, point, point.x, multipliers, reduced, y, t, point.rows - t - slacks, step)
+def polished(iterate: Iterate, options: Options, damping: float) -> Iterator[Iterate]:
+    """Steps from an interior iterate, for a model with a Hessian."""
+    problem, settings, warm = iterate.problem, ActiveSetSettings.of(options), PenaltySettings.of(options).warm
+    system = KktSystem(problem, problem.hessian_pattern(), is_borrowed=True)
+    for _ in range(settings.polishing_steps):
+        subproblem = Subproblem(iterate.multipliers, max(iterate.subproblem.penalty, warm), iterate.point.x)
+        iterate = _iterate(subproblem, iterate.candidate)
+        if (following := _step(iterate, iterate.lagrangian_gradient, system, damping, settings)) is None:
+            return
+        yield (iterate := following)
 
-    def _step(self, iterate: Iterate) -> Iterate | None:
-        """Solves the local quadratic model by the primal-dual active-set method (Hintermueller, Ito and Kunisch)."""
-        problem, point, c = self.problem, iterate.point, iterate.subproblem.penalty
-        self.system.linearize(point, iterate.multipliers)
-        lower = np.concatenate((problem.lower, problem.row_lower))
-        upper = np.concatenate((problem.upper, problem.row_upper))
-        values = np.concatenate((point.x, point.rows - iterate.change))
-        is_equality = lower == upper
-        forces = iterate.lagrangian_gradient
-        if self.steps == 1 and (given := problem.original.start_bound_duals) is not None:
-            forces = problem.objective_weight * given[problem.layout.variables]  # they know the last active set
-        targets = values + np.concatenate((-forces, iterate.multipliers))
-        for guess in range(1, MOST_GUESSES + 1):  # noqa: B007
-            bounds = clip(targets, lower, upper)
-            is_active = (bounds != targets) | is_equality
-            solution = self._solve_equalities(iterate, is_active, np.where(is_active, bounds - values, 0.0))
-            if solution is None:
-                return None
-            dx, multipliers, forces = solution
-            row_change = problem.jacobian.times(point.jacobian, dx) - (multipliers - iterate.multipliers) / c
-            targets = np.where(
-                is_active, bounds + np.concatenate((-forces, multipliers)), values + np.concatenate((dx, row_change))
-            )
-            new_bounds = clip(targets, lower, upper)
-            if largest(np.where(is_active, new_bounds - bounds, new_bounds - targets)) <= 1e-11:
-                break
-        else:
-            return None
-        n = problem.n
-        new_point = problem.differentiated(np.where(is_active[:n], bounds[:n], problem.clip(point.x + dx)))
-        if new_point is None:
-            return None
-        self.point = new_point
-        return self._iterate(iterate.subproblem, multipliers, Step(0.0, largest(dx), 0.0, 1.0, guess))
 
-    def _solve_equalities(
-        self, iterate: Iterate, is_active: Mask, moves: Vector
-    ) -> tuple[Vector, Vector, Vector] | None:
-        """The step, the new multipliers, and the forces on the held variables, when active values make these moves."""
-        n, system = self.problem.n, self.system
-        is_held = np.concatenate((is_active[:n], ~is_active[n:]))
-        if not system.factor(
-            HELD * is_held[:n] + self.damping, np.where(is_held[n:], HELD, 1 / iterate.subproblem.penalty)
-        ):
+def _iterate(subproblem: Subproblem, at: Candidate, step: Step = Step()) -> Iterate:  # noqa: B008
+    problem, point, multipliers = at
+    gradient = problem.lagrangian_gradient(point, multipliers)
+    t = (multipliers - subproblem.multipliers) / subproblem.penalty
+    slacks = clip(point.constraints - t + multipliers, problem.constraint_lower, problem.constraint_upper)
+    y, e = point.x - problem.clip(point.x - gradient), point.constraints - t - slacks
+    return Iterate(problem, subproblem, point, point.x, multipliers, gradient, y, t, e, step)
+
+
+def _step(
+    iterate: Iterate, z: Vector, system: KktSystem, damping: float, settings: ActiveSetSettings
+) -> Iterate | None:
+    """Solves the local quadratic model by the primal-dual active-set method (Hintermueller, Ito and Kunisch)."""
+    problem, point, c, n = iterate.problem, iterate.point, iterate.subproblem.penalty, iterate.problem.n
+    system.linearize(point, iterate.multipliers)
+    lower = np.concatenate((problem.lower, problem.constraint_lower))
+    upper = np.concatenate((problem.upper, problem.constraint_upper))
+    values = np.concatenate((point.x, point.constraints - iterate.change))
+    targets = values + np.concatenate((-z, iterate.multipliers))
+    for guess in range(1, settings.most_guesses + 1):
+        bounds = clip(targets, lower, upper)
+        is_active = (bounds != targets) | (lower == upper)
+        step = _solve_equalities(iterate, is_active, np.where(is_active, bounds - values, 0.0), system, damping)
+        if step is None:
             return None
-        known = np.where(is_held, np.concatenate((moves[:n], -iterate.multipliers)), 0.0)
-        residual = np.concatenate((-iterate.lagrangian_gradient, moves[n:]))
-        if known.any():
-            residual -= system.times(known)
-        rest = system.solve(np.where(is_held, 0.0, residual))
-        if rest is None:
-            return None
-        step = np.where(is_held, known, rest)
-        return step[:n], iterate.multipliers + step[n:], iterate.lagrangian_gradient + system.times(step)[:n]
+        dx, multipliers = step[:n], iterate.multipliers + step[n:]
+        z = iterate.lagrangian_gradient + system.times(step)[:n]
+        change = problem.jacobian.times(point.jacobian, dx) - (multipliers - iterate.multipliers) / c
+        targets = np.where(is_active, bounds + np.concatenate((-z, multipliers)), values + np.concatenate((dx, change)))
+        if largest(clip(targets, lower, upper) - np.where(is_active, bounds, targets)) <= settings.settled:
+            new = problem.differentiated(np.where(is_active[:n], bounds[:n], problem.clip(point.x + dx)))
+            taken = Step(0.0, largest(dx), 0.0, 1.0, guess)
+            return _iterate(iterate.subproblem, Candidate(problem, new, multipliers), taken) if new else None
+    return None
+
+
+def _solve_equalities(at: Iterate, is_active: Mask, moves: Vector, system: KktSystem, damping: float) -> Vector | None:
+    """The step in x and in the multipliers, when the active variables and constraints make these moves."""
+    n = at.problem.n
+    is_held = np.concatenate((is_active[:n], ~is_active[n:]))
+    if not system.factor(HELD * is_held[:n] + damping, np.where(is_held[n:], HELD, 1 / at.subproblem.penalty)):
+        return None
+    known = np.where(is_held, np.concatenate((moves[:n], -at.multipliers)), 0.0)
+    residual = np.concatenate((-at.lagrangian_gradient, moves[n:]))
+    if known.any():
+        residual -= system.times(known)
+    rest = system.solve(np.where(is_held, 0.0, residual))
+    return None if rest is None else np.where(is_held, known, rest)

@@ -4,42 +4,50 @@ import numpy as np
 
 from alrel._native import Direction
 from alrel.inner.newton.primal_dual import PrimalDual
+from alrel.options.settings import Settings
 
-FIRST, SMALLEST, LARGEST = 1e-4, 1e-20, 1e40
-GROWTH, DECREASE = 8, 3
-NEGLIGIBLE = 1e-8
-RETRY_PERIOD = 3  # once delta was needed so often in a row, only every third step tries to do without it
+
+class InertiaSettings(Settings):
+    """The first five are Ipopt's."""
+
+    first: float = 1e-4
+    smallest: float = 1e-20
+    largest: float = 1e40
+    growth: float = 8
+    decrease: float = 3
+    retry_period: int = 3  # once delta was needed so often in a row, only every third step tries to do without it
+    negligible: float = 1e-8  # a smaller one is always tried without
 
 
 class InertiaCorrection:
-    def __init__(self, model: PrimalDual) -> None:
-        self.model = model
+    def __init__(self, workspace: PrimalDual, settings: InertiaSettings) -> None:
+        self.workspace, self.settings = workspace, settings
         self.delta = 0.0  # of the last direction
         self.last_needed, self._run = 0.0, 0
 
     def gauss_newton_direction(self) -> Direction | None:
-        """Newton's if the subproblem is convex here. Else without the rows' curvature, which vanishes with r."""
-        model = self.model
-        model.linearize()
-        if model.factor(0.0) and (direction := model.newton_step(model.mu)):
+        """Newton's if the subproblem is convex here. Else without the constraints' curvature, which vanishes with r."""
+        workspace = self.workspace
+        workspace.linearize()
+        if workspace.factor(0.0) and (direction := workspace.newton_step(workspace.mu)):
             self.delta = 0.0
             return direction
-        model.system.linearize(model.state.point, np.zeros(model.problem.m))
+        workspace.system.linearize(workspace.current.point, np.zeros(workspace.problem.m))
         return self._convexified()
 
     def direction(self, to_zero_mu: bool = False) -> Direction | None:
-        self.model.linearize()
+        self.workspace.linearize()
         return self._convexified(to_zero_mu)
 
     def _convexified(self, to_zero_mu: bool = False) -> Direction | None:
-        model = self.model
-        mu = 0.0 if to_zero_mu else model.mu
-        is_habit = self._run > RETRY_PERIOD and self._run % RETRY_PERIOD and self.delta > NEGLIGIBLE
-        delta = self.delta / DECREASE if is_habit else 0.0
-        while delta < LARGEST:
-            if model.factor(delta) and (direction := model.newton_step(mu, is_rough=to_zero_mu)):
+        workspace, settings, mu = self.workspace, self.settings, 0.0 if to_zero_mu else self.workspace.mu
+        is_habit = self._run > settings.retry_period and self._run % settings.retry_period
+        delta = self.delta / settings.decrease if is_habit and self.delta > settings.negligible else 0.0
+        first = max(settings.smallest, self.last_needed / settings.decrease) if self.last_needed else settings.first
+        while delta < settings.largest:
+            if workspace.factor(delta) and (direction := workspace.newton_step(mu, is_rough=to_zero_mu)):
                 self.delta, self.last_needed = delta, delta or self.last_needed
                 self._run = self._run + 1 if delta else 0
                 return direction
-            delta = delta * GROWTH or (max(SMALLEST, self.last_needed / DECREASE) if self.last_needed else FIRST)
+            delta = delta * settings.growth or first
         return None

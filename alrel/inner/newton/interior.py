@@ -3,63 +3,55 @@
 Section numbers are those of Waechter and Biegler (2006).
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from alrel._native import Direction, largest
-from alrel._types import Vector
-from alrel.inner.newton.active_set import ActiveSetNewton
-from alrel.inner.newton.barrier_rule import BarrierRule
+from alrel._native import Direction
+from alrel.inner.newton.active_set import ActiveSetNewton, polished
+from alrel.inner.newton.barrier import Barrier
 from alrel.inner.newton.equations import EquationNewton
-from alrel.inner.newton.far_start import JAMMED, move_to_far_start
-from alrel.inner.newton.inertia import InertiaCorrection
-from alrel.inner.newton.line_search import FilterSearch, Found, search_augmented_lagrangian
-from alrel.inner.newton.predictor import corrected_step
+from alrel.inner.newton.inertia import InertiaCorrection, InertiaSettings
+from alrel.inner.newton.line_search import LineSearch, Trial
+from alrel.inner.newton.mehrotra_start import MehrotraStartSettings, move_to_mehrotras_start
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.inner.newton.restoration import Restoration
 from alrel.inner.newton.saddle import SaddleCheck
-from alrel.inner.newton.solver import NewtonSolver
-from alrel.linalg.quasi_newton import newton_system, successor
+from alrel.inner.solver import Failure, InnerSolver
+from alrel.iteration.state import State
+from alrel.iteration.subproblem import BoundVariables, Iterate, Phase, Step
+from alrel.linalg.quasi_newton import successor
 from alrel.options.declared import Options
+from alrel.options.settings import Settings
 from alrel.problem.bounds import push_inside
-from alrel.problem.scaled import ROUNDING, ScaledProblem
-from alrel.subproblem import InnerSolver, Iterate, Setup, Step, Subproblem
-
-LARGEST_FIRST_MULTIPLIER = 1e3  # section 3.6
-LEAST_DAMPING = 1e-8  # with less, rounding in the Hessian would steer the steps where a solution is not unique
-SLIGHT = 1e-3  # of tol, a row error; or of its distance to a bound, a move
-FLAT_STEPS_WHEN_STUCK = 2  # steps in a row whose gain is hidden by rounding
+from alrel.problem.scaled import ScaledProblem
+from alrel.runtime.arrays import ROUNDING, Vector, largest
 
 
-class InteriorNewton(NewtonSolver):
-    model: PrimalDual
-    restoration: Restoration
-    can_resume = True
+class InteriorSettings(Settings):
+    has_predictor: bool = True
+    damping: float = 0.0  # times mu: holds x in place where only the barrier would move it. The searches set it.
+    least_damping: float = 1e-8  # with less, rounding in the Hessian steers the steps where a solution is not unique
+    largest_first_multiplier: float = 1e3  # section 3.6
+    slight: float = 1e-3  # of tol, a constraint error; or of its distance to a bound, a move
+    tiny_steps_when_stuck: int = 2  # in a row, as in section 3.9
+    warm_mu: float = 3e-3  # times tol: as small as the test of optimality needs
+    most_warm_steps: int = 45  # each bound that joins the active set costs about one
+    shortest_warm_step: float = 1e-9
+
+
+class InteriorNewton(InnerSolver):
     equation_solver = EquationNewton
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.options, self.expects_feasibility = setup.options, setup.expects_feasibility
-        self.damping, self.is_warm = setup.damping, setup.is_warm
-        system = newton_system(self.problem, self.options.hessian_approximation)
-        earlier = setup.resumes if isinstance(setup.resumes, InteriorNewton) else None
-        self.model = model = PrimalDual(self.problem, system, self.options.mu_init, earlier.model if earlier else None)
-        self.barrier_rule = BarrierRule(model, setup)
-        self.inertia = InertiaCorrection(model)
-        self.restoration = Restoration(model, self.options)
-        self.may_restore = setup.expects_feasibility
-        self.saddles = SaddleCheck(
-            model, self.inertia, self.options.tol, 1.0 if self.expects_feasibility else self.options.mu_init
-        )
-        if earlier:
-            self.restoration.resume(earlier.restoration)
-        self.iterate: Iterate | None = None
+    def __init__(self, state: State, options: Options) -> None:
+        super().__init__(state, options)
+        self.settings, self.workspace = InteriorSettings.of(options), PrimalDual(state, options)
+        self.barrier = Barrier(state, self.workspace, options)
+        self.restoration = Restoration(self.barrier)
+        self.inertia = InertiaCorrection(self.workspace, InertiaSettings.of(options))
+        self.saddles = SaddleCheck(self.inertia, options, options.mu_init if state.phase is Phase.FEASIBILITY else 1.0)
         self.slope = np.inf  # of the last step
-        self.flat_steps = 0
-        is_plain = self.can_resume and setup.expects_feasibility and not setup.resumes
-        self.may_start_far = is_plain and self.problem.layout.is_quadratic_program
+        self.tiny_steps = 0  # in a row: those whose decrease is hidden by rounding
 
     @classmethod
     def warm_solvers(cls) -> list[type[InnerSolver]]:
@@ -69,192 +61,171 @@ class InteriorNewton(NewtonSolver):
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
         return push_inside(x, problem.lower, problem.upper, options.bound_push)
 
-    def landing(self, iterate: Iterate) -> Iterator[Iterate]:
-        if self.model.count and self.problem.has_curvature:
-            setup = Setup(self.problem, iterate.point, self.options, damping=LEAST_DAMPING, resumes=self)
-            with self.model.system.solver.aside():
-                yield from ActiveSetNewton(setup).landing(iterate)
+    def polish(self, iterate: Iterate) -> Iterator[Iterate]:
+        if self.workspace.bound_count and self.problem.has_curvature:
+            yield from polished(iterate, self.options, self.settings.least_damping)
 
     def first_multipliers(self) -> Vector:
-        has_curved_rows = self.problem.layout.degrees[1] > 1  # all that multipliers do at first is to weigh those
-        is_of_use = self.expects_feasibility and self.problem.m and has_curved_rows
-        estimate = self.model.estimate_multipliers(self.point) if is_of_use else None
-        if estimate is None or largest(estimate) > LARGEST_FIRST_MULTIPLIER:
+        # All that multipliers do at first is to weigh the constraints' curvature.
+        is_of_use = self.state.phase is Phase.REGULAR and self.problem.m and self.problem.layout.degrees[1] > 1
+        estimate = self.workspace.estimate_multipliers(self.state.start.point) if is_of_use else None
+        if estimate is None or largest(estimate) > self.settings.largest_first_multiplier:
             return np.zeros(self.problem.m)
         return estimate
 
-    def solve(self, subproblem: Subproblem, accepts: Callable[[Iterate], bool]) -> Iterate:
-        if self.iterate is None:
-            self._start(subproblem)
-            self.search = FilterSearch(self.model)
-            self.iterate = self._arrive(Step(self.model.mu))
-            if accepts(self.iterate):
-                return self.iterate
+    def step(self) -> Iterate | Failure:
+        state, workspace = self.state, self.workspace
+        if state.iterate is None:
+            return self._start()
+        if state.subproblem is not workspace.subproblem:
+            self._follow_update()
+        self.barrier.lower(self.slope, self._is_stuck)
+        if (trial := self._newton_step(may_restart=not state.steps)) is None:
+            return Failure.NO_STEP
+        self.line_search.take(trial)
+        state.steps += 1
+        self.restoration.after_step(trial.length, trial.number)
+        return self._iterate(self._describe(trial))
+
+    def _start(self) -> Iterate:
+        workspace, (point, multipliers, primal, bounds) = self.workspace, self.state.start
+        workspace.adopt(self.state.subproblem)
+        if multipliers is None:
+            workspace.start_cold(point, self.options.bound_push)
+            if self.state.phase is Phase.FEASIBILITY:  # then mu is far from 1
+                workspace.center()
+        elif primal is None or bounds is None:
+            workspace.start_warm(point, multipliers)
         else:
-            self._adopt(subproblem)
-        while True:
-            self.barrier_rule.lower(self.slope, self._is_stuck)
-            step = self._step()
-            if step is None:
-                return replace(self.iterate, failed=True)
-            self.iterate = self._arrive(step)
-            if accepts(self.iterate):
-                return self.iterate
+            workspace.current = workspace.place(point, primal, bounds.distances, multipliers)
+            workspace.z = bounds.multipliers
+        workspace.measure()
+        self.line_search = LineSearch(self.state, workspace, self.options)
+        return self._iterate(Step(self.state.mu))
 
-    def _start(self, subproblem: Subproblem) -> None:
-        model, point = self.model, self.point
-        if model.resumed:
-            model.resume(point, subproblem, model.resumed)
-        elif self.is_warm:
-            model.start_warm(point, subproblem, self._warm_multipliers(subproblem))
-        else:
-            model.start(point, subproblem, self.options.bound_push)
-            if not self.expects_feasibility:  # then mu is far from 1
-                model.z = model.mu / model.state.distances
-        model.measure()
-
-    def _warm_multipliers(self, subproblem: Subproblem) -> Vector:
-        return subproblem.row_terms(self.problem, self.point.rows)[1]
-
-    @property
-    def _is_stuck(self) -> bool:
-        return self.flat_steps >= FLAT_STEPS_WHEN_STUCK
-
-    def _arrive(self, step: Step) -> Iterate:
-        """The iterate after a step, and after one more if that led to a saddle."""
-        model = self.model
-        if found := self.saddles.escape():
-            self.flat_steps, step = 0, self._describe(found)
-        state = model.state
-        return Iterate(
-            model.subproblem, state.point, state.primal, state.multipliers, model.reduced, model.y, state.t, state.e,
-            step, state.phi, self._is_stuck,
-        )  # fmt: skip
-
-    def _adopt(self, subproblem: Subproblem) -> None:
-        if not self.expects_feasibility:  # then an update brings the next as far from solved as the last one was
+    def _follow_update(self) -> None:
+        subproblem, workspace = self.state.subproblem, self.workspace
+        if self.state.phase is Phase.FEASIBILITY:  # there, each subproblem starts as far from solved as the last one
             self.slope = 0.0
-            self.barrier_rule.lower(self.slope, self._is_stuck)
-        self.model.change(subproblem, self.barrier_rule.under(subproblem))
+            self.barrier.lower(self.slope, self._is_stuck)
+        else:
+            self.barrier.follow_penalty()
+        workspace.adopt(subproblem, workspace.current.multipliers)
         if subproblem.proximal_weight:
-            self.model.measure()
+            workspace.measure()
 
-    def _step(self) -> Step | None:
-        model, restoration = self.model, self.restoration
-        model.system = successor(model.system, model.steps)
-        if not (self.may_restore and restoration.is_jammed and restoration.begin()):
-            restoration.recenter()
-        restoration.go_on()
-        if self.damping and not restoration.spell:
+    def _newton_step(self, may_restart: bool) -> Trial | None:
+        workspace = self.workspace
+        workspace.system = successor(workspace.system, self.state.steps)
+        self.restoration.before_step()
+        if self.settings.damping and self.state.phase is not Phase.RESTORATION:
             self._damp()
-        direction, found = self._predicted_step() if self._may_predict() else (self._direction(), None)
-        if direction and self._starts_far(direction):
-            return self._step()
-        if direction and not found:
-            found = self._search(direction)
-        if direction and not found and self.may_restore and restoration.begin() and (direction := self._direction()):
-            found = self._search(direction)
-        if direction and not found:
-            found = search_augmented_lagrangian(model, direction)
-            model.filter.clear()
-        if not found:
+        direction, trial = self._predictor_corrector() if self._may_predict() else (self._direction(), None)
+        if direction is None:
             return None
-        model.move_to(found.state, found.direction)
-        model.steps += 1
-        restoration.note_step(found.length, found.trials)
-        return self._describe(found)
+        if may_restart and self._restarts(direction):
+            return self._newton_step(may_restart=False)
+        trial = trial or self._search(direction)
+        if not trial and self.restoration.enter():
+            if (direction := self._direction()) is None:
+                return None
+            trial = self._search(direction)
+        return trial or self.line_search.search_merit(direction)
 
     def _direction(self) -> Direction | None:
-        return self.inertia.gauss_newton_direction() if self.restoration.spell else self.inertia.direction()
-
-    def _starts_far(self, first: Direction) -> bool:
-        is_due, self.may_start_far = self.may_start_far and first.longest < JAMMED and not self.inertia.delta, False
-        if is_due and move_to_far_start(self.model):
-            self.search = FilterSearch(self.model)
-        return is_due  # either way, the factors are now those of another matrix
+        is_restoring = self.state.phase is Phase.RESTORATION
+        return self.inertia.gauss_newton_direction() if is_restoring else self.inertia.direction()
 
     def _may_predict(self) -> bool:
-        is_regular = self.expects_feasibility and not (self.inertia.delta or self.restoration.spell or self.flat_steps)
-        return (
-            is_regular
-            and not self.restoration.has_recentered
-            and self.model.mu > 0
-            and self.model.mu > self.barrier_rule.final()
-        )
+        state = self.state
+        is_regular = state.phase in (Phase.REGULAR, Phase.WARM) and not (self.inertia.delta or self.tiny_steps)
+        is_trusted = self.settings.has_predictor and not self.restoration.has_recentered
+        return is_regular and is_trusted and state.mu > 0 and state.mu > self.barrier.final()
 
-    def _predicted_step(self) -> tuple[Direction | None, Found | None]:
-        """The corrected step, or else the plain direction."""
-        model, predictor = self.model, self.inertia.direction(to_zero_mu=True)
-        if (
-            predictor
-            and not self.inertia.delta
-            and (
-                found := corrected_step(model, predictor, self.barrier_rule, self.search, not self.inertia.last_needed)
-            )
-        ):
-            return found.direction, found
-        if predictor is None:
+    def _predictor_corrector(self) -> tuple[Direction | None, Trial | None]:
+        """Mehrotra's step, if the line search accepts it at once. Otherwise Newton's direction, at the old mu."""
+        workspace, inertia, mu = self.workspace, self.inertia, self.state.mu
+        if (predictor := inertia.direction(to_zero_mu=True)) is None:
             return None, None
-        return model.newton_step(model.mu) or self.inertia.direction(), None
+        if not inertia.delta:
+            primal, dual, mean, reached = workspace.predict(predictor)
+            self.barrier.predict(mean, reached, seems_convex=not inertia.last_needed)
+            direction = workspace.newton_step(self.state.mu, workspace.corrections(predictor, min(primal, dual)))
+            if direction and direction.max_length >= primal / 2 and (trial := self.line_search.try_once(direction)):
+                return direction, trial
+            self.barrier.set(mu)
+        return workspace.newton_step(mu) or inertia.direction(), None
+
+    def _restarts(self, first: Direction) -> bool:
+        """If so, the factors are those of another matrix, whether or not the point has moved."""
+        settings = MehrotraStartSettings.of(self.options)
+        is_convex_program = self.problem.layout.is_quadratic_program and not self.inertia.delta
+        is_due = self.state.phase is Phase.REGULAR and is_convex_program and first.max_length < settings.short_step
+        if is_due and move_to_mehrotras_start(self.barrier, settings):
+            self.line_search = LineSearch(self.state, self.workspace, self.options)
+        return is_due
 
     def _damp(self) -> None:
         """In proportion to the barrier, or without one to the residual, as Levenberg and Marquardt do."""
-        model, state = self.model, self.model.state
-        force = model.mu or min(self.options.mu_init, model.largest_y)
-        least = LEAST_DAMPING * model.subproblem.penalty * state.t.dot(state.t) / (1 + model.count)
-        stiffness = 1.0 if self.expects_feasibility else self.restoration.stiffness
-        model.damping = stiffness * self.damping * max(force, least)
+        state, workspace, t = self.state, self.workspace, self.workspace.current.t
+        weight = state.mu or min(self.options.mu_init, workspace.largest_y)
+        least = self.settings.least_damping * state.subproblem.penalty * t.dot(t) / (1 + workspace.bound_count)
+        factor = state.damping_factor if state.phase is Phase.FEASIBILITY else 1.0
+        workspace.damping = factor * self.settings.damping * max(weight, least)
 
-    def _describe(self, found: Found) -> Step:
-        size = found.direction.size
-        return Step(self.model.mu, size, self.inertia.delta, found.length, found.trials, bool(self.restoration.spell))
+    def _search(self, direction: Direction) -> Trial | None:
+        workspace, length = self.workspace, direction.max_length
+        self.slope, self.line_search.is_restoring = workspace.slope(direction), self.state.phase is Phase.RESTORATION
+        new = workspace.tried(direction, length) if self._is_tiny(direction) else None
+        if new and self.problem.differentiate(new.point):
+            self.tiny_steps += 1
+            return Trial(new, direction, length)
+        if trial := self.line_search.search(direction, self.slope):
+            self.tiny_steps = 0
+        return trial
 
-    def _search(self, direction: Direction) -> Found | None:
-        model = self.model
-        self.slope, self.search.is_restoring = model.slope(direction), bool(self.restoration.spell)
-        if (
-            self._is_flat(direction)
-            and (new := model.tried(direction, direction.longest))
-            and self.problem.differentiate(new.point)
-        ):
-            self.flat_steps += 1
-            return Found(new, direction, direction.longest, 1)
-        found = self.search.search(direction, self.slope)
-        if found:
-            self.flat_steps = 0
-        return found
-
-    def _is_flat(self, direction: Direction) -> bool:
+    def _is_tiny(self, direction: Direction) -> bool:
         """Section 3.9: where rounding hides what a step does, no test can judge it."""
-        state = self.model.state
-        if abs(self.slope) <= ROUNDING * abs(state.phi) and state.theta <= SLIGHT * self.options.tol:
+        current, slight = self.workspace.current, self.settings.slight
+        if abs(self.slope) <= ROUNDING * abs(current.phi) and current.theta <= slight * self.options.tol:
             return True
-        return direction.distance_change < SLIGHT and direction.relative_size <= ROUNDING
+        return direction.distance_change < slight and direction.relative_size <= ROUNDING
+
+    @property
+    def _is_stuck(self) -> bool:
+        return self.tiny_steps >= self.settings.tiny_steps_when_stuck
+
+    def _describe(self, trial: Trial) -> Step:
+        state = self.state
+        return Step(state.mu, trial.direction.size, self.inertia.delta, trial.length, trial.number, state.phase)
+
+    def _iterate(self, step: Step) -> Iterate:
+        """The one after a step, and after one more if that led to a saddle."""
+        workspace = self.workspace
+        if (self.inertia.delta or not self.state.steps) and (trial := self.saddles.escape()):
+            self.line_search.take(trial, trial.length)
+            self.tiny_steps, step = 0, self._describe(trial)
+        at = workspace.current
+        return Iterate(
+            self.problem, workspace.subproblem, at.point, at.primal, at.multipliers, workspace.lagrangian_gradient,
+            workspace.y, at.t, at.e, step, BoundVariables(at.distances, workspace.z, workspace.reach), at.phi,
+            self._is_stuck,
+        )  # fmt: skip
 
 
 class WarmInterior(InteriorNewton):
     """For a warm start that active-set steps cannot solve, as where the solution is degenerate or not unique.
 
-    mu is at once as small as the final test needs. Each bound that joins the active set then costs about one step, so
-    it gives up after a few dozen, or when a step fails.
+    mu is at once as small as the test of optimality needs. It gives up after a few dozen steps, or when one fails.
     """
 
-    can_resume = False
-    MOST_STEPS, SHORTEST_STEP, MU_SHARE = 45, 1e-9, 3e-3
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(
-            setup._replace(options=setup.options.but(mu_init=self.MU_SHARE * setup.options.tol), is_warm=True)
-        )
-        self.may_restore = False  # that would forget the multipliers
+    def __init__(self, state: State, options: Options) -> None:
+        super().__init__(state, options.but(mu_init=InteriorSettings.of(options).warm_mu * options.tol))
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
         return problem.clip(x)
 
-    def _warm_multipliers(self, subproblem: Subproblem) -> Vector:
-        return subproblem.multipliers
-
-    def _step(self) -> Step | None:
-        step = super()._step() if self.model.steps < self.MOST_STEPS else None
-        return step if step and step.length > self.SHORTEST_STEP else None
+    def _newton_step(self, may_restart: bool) -> Trial | None:
+        trial = super()._newton_step(may_restart) if self.state.steps < self.settings.most_warm_steps else None
+        return trial if trial and trial.length > self.settings.shortest_warm_step else None

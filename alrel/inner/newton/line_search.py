@@ -1,170 +1,189 @@
-"""Step lengths for the interior method. Section numbers are those of Waechter and Biegler (2006)."""
+"""Step lengths for the interior method, and the filter. Section numbers are those of Waechter and Biegler (2006)."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import Direction, State, largest
-from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, PLAIN_GAIN, PrimalDual
-from alrel.problem.scaled import ROUNDING
-
-THETA_MARGIN, ARMIJO = 1e-5, 1e-8
-THETA_RANGE = 1e4  # from its first value, up to the largest that is allowed and down to a small one
-MOST_CORRECTIONS, MOST_HALVINGS = 4, 45
-UNDERSHOOT, UNDERSHOT_BEFORE_DOUBLING = 1.15, 2
-SHORTENED_BEFORE_UNCHECKED = 3
-GROWTH, RESTORING_GROWTH = 10, 2  # the most by which one step may multiply the violation
+from alrel._native import Direction, InteriorPoint
+from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, PrimalDual
+from alrel.iteration.state import State
+from alrel.options.declared import Options
+from alrel.options.settings import Settings
+from alrel.runtime.arrays import ROUNDING, largest
 
 
-class Found(NamedTuple):
-    state: State
+class LineSearchSettings(Settings):
+    """The first five are Ipopt's."""
+
+    theta_margin: float = 1e-5
+    armijo: float = 1e-8
+    theta_range: float = 1e4  # from its first value, up to the largest that is allowed and down to a small one
+    most_corrections: int = 4
+    correction_decrease: float = 0.99  # of theta, for one more
+    most_halvings: int = 45  # a shorter step would be lost in rounding
+    growth: float = 10  # the most by which one step may multiply the violation
+    growth_in_restoration: float = 2
+    shortened_before_watchdog: float = 3  # steps in a row
+    undershoot: float = 1.15  # a decrease so far above the predicted one shows that the step was too short
+    undershot_before_doubling: int = 2  # steps in a row
+    has_merit_search: bool = True
+
+
+class Trial(NamedTuple):
+    """An accepted one."""
+
+    point: InteriorPoint
     direction: Direction
     length: float
-    trials: int
+    number: int = 1
+    pair: tuple[float, float] | None = None  # of theta and phi, that it adds to the filter
+    is_filtered: bool = True  # or else the filter may hold it, and starts anew
 
 
-class FilterSearch:
+class LineSearch:
     """A step must reduce theta or phi, and must not return to a pair that the filter holds (section 2.3)."""
 
     is_restoring = False
 
-    def __init__(self, model: PrimalDual) -> None:
-        self.model = model
-        size = max(1.0, model.state.theta)
-        self.largest_theta, self.small_theta = THETA_RANGE * size, size / THETA_RANGE
+    def __init__(self, state: State, workspace: PrimalDual, options: Options) -> None:
+        self.state, self.workspace, self.settings = state, workspace, LineSearchSettings.of(options)
+        theta = max(1.0, workspace.current.theta)
+        self.largest_theta, self.small_theta = self.settings.theta_range * theta, theta / self.settings.theta_range
         self.shortened = self.undershot = 0
+        self._filter_holds_for: object = None
 
-    def search(self, direction: Direction, slope: float) -> Found | None:
+    @property
+    def _filter(self) -> list[tuple[float, float]]:
+        """Its pairs hold for one subproblem and one mu."""
+        state = self.state
+        return state.filter if self._filter_holds_for == (state.subproblem, state.mu) else []
+
+    def take(self, trial: Trial, share: float = 1.0) -> None:
+        """Moves to the trial point. z takes this share of its step."""
+        state = self.state
+        state.filter, self._filter_holds_for = self._filter if trial.is_filtered else [], (state.subproblem, state.mu)
+        if trial.pair:
+            state.filter.append(trial.pair)
+        self.workspace.move_to(trial.point, trial.direction, share)
+
+    def search(self, direction: Direction, slope: float) -> Trial | None:
         """`slope` is the derivative of phi. A domain error counts as a step that is too long."""
-        self._slope = slope
-        for trials, length in _halvings(direction, MOST_HALVINGS):
-            state = self.model.tried(direction, length)
-            if state and self._accepts(state, length):
-                self.shortened = self.shortened + 1 if trials > 1 else 0
-                accepted = Found(state, direction, length, trials)
-                return self._extend(accepted) or accepted
-            if state and trials == 1 and (found := self._correct(state, length) or self._leap(state, direction)):
+        for number, length in self._halvings(direction):
+            if (new := self.workspace.tried(direction, length)) is None:
+                continue
+            if trial := self._accepted(Trial(new, direction, length, number), -length * slope):
+                self.shortened = self.shortened + 1 if number > 1 else 0
+                return self._doubled(trial, slope)
+            if number == 1 and (trial := self._corrected(new, length, slope) or self._watchdog_step(new, direction)):
                 self.shortened = 0
-                return found
+                return trial
         return None
 
-    def try_once(self, direction: Direction, slope: float) -> Found | None:
+    def try_once(self, direction: Direction) -> Trial | None:
         """The longest step or none, for a direction that need not descend."""
-        self._slope = slope
-        state = self.model.tried(direction, direction.longest)
-        return (
-            Found(state, direction, direction.longest, 1) if state and self._accepts(state, direction.longest) else None
-        )
+        length, slope = direction.max_length, self.workspace.slope(direction)
+        new = self.workspace.tried(direction, length)
+        return self._accepted(Trial(new, direction, length), -length * slope) if new else None
 
-    def _extend(self, found: Found) -> Found | None:
-        """Doubles a full step that gains more than its quadratic model promised, if the last ones did so too.
+    def search_merit(self, direction: Direction) -> Trial | None:
+        """Armijo's rule on the subproblem's own objective, for which a Newton direction always descends."""
+        workspace, problem, subproblem, mu = self.workspace, self.state.problem, self.state.subproblem, self.state.mu
+        old, p, c = workspace.current, subproblem.multipliers, subproblem.penalty
 
-        Newton's method creeps down an exponential, toward a flat minimum, and away from a pole.
-        """
-        model, old = self.model, self.model.state
-        is_undershot = (
-            found.length == 1 and old.phi - found.state.phi > -UNDERSHOOT * self._slope / 2 > PLAIN_GAIN * abs(old.phi)
-        )
-        self.undershot = self.undershot + 1 if is_undershot else 0
-        best = found
-        for doublings in range(1, self.undershot - UNDERSHOT_BEFORE_DOUBLING + 1):
-            direction = model.along(
-                2**doublings * found.direction.primal, found.direction.multipliers, CAREFUL_FRACTION
-            )
-            relative_move = largest(direction.primal[: model.n] / np.maximum(abs(old.point.x), 1.0))
-            state = model.tried(direction, 1.0) if direction.longest == 1 and relative_move <= 1 else None
-            if not (state and state.phi < best.state.phi and state.theta <= found.state.theta + PLAIN_GAIN):
-                break
-            best = Found(state, direction, 1.0, 1 + doublings)
-        return best if best is not found and model.problem.differentiate(best.state.point) else None
+        def merit(at: InteriorPoint) -> float:
+            penalty_terms = float(at.r.dot(p + c / 2 * at.r))
+            return at.point.objective + penalty_terms + mu * at.barrier + subproblem.proximal_term(at.point.x)
 
-    def _accepts(self, new: State, length: float) -> bool:
-        old = self.model.state
-        gain, noise = old.phi - new.phi, ROUNDING * abs(old.phi)
-        promise = -length * self._slope  # if that outweighs the row error, the step must deliver some of it
-        is_descent = promise > old.theta and gain >= ARMIJO * promise - noise
-        if promise > old.theta and old.theta <= self.small_theta:
+        r_change = problem.jacobian.times(old.point.jacobian, direction.primal[: problem.n])
+        r_change[problem.inequalities] -= direction.primal[problem.n :]
+        slope = min(0.0, direction.objective_slope + mu * direction.barrier_slope + (p + c * old.r).dot(r_change))
+        value = merit(old)
+        for number, length in self._halvings(direction) if self.settings.has_merit_search else ():
+            new = workspace.tried(direction, length)
+            if new and merit(new) < value + self.settings.armijo * length * slope and problem.differentiate(new.point):
+                return Trial(new, direction, length, number, is_filtered=False)
+        return None
+
+    def _halvings(self, direction: Direction) -> Iterator[tuple[int, float]]:
+        """The number of each trial, and its length."""
+        return ((k + 1, direction.max_length / 2**k) for k in range(self.settings.most_halvings))
+
+    def _accepted(self, trial: Trial, predicted: float) -> Trial | None:
+        """`predicted` is the decrease of phi. If that outweighs theta, the step must deliver some of it."""
+        old, new, settings = self.workspace.current, trial.point, self.settings
+        decrease, noise = old.phi - new.phi, ROUNDING * abs(old.phi)
+        is_descent = predicted > old.theta and decrease >= settings.armijo * predicted - noise
+        theta, margin = (1 - settings.theta_margin) * old.theta, settings.armijo * old.theta
+        if predicted > old.theta and old.theta <= self.small_theta:
             improves = is_descent
         else:
-            improves = new.theta <= (1 - THETA_MARGIN) * old.theta or gain >= ARMIJO * old.theta - noise
-        if not improves or not self._is_sane(new) or self._is_bought_with_error(new, gain + noise):
-            return False
-        if any(new.theta > theta and new.phi > phi + noise for theta, phi in self.model.filter):
-            return False
-        if not self.model.problem.differentiate(new.point):
-            return False
-        if not is_descent:
-            self.model.filter.append(((1 - THETA_MARGIN) * old.theta, old.phi - ARMIJO * old.theta))
-        return True
+            improves = new.theta <= theta or decrease >= margin - noise
+        if not improves or not self._is_moderate(new) or self._is_bought_with_error(new, decrease + noise):
+            return None
+        if any(new.theta > each_theta and new.phi > each_phi + noise for each_theta, each_phi in self._filter):
+            return None
+        if not self.state.problem.differentiate(new.point):
+            return None
+        return trial if is_descent else Trial(*trial[:4], (theta, old.phi - margin))
 
-    def _is_sane(self, new: State) -> bool:
-        old = self.model.state
-        if new.violation > (
-            RESTORING_GROWTH * old.violation if self.is_restoring else GROWTH * max(1.0, old.violation)
-        ):
+    def _is_moderate(self, new: InteriorPoint) -> bool:
+        old, settings = self.workspace.current, self.settings
+        most = settings.growth * max(1.0, old.violation)
+        if new.violation > (settings.growth_in_restoration * old.violation if self.is_restoring else most):
             return False
         return new.theta <= self.largest_theta and new.phi - old.phi <= 1e5 * max(10.0, abs(old.phi))
 
-    def _is_bought_with_error(self, new: State, gain: float) -> bool:
-        """Whether theta grows, and at the multipliers' prices costs more than phi gains."""
-        old = self.model.state
+    def _is_bought_with_error(self, new: InteriorPoint, decrease: float) -> bool:
+        """Whether theta grows, and by the multipliers costs more than phi decreases."""
+        old = self.workspace.current
         if new.theta <= max(old.theta, self.small_theta):
             return False
         added = new.e - old.e
-        return bool(min(old.multipliers.dot(added), new.multipliers.dot(added)) > gain)
+        return bool(min(old.multipliers.dot(added), new.multipliers.dot(added)) > decrease)
 
-    def _correct(self, state: State, first_length: float) -> Found | None:
-        """Second-order corrections, for the curvature of the rows (section 2.4)."""
-        model, length, e = self.model, first_length, self.model.state.e
-        if state.theta < model.state.theta or state.theta == 0:
+    def _corrected(self, new: InteriorPoint, length: float, slope: float) -> Trial | None:
+        """Second-order corrections, for the curvature of the constraints (section 2.4)."""
+        workspace, predicted, e = self.workspace, -length * slope, self.workspace.current.e
+        if new.theta < workspace.current.theta or new.theta == 0:
             return None
-        for _ in range(MOST_CORRECTIONS):
-            e = length * e + state.e
-            direction = model.solve(model.right_side(model.gradient, model.mu, e, None))
-            corrected = model.tried(direction, direction.longest) if direction else None
-            if direction is None or corrected is None:
+        for _ in range(self.settings.most_corrections):
+            e = length * e + new.e
+            direction = workspace.solve(workspace.right_side(workspace.gradient, workspace.mu, e, None))
+            if direction is None or (corrected := workspace.tried(direction, direction.max_length)) is None:
                 break
-            if self._accepts(corrected, first_length):
-                return Found(corrected, direction, direction.longest, 1)
-            if corrected.theta > 0.99 * state.theta:
+            if trial := self._accepted(Trial(corrected, direction, direction.max_length), predicted):
+                return trial
+            if corrected.theta > self.settings.correction_decrease * new.theta:
                 break
-            state, length = corrected, direction.longest
+            new, length = corrected, direction.max_length
         return None
 
-    def _leap(self, state: State, direction: Direction) -> Found | None:
-        """After several shortened steps, takes a full one unchecked, as a watchdog does (section 3.2).
+    def _watchdog_step(self, new: InteriorPoint, direction: Direction) -> Trial | None:
+        """After several shortened steps, a full one is taken unchecked (section 3.2).
 
-        That is for the curvature of the rows. Under linear ones, a full step that fails is a bad one.
+        That is for the curvature of the constraints. Under linear ones, a full step that fails is a bad one.
         """
-        if self.shortened < SHORTENED_BEFORE_UNCHECKED or not len(state.e) or self.model.problem.layout.degrees[1] <= 1:
-            return None
-        if not (self._is_sane(state) and self.model.problem.differentiate(state.point)):
-            return None
-        self.model.filter.clear()
-        return Found(state, direction, direction.longest, 1)
+        problem = self.state.problem
+        is_due = self.shortened >= self.settings.shortened_before_watchdog and problem.layout.degrees[1] > 1
+        is_due = is_due and problem.m > 0
+        is_taken = is_due and self._is_moderate(new) and problem.differentiate(new.point)
+        return Trial(new, direction, direction.max_length, is_filtered=False) if is_taken else None
 
+    def _doubled(self, trial: Trial, slope: float) -> Trial:
+        """Doubles a full step that decreases phi by more than its quadratic model, if the last ones did so too.
 
-def search_augmented_lagrangian(model: PrimalDual, direction: Direction) -> Found | None:
-    """Armijo's rule on the subproblem's own objective, for which a Newton direction always descends."""
-    old, subproblem = model.state, model.subproblem
-    p, c = subproblem.multipliers, subproblem.penalty
-
-    def merit(state: State) -> float:
-        rows = float(state.r.dot(p + c / 2 * state.r))
-        return state.point.objective + rows + model.mu * state.barrier + subproblem.proximal_term(state.point.x)
-
-    r_change = model.problem.jacobian.times(old.point.jacobian, direction.primal[: model.n])
-    r_change[model.slack_rows] -= direction.primal[model.n :]
-    slope = min(0.0, direction.objective_slope + model.mu * direction.barrier_slope + (p + c * old.r).dot(r_change))
-    value = merit(old)
-    for trials, length in _halvings(direction, MOST_HALVINGS):
-        state = model.tried(direction, length)
-        if state and merit(state) < value + ARMIJO * length * slope and model.problem.differentiate(state.point):
-            return Found(state, direction, length, trials)
-    return None
-
-
-def _halvings(direction: Direction, count: int) -> Iterator[tuple[int, float]]:
-    """The number of each trial, and its length."""
-    return ((k + 1, direction.longest / 2**k) for k in range(count))
+        Newton's method creeps down an exponential, toward a flat minimum, and away from a pole.
+        """
+        workspace, old, best, step = self.workspace, self.workspace.current, trial, trial.direction
+        least = -self.settings.undershoot * slope / 2
+        is_undershot = old.phi - trial.point.phi > least > VISIBLE_DECREASE * abs(old.phi)
+        self.undershot = self.undershot + 1 if trial.length == 1 and is_undershot else 0
+        for doublings in range(1, self.undershot - self.settings.undershot_before_doubling + 1):
+            direction = workspace.along(2**doublings * step.primal, step.multipliers, CAREFUL_FRACTION)
+            relative_move = largest(direction.primal[: workspace.n] / np.maximum(abs(old.point.x), 1.0))
+            new = workspace.tried(direction, 1.0) if direction.max_length == 1 and relative_move <= 1 else None
+            if not (new and new.phi < best.point.phi and new.theta <= trial.point.theta + VISIBLE_DECREASE):
+                break
+            best = Trial(new, direction, 1.0, 1 + doublings, trial.pair)
+        return best if best is trial or workspace.problem.differentiate(best.point.point) else trial

@@ -12,124 +12,90 @@ import math
 
 import numpy as np
 
-from alrel._native import Direction, State, Workspace
-from alrel._types import EPSILON, Vector
-from alrel.linalg.kkt import KktSystem
-from alrel.problem.bounds import clip, push_inside
-from alrel.problem.scaled import Point, ScaledProblem
-from alrel.subproblem import Subproblem
+from alrel._native import Direction, InteriorPoint, Workspace
+from alrel.iteration.state import State
+from alrel.iteration.subproblem import Subproblem
+from alrel.linalg.quasi_newton import newton_system
+from alrel.options.declared import Options
+from alrel.options.settings import Settings
+from alrel.problem.bounds import push_inside
+from alrel.problem.scaled import Point
+from alrel.runtime.arrays import EPSILON, Vector, clip
 
-REACH = 1e3  # the distance from a bound at which the barrier fades
-PLAIN_GAIN = 1e3 * EPSILON  # of phi, a change that rounding does not explain
+VISIBLE_DECREASE = 1e3 * EPSILON  # of phi, a change that rounding does not explain
 CAREFUL_FRACTION = 0.9  # of the way to the boundary, for a step that is not Newton's
-SPREAD = 1e10  # the factor within which z stays of mu / distance
-WARM_ROOM = 1e-7  # a warm start is no closer than this to a bound that does not press
+
+
+class PrimalDualSettings(Settings):
+    reach: float = 1e3  # the distance from a bound at which the barrier fades
+    least_fraction: float = 0.99  # of the way to the boundary: Waechter and Biegler's (8)
+    spread: float = 1e10  # the factor within which z stays of mu / distance: their (16)
+    warm_distance: float = 1e-7  # a warm start is no closer than this to an inactive bound
 
 
 class PrimalDual(Workspace):
-    """The workspace holds the present `state`, `z` and `mu`, and does the arithmetic."""
+    """The workspace holds the `current` point, its `z` and a copy of mu, and does the arithmetic."""
 
     subproblem: Subproblem
     damping = 0.0  # Levenberg's, on the relative moves: it shortens the steps in x, and changes no solution
 
-    def __init__(
-        self, problem: ScaledProblem, system: KktSystem, mu: float, resumes: "PrimalDual | None" = None
-    ) -> None:
-        """`resumes` has come to a state of the same subproblem in other scales."""
-        self.problem, self.system, self.n, self.resumed = problem, system, problem.n, resumes
-        self.slack_rows = rows = problem.is_inequality.nonzero()[0]
-        self.slack_bounds = problem.row_lower[rows], problem.row_upper[rows]
-        self.bounds = lower, upper = tuple(map(np.concatenate, zip((problem.lower, problem.upper), self.slack_bounds)))
-        self._reach: Vector = np.full(len(lower), REACH)
-        if resumes:  # a reach that grew with the scales could drive them ever larger
-            self._reach = np.minimum(self._reach, self._stretches(resumes) * resumes._reach)
-        super().__init__(problem.model, rows, lower, upper, self._reach)
-        self.mu = mu if self.count else 0.0
-        self.steps = 0
-        self.filter: list[tuple[float, float]] = []  # pairs of theta and phi, which hold for this subproblem and mu
+    def __init__(self, state: State, options: Options) -> None:
+        self.problem = problem = state.problem
+        self.settings, self.n = PrimalDualSettings.of(options), problem.n
+        self.system = newton_system(problem, options.hessian_approximation)
+        self.reach: Vector = np.full(problem.n + len(problem.inequalities), self.settings.reach)
+        if state.start.bounds:  # a reach that grew with the scales could drive them ever larger
+            self.reach = np.minimum(self.reach, state.start.bounds.reach)
+        super().__init__(problem.model, problem.inequalities, *problem.primal_bounds, self.reach)
 
-    def start(self, point: Point, subproblem: Subproblem, push: float) -> None:
-        primal = point.x
-        if len(self.slack_rows):
-            primal = np.concatenate((primal, push_inside(point.rows[self.slack_rows], *self.slack_bounds, push)))
-        self._adopt(subproblem)
-        self.state, self.z = self.place(point, primal, None, subproblem.multipliers), np.ones(self.count)
+    def start_cold(self, point: Point, push: float) -> None:
+        primal, n, (lower, upper) = point.x, self.n, self.problem.primal_bounds
+        if len(lower) > n:
+            slacks = push_inside(point.constraints[self.problem.inequalities], lower[n:], upper[n:], push)
+            primal = np.concatenate((primal, slacks))
+        self.current, self.z = self.place(point, primal, None, self.subproblem.multipliers), np.ones(self.bound_count)
 
-    def start_warm(self, point: Point, subproblem: Subproblem, multipliers: Vector) -> None:
-        """With the forces that the multipliers imply. x hardly moves, since steep rows magnify the least push."""
-        lower, upper = self.bounds
-        forces = np.concatenate((self.problem.lagrangian_gradient(point, multipliers), -multipliers[self.slack_rows]))
-        pressures = np.maximum([forces, -forces], 0.0)
-        room = np.fmin(self.mu / pressures, np.minimum(WARM_ROOM, (upper - lower) / 4))
-        primal = clip(np.concatenate((point.x, point.rows[self.slack_rows])), lower + room[0], upper - room[1])
-        self._adopt(subproblem)
-        self.state = self.place(self.problem.differentiated(primal[: self.n]) or point, primal, None, multipliers)
-        self.z = np.maximum(self.by_bound(*pressures), self.mu / self.state.distances)
+    def start_warm(self, point: Point, multipliers: Vector) -> None:
+        """With the z that the multipliers imply. x hardly moves, since steep constraints magnify the least push."""
+        problem, (lower, upper) = self.problem, self.problem.primal_bounds
+        gradient = np.concatenate((problem.lagrangian_gradient(point, multipliers), -multipliers[problem.inequalities]))
+        z = np.maximum([gradient, -gradient], 0.0)
+        room = np.fmin(self.mu / z, np.minimum(self.settings.warm_distance, (upper - lower) / 4))
+        primal = np.concatenate((point.x, point.constraints[problem.inequalities]))
+        primal = clip(primal, lower + room[0], upper - room[1])
+        self.current = self.place(problem.differentiated(primal[: self.n]) or point, primal, None, multipliers)
+        self.z = np.maximum(problem.by_bound(*z), self.mu / self.current.distances)
 
-    def center_at(self, primal: Vector, multipliers: Vector, mu: float) -> bool:
-        """Starts anew, with mu as every product of a distance and its z. False where the model is undefined."""
-        if (point := self.problem.differentiated(primal[: self.n])) is None:
-            return False
-        self.mu = mu
-        self.state = self.place(point, primal, None, multipliers)
-        self.z = mu / self.state.distances
-        self.filter.clear()
-        self.measure()
-        return True
-
-    def resume(self, point: Point, subproblem: Subproblem, old: "PrimalDual") -> None:
-        problem, state, factors = self.problem, old.state, self._stretches(old)
-        by_bound, weight = self.by_bound(factors, factors), problem.objective_ratio(old.problem)
-        multipliers = problem.converted_multipliers(state.multipliers, old.problem)
-        self._adopt(subproblem)
-        self.mu, self.z = min(self.mu, weight * old.mu), weight * old.z / by_bound
-        self.state = self.place(point, factors * state.primal, by_bound * state.distances, multipliers)
-        self.steps, self.resumed = old.steps, None
-
-    def _stretches(self, old: "PrimalDual") -> Vector:
-        problem, source = self.problem, old.problem
-        rows = (problem.scales.rows / source.scales.rows)[self.slack_rows]
-        return np.concatenate((problem.columns / source.columns, rows))
-
-    def by_bound(self, for_lower: Vector, for_upper: Vector) -> Vector:
-        """In the order of the distances."""
-        return np.array([for_lower, for_upper]).T[np.isfinite(self.bounds).T]
+    def center(self) -> None:
+        """Makes mu every product of a distance and its z."""
+        self.z = self.mu / self.current.distances
 
     def estimate_multipliers(self, point: Point) -> Vector | None:
         """The least-squares multipliers when every z is 1."""
-        n, (lower, upper) = self.n, self.bounds
-        force = 1.0 * np.isfinite(lower) - np.isfinite(upper)
-        right_side = np.concatenate((force[:n] - point.gradient, np.zeros(self.problem.m)))
-        right_side[n + self.slack_rows] = force[n:]
-        solution = self.system.least_squares(point, self.problem.is_inequality + 1e-8, right_side)
+        n, problem, (lower, upper) = self.n, self.problem, self.problem.primal_bounds
+        z = 1.0 * np.isfinite(lower) - np.isfinite(upper)
+        right_side = np.concatenate((z[:n] - point.gradient, np.zeros(problem.m)))
+        right_side[n + problem.inequalities] = z[n:]
+        solution = self.system.least_squares(point, problem.is_inequality + 1e-8, right_side)
         return None if solution is None else solution[n:]
 
-    def _adopt(self, subproblem: Subproblem) -> None:
+    def adopt(self, subproblem: Subproblem, multipliers: Vector | None = None) -> None:
+        """The current point stays, with these multipliers. Before there is one, give none."""
         self.subproblem = subproblem
         self.set_subproblem(subproblem.multipliers, subproblem.penalty, subproblem.center, subproblem.proximal_weight)
-
-    def change(self, subproblem: Subproblem, mu: float, multipliers: Vector | None = None) -> None:
-        self._adopt(subproblem)
-        self.mu = mu
-        self.filter.clear()
-        self.state = self.rate(self.state, self.state.multipliers if multipliers is None else multipliers)
-
-    def aim_at(self, mu: float) -> None:
-        """The factors do not depend on mu."""
-        if mu != self.mu:
-            state, self.mu, self.filter = self.state, mu, []
-            state.phi = state.value + mu * state.barrier
+        if multipliers is not None:
+            self.current = self.reassess(self.current, multipliers)
 
     @property
     def boundary_fraction(self) -> float:
-        return min(max(0.99, 1 - self.mu), 1 - 1e-12)
+        return min(max(self.settings.least_fraction, 1 - self.mu), 1 - 1e-12)
 
     def linearize(self) -> None:
-        state = self.state
-        self.system.linearize(state.point, state.multipliers)
+        current = self.current
+        self.system.linearize(current.point, current.multipliers)
 
     def factor(self, delta: float) -> bool:
-        """False if delta is too small to make the subproblem locally convex."""
+        """False if delta is too small to make the subproblem locally convex. The factors do not depend on mu."""
         return self.system.factor(*self.diagonals(delta, self.damping))
 
     def solve(self, right_side: Vector, is_rough: bool = False) -> Direction | None:
@@ -138,24 +104,24 @@ class PrimalDual(Workspace):
 
     def newton_step(self, mu: float, corrections: Vector | None = None, is_rough: bool = False) -> Direction | None:
         """Toward the point where each product of a distance and its z is mu, plus its correction."""
-        direction = self.solve(self.right_side(self.gradient, mu, self.state.e, corrections), is_rough)
+        direction = self.solve(self.right_side(self.gradient, mu, self.current.e, corrections), is_rough)
         if direction and corrections is not None:
             direction.corrections = corrections
         return direction
 
     def slope(self, direction: Direction) -> float:
         """The derivative of phi."""
-        return direction.objective_slope + self.mu * direction.barrier_slope + direction.row_slope
+        return direction.objective_slope + self.mu * direction.barrier_slope + direction.constraint_slope
 
-    def tried(self, direction: Direction, length: float) -> State | None:
+    def tried(self, direction: Direction, length: float) -> InteriorPoint | None:
         """None outside a function's domain."""
-        state = self.trial(direction, length)
-        if not state.point.is_finite:
-            self.problem.note_undefined(state.point.x)
+        new = self.trial(direction, length)
+        if not new.point.is_finite:
+            self.problem.note_undefined(new.point.x)
             return None
-        return state if math.isfinite(state.phi + state.theta) else None
+        return new if math.isfinite(new.phi + new.theta) else None
 
-    def move_to(self, state: State, direction: Direction, share: float = 1.0) -> None:
-        """z takes a step of its own length."""
-        self.move(state, direction, share, self.boundary_fraction, SPREAD)
+    def move_to(self, new: InteriorPoint, direction: Direction, share: float) -> None:
+        """z takes a step of its own length, along this share of the direction."""
+        self.move(new, direction, share, self.boundary_fraction, self.settings.spread)
         self.measure()

@@ -30,7 +30,7 @@ public:
         };
         require(std::find(has_body_.begin(), has_body_.end(), false) == has_body_.end(), "a constraint or an objective");
         require(out_.lower.size() == out_.start.size(), "the variables' bounds");
-        require(static_cast<int>(out_.row_lower.size()) == header_.row_count, "the constraints' bounds");
+        require(static_cast<int>(out_.constraint_lower.size()) == header_.row_count, "the constraints' bounds");
         require(jacobian_count_ >= header_.jacobian_count, "Jacobian entries");
         require(gradient_count_ >= header_.gradient_count, "gradient entries");
     }
@@ -45,7 +45,7 @@ private:
         case 'J': return read_linear_terms(functions_.row(scanner_.index(header_.row_count, "constraint")), jacobian_count_);
         case 'G': return read_linear_terms(objective_index() == out_.objective ? functions_.objective() : -1, gradient_count_);
         case 'b': return read_bounds(header_.variable_count, out_.lower, out_.upper);
-        case 'r': return read_bounds(header_.row_count, out_.row_lower, out_.row_upper);
+        case 'r': return read_bounds(header_.row_count, out_.constraint_lower, out_.constraint_upper);
         case 'x': return read_start(out_.start, "variable");
         case 'd': out_.start_duals.resize(header_.row_count); return read_start(out_.start_duals, "constraint");
         case 'k':
@@ -101,11 +101,11 @@ private:
             if (kind == '0' || kind == '2') lower[i] = scanner_.real();
             if (kind == '0' || kind == '1') upper[i] = scanner_.real();
             if (kind == '4') lower[i] = upper[i] = scanner_.real();
-            if (kind == '5' && &lower == &out_.row_lower) {
+            if (kind == '5' && &lower == &out_.constraint_lower) {
                 scanner_.integer();  // which bounds of the variable are finite
                 const int variable = scanner_.index(header_.variable_count + 1, "variable") - 1;
                 if (variable < 0) scanner_.fail("complementary variables are numbered from 1");
-                out_.complementary_rows.push_back(i);
+                out_.complementary_constraints.push_back(i);
                 out_.complementary_variables.push_back(variable);
             } else if (kind < '0' || kind > '4') {
                 scanner_.fail("expected a kind of bound, found " + printable({&kind, 1}));

@@ -26,9 +26,9 @@ struct Declarations {
     int objective = 0;  // the one that is kept, or -1. The caller sets it.
     int objective_count = 0;
     bool maximize = false;
-    std::vector<double> lower, upper, row_lower, row_upper, start, start_duals;
+    std::vector<double> lower, upper, constraint_lower, constraint_upper, start, start_duals;
     std::vector<int> integer_variables;
-    std::vector<int> complementary_rows, complementary_variables;
+    std::vector<int> complementary_constraints, complementary_variables;
     std::vector<Suffix> suffixes;
 };
 

@@ -5,8 +5,8 @@
 namespace alrel {
 namespace {
 
-// Below this, a distance from the limit is mostly rounding.
-ALREL_INLINE double resolution(double limit) { return 1e3 * std::numeric_limits<double>::epsilon() * std::fabs(limit); }
+// Below this, a distance from the bound is mostly rounding.
+ALREL_INLINE double resolution(double bound) { return 1e3 * std::numeric_limits<double>::epsilon() * std::fabs(bound); }
 
 // The longest step, up to 1, that leaves positive values at least 1 - fraction of what they are.
 template <class Change> ALREL_INLINE double longest_step(std::size_t count, double fraction, Change relative_change) {
@@ -24,17 +24,17 @@ double sum_of_logarithms(const double *factors, std::size_t count) {
 
 }  // namespace
 
-Workspace::Workspace(Model &model, const In<int> &slack_rows, const Vector &lower, const Vector &upper, const Vector &reach)
-    : model_(model), pool_(model.frame.pool), n_(model.n), m_(model.m), slack_rows_(indices_below(m_, slack_rows)),
-      size_(n_ + slack_rows_.size()), pull_(size_), sigma_(size_), slack_inverse_(size_ - n_), slack_force_(size_ - n_) {
-    const double *limits[] = {lower.of_size(size_), upper.of_size(size_)}, *reaches = reach.of_size(size_);
+Workspace::Workspace(Model &model, const In<int> &inequalities, const Vector &lower, const Vector &upper, const Vector &reach)
+    : model_(model), pool_(model.frame.pool), n_(model.n), m_(model.m), inequalities_(indices_below(m_, inequalities)),
+      size_(n_ + inequalities_.size()), barrier_gradient_(size_), sigma_(size_), slack_inverse_(size_ - n_), slack_right_side_(size_ - n_) {
+    const double *bounds[] = {lower.of_size(size_), upper.of_size(size_)}, *reaches = reach.of_size(size_);
     for (std::size_t j = 0; j < size_; ++j)
         for (int side : {0, 1})
-            if (std::isfinite(limits[side][j])) {
+            if (std::isfinite(bounds[side][j])) {
                 variable_.push_back(static_cast<int>(j)), sign_.push_back(side ? -1 : 1);
-                limit_.push_back(limits[side][j]), reach_.push_back(reaches[j]);
+                bound_.push_back(bounds[side][j]), reach_.push_back(reaches[j]);
             }
-    per_bound_.resize(count());
+    per_bound_.resize(bound_count());
 }
 
 void Workspace::set_subproblem(const Vector &multipliers, double penalty, const Vector &center, double proximal_weight) {
@@ -43,16 +43,16 @@ void Workspace::set_subproblem(const Vector &multipliers, double penalty, const 
 }
 
 // Without `old`, a distance that rounding has swallowed gets a small positive value. The point is kept from crossing.
-void Workspace::measure_distances(double *primal, const double *old, const double *changes, double length, State &result) {
-    const std::size_t bounds = count();
+void Workspace::measure_distances(double *primal, const double *old, const double *changes, double length, InteriorPoint &result) {
+    const std::size_t bounds = bound_count();
     double *d = result.distances.data, *factors = per_bound_.data();
     const double *reach = reach_.data();
     for (std::size_t k = 0; k < bounds; ++k) {
-        const double limit = limit_[k];
-        d[k] = sign_[k] * (primal[variable_[k]] - limit);
-        if (d[k] > resolution(limit)) continue;
-        if (d[k] < 0) primal[variable_[k]] = limit;
-        d[k] = !old ? at_least(d[k], 1e-3 * resolution(limit) + 1e-300) : changes ? old[k] + length * old[k] * changes[k] : old[k];
+        const double bound = bound_[k];
+        d[k] = sign_[k] * (primal[variable_[k]] - bound);
+        if (d[k] > resolution(bound)) continue;
+        if (d[k] < 0) primal[variable_[k]] = bound;
+        d[k] = !old ? at_least(d[k], 1e-3 * resolution(bound) + 1e-300) : changes ? old[k] + length * old[k] * changes[k] : old[k];
     }
     vectorized([&] {
         for (std::size_t k = 0; k < bounds; ++k) factors[k] = 1 + reach[k] / at_least(d[k], 0.0);
@@ -61,18 +61,18 @@ void Workspace::measure_distances(double *primal, const double *old, const doubl
 }
 
 // From the point, the slacks and the multipliers: all that depends on the subproblem.
-void Workspace::complete(State &result) {
+void Workspace::complete(InteriorPoint &result) {
     const Point &point = nb::cast<const Point &>(result.point);
-    const double *rows = point.rows.of_size(m_), *x = point.x.of_size(n_), *multipliers = result.multipliers.of_size(m_), *p = p_.of_size(m_);
-    const double *slacks = result.primal.data + n_, *limits = model_.row_lower.data, *center = center_.data, per_penalty = 1 / penalty_;
+    const double *values = point.constraints.of_size(m_), *x = point.x.of_size(n_), *multipliers = result.multipliers.of_size(m_), *p = p_.of_size(m_);
+    const double *slacks = result.primal.data + n_, *bounds = model_.constraint_lower.data, *center = center_.data, per_penalty = 1 / penalty_;
     result.r = pool_.take(m_), result.t = pool_.take(m_), result.e = pool_.take(m_);
     double *r = result.r.data, *t = result.t.data, *e = result.e.data;
-    const double *upper = model_.row_upper.data;
+    const double *upper = model_.constraint_upper.data;
     const std::size_t m = m_;
     Unlocked unlocked(size_ + m);
     vectorized([&] {
-        for (std::size_t i = 0; i < m; ++i) r[i] = rows[i] - limits[i];
-        for (std::size_t s = 0; s < slack_rows_.size(); ++s) r[slack_rows_[s]] = rows[slack_rows_[s]] - slacks[s];
+        for (std::size_t i = 0; i < m; ++i) r[i] = values[i] - bounds[i];
+        for (std::size_t s = 0; s < inequalities_.size(); ++s) r[inequalities_[s]] = values[inequalities_[s]] - slacks[s];
         for (std::size_t i = 0; i < m; ++i) t[i] = (multipliers[i] - p[i]) * per_penalty;
         for (std::size_t i = 0; i < m; ++i) e[i] = r[i] - t[i];
         result.value = point.objective + sum_of(m, [=](std::size_t i) { return t[i] * (p[i] + multipliers[i]); }) / 2;
@@ -81,38 +81,38 @@ void Workspace::complete(State &result) {
         result.violation = sum_of(m, [=](std::size_t i) { return std::fabs(r[i]); });
         result.multiplier_sum = sum_of(m, [=](std::size_t i) { return std::fabs(multipliers[i]); });
         result.largest_r = largest(r, m);
-        result.pending_gain = largest_of(m, [=](std::size_t i) { return multipliers[i] * r[i]; });
-        result.row_error = largest_of(m, [=](std::size_t i) {
-            const double size = at_least(std::fabs(rows[i]), 1.0);
-            return e[i] / (limits[i] < upper[i] ? size : 1.0);
+        result.violation_cost = largest_of(m, [=](std::size_t i) { return multipliers[i] * r[i]; });
+        result.constraint_error = largest_of(m, [=](std::size_t i) {
+            const double size = at_least(std::fabs(values[i]), 1.0);
+            return e[i] / (bounds[i] < upper[i] ? size : 1.0);
         });
     });
     result.phi = result.value + mu * result.barrier;
 }
 
-State Workspace::place(nb::object point, const Vector &primal, const Vector &carried, const Vector &multipliers) {
-    State result{};
-    result.point = point, result.multipliers = multipliers, result.primal = pool_.take(size_), result.distances = pool_.take(count());
+InteriorPoint Workspace::place(nb::object point, const Vector &primal, const Vector &carried, const Vector &multipliers) {
+    InteriorPoint result{};
+    result.point = point, result.multipliers = multipliers, result.primal = pool_.take(size_), result.distances = pool_.take(bound_count());
     std::copy_n(primal.of_size(size_), size_, result.primal.data);
-    measure_distances(result.primal.data, carried ? carried.of_size(count()) : nullptr, nullptr, 0, result);
+    measure_distances(result.primal.data, carried ? carried.of_size(bound_count()) : nullptr, nullptr, 0, result);
     complete(result);
     return result;
 }
 
-State Workspace::rate(const State &old, const Vector &multipliers) {
-    old.primal.of_size(size_), old.distances.of_size(count());
-    State result = old;
+InteriorPoint Workspace::reassess(const InteriorPoint &old, const Vector &multipliers) {
+    old.primal.of_size(size_), old.distances.of_size(bound_count());
+    InteriorPoint result = old;
     result.multipliers = multipliers;
     complete(result);
     return result;
 }
 
-State Workspace::trial(const Direction &direction, double length) {
-    const State &old = present();
-    const double *from = old.primal.of_size(size_), *step = direction.primal.of_size(size_), *d = old.distances.of_size(count());
-    const double *multipliers = old.multipliers.data, *multiplier_step = direction.multipliers.of_size(m_), *changes = direction.changes.of_size(count());
-    State result{};
-    result.primal = pool_.take(size_), result.distances = pool_.take(count()), result.multipliers = pool_.take(m_);
+InteriorPoint Workspace::trial(const Direction &direction, double length) {
+    const InteriorPoint &old = here();
+    const double *from = old.primal.of_size(size_), *step = direction.primal.of_size(size_), *d = old.distances.of_size(bound_count());
+    const double *multipliers = old.multipliers.data, *multiplier_step = direction.multipliers.of_size(m_), *changes = direction.changes.of_size(bound_count());
+    InteriorPoint result{};
+    result.primal = pool_.take(size_), result.distances = pool_.take(bound_count()), result.multipliers = pool_.take(m_);
     const Vector x = size_ == n_ ? result.primal : pool_.take(n_);
     double *primal = result.primal.data, *moved = result.multipliers.data;
     {
@@ -130,65 +130,65 @@ State Workspace::trial(const Direction &direction, double length) {
 }
 
 void Workspace::measure() {
-    const State &now = present();
+    const InteriorPoint &now = here();
     const Point &point = nb::cast<const Point &>(now.point);
-    const std::size_t bounds = count(), size = size_;
-    const double *d = now.distances.of_size(bounds), *forces = z.of_size(bounds), *reach = reach_.data(), *multipliers = now.multipliers.data;
-    reduced = gradient = y = {};
-    reduced = model_.lagrangian_gradient(point, now.multipliers);
-    gradient = size == n_ && !proximal_weight_ ? reduced : pool_.take(size);
+    const std::size_t bounds = bound_count(), size = size_;
+    const double *d = now.distances.of_size(bounds), *bound_multipliers = z.of_size(bounds), *reach = reach_.data(), *multipliers = now.multipliers.data;
+    lagrangian_gradient = gradient = y = {};
+    lagrangian_gradient = model_.lagrangian_gradient(point, now.multipliers);
+    gradient = size == n_ && !proximal_weight_ ? lagrangian_gradient : pool_.take(size);
     y = pool_.take(size);
     double *g = gradient.data, *residual = y.data, *inverse = per_bound_.data();
     Unlocked unlocked(size + bounds);
-    if (g != reduced.data)
-        for (std::size_t j = 0; j < n_; ++j) g[j] = reduced.data[j] + (proximal_weight_ ? proximal_weight_ * (point.x.data[j] - center_.data[j]) : 0.0);
-    for (std::size_t s = 0; s < slack_rows_.size(); ++s) g[n_ + s] = -multipliers[slack_rows_[s]];
+    if (g != lagrangian_gradient.data)
+        for (std::size_t j = 0; j < n_; ++j) g[j] = lagrangian_gradient.data[j] + (proximal_weight_ ? proximal_weight_ * (point.x.data[j] - center_.data[j]) : 0.0);
+    for (std::size_t s = 0; s < inequalities_.size(); ++s) g[n_ + s] = -multipliers[inequalities_[s]];
     std::copy_n(g, size, residual);
-    std::fill(pull_.begin(), pull_.end(), 0.0), std::fill(sigma_.begin(), sigma_.end(), 0.0);
+    std::fill(barrier_gradient_.begin(), barrier_gradient_.end(), 0.0), std::fill(sigma_.begin(), sigma_.end(), 0.0);
     vectorized([&] {
         for (std::size_t k = 0; k < bounds; ++k) inverse[k] = 1 / (d[k] + reach[k]);
         for (std::size_t k = 0; k < bounds; ++k) {
             const double per_distance = 1 / d[k];
-            residual[variable_[k]] += sign_[k] * (mu * inverse[k] - forces[k]);
-            pull_[variable_[k]] -= sign_[k] * reach[k] * inverse[k] * per_distance;
-            sigma_[variable_[k]] += forces[k] * per_distance;
+            residual[variable_[k]] += sign_[k] * (mu * inverse[k] - bound_multipliers[k]);
+            barrier_gradient_[variable_[k]] -= sign_[k] * reach[k] * inverse[k] * per_distance;
+            sigma_[variable_[k]] += bound_multipliers[k] * per_distance;
         }
         largest_y = largest(residual, size);
-        z_sum = sum_of(bounds, [=](std::size_t k) { return forces[k]; });
-        const double most = largest_product = largest_of(bounds, [=](std::size_t k) { return forces[k] * d[k]; });
-        least_product = most - largest_of(bounds, [=](std::size_t k) { return most - forces[k] * d[k]; });
+        z_sum = sum_of(bounds, [=](std::size_t k) { return bound_multipliers[k]; });
+        const double most = largest_product = largest_of(bounds, [=](std::size_t k) { return bound_multipliers[k] * d[k]; });
+        least_product = most - largest_of(bounds, [=](std::size_t k) { return most - bound_multipliers[k] * d[k]; });
     });
 }
 
 std::tuple<Vector, Vector> Workspace::diagonals(double delta, double damping) {
-    const double *x = present().primal.of_size(size_), added = delta + proximal_weight_;
+    const double *x = here().primal.of_size(size_), added = delta + proximal_weight_;
     const Vector primal = pool_.take(n_), dual = pool_.take(m_);
     {
         Unlocked unlocked(size_ + m_);
         for (std::size_t j = 0; j < n_; ++j) primal.data[j] = sigma_[j] + added;
         for (std::size_t j = 0; j < (damping ? n_ : 0); ++j) primal.data[j] += damping / at_least(x[j] * x[j], 1.0);
         std::fill_n(dual.data, m_, 1 / penalty_);
-        for (std::size_t s = 0; s < slack_rows_.size(); ++s) dual.data[slack_rows_[s]] += slack_inverse_[s] = 1 / (sigma_[n_ + s] + delta);
+        for (std::size_t s = 0; s < inequalities_.size(); ++s) dual.data[inequalities_[s]] += slack_inverse_[s] = 1 / (sigma_[n_ + s] + delta);
     }
     return {primal, dual};
 }
 
-// For the step that cancels e, and these forces with those of `weight` times the barrier and of the corrections.
-Vector Workspace::right_side(const Vector &forces, double weight, const Vector &e, const Vector &added) {
-    const double *given = forces.of_size(size_), *errors = e.of_size(m_), *d = present().distances.of_size(count());
-    const double *corrections = added ? added.of_size(count()) : nullptr;
+// For the step that cancels e, and this gradient with those of `weight` times the barrier and of the corrections.
+Vector Workspace::right_side(const Vector &gradient_part, double weight, const Vector &e, const Vector &added) {
+    const double *given = gradient_part.of_size(size_), *errors = e.of_size(m_), *d = here().distances.of_size(bound_count());
+    const double *corrections = added ? added.of_size(bound_count()) : nullptr;
     const Vector result = pool_.take(n_ + m_);
     double *side = result.data;
     {
         Unlocked unlocked(size_ + m_);
-        for (std::size_t j = 0; j < n_; ++j) side[j] = -(given[j] + weight * pull_[j]);
-        for (std::size_t j = n_; j < size_; ++j) slack_force_[j - n_] = -(given[j] + weight * pull_[j]);
-        for (std::size_t k = 0; k < (corrections ? count() : 0); ++k) {
+        for (std::size_t j = 0; j < n_; ++j) side[j] = -(given[j] + weight * barrier_gradient_[j]);
+        for (std::size_t j = n_; j < size_; ++j) slack_right_side_[j - n_] = -(given[j] + weight * barrier_gradient_[j]);
+        for (std::size_t k = 0; k < (corrections ? bound_count() : 0); ++k) {
             const std::size_t j = variable_[k];
-            (j < n_ ? side[j] : slack_force_[j - n_]) += sign_[k] * corrections[k] / d[k];
+            (j < n_ ? side[j] : slack_right_side_[j - n_]) += sign_[k] * corrections[k] / d[k];
         }
         for (std::size_t i = 0; i < m_; ++i) side[n_ + i] = -errors[i];
-        for (std::size_t s = 0; s < slack_rows_.size(); ++s) side[n_ + slack_rows_[s]] += slack_force_[s] * slack_inverse_[s];
+        for (std::size_t s = 0; s < inequalities_.size(); ++s) side[n_ + inequalities_[s]] += slack_right_side_[s] * slack_inverse_[s];
     }
     return result;
 }
@@ -199,7 +199,7 @@ Direction Workspace::direction(const Vector &solution, double fraction) {
     Direction result{};
     result.primal = pool_.take(size_), result.multipliers = pool_.take(m_);
     std::copy_n(given, n_, result.primal.data), std::copy_n(given + n_, m_, result.multipliers.data);
-    for (std::size_t s = 0; s < slack_rows_.size(); ++s) result.primal.data[n_ + s] = (given[n_ + slack_rows_[s]] + slack_force_[s]) * slack_inverse_[s];
+    for (std::size_t s = 0; s < inequalities_.size(); ++s) result.primal.data[n_ + s] = (given[n_ + inequalities_[s]] + slack_right_side_[s]) * slack_inverse_[s];
     describe(result, fraction);
     return result;
 }
@@ -212,8 +212,8 @@ Direction Workspace::along(const Vector &primal, const Vector &multipliers, doub
 }
 
 void Workspace::describe(Direction &result, double fraction) {
-    const State &now = present();
-    const std::size_t bounds = count(), size = size_;
+    const InteriorPoint &now = here();
+    const std::size_t bounds = bound_count(), size = size_;
     const double *step = result.primal.of_size(size), *multiplier_step = result.multipliers.of_size(m_), *d = now.distances.of_size(bounds);
     const double *g = nb::cast<const Point &>(now.point).gradient.of_size(n_), *primal = now.primal.of_size(size), *center = center_.of_size(n_);
     result.changes = pool_.take(bounds);
@@ -222,44 +222,44 @@ void Workspace::describe(Direction &result, double fraction) {
     vectorized([&] {
         for (std::size_t k = 0; k < bounds; ++k) changes[k] = sign_[k] * step[variable_[k]];
         for (std::size_t k = 0; k < bounds; ++k) changes[k] /= d[k];
-        result.longest = longest_step(bounds, fraction, [=](std::size_t k) { return changes[k]; });
+        result.max_length = longest_step(bounds, fraction, [=](std::size_t k) { return changes[k]; });
         result.distance_change = largest(changes, bounds), result.size = largest(step, size);
         result.relative_size = largest_of(size, [=](std::size_t j) { return step[j] / (1 + std::fabs(primal[j])); });
         result.objective_slope = dot(g, step, n_);
         if (proximal_weight_) result.objective_slope += proximal_weight_ * sum_of(n_, [=](std::size_t j) { return (primal[j] - center[j]) * step[j]; });
-        result.barrier_slope = dot(pull_.data(), step, size);
-        result.row_slope = dot(now.multipliers.data, multiplier_step, m_) / penalty_;
+        result.barrier_slope = dot(barrier_gradient_.data(), step, size);
+        result.constraint_slope = dot(now.multipliers.data, multiplier_step, m_) / penalty_;
     });
 }
 
 // For the step to z d = 0: how far d and z can each go, and the mean of z d before and after.
 std::tuple<double, double, double, double> Workspace::predict(const Direction &direction) const {
-    const std::size_t bounds = count();
-    const double *forces = z.of_size(bounds), *d = present().distances.of_size(bounds), *changes = direction.changes.of_size(bounds);
+    const std::size_t bounds = bound_count();
+    const double *bound_multipliers = z.of_size(bounds), *d = here().distances.of_size(bounds), *changes = direction.changes.of_size(bounds);
     double primal, dual, before, after;
     Unlocked unlocked(bounds);
     vectorized([&] {
         const double a = primal = longest_step(bounds, 1, [=](std::size_t k) { return changes[k]; });
         const double b = dual = longest_step(bounds, 1, [=](std::size_t k) { return -1 - changes[k]; });
-        before = dot(forces, d, bounds);
-        after = sum_of(bounds, [=](std::size_t k) { return forces[k] * d[k] * (1 + a * changes[k]) * (1 - b * (1 + changes[k])); });
+        before = dot(bound_multipliers, d, bounds);
+        after = sum_of(bounds, [=](std::size_t k) { return bound_multipliers[k] * d[k] * (1 + a * changes[k]) * (1 - b * (1 + changes[k])); });
     });
     return {primal, dual, before / bounds, at_least(after, 0.0) / bounds};
 }
 
 // What that step leaves out, the product of the changes in d and z, times -share.
 Vector Workspace::corrections(const Direction &predictor, double share) {
-    const double *forces = z.of_size(count()), *d = present().distances.of_size(count()), *changes = predictor.changes.of_size(count());
-    const Vector result = pool_.take(count());
-    for (std::size_t k = 0; k < result.size; ++k) result.data[k] = share * forces[k] * d[k] * changes[k] * (1 + changes[k]);
+    const double *bound_multipliers = z.of_size(bound_count()), *d = here().distances.of_size(bound_count()), *changes = predictor.changes.of_size(bound_count());
+    const Vector result = pool_.take(bound_count());
+    for (std::size_t k = 0; k < result.size; ++k) result.data[k] = share * bound_multipliers[k] * d[k] * changes[k] * (1 + changes[k]);
     return result;
 }
 
 // Newton's step on z d = mu + corrections, for `share` of the direction. z stays within a factor `spread` of mu / new d.
 void Workspace::move(nb::object next, const Direction &direction, double share, double fraction, double spread) {
-    const std::size_t bounds = count();
-    const double *old = z.of_size(bounds), *d = present().distances.of_size(bounds), *changes = direction.changes.of_size(bounds);
-    const double *new_d = nb::cast<const State &>(next).distances.of_size(bounds), target = mu;
+    const std::size_t bounds = bound_count();
+    const double *old = z.of_size(bounds), *d = here().distances.of_size(bounds), *changes = direction.changes.of_size(bounds);
+    const double *new_d = nb::cast<const InteriorPoint &>(next).distances.of_size(bounds), target = mu;
     const double *added = direction.corrections ? direction.corrections.of_size(bounds) : nullptr;
     const Vector moved = pool_.take(bounds);
     double *result = moved.data;
@@ -276,7 +276,7 @@ void Workspace::move(nb::object next, const Direction &direction, double share, 
             }
         });
     }
-    z = moved, state = next;
+    z = moved, current = next;
 }
 
 }  // namespace alrel

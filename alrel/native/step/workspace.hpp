@@ -15,67 +15,67 @@
 
 namespace alrel {
 
-struct State {
+struct InteriorPoint {
     nb::object point;
     Vector primal, distances, multipliers, r, t, e;
     double barrier, value, phi;  // phi = value + mu barrier
     double theta, violation;     // |e| and |r|, summed
-    double largest_r, row_error, pending_gain, multiplier_sum;
+    double largest_r, constraint_error, violation_cost, multiplier_sum;
 };
 
 struct Direction {
     Vector primal, multipliers, changes;  // the last: of each distance, relative to itself
     Vector corrections;                   // added to mu in each bound's product
-    double longest, distance_change, size, relative_size;
-    double objective_slope, barrier_slope, row_slope;
+    double max_length, distance_change, size, relative_size;
+    double objective_slope, barrier_slope, constraint_slope;
 };
 
 class Workspace {
 public:
     // The bounds and the reach are those of x and then of the slacks.
-    Workspace(Model &model, const In<int> &slack_rows, const Vector &lower, const Vector &upper, const Vector &reach);
+    Workspace(Model &model, const In<int> &inequalities, const Vector &lower, const Vector &upper, const Vector &reach);
 
     void set_subproblem(const Vector &multipliers, double penalty, const Vector &center, double proximal_weight);
 
-    // A state at a point inside the box. Close to a large bound, subtraction loses a distance, so there `carried` holds.
-    State place(nb::object point, const Vector &primal, const Vector &carried, const Vector &multipliers);
-    State rate(const State &old, const Vector &multipliers);
+    // A current at a point inside the box. Close to a large bound, subtraction loses a distance, so there `carried` holds.
+    InteriorPoint place(nb::object point, const Vector &primal, const Vector &carried, const Vector &multipliers);
+    InteriorPoint reassess(const InteriorPoint &old, const Vector &multipliers);
 
-    // All the following start from `state`.
+    // All the following start from `current`.
     void measure();
     std::tuple<Vector, Vector> diagonals(double delta, double damping);
-    Vector right_side(const Vector &forces, double weight, const Vector &e, const Vector &corrections);
+    Vector right_side(const Vector &gradient_part, double weight, const Vector &e, const Vector &corrections);
     Direction direction(const Vector &solution, double fraction);
     Direction along(const Vector &primal, const Vector &multipliers, double fraction);
     std::tuple<double, double, double, double> predict(const Direction &direction) const;
     Vector corrections(const Direction &predictor, double share);
-    State trial(const Direction &direction, double length);
+    InteriorPoint trial(const Direction &direction, double length);
     void move(nb::object next, const Direction &direction, double share, double fraction, double spread);
 
-    std::size_t count() const { return variable_.size(); }
+    std::size_t bound_count() const { return variable_.size(); }
 
-    nb::object state = nb::none();
+    nb::object current = nb::none();
     double mu = 0;
-    Vector z, reduced, gradient, y;
+    Vector z, lagrangian_gradient, gradient, y;
     double largest_y = 0, z_sum = 0, least_product = 0, largest_product = 0;
 
 private:
-    const State &present() const { return nb::cast<const State &>(state); }
-    void measure_distances(double *primal, const double *old, const double *changes, double length, State &result);
-    void complete(State &result);
+    const InteriorPoint &here() const { return nb::cast<const InteriorPoint &>(current); }
+    void measure_distances(double *primal, const double *old, const double *changes, double length, InteriorPoint &result);
+    void complete(InteriorPoint &result);
     void describe(Direction &direction, double fraction);
 
     Model &model_;
     Pool &pool_;
     const std::size_t n_, m_;
-    const std::vector<int> slack_rows_;
+    const std::vector<int> inequalities_;
     const std::size_t size_;
     std::vector<int> variable_;
-    std::vector<double> sign_, limit_, reach_, per_bound_;
+    std::vector<double> sign_, bound_, reach_, per_bound_;
     Vector p_, center_;
     double penalty_ = 1, proximal_weight_ = 0;
     // The gradient of B; z / d by variable; and for each slack, the inverse of its diagonal and its right side.
-    std::vector<double> pull_, sigma_, slack_inverse_, slack_force_;
+    std::vector<double> barrier_gradient_, sigma_, slack_inverse_, slack_right_side_;
 };
 
 }  // namespace alrel

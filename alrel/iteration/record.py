@@ -2,11 +2,13 @@
 
 import math
 
-GAIN = 0.2  # the share by which an error must fall to count as progress
+SUFFICIENT_DECREASE = 0.2  # the share by which an error must fall to count as progress
+SMALL_ERROR = 1e-4  # a scaled error that is no longer what holds the steps back
+MODERATE_VIOLATION = 1e-2  # at a larger one, a lower objective may only have been bought with it
 
 
 class Record:
-    """The least of a measure so far, and how many observations in a row have failed to beat it."""
+    """The least value of a measure so far, and how many observations in a row have failed to beat it."""
 
     def __init__(self, share: float = 0.5) -> None:
         """To beat the record, a value must be lower by this share of it."""

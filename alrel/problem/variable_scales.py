@@ -7,59 +7,68 @@ counts only where the slopes bear it out, since it may be a zero, a leftover or 
 import numpy as np
 
 from alrel._native import Sparsity
-from alrel._types import Mask, Vector
-from alrel.lazy import cached
+from alrel.options.settings import Settings
 from alrel.problem.curvature import curvature_at
 from alrel.problem.scaled import PROBE, ScaledProblem
+from alrel.runtime.arrays import Mask, Vector
+from alrel.runtime.lazy import cached
 
-# In decades
-SENSIBLE = 1.5  # the variables' mean weakness, in units that are left alone
-BORNE_OUT = 0.5  # by which starts lower the weakness, if they are sizes
-OUTLIER = 1.0  # Huber's threshold
 
-SWEEPS, PRIOR = 12, 0.05  # the second is the vote for the user's unit, against 1 for each slope
+class EstimateSettings(Settings):
+    """The first three are in decades."""
+
+    sensible: float = 1.5  # the variables' mean weakness, in units that are left alone
+    borne_out: float = 0.5  # by which starts lower the weakness, if they are typical values
+    outlier: float = 1.0  # Huber's threshold
+    sweeps: int = 12  # of the fit, which need only be right to a power of two
+    prior: float = 0.05  # the weight of the user's unit in it, against 1 for each slope
+
+
+SETTINGS = EstimateSettings.default
 
 
 class Slopes:
     """Near x, in a matrix: the Jacobian, the objective's gradient, and the roots of its curvatures."""
 
-    def __init__(self, problem: ScaledProblem, x: Vector, sizes: Vector) -> None:
-        move = PROBE * np.minimum(sizes, problem.upper - problem.lower) * problem.layout.irregular_signs
+    def __init__(self, problem: ScaledProblem, x: Vector, typical: Vector) -> None:
+        move = PROBE * np.minimum(typical, problem.upper - problem.lower) * problem.layout.irregular_signs
         self.problem, self.point = problem, problem.probe(problem.moved(x, move))
-        self.bends = np.zeros(problem.n)
+        self.curvatures = np.zeros(problem.n)
         if problem.layout.degrees[0] > 1:
-            self.bends = np.sqrt(abs(curvature_at(problem, self.point, np.zeros(problem.m)).diagonal))
+            self.curvatures = np.sqrt(abs(curvature_at(problem, self.point, np.zeros(problem.m)).diagonal))
 
-    def weakness(self, sizes: Vector) -> float:
+    def weakness(self, typical: Vector) -> float:
         """How far a variable falls short of the steepest one, in the function where it does so least. The mean."""
-        strengths = self.problem.jacobian.strengths(self.point.jacobian, self.point.gradient, self.bends, sizes)
+        strengths = self.problem.jacobian.strengths(self.point.jacobian, self.point.gradient, self.curvatures, typical)
         logs = np.log10(strengths[strengths.nonzero()])
         return -float(np.add.reduce(logs)) / (len(logs) or 1)
 
     def fitted(self) -> Vector:
-        """The logarithms of sizes that even out each function's terms: Curtis and Reid's, with Huber's weights."""
+        """Logarithms of typical values that even out each function's terms: Curtis and Reid's, with Huber's weights."""
         n, m, (rows, columns) = self.problem.n, self.problem.m, self.problem.layout.jacobian_pattern
-        slopes = np.log10(abs(np.concatenate((self.point.jacobian, self.point.gradient, self.bends))))
+        slopes = np.log10(abs(np.concatenate((self.point.jacobian, self.point.gradient, self.curvatures))))
         rows, is_kept = np.concatenate((rows, np.repeat([m, m + 1], n))), np.isfinite(slopes)
         is_kept &= np.bincount(rows, is_kept)[rows] > 1  # a slope that is alone in its function tells nothing
         columns = np.concatenate((columns, np.tile(np.arange(n), 2)))
         matrix, slopes = Sparsity(m + 2, n, rows[is_kept], columns[is_kept]), slopes[is_kept]
         logs, weights = np.zeros(n), np.ones(len(slopes))
-        for _ in range(SWEEPS):
-            weights, votes, voters = matrix.votes(slopes, weights, logs, OUTLIER)
-            logs = votes / (voters + PRIOR)
+        for _ in range(SETTINGS.sweeps):
+            weights, votes, voters = matrix.votes(slopes, weights, logs, SETTINGS.outlier)
+            logs = votes / (voters + SETTINGS.prior)
         return logs
 
 
-class Sizes:
+class ScaleEstimate:
     def __init__(self, problem: ScaledProblem, x: Vector) -> None:
         """`problem` is unscaled, and x within its bounds."""
         self.problem, self.x, self.widths = problem, x, problem.upper - problem.lower
         self.own = np.minimum(self.widths, 1.0)
         slopes = Slopes(problem, x, self.own)
         weakness = slopes.weakness(self.own)
-        self.are_starts_sizes = weakness > BORNE_OUT and slopes.weakness(self.starts) < weakness - BORNE_OUT
-        self.are_sensible = slopes.point.is_finite and weakness <= SENSIBLE and not self.are_starts_sizes
+        least = SETTINGS.borne_out
+        self.are_starts_typical = weakness > least and slopes.weakness(self.starts) < weakness - least
+        is_sensible = slopes.point.is_finite and weakness <= SETTINGS.sensible
+        self.are_units_sensible = is_sensible and not self.are_starts_typical
 
     @cached
     def is_given(self) -> Mask:
@@ -69,14 +78,13 @@ class Sizes:
     def starts(self) -> Vector:
         return np.where(self.is_given, abs(self.x), self.own)
 
-    def estimated(self) -> Vector:
+    def fitted(self) -> Vector:
         """The slopes give only ratios. The starts and the boxes choose the level, but some unit must stay right."""
-        hints, sizes = np.log10(np.where(self.is_given, self.starts, self.widths)), self.starts
+        hints, typical = np.log10(np.where(self.is_given, self.starts, self.widths)), self.starts
         for _ in range(2):
-            logs = Slopes(self.problem, self.x, sizes).fitted()
+            logs = Slopes(self.problem, self.x, typical).fitted()
             offsets = (hints - logs)[np.isfinite(hints)]
             level = min(np.median(offsets) if len(offsets) else 0.0, -logs.min())
-            sizes = np.minimum(
-                10 ** (logs + (level if self.are_starts_sizes else max(level, -logs.max()))), self.widths
-            )
-        return sizes
+            level = level if self.are_starts_typical else max(level, -logs.max())
+            typical = np.minimum(10 ** (logs + level), self.widths)
+        return typical

@@ -1,0 +1,1 @@
+"""One run of the method of multipliers. Start with loop.py."""

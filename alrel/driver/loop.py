@@ -1,0 +1,173 @@
+"""The driver: one run of the method of multipliers. Equation numbers are those of Eckstein and Silva, section 5."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel.driver import parts
+from alrel.driver.monitor import Action, Diagnose, Monitor, Polish, Rescale
+from alrel.driver.progress import Abort, Progress, Stop
+from alrel.inner.solver import Failure, InnerSolver
+from alrel.iteration.state import Start, State
+from alrel.iteration.subproblem import Candidate, Iterate, Phase, Subproblem
+from alrel.multipliers.criteria import CRITERIA
+from alrel.multipliers.penalty import PENALTY_RULES, first_penalty
+from alrel.options.declared import Options
+from alrel.problem.scaled import ScaledProblem
+from alrel.result import Repair, Status
+from alrel.runtime.arrays import Vector
+from alrel.verdicts.goals import Goal, Optimum
+
+
+class Attempt(NamedTuple):
+    """What one run is to do."""
+
+    problem: ScaledProblem
+    options: Options
+    x: Vector  # the start, in the user's units
+    goal: type[Goal] = Optimum
+    monitor: type[Monitor] = Monitor
+    duals: Vector | None = None
+    solver: type[InnerSolver] | None = None  # if not the one that the options name
+    phase: Phase = Phase.REGULAR
+    most_iterations: float = np.inf
+    diagnose: Callable[[Candidate], bool] | None = None  # searches from there, and says whether the run should end
+
+
+class Outcome(NamedTuple):
+    status: Status
+    candidate: Candidate | None
+    reason: str = ""
+    has_diverged: bool = False
+    ergodic_x: Vector | None = None
+    penalty: float | None = None
+    direction: Vector | None = None
+    repair: Repair | None = None
+    has_shifts: bool = True  # of an infeasible model: whether the user may take the candidate's violations as shifts
+    may_have_repair: bool = True
+
+
+class Driver:
+    def __init__(self, attempt: Attempt, solver: type[InnerSolver], start: Start, progress: Progress) -> None:
+        problem, options = attempt.problem, attempt.options
+        self.attempt, self.solver, self.progress = attempt, solver, progress
+        self.is_started = self.follows_update = False
+        self.penalty_sum, self.weighted_sum = 0.0, np.zeros(len(attempt.x))  # of the outer iterates
+        p = np.zeros(problem.m) if attempt.duals is None else problem.multipliers_of(attempt.duals)
+        c = options.penalty_init or first_penalty(problem, start.point, solver.traits, options)
+        start = start._replace(multipliers=p) if attempt.phase is Phase.WARM else start
+        state = State(problem, start, Subproblem(p, c, start.point.x), options.mu_init, attempt.phase)
+        self.goal = attempt.goal(options, solver.traits)
+        self.monitor = attempt.monitor(state, self.goal, progress, attempt.most_iterations, bool(attempt.diagnose))
+        self._begin(state, estimates=attempt.duals is None)
+
+    def run(self) -> Stop:
+        while True:
+            state = self.state
+            step = self.inner.step()  # toward the subproblem's minimum (52), with the residual y of (53)
+            if isinstance(step, Iterate):
+                if stop := self._accept(step):
+                    return stop
+                if self.state is not state or not self.criterion.accepts(step):  # the relative test (54)
+                    continue
+            elif step is Failure.NO_STEP and state.iterate:
+                step = state.iterate = replace(state.iterate, failed=True)
+            else:
+                state.iterate = None  # a point that may be a saddle is no result
+                return Stop(Status.STALLED, step.value)
+
+            if stop := self._act(self.monitor.check_subproblem(step), step):
+                return stop
+            self.criterion.advance(step)  # w, by (57)
+            state.subproblem = self.method.next_subproblem(step, self.penalty.next_penalty(step))  # p, by (55)-(56)
+            self._count_update(step)
+            if stop := self.monitor.check_update(step):
+                return stop
+
+    def _accept(self, iterate: Iterate) -> Stop | None:
+        self.state.iterate, is_repeated = iterate, self.is_started and not iterate.step.trials
+        if not is_repeated:
+            if stop := self.progress.record(iterate, self.state.phase, self.follows_update):
+                return stop
+            self.is_started, self.follows_update = True, False
+        return self._act(self.monitor.check(iterate, is_repeated), iterate)
+
+    def _act(self, actions: Iterator[Action], iterate: Iterate) -> Stop | None:
+        for action in actions:
+            match action:
+                case Stop():
+                    return action
+                case Polish() if stop := self._polish(iterate):
+                    return stop
+                case Diagnose() if self.attempt.diagnose and self.attempt.diagnose(iterate.candidate):
+                    return self.progress.limits.reached or Stop(Status.INFEASIBLE, "the constraints are in conflict")
+                case Rescale(problem):
+                    self._begin(self.state.rescaled(problem))
+        return None
+
+    def _polish(self, iterate: Iterate) -> Stop | None:
+        for each in self.inner.polish(iterate):
+            stop = self.progress.limits.check() or self.progress.record(each, Phase.REGULAR, False)
+            if stop := stop or self.monitor.check_polished(each):
+                return stop
+        return None
+
+    def _begin(self, state: State, estimates: bool = False) -> None:
+        """At the start, and in new scales."""
+        options, traits, first = self.attempt.options, self.solver.traits, state.subproblem
+        self.state, self.inner = state, self.solver(state, options)
+        self.criterion = CRITERIA[options.criterion](state, options, traits)
+        self.penalty = PENALTY_RULES[options.penalty_rule](options, traits)
+        self.method = parts.method(options.method)(state.problem, options)
+        p = self.inner.first_multipliers() if estimates else first.multipliers
+        state.subproblem = self.method.subproblem(first.center, p, first.penalty)
+
+    def _count_update(self, iterate: Iterate) -> None:
+        self.follows_update = True
+        self.progress.counts.multiplier_updates += 1
+        self._weigh(iterate)
+
+    def _weigh(self, iterate: Iterate) -> Vector | None:
+        """Adds a subproblem's solution to the ergodic average, Eckstein's (40), and returns that."""
+        if not self.attempt.options.ergodic:
+            return None
+        self.penalty_sum += iterate.subproblem.penalty
+        self.weighted_sum += iterate.subproblem.penalty * iterate.candidate.x
+        return self.weighted_sum / self.penalty_sum
+
+    def outcome(self, stop: Stop) -> Outcome:
+        goal, last, problem = self.goal, self.state.iterate, self.attempt.problem
+        if stop.ends_solve and not goal.is_reached:
+            self.progress.limits.reached, last = stop, None
+        if last is None:
+            return Outcome(stop.status, None, stop.reason)
+        if ray := stop.ray:
+            if ray.far is None:
+                return Outcome(Status.STALLED, None, stop.reason, direction=ray.direction)
+            far = Candidate(problem, ray.far, np.zeros(problem.m))
+            return Outcome(Status.UNBOUNDED, far, has_diverged=True, direction=ray.direction)
+        if stop.status is Status.STALLED:
+            goal.settles_for(last)
+        status, end = goal.fallback or (stop.status, last)
+        return Outcome(status, end.candidate, stop.reason, stop.has_diverged, self._weigh(last), end.subproblem.penalty)
+
+
+def run_attempt(attempt: Attempt, progress: Progress, start: Start | None = None) -> Outcome:
+    """`start` spares the evaluation at attempt.x, if that needs no moving. After a limit, there is no candidate."""
+    problem, options, solver = attempt.problem, attempt.options, attempt.solver or parts.inner_solver(attempt.options)
+    if stop := progress.limits.reached:
+        return Outcome(stop.status, None, stop.reason)
+    progress.counts.attempts += 1
+    if not start and (point := problem.differentiated(solver.placed(problem, problem.scaled_x(attempt.x), options))):
+        start = Start(point)
+    if start is None:
+        return Outcome(Status.STALLED, None, "the model is undefined at this start")
+    driver = Driver(attempt, solver, start, progress)
+    try:
+        return driver.outcome(driver.run())
+    except Abort as abort:
+        return driver.outcome(abort.stop)
+    finally:
+        driver.inner.close()

@@ -1,0 +1,75 @@
+"""What the driver asks of a subproblem solver."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+
+from alrel.iteration.state import State, Traits
+from alrel.iteration.subproblem import Iterate
+from alrel.options.declared import Options
+from alrel.problem.scaled import ScaledProblem
+from alrel.runtime.arrays import Vector
+
+NEWTON = Traits(
+    theta=1e-6,  # c is so large that t is tiny, and y would have to vanish with it
+    penalty_growth=100,
+    wanted_decrease=0.25,
+    hard_penalty=1e14,
+    max_iter=10_000,
+    patience=100,
+    most_failures=1,  # it fails only when it is lost
+    is_second_order=True,
+)
+GRADIENT = Traits(
+    theta=1.0,
+    penalty_growth=10,
+    wanted_decrease=0.5,
+    hard_penalty=1e4,
+    max_iter=1_000_000,
+    patience=math.inf,
+    most_failures=30,  # it also fails at the limit of its precision, and the next subproblem may go better
+    is_second_order=False,
+)
+
+
+class Failure(Enum):
+    """Why a step has no iterate."""
+
+    NO_STEP = "no acceptable step was found"
+    SADDLE = "it may be at a saddle point"  # and the solver can neither tell nor leave
+
+
+class InnerSolver(ABC):
+    traits: ClassVar[Traits] = NEWTON
+    equation_solver: ClassVar["type[InnerSolver] | None"] = None  # goes first if the constraints decide the model
+
+    def __init__(self, state: State, options: Options) -> None:
+        self.state, self.problem, self.options = state, state.problem, options
+
+    @abstractmethod
+    def step(self) -> Iterate | Failure:
+        """The next iterate of the state's subproblem. While the state has none, that is its start."""
+
+    @classmethod
+    def warm_solvers(cls) -> list[type["InnerSolver"]]:
+        """They go first, in turn, when the start brings multipliers."""
+        return []
+
+    @staticmethod
+    def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
+        """Where it starts from x."""
+        return problem.clip(x)
+
+    def polish(self, iterate: Iterate) -> Iterator[Iterate]:
+        """Steps from near a solution right onto its active set. They leave the state as it is."""
+        return iter(())
+
+    def first_multipliers(self) -> Vector:
+        return np.zeros(self.problem.m)
+
+    def close(self) -> None:  # noqa: B027
+        """The run is over."""

@@ -1,0 +1,103 @@
+"""A subproblem of the method of multipliers, and its iterates. Equation numbers are Eckstein and Silva's."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel.problem.scaled import Point, ScaledProblem
+from alrel.runtime.arrays import Vector, clip, norm
+
+
+class Phase(Enum):
+    """What the steps are for."""
+
+    REGULAR = auto()
+    WARM = auto()  # the same, from given multipliers. It has no restoration, which would forget them.
+    RESTORATION = auto()  # to lower the violation, after short steps. The regular phase then goes on.
+    FEASIBILITY = auto()  # to minimize the violation of constraints that may be infeasible
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Subproblem:
+    """Minimize f(x) + p.r + c |r|^2 / 2 + weight |x - center|^2 / 2, where r = g(x) - s.
+
+    x and the slacks s keep to their bounds. With no weight and the best s, this is (52).
+    """
+
+    multipliers: Vector  # p
+    penalty: float  # c
+    center: Vector
+    proximal_weight: float = 0.0
+
+    def constraint_terms(self, problem: ScaledProblem, values: Vector) -> tuple[float, Vector, Vector]:
+        """At the best slacks for g(x): the terms in r, the multipliers (55)-(56), and their change over c."""
+        p, c = self.multipliers, self.penalty
+        slacks = clip(values + p / c, problem.constraint_lower, problem.constraint_upper)
+        is_inactive = (problem.constraint_lower < slacks) & (slacks < problem.constraint_upper)
+        change = np.where(is_inactive, -p / c, values - slacks)
+        return float(change.dot(p + c / 2 * change)), np.where(is_inactive, 0.0, p + c * change), change
+
+    def proximal_term(self, x: Vector) -> float:
+        return self.proximal_weight and self.proximal_weight / 2 * norm(x - self.center) ** 2
+
+
+class Step(NamedTuple):
+    """How an iterate was reached. With no trials, it is where a subproblem starts."""
+
+    barrier: float = 0.0
+    norm: float = 0.0
+    regularization: float = 0.0
+    length: float = 0.0
+    trials: int = 0
+    phase: Phase = Phase.REGULAR
+
+
+class BoundVariables(NamedTuple):
+    """What an interior method keeps beside x, s and lambda."""
+
+    distances: Vector  # to each finite bound. Near a large bound, subtraction would lose them.
+    multipliers: Vector  # z
+    reach: Vector  # for each of x and s, the distance at which its barrier fades
+
+
+class Candidate(NamedTuple):
+    """A primal-dual point, with the scaled problem that it belongs to."""
+
+    problem: ScaledProblem
+    point: Point
+    multipliers: Vector
+
+    @property
+    def x(self) -> Vector:
+        return self.problem.original_x(self.point.x)
+
+    @property
+    def shifts(self) -> Vector:
+        return self.problem.shifts(self.point.constraints) / self.problem.scales.constraints
+
+
+@dataclass(slots=True, eq=False)
+class Iterate:
+    """An approximate solution of a subproblem."""
+
+    problem: ScaledProblem
+    subproblem: Subproblem
+    point: Point
+    primal: Vector  # what the inner solver moves: x, and then its slacks s if it has any
+    multipliers: Vector  # lambda, which an update would take for p
+    lagrangian_gradient: Vector  # by x, at lambda
+    residual: Vector  # y of (53), as long as `primal`
+    change: Vector  # t = (lambda - p) / c
+    constraint_error: Vector  # e = r - t, which is zero where lambda = p + c r
+    step: Step
+    bounds: BoundVariables | None = None
+    merit: float = math.inf  # what the inner solver is reducing, if the monitor should know
+    at_precision_limit: bool = False  # rounding allows no better solution of this subproblem
+    failed: bool = False  # the inner solver gave up here
+
+    @property
+    def candidate(self) -> Candidate:
+        return Candidate(self.problem, self.point, self.multipliers)
