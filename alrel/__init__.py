@@ -30,18 +30,13 @@ __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from alrel.cyipopt import as_cyipopt as as_cyipopt
-    from alrel.errors import AlrelError as AlrelError
-    from alrel.errors import ModelError as ModelError
-    from alrel.errors import OptionError as OptionError
-    from alrel.many import multistart as multistart
-    from alrel.many import solve_many as solve_many
+    from alrel.errors import AlrelError as AlrelError, ModelError as ModelError, OptionError as OptionError
+    from alrel.many import multistart as multistart, solve_many as solve_many
     from alrel.nl.nlp import NlNLP as NlNLP
     from alrel.problem.functions import Functions as Functions
-    from alrel.result import Result as Result
-    from alrel.result import Status as Status
+    from alrel.result import Result as Result, Status as Status
     from alrel.scipy_method import minimize as minimize
-    from alrel.solver import sensitivities as sensitivities
-    from alrel.solver import solve as solve
+    from alrel.solver import sensitivities as sensitivities, solve as solve
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from alrel.driver.parts import completed
 from alrel.errors import OptionError
-from alrel.options.declared import Options
+from alrel.options import Options
 from alrel.problem.bounds import random_point
 from alrel.result import Counts, Residuals, Result, Status, Times
 from alrel.runtime.machine import thread_count

@@ -17,9 +17,9 @@ from alrel.driver.loop import Outcome
 from alrel.driver.parts import completed, inner_solver
 from alrel.driver.progress import Abort, Callback, Observer, Progress, Stop
 from alrel.errors import ModelError, OptionError
-from alrel.iteration.subproblem import Candidate
+from alrel.iteration import Candidate
 from alrel.nl.problem import NlProblem
-from alrel.options.declared import Options
+from alrel.options import Options
 from alrel.output.log import SUMMARY, Log, headline
 from alrel.problem.base import Problem
 from alrel.problem.checks import check_model, relaxation_label, without_constant_constraints, without_huge_bounds
@@ -133,9 +133,9 @@ class Session:
                 progress.log.warn(label)
             self._ending = self._last = None
             if len(problem.complementary_constraints):
-                from alrel.attempts.complementarity import solve_with_complementarity  # start-up time
+                from alrel.problem.complementarity import solve_twice  # start-up time
 
-                result = solve_with_complementarity(problem, lambda each: self._solve_plain(each, progress), progress)
+                result = solve_twice(problem, lambda each: self._solve_plain(each, progress), progress.note)
             elif isinstance(problem, NlProblem) and _takes_hessian(options) and (lifted := problem.lifted()):
                 progress.hide_all_but(lifted.n)
                 result = lifted.restore(self._solve_plain(lifted, progress))
@@ -191,7 +191,7 @@ class Session:
 
 
 def _takes_hessian(options: Options) -> bool:
-    return inner_solver(options).traits.is_second_order and options.hessian_approximation == "exact"
+    return inner_solver(options.inner).traits.is_second_order and options.hessian_approximation == "exact"
 
 
 def _judge_constant(problem: ScaledProblem) -> Outcome:

@@ -98,9 +98,8 @@ def _serve(pipe: Any) -> None:
         while pipe in connection.wait([pipe, parent.sentinel]) and (message := pipe.recv_bytes()):
             outcome = _attempt(lambda message: pickle.loads(message)(), message)
             answer = _attempt(ForkingPickler.dumps, outcome)
-            pipe.send_bytes(
-                ForkingPickler.dumps(RuntimeError(repr(outcome))) if isinstance(answer, BaseException) else answer
-            )
+            is_error = isinstance(answer, BaseException)
+            pipe.send_bytes(ForkingPickler.dumps(RuntimeError(repr(outcome))) if is_error else answer)
 
 
 def _attempt(function: Callable[[Any], Any], argument: Any) -> Any:

@@ -10,9 +10,9 @@ from alrel.attempts.starts import least_violating, perturbed, repair_start
 from alrel.driver.loop import Attempt, Outcome, run_attempt
 from alrel.driver.parts import completed, inner_solver, placed
 from alrel.driver.progress import Progress
-from alrel.iteration.subproblem import Candidate
+from alrel.iteration import Candidate
 from alrel.multipliers.penalty import first_penalty
-from alrel.options.declared import Options
+from alrel.options import Options
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import with_function_scales, with_scales_for
 from alrel.problem.variable_scales import EstimateSettings
@@ -121,7 +121,7 @@ class Recovery:
         if retry.kind is Kind.GRADIENT:
             return completed(self.options.but(inner="asa", penalty_init=None, penalty_growth=None))
         if retry.kind is Kind.HOLD:
-            inner = inner_solver(self.options)
+            inner = inner_solver(self.options.inner)
             traits = inner.traits
             penalty = max(traits.hard_penalty, first_penalty(self.first.problem, self.start, traits, self.options))
             return self.options.but(penalty_init=penalty, mu_init=retry.push, bound_push=retry.push)

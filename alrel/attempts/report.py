@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import bound_distances, dual_errors
-from alrel._native import shifts as shifts_to_bounds
+from alrel._native import bound_distances, dual_errors, shifts as shifts_to_bounds
 from alrel.driver.loop import Outcome
 from alrel.driver.progress import Progress
-from alrel.iteration.subproblem import Candidate
+from alrel.iteration import Candidate
 from alrel.problem.base import Problem
 from alrel.problem.bounds import LOWER
 from alrel.problem.feasibility import relative_violation

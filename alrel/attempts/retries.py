@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from alrel.options.settings import Settings
+from alrel.options import Settings
 
 
 class When(Enum):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from alrel.driver.parts import placed
-from alrel.options.declared import Options
+from alrel.options import Options
 from alrel.problem.scaled import PROBE, Point, ScaledProblem
 from alrel.runtime.arrays import Vector, norm
 

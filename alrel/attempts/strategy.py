@@ -10,8 +10,7 @@ from alrel.driver.monitor import Monitor, PaperMonitor
 from alrel.driver.parts import inner_solver
 from alrel.driver.progress import Progress
 from alrel.inner.solver import InnerSolver
-from alrel.iteration.state import Start
-from alrel.iteration.subproblem import Phase
+from alrel.iteration import Phase, Start
 from alrel.multipliers.penalty import PenaltySettings, first_penalty
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import with_function_scales, with_scales_for
@@ -32,7 +31,7 @@ class Strategy:
         self.progress, self.options, self.original = progress, progress.options, unscaled.original
         self.warm_penalty = max(PenaltySettings.of(self.options).warm, last_penalty or 0.0)
         self.base = with_scales_for(unscaled, self.original.start, self.options)  # only its variables are scaled
-        self.inner = inner_solver(self.options)
+        self.inner = inner_solver(self.options.inner)
         self.recovery: Recovery | None = None
 
     def run(self) -> Outcome:

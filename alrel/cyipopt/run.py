@@ -11,7 +11,7 @@ from alrel.attempts.report import bound_duals
 from alrel.cyipopt.callbacks import Callbacks
 from alrel.cyipopt.statuses import STATUS_MESSAGES, status_number
 from alrel.driver.progress import Abort
-from alrel.iteration.subproblem import Candidate
+from alrel.iteration import Candidate
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.output.log import Log
 from alrel.problem.base import Scales

@@ -3,9 +3,8 @@
 import numpy as np
 
 from alrel._native import distance
-from alrel.iteration.record import Record
-from alrel.iteration.subproblem import Candidate, Iterate, Phase
-from alrel.options.settings import Settings
+from alrel.iteration import Candidate, Iterate, Phase, Record
+from alrel.options import Settings
 from alrel.problem.curvature import curvature_at
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.runtime.arrays import Vector

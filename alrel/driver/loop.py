@@ -10,11 +10,10 @@ from alrel.driver import parts
 from alrel.driver.monitor import Action, Diagnose, Monitor, Polish, Rescale
 from alrel.driver.progress import Abort, Progress, Stop
 from alrel.inner.solver import Failure, InnerSolver
-from alrel.iteration.state import Start, State
-from alrel.iteration.subproblem import Candidate, Iterate, Phase, Subproblem
+from alrel.iteration import Candidate, Iterate, Phase, Start, State, Subproblem
 from alrel.multipliers.criteria import CRITERIA
 from alrel.multipliers.penalty import PENALTY_RULES, first_penalty
-from alrel.options.declared import Options
+from alrel.options import Options
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Repair, Status
 from alrel.runtime.arrays import Vector
@@ -82,7 +81,9 @@ class Driver:
                 return stop
             self.criterion.advance(step)  # w, by (57)
             state.subproblem = self.method.next_subproblem(step, self.penalty.next_penalty(step))  # p, by (55)-(56)
-            self._count_update(step)
+            self.progress.counts.multiplier_updates += 1
+            self.follows_update = True
+            self._weigh(step)
             if stop := self.monitor.check_update(step):
                 return stop
 
@@ -124,11 +125,6 @@ class Driver:
         p = self.inner.first_multipliers() if estimates else first.multipliers
         state.subproblem = self.method.subproblem(first.center, p, first.penalty)
 
-    def _count_update(self, iterate: Iterate) -> None:
-        self.follows_update = True
-        self.progress.counts.multiplier_updates += 1
-        self._weigh(iterate)
-
     def _weigh(self, iterate: Iterate) -> Vector | None:
         """Adds a subproblem's solution to the ergodic average, Eckstein's (40), and returns that."""
         if not self.attempt.options.ergodic:
@@ -156,7 +152,8 @@ class Driver:
 
 def run_attempt(attempt: Attempt, progress: Progress, start: Start | None = None) -> Outcome:
     """`start` spares the evaluation at attempt.x, if that needs no moving. After a limit, there is no candidate."""
-    problem, options, solver = attempt.problem, attempt.options, attempt.solver or parts.inner_solver(attempt.options)
+    problem, options = attempt.problem, attempt.options
+    solver = attempt.solver or parts.inner_solver(options.inner)
     if stop := progress.limits.reached:
         return Outcome(stop.status, None, stop.reason)
     progress.counts.attempts += 1

@@ -7,9 +7,8 @@ from typing import NamedTuple
 from alrel.driver.checks import CheckSettings, InfeasibilityCheck, UnboundednessCheck
 from alrel.driver.progress import Progress, Stop
 from alrel.driver.stalls import Stalls
-from alrel.iteration.state import State
-from alrel.iteration.subproblem import Candidate, Iterate, Phase
-from alrel.options.settings import Settings
+from alrel.iteration import Candidate, Iterate, Phase, State
+from alrel.options import Settings
 from alrel.problem.feasibility import relative_violation
 from alrel.problem.scaled import ScaledProblem
 from alrel.problem.scaling import ScalingSettings, rescaled

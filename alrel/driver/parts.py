@@ -11,19 +11,15 @@ from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector
 
 
-def inner_solver(options: Options) -> type[InnerSolver]:
-    return _loaded(options.inner)
-
-
 @cache
-def _loaded(name: str) -> type[InnerSolver]:
+def inner_solver(name: str) -> type[InnerSolver]:
     module, _, solver = INNER_SOLVERS[name].partition(":")
     return getattr(import_module(f"alrel.inner.{module}"), solver)
 
 
 def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
     """Where the inner solver starts from x."""
-    return inner_solver(options).placed(problem, x, options)
+    return inner_solver(options.inner).placed(problem, x, options)
 
 
 def method(name: str) -> type[Method]:
@@ -32,9 +28,9 @@ def method(name: str) -> type[Method]:
 
 def completed(options: Options) -> Options:
     """With the defaults that the inner solver chooses."""
-    traits = inner_solver(options).traits
+    traits = inner_solver(options.inner).traits
     if traits.is_second_order and not options.has_quadratic_kernel:
-        able = (f"inner={name}" for name in INNER_SOLVERS if not _loaded(name).traits.is_second_order)
+        able = (f"inner={name}" for name in INNER_SOLVERS if not inner_solver(name).traits.is_second_order)
         raise OptionError(f"method={options.method} needs {' or '.join(able)}")
     max_iter = traits.max_iter if options.max_iter is None else options.max_iter
     return options.but(max_iter=max_iter, penalty_growth=options.penalty_growth or traits.penalty_growth)

@@ -6,8 +6,8 @@ from copy import copy
 from time import perf_counter, process_time
 from typing import NamedTuple
 
-from alrel.iteration.subproblem import Candidate, Iterate, Phase
-from alrel.options.declared import Options
+from alrel.iteration import Candidate, Iterate, Phase
+from alrel.options import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
 from alrel.problem.feasibility import assess, relative_violation

@@ -3,10 +3,9 @@
 import math
 
 from alrel.driver.progress import Stop
-from alrel.iteration.record import MODERATE_VIOLATION, SUFFICIENT_DECREASE, Record
-from alrel.iteration.subproblem import Iterate, Phase
+from alrel.iteration import MODERATE_VIOLATION, SUFFICIENT_DECREASE, Iterate, Phase, Record
 from alrel.multipliers.penalty import PENALTY_RULES
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.problem.feasibility import assess
 from alrel.result import Status
 from alrel.runtime.arrays import largest

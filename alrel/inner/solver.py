@@ -8,9 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from alrel.iteration.state import State, Traits
-from alrel.iteration.subproblem import Iterate
-from alrel.options.declared import Options
+from alrel.iteration import Iterate, State, Traits
+from alrel.options import Options
 from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector
 

@@ -9,7 +9,7 @@ from collections import deque
 import numpy as np
 
 from alrel.linalg.kkt import KktSystem
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.problem.curvature import MOST_DENSE, curvature_at, dense_pattern
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.runtime.arrays import Vector, largest

@@ -9,7 +9,7 @@ import numpy as np
 
 from alrel._native import Ldl, Sparsity
 from alrel.errors import ModelError
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.problem.scaled import Meter
 from alrel.runtime.arrays import TINY, Indices, Vector
 from alrel.runtime.machine import available_bytes, thread_count

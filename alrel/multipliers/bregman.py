@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alrel.iteration.subproblem import Iterate, Subproblem
+from alrel.iteration import Iterate, Subproblem
 from alrel.multipliers.methods import Method
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.options import Options, Settings
 from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector
 

@@ -6,10 +6,8 @@ a constraint error e, it is a second part of the subproblem's error, beside y.
 
 import math
 
-from alrel.iteration.state import State, Traits
-from alrel.iteration.subproblem import Iterate
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import Iterate, State, Traits
+from alrel.options import Options, Settings
 from alrel.runtime.arrays import EPSILON, largest, norm
 
 

@@ -1,7 +1,7 @@
 """Methods with the quadratic kernel: what a subproblem is, and how the next follows from its solution."""
 
-from alrel.iteration.subproblem import Iterate, Subproblem
-from alrel.options.declared import Options
+from alrel.iteration import Iterate, Subproblem
+from alrel.options import Options
 from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector, largest, norm
 

@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from alrel.iteration.state import State, Traits
-from alrel.iteration.subproblem import Iterate
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import Iterate, State, Traits
+from alrel.options import Options, Settings
 from alrel.problem.feasibility import assess, constraint_scales
 from alrel.problem.scaled import LARGEST_GRADIENT, Point, ScaledProblem
 from alrel.runtime.arrays import TINY, Vector, largest, norm
@@ -49,11 +47,9 @@ def paper_errors(iterate: Iterate, tolerance: float) -> tuple[float, float, floa
     """Eckstein and Silva's (64)-(66), by which they stop and raise the penalty."""
     problem, values, multipliers = iterate.problem, iterate.point.constraints, iterate.multipliers
     slack = np.where(multipliers > 0, problem.constraint_upper - values, values - problem.constraint_lower)
-    return (
-        largest(problem.projected_gradient(iterate.point.x, iterate.lagrangian_gradient)),
-        largest(problem.shifts(values)),
-        largest(multipliers[(slack >= tolerance) & problem.is_inequality]),
-    )
+    y = problem.projected_gradient(iterate.point.x, iterate.lagrangian_gradient)
+    is_inactive = (slack >= tolerance) & problem.is_inequality
+    return largest(y), largest(problem.shifts(values)), largest(multipliers[is_inactive])
 
 
 class PenaltyRule:
@@ -127,11 +123,5 @@ class Rate(PenaltyRule):
 
 
 # The exponential method applies (41) itself, on top of a fixed penalty.
-PENALTY_RULES: dict[str, type[PenaltyRule]] = {
-    "algencan": Algencan,
-    "paper": Paper,
-    "rate": Rate,
-    "fixed": PenaltyRule,
-    "curvature": PenaltyRule,
-    "curvature_per_row": PenaltyRule,
-}
+PENALTY_RULES: dict[str, type[PenaltyRule]] = {"algencan": Algencan, "paper": Paper, "rate": Rate}
+PENALTY_RULES |= dict.fromkeys(("fixed", "curvature", "curvature_per_row"), PenaltyRule)

@@ -104,18 +104,14 @@ class Options:
     acceptable_constr_viol_tol: float = _positive(1e-2, "As constr_viol_tol, at an acceptable point.")
     acceptable_dual_inf_tol: float = _positive(1e10, "As dual_inf_tol, at an acceptable point.")
     acceptable_compl_inf_tol: float = _positive(1e-2, "As compl_inf_tol, at an acceptable point.")
-    acceptable_obj_change_tol: float = _other(
-        1e20, float, "Largest relative change of the objective between acceptable iterates.", low=0
-    )
+    acceptable_obj_change_tol: float = _other(1e20, float, "Largest relative change of the objective there.", low=0)
     diverging_iterates_tol: float = _positive(1e20, "A variable this many times its scale is divergence.")
     max_iter: int = _count(None, "Most iterations, over all attempts. 10,000 for inner=newton, else 1,000,000.")
     max_wall_time: float = _other(math.inf, float, "Most seconds on the wall clock.", low=0)
     max_cpu_time: float = _other(math.inf, float, "Most seconds of the process's processor time.", low=0)
 
     # Input and output
-    print_level: int = _count(
-        None, "0 is silent, 3 gives the summary, 5 the iterations too. 0 in alrel.solve, else 5.", high=12
-    )
+    print_level: int = _count(None, "0 is silent, 3 gives the summary, 5 all. 0 in alrel.solve, else 5.", high=12)
     output_file: str = _other("", str, "Write the log to this file too.")
     file_print_level: int = _count(5, "As print_level, for output_file.", high=12)
     option_file_name: str | None = _other(

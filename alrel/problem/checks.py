@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from alrel.errors import ModelError
-from alrel.options.declared import Options
+from alrel.options import Options
 from alrel.problem.base import Problem
 from alrel.problem.bounds import BAD_WEIGHT, owner_name
 from alrel.runtime.arrays import ROUNDING, Indices, Vector, clip

@@ -5,10 +5,14 @@ and no bounded multipliers, which an augmented Lagrangian does not need. A produ
 of its factors be near the tolerance's square root, so a second solve holds the smaller factor at zero.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from alrel.problem.base import Problem
 from alrel.problem.extended import Extended
+from alrel.result import Result, Status
 from alrel.runtime.arrays import Mask, Pattern, Vector, clip
 
 
@@ -31,10 +35,8 @@ class WithProducts(Extended):
         bodies = original.values(clip(original.start, original.lower, original.upper))[1][constraints]
         self.start = np.r_[original.start, np.where(np.isfinite(bodies), bodies, 0.0)]
         products = m + np.arange(len(self.pairs))
-        self.jacobian_pattern = (
-            np.r_[original.jacobian_pattern[0], constraints, products, products],
-            np.r_[original.jacobian_pattern[1], slacks, *self.factors],
-        )
+        rows, columns = original.jacobian_pattern
+        self.jacobian_pattern = np.r_[rows, constraints, products, products], np.r_[columns, slacks, *self.factors]
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         objective, constraints = self.original.values(x[: self.n])
@@ -85,3 +87,18 @@ class WithProducts(Extended):
         self.upper[slacks] = np.where(at_low | (low == high), np.inf, 0.0)
         self.constraint_upper[self.m :] = np.inf
         self.start = x
+
+
+def solve_twice(problem: Problem, solve: Callable[[Problem], Result], note: Callable[[str], None]) -> Result:
+    smooth = WithProducts(problem)
+    result = solve(smooth)
+    if result.success:
+        note("Solving again with one side of each complementarity held at its bound.")
+        smooth.hold_smaller_factors(result.x)
+        smooth.start_duals = result.duals
+        exact = solve(smooth)
+        if exact.success:
+            return smooth.restore(exact)
+        caveat = "The complementarity products are within the tolerance, but could not be made exactly zero."
+        result = replace(result, status=Status.ACCEPTABLE, message=f"{result.message}\n{caveat}".strip())
+    return smooth.restore(result)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from alrel._native import Assessment, FeasibilitySettings
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.problem.scaled import LARGEST_GRADIENT, SMALL_VARIABLE, Point, ScaledProblem
 from alrel.runtime.arrays import ROUNDING, Mask, Vector
 

@@ -11,12 +11,7 @@ from alrel.runtime.arrays import Indices, Pattern, Vector
 
 def is_domain_error(error: Exception) -> bool:
     """How Python says that a function is undefined at a point. Any other exception is the caller's to see."""
-    words = (
-        "math domain error",
-        "expected a positive input",
-        "expected a nonnegative input",
-        "expected a number in range",
-    )
+    words = "math domain error", "expected a positive input", "expected a nonnegative input", "expected a number in"
     return isinstance(error, ArithmeticError) or (isinstance(error, ValueError) and str(error).startswith(words))
 
 

@@ -29,9 +29,7 @@ class NlpProblem(Problem):
         """An NLP from an .nl file has AMPL's sign, and hides whether it maximizes. Others have their Lagrangian's."""
         gradient, jacobian = self.derivatives(clip(self.start, self.lower, self.upper))
         weighted = self.transposed_jacobian_times(jacobian, duals)
-        room = np.minimum(
-            np.minimum(self.start - self.lower, self.upper - self.start), 1.0
-        )  # a bound takes any multiplier
+        room = np.minimum(np.minimum(self.start - self.lower, self.upper - self.start), 1.0)  # bounds take any z
         return -duals if (room * gradient) @ (room * weighted) < 0 else duals
 
     @cached

@@ -7,8 +7,7 @@ function's largest slope is brought to an ordinary size.
 import numpy as np
 
 from alrel._native import distance
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.options import Options, Settings
 from alrel.problem.base import Scales
 from alrel.problem.feasibility import assess, constraint_scales, is_residue
 from alrel.problem.layout import Layout

@@ -49,16 +49,11 @@ def as_functions(
 
     def hessian(x: Vector, objective_weight: float, weights: Vector) -> Any:
         parts = [objective_weight * _matrix(hess(x, *args), len(x))]
-        parts += [
-            _matrix(block.hessian(x, v), len(x))
-            for block, v in zip(blocks, np.split(weights, np.cumsum(sizes)))
-            if block.hessian
-        ]
+        blocked = zip(blocks, np.split(weights, np.cumsum(sizes)))
+        parts += [_matrix(block.hessian(x, v), len(x)) for block, v in blocked if block.hessian]
         # Adding sparse matrices would drop the entries that are zero just now.
         stored = [_stored_whole(part) for part in parts]
-        data, rows, columns = (
-            np.concatenate([getattr(part, name) for part in stored]) for name in ("data", "row", "col")
-        )
+        data, rows, columns = map(np.concatenate, zip(*((part.data, part.row, part.col) for part in stored)))
         return sparse.coo_matrix((data, (rows, columns)), shape=(len(x), len(x)))
 
     def bounds_of(side: str) -> Vector:

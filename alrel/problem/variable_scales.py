@@ -7,7 +7,7 @@ counts only where the slopes bear it out, since it may be a zero, a leftover or 
 import numpy as np
 
 from alrel._native import Sparsity
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.problem.curvature import curvature_at
 from alrel.problem.scaled import PROBE, ScaledProblem
 from alrel.runtime.arrays import Mask, Vector

@@ -4,8 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from alrel._native import largest as largest
-from alrel._native import norm as norm
+from alrel._native import largest as largest, norm as norm
 
 Vector: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Mask: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from functools import cached_property as cached
+    from functools import cached_property as cached  # noqa: F401
 else:
 
     class cached:  # noqa: N801  (a decorator)
@@ -17,6 +17,3 @@ else:
                 return self
             value = vars(instance)[self.name] = self.compute(instance)
             return value
-
-
-__all__ = ["cached"]

@@ -7,7 +7,7 @@ import numpy as np
 from alrel.attempts.report import Ending
 from alrel.errors import ModelError
 from alrel.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
-from alrel.options.declared import Options
+from alrel.options import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
 from alrel.result import Result
@@ -49,10 +49,8 @@ class Request:
                 f"The model exports no suffix {name}, so sens_sol_state_{number} is the estimate at zero."
             )
         values = self._suffix(name)[parameters]
-        for is_bad, what in (
-            (~is_tied, "no constraint with sens_init_constr"),
-            (~np.isfinite(values), "no finite value"),
-        ):
+        faults = (~is_tied, "no constraint with sens_init_constr"), (~np.isfinite(values), "no finite value")
+        for is_bad, what in faults:
             if is_bad.any():
                 raise ModelError(f"{problem.variable_name(parameters[is_bad][0])} has sens_state_{number}, but {what}")
         return parameters, values

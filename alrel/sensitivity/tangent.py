@@ -116,9 +116,8 @@ class Tangent:
         """The sums of the magnitudes that make up those changes."""
         frame, slopes = self.frame, abs(self.jacobian)
         weighted = frame.jacobian.transposed_times(slopes, abs(constraint_duals))
-        return frame.jacobian.times(slopes, abs(dx)), frame.hessian.symmetric_times(
-            abs(self.hessian), abs(dx)
-        ) + weighted
+        curved = frame.hessian.symmetric_times(abs(self.hessian), abs(dx))
+        return frame.jacobian.times(slopes, abs(dx)), curved + weighted
 
     @cached
     def dual_scales(self) -> Vector:

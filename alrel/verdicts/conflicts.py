@@ -63,7 +63,7 @@ def describe_conflicts(problem: Problem, conflicts: list[Conflict], has_shifts: 
 
     if not conflicts:
         return ""
-    advice = ". Add each shift to its constraint's body, or subtract it from the constraint's bounds" * has_shifts
+    advice = ". Add each shift to the constraint's body, or subtract it from its bounds" * has_shifts
     lines = _grouped(problem, [("row", each.name) for each in conflicts], line)
     return f"These constraints are in conflict{advice}:{listing(lines)}"
 
@@ -114,10 +114,8 @@ def _grouped(
     groups = defaultdict(list)
     for k, (kind, name) in enumerate(members):
         groups[kind, _INDEX.sub("[*]", name) if names[kind] else name].append(k)
-    totals = {
-        kind: Counter(_INDEX.sub("[*]", name) for name in names[kind])
-        for kind in {kind for (kind, _), group in groups.items() if len(group) > 1}
-    }
+    kinds = {kind for (kind, _), group in groups.items() if len(group) > 1}
+    totals = {kind: Counter(_INDEX.sub("[*]", name) for name in names[kind]) for kind in kinds}
     lines = []
     for (kind, pattern), group in groups.items():
         count = len(group) > 1 and f"{pattern}: {len(group)} of {totals[kind][pattern]} {_KINDS[kind]}, {lead} "

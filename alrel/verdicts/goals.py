@@ -4,12 +4,9 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from alrel.iteration.record import Record
-from alrel.iteration.state import Traits
-from alrel.iteration.subproblem import Iterate
+from alrel.iteration import Iterate, Record, Traits
 from alrel.multipliers.penalty import paper_errors
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.options import Options, Settings
 from alrel.problem.feasibility import assess
 from alrel.result import Status
 from alrel.runtime.arrays import largest

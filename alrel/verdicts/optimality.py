@@ -9,9 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from alrel._native import dual_errors, largest_excess
-from alrel.iteration.record import SMALL_ERROR
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import SMALL_ERROR
+from alrel.options import Options, Settings
 from alrel.problem.curvature import difference_steps
 from alrel.problem.feasibility import DECREMENT_TOLERANCE, assess, constraint_scales
 from alrel.problem.scaled import LARGEST_GRADIENT, Point, ScaledProblem

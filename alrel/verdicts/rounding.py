@@ -7,7 +7,7 @@ about, so they count only as far as a longer move bears them out.
 import numpy as np
 
 from alrel._native import spread
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.problem.scaled import Point
 from alrel.runtime.arrays import ROUNDING, Vector
 from alrel.runtime.lazy import cached

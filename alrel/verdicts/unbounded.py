@@ -8,7 +8,7 @@ import numpy as np
 
 from alrel._native import Sparsity
 from alrel.linalg.kkt import HELD, KktSystem
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.problem.base import Problem
 from alrel.problem.curvature import curvature_at
 from alrel.problem.scaled import Point, ScaledProblem

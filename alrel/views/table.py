@@ -26,16 +26,12 @@ def as_html(result: Any) -> str:
     shown = facts.items() if len(result.x) else [("status", facts["status"])]
     parts = [_table([[_cell("th", name), _cell("td", value)] for name, value in shown])]
     if result.conflicts:
-        held = [
-            first_named(each.held_by, lambda bound: f"{bound.name} at {bound.value:g}", FEW)
-            for each in result.conflicts
-        ]
+        bound_at = "{0.name} at {0.value:g}".format
+        held = [first_named(each.held_by, bound_at, FEW) for each in result.conflicts]
         rows = [(each.name, f"{each.shift:+.4g}", bounds) for each, bounds in zip(result.conflicts, held)]
         parts.append(_listing(("constraint in conflict", "shift", "held by bounds"), rows))
     if result.repair:
-        changes = [
-            (each.name, each.side, f"{each.asked:.6g}", f"{each.attainable:.6g}") for each in result.repair.changes
-        ]
+        changes = [(c.name, c.side, f"{c.asked:.6g}", f"{c.attainable:.6g}") for c in result.repair.changes]
         parts.append(_listing(("bound to give way", "side", "asked", "attainable"), changes))
     if result.message:
         message = f'<pre style="white-space: pre-wrap">{escape(result.message)}</pre>'

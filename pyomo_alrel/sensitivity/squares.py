@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from pyomo.core import expr as nodes
-from pyomo.core import value
+from pyomo.core import expr as nodes, value
 from pyomo.core.expr.compare import compare_expressions
 from pyomo.core.expr.numvalue import is_fixed
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.errors import PyomoException
-from pyomo.core import Any as AnyIndex
-from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, VarList, maximize
+from pyomo.core import Any as AnyIndex, ConcreteModel, ConstraintList, Expression, Objective, VarList, maximize
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression, NPV_MinExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor

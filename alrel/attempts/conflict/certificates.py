@@ -6,7 +6,7 @@ from enum import Enum, auto
 from alrel.attempts.conflict.search import SearchSettings, search, without_objective
 from alrel.driver.loop import Attempt
 from alrel.driver.progress import Progress
-from alrel.iteration.subproblem import Candidate
+from alrel.iteration import Candidate
 from alrel.problem.bounds import bound_multipliers
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status

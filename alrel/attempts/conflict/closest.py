@@ -5,7 +5,7 @@ import numpy as np
 from alrel.attempts.conflict.certificates import Certificates
 from alrel.attempts.conflict.search import SearchSettings, search, without_objective
 from alrel.driver.loop import Outcome
-from alrel.iteration.subproblem import Candidate
+from alrel.iteration import Candidate
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status
 from alrel.runtime.arrays import Vector, largest, norm

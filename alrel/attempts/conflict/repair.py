@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel.attempts.conflict.variants import Variants
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.problem.bounds import LOWER, UPPER, bound_multipliers, bounds_of, excesses, given_weights, is_constraint
 from alrel.problem.elastic import Elastic
 from alrel.result import SOLVED, Status

@@ -5,10 +5,8 @@ import numpy as np
 from alrel.driver.loop import Attempt, Outcome, run_attempt
 from alrel.driver.progress import Progress
 from alrel.inner.newton.interior import InteriorSettings
-from alrel.iteration.state import Start
-from alrel.iteration.subproblem import Phase, Subproblem
-from alrel.options.declared import DECLARED
-from alrel.options.settings import Settings
+from alrel.iteration import Phase, Start, Subproblem
+from alrel.options import DECLARED, Settings
 from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector, largest
 from alrel.verdicts.goals import Goal

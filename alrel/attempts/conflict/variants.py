@@ -9,9 +9,8 @@ from alrel.driver.loop import Attempt, Outcome, run_attempt
 from alrel.driver.parts import completed, placed
 from alrel.driver.progress import Progress
 from alrel.inner.newton.interior import InteriorSettings
-from alrel.iteration.subproblem import Candidate
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import Candidate
+from alrel.options import Options, Settings
 from alrel.output.log import Log
 from alrel.problem.base import Problem
 from alrel.problem.bounds import OUTWARD, bounds_of, moved_bounds, with_bounds

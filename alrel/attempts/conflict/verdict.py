@@ -8,7 +8,7 @@ from alrel.attempts.conflict.repair import Relaxation, RepairSearch
 from alrel.attempts.conflict.variants import Variants
 from alrel.attempts.conflict.weighted import weighted_closest
 from alrel.driver.loop import Outcome
-from alrel.iteration.subproblem import Candidate
+from alrel.iteration import Candidate
 from alrel.problem.base import Problem
 from alrel.problem.bounds import LOWER, OUTWARD, UPPER, bounds_of, owner_name
 from alrel.problem.scaled import ScaledProblem

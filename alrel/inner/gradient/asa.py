@@ -10,9 +10,8 @@ import numpy as np
 from alrel.inner.gradient.conjugate_gradient import ConjugateGradient
 from alrel.inner.gradient.gradient_projection import GradientProjection
 from alrel.inner.gradient.smooth import Differentiated, GradientSolver, Iterates, SmoothSubproblem
-from alrel.iteration.subproblem import Step
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import Step
+from alrel.options import Options, Settings
 from alrel.runtime.arrays import Mask, clip, largest, norm
 
 Phase = Generator[tuple[Differentiated, Step], None, bool]  # returns whether it took a step

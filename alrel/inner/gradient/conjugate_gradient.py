@@ -6,9 +6,8 @@ import numpy as np
 
 from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
 from alrel.inner.gradient.wolfe import WolfeSearch, WolfeSettings
-from alrel.iteration.subproblem import Step
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import Step
+from alrel.options import Options, Settings
 from alrel.runtime.arrays import Mask, Vector, largest, norm
 
 

@@ -4,9 +4,8 @@ import math
 from collections import deque
 
 from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
-from alrel.iteration.subproblem import Step
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import Step
+from alrel.options import Options, Settings
 from alrel.runtime.arrays import EPSILON, largest, norm
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from alrel.inner.gradient.smooth import Differentiated, GradientSolver, Iterates, SmoothSubproblem
-from alrel.iteration.subproblem import Step
-from alrel.options.settings import Settings
+from alrel.iteration import Step
+from alrel.options import Settings
 from alrel.runtime.arrays import Vector, largest
 
 NO_LIMITS = {"ftol": 0, "gtol": 0, "maxiter": 10**5, "maxfun": 10**6, "maxls": 40}  # the driver decides when to stop

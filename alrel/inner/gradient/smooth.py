@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alrel.inner.solver import GRADIENT, Failure, InnerSolver
-from alrel.iteration.subproblem import Iterate, Step, Subproblem
+from alrel.iteration import Iterate, Step, Subproblem
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.runtime.arrays import Vector
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from alrel.inner.gradient.smooth import Differentiated, SmoothSubproblem
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.runtime.arrays import Vector
 
 

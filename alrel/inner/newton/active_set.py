@@ -10,14 +10,11 @@ import numpy as np
 
 from alrel.inner.newton.saddle import SaddleSettings
 from alrel.inner.solver import Failure, InnerSolver
-from alrel.iteration.record import SMALL_ERROR, SUFFICIENT_DECREASE, Record
-from alrel.iteration.state import State
-from alrel.iteration.subproblem import Candidate, Iterate, Step, Subproblem
+from alrel.iteration import SMALL_ERROR, SUFFICIENT_DECREASE, Candidate, Iterate, Record, State, Step, Subproblem
 from alrel.linalg.kkt import HELD, KktSystem
 from alrel.linalg.quasi_newton import newton_system
 from alrel.multipliers.penalty import PenaltySettings
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.options import Options, Settings
 from alrel.runtime.arrays import Mask, Vector, clip, largest
 
 

@@ -3,11 +3,8 @@
 import math
 
 from alrel.inner.newton.primal_dual import PrimalDual
-from alrel.iteration.record import SMALL_ERROR
-from alrel.iteration.state import State
-from alrel.iteration.subproblem import Phase
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import SMALL_ERROR, Phase, State
+from alrel.options import Options, Settings
 from alrel.problem.feasibility import DECREMENT_TOLERANCE, assess
 from alrel.problem.scaled import LARGEST_GRADIENT
 from alrel.runtime.arrays import EPSILON

@@ -8,12 +8,9 @@ square system are Newton's. It gives up early, and the interior method takes ove
 import numpy as np
 
 from alrel.inner.solver import Failure, InnerSolver
-from alrel.iteration.record import SMALL_ERROR, Record
-from alrel.iteration.state import State
-from alrel.iteration.subproblem import Iterate, Step
+from alrel.iteration import SMALL_ERROR, Iterate, Record, State, Step
 from alrel.linalg.kkt import HELD, KktSystem
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.options import Options, Settings
 from alrel.problem.bounds import push_inside
 from alrel.problem.feasibility import relative_violation
 from alrel.problem.scaled import SMALL_VARIABLE, Point, ScaledProblem

@@ -4,7 +4,7 @@ import numpy as np
 
 from alrel._native import Direction
 from alrel.inner.newton.primal_dual import PrimalDual
-from alrel.options.settings import Settings
+from alrel.options import Settings
 
 
 class InertiaSettings(Settings):

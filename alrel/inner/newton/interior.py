@@ -18,11 +18,9 @@ from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.inner.newton.restoration import Restoration
 from alrel.inner.newton.saddle import SaddleCheck
 from alrel.inner.solver import Failure, InnerSolver
-from alrel.iteration.state import State
-from alrel.iteration.subproblem import BoundVariables, Iterate, Phase, Step
+from alrel.iteration import BoundVariables, Iterate, Phase, State, Step
 from alrel.linalg.quasi_newton import successor
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.options import Options, Settings
 from alrel.problem.bounds import push_inside
 from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import ROUNDING, Vector, largest

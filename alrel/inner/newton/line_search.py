@@ -7,9 +7,8 @@ import numpy as np
 
 from alrel._native import Direction, InteriorPoint
 from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, PrimalDual
-from alrel.iteration.state import State
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import State
+from alrel.options import Options, Settings
 from alrel.runtime.arrays import ROUNDING, largest
 
 
@@ -166,8 +165,7 @@ class LineSearch:
         """
         problem = self.state.problem
         is_due = self.shortened >= self.settings.shortened_before_watchdog and problem.layout.degrees[1] > 1
-        is_due = is_due and problem.m > 0
-        is_taken = is_due and self._is_moderate(new) and problem.differentiate(new.point)
+        is_taken = is_due and problem.m and self._is_moderate(new) and problem.differentiate(new.point)
         return Trial(new, direction, direction.max_length, is_filtered=False) if is_taken else None
 
     def _doubled(self, trial: Trial, slope: float) -> Trial:

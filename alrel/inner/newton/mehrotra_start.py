@@ -6,7 +6,7 @@ From a start that is close to the bounds beside the way that lies ahead, each st
 import numpy as np
 
 from alrel.inner.newton.barrier import Barrier
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.runtime.arrays import clip
 
 

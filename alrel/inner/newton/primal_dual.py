@@ -13,11 +13,9 @@ import math
 import numpy as np
 
 from alrel._native import Direction, InteriorPoint, Workspace
-from alrel.iteration.state import State
-from alrel.iteration.subproblem import Subproblem
+from alrel.iteration import State, Subproblem
 from alrel.linalg.quasi_newton import newton_system
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.options import Options, Settings
 from alrel.problem.bounds import push_inside
 from alrel.problem.scaled import Point
 from alrel.runtime.arrays import EPSILON, Vector, clip

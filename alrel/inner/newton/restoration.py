@@ -9,11 +9,9 @@ multiplier updates raise the penalty as ever, and the multipliers become a certi
 import numpy as np
 
 from alrel.inner.newton.barrier import Barrier
-from alrel.iteration.record import SMALL_ERROR, SUFFICIENT_DECREASE, Record
-from alrel.iteration.state import Suspended
-from alrel.iteration.subproblem import Phase
+from alrel.iteration import SMALL_ERROR, SUFFICIENT_DECREASE, Phase, Record, Suspended
 from alrel.multipliers import penalty
-from alrel.options.settings import Settings
+from alrel.options import Settings
 from alrel.runtime.arrays import largest
 
 
@@ -75,9 +73,8 @@ class Restoration:
         if (regular := state.suspended) is None:
             regular, state.damping_factor = Suspended(state.subproblem.penalty, state.mu, violation), 1.0
         state.phase, state.suspended = Phase.RESTORATION, regular._replace(violation=violation / settings.decrease)
-        penalty.soften(
-            state, r, self.barrier.enter_restoration(regular.mu, violation), workspace.bound_count, self.options
-        )
+        mu = self.barrier.enter_restoration(regular.mu, violation)
+        penalty.soften(state, r, mu, workspace.bound_count, self.options)
         workspace.adopt(state.subproblem, state.subproblem.penalty * r)
         workspace.measure()
         self._short_steps = 0

@@ -11,9 +11,8 @@ from alrel._native import Direction
 from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import Trial
 from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE
-from alrel.iteration.record import MODERATE_VIOLATION, SMALL_ERROR
-from alrel.options.declared import Options
-from alrel.options.settings import Settings
+from alrel.iteration import MODERATE_VIOLATION, SMALL_ERROR
+from alrel.options import Options, Settings
 from alrel.problem.layout import irregular_signs
 from alrel.runtime.arrays import largest, norm
 
