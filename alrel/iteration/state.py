@@ -1,13 +1,13 @@
 """The state of a run, and its conversion to other scales."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from alrel.iteration.subproblem import BoundVariables, Iterate, Phase, Subproblem
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.runtime.arrays import Vector
+from alrel.runtime.arrays import TINY, Vector, largest
 
 
 class Traits(NamedTuple):
@@ -67,5 +67,9 @@ class State:
         bounds = BoundVariables(by_bound * distances, weight * z / by_bound, by_primal * reach)
         start = Start(point, weight / by_constraint * iterate.multipliers, by_primal * iterate.primal, bounds)
         subproblem = Subproblem(weight / by_constraint * self.subproblem.multipliers, self.subproblem.penalty, point.x)
-        changes = {"problem": problem, "start": start, "subproblem": subproblem, "mu": weight * self.mu}
-        return replace(self, **changes, iterate=None, w=None, filter=[])  # type: ignore[arg-type]
+        new = State(problem, start, subproblem, weight * self.mu, self.phase, None, self.damping_factor, self.steps)
+        if regular := self.suspended:  # the violation still has to fall by the same factor
+            r = iterate.change + iterate.constraint_error
+            ratio = largest(by_constraint * r) / (largest(r) + TINY)
+            new.suspended = Suspended(regular.penalty, weight * regular.mu, ratio * regular.violation)
+        return new

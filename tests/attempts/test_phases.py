@@ -1,0 +1,43 @@
+"""The interior solver's state, across phases and scales."""
+
+import numpy as np
+from pytest import approx
+
+from alrel.driver.parts import completed
+from alrel.inner.newton.interior import InteriorNewton
+from alrel.iteration import Phase, Start, State, Subproblem
+from alrel.nl.problem import NlProblem
+from alrel.options import Options
+from alrel.problem.base import Scales
+from alrel.problem.layout import Layout
+from alrel.problem.scaled import Meter, ScaledProblem
+from alrel.result import Counts, Times
+from tests.support import model_of, var, write
+
+
+def solver_on(model, penalty=1e12, **options):
+    """It has shown its start."""
+    options, layout = completed(Options(options)), Layout(NlProblem.from_path(write(model)))
+    problem = ScaledProblem(layout, Meter(Counts(), Times()))
+    point = problem.differentiated(problem.original.start)
+    subproblem = Subproblem(np.zeros(problem.m), penalty, point.x)
+    return stepped(InteriorNewton(State(problem, Start(point), subproblem, options.mu_init, Phase.REGULAR), options))
+
+
+def stepped(solver):
+    solver.state.iterate = solver.step()
+    return solver
+
+
+def circle(x=3.0):
+    return model_of(lambda x, y: x + y, lambda x, y: x**2 + y**2 == 1, x=var(x, -9), y=var(0.5, -9))
+
+
+def test_a_restoration_goes_on_in_other_scales():
+    solver = solver_on(circle())
+    assert solver.restoration.enter()
+    old = stepped(solver).state
+    new = old.rescaled(old.problem.with_scales(Scales(2.0**-5, np.array([2.0**-10]))))
+    assert new.phase is Phase.RESTORATION and new.suspended.penalty == old.suspended.penalty
+    assert new.suspended.violation == approx(2.0**-10 * old.suspended.violation)
+    assert new.suspended.mu == approx(2.0**-5 * old.suspended.mu)
