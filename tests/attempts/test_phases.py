@@ -41,3 +41,13 @@ def test_a_restoration_goes_on_in_other_scales():
     assert new.phase is Phase.RESTORATION and new.suspended.penalty == old.suspended.penalty
     assert new.suspended.violation == approx(2.0**-10 * old.suspended.violation)
     assert new.suspended.mu == approx(2.0**-5 * old.suspended.mu)
+
+
+def test_the_predictor_is_not_held_to_the_growth_of_a_restoration():
+    solver = solver_on(circle(x=0.86))
+    old, direction = solver.workspace.current, solver.inertia.direction()
+    new = solver.workspace.tried(direction, 0.5)
+    assert 2 * old.violation < new.violation < 10 and solver.line_search._is_moderate(new)
+    assert solver.restoration.enter() and not stepped(solver).line_search._is_moderate(new)
+    solver.restoration._leave(solver.state.suspended)
+    assert solver.line_search._is_moderate(new)

@@ -173,7 +173,7 @@ class InteriorNewton(InnerSolver):
 
     def _search(self, direction: Direction) -> Trial | None:
         workspace, length = self.workspace, direction.max_length
-        self.slope, self.line_search.is_restoring = workspace.slope(direction), self.state.phase is Phase.RESTORATION
+        self.slope = workspace.slope(direction)
         new = workspace.tried(direction, length) if self._is_tiny(direction) else None
         if new and self.problem.differentiate(new.point):
             self.tiny_steps += 1

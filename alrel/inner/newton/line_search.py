@@ -7,7 +7,7 @@ import numpy as np
 
 from alrel._native import Direction, InteriorPoint
 from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, PrimalDual
-from alrel.iteration import State
+from alrel.iteration import Phase, State
 from alrel.options import Options, Settings
 from alrel.runtime.arrays import ROUNDING, largest
 
@@ -42,8 +42,6 @@ class Trial(NamedTuple):
 
 class LineSearch:
     """A step must reduce theta or phi, and must not return to a pair that the filter holds (section 2.3)."""
-
-    is_restoring = False
 
     def __init__(self, state: State, workspace: PrimalDual, options: Options) -> None:
         self.state, self.workspace, self.settings = state, workspace, LineSearchSettings.of(options)
@@ -128,8 +126,8 @@ class LineSearch:
 
     def _is_moderate(self, new: InteriorPoint) -> bool:
         old, settings = self.workspace.current, self.settings
-        most = settings.growth * max(1.0, old.violation)
-        if new.violation > (settings.growth_in_restoration * old.violation if self.is_restoring else most):
+        most, is_restoring = settings.growth * max(1.0, old.violation), self.state.phase is Phase.RESTORATION
+        if new.violation > (settings.growth_in_restoration * old.violation if is_restoring else most):
             return False
         return new.theta <= self.largest_theta and new.phi - old.phi <= 1e5 * max(10.0, abs(old.phi))
 
