@@ -124,3 +124,12 @@ def test_interior_steps_keep_a_warm_start_that_active_set_steps_lose(monkeypatch
     pyo.assert_optimal_termination(solver.solve(model))
     assert solver.result.counts.attempts == 2 and solver.result.counts.iterations <= cold / 2
     assert solver.result.objective == approx(fresh.objective, rel=1e-7)
+
+
+def test_bound_duals_show_the_active_set_in_any_scales():
+    """The start lies inside, and its dual says that x belongs on its bound. In the scales, that dual is 4096."""
+    model = model_of(lambda x, y: x / 2**20 + (y - 1) ** 2, x=var(2.0**18, 0), y=var(0.5))
+    with_suffixes(model, "ipopt_zL_in", "scaling_factor", direction=pyo.Suffix.EXPORT)
+    model.ipopt_zL_in[model.x], model.scaling_factor[model.x] = 2.0**-20, 2.0**-32
+    result = solved(model, nlp_scaling_method="user-scaling")
+    assert result.success and (model.x(), result.counts.attempts, result.history[1].trials) == (0, 1, 1)

@@ -44,8 +44,8 @@ class ActiveSetNewton(InnerSolver):
         if state.steps > self.settings.most_steps or self.setbacks > self.settings.most_setbacks:
             return Failure.NO_STEP
         z = iterate.lagrangian_gradient
-        if state.steps == 1 and (given := problem.original.start_bound_duals) is not None:
-            z = problem.objective_weight * given[problem.layout.variables]  # they know the last active set
+        if state.steps == 1 and (given := problem.original.start_bound_duals) is not None:  # they know the active set
+            z = problem.objective_weight * given[problem.layout.variables] / problem.variable_scales
         return _step(iterate, z, self.system, 0.0, self.settings) or Failure.NO_STEP
 
     def _is_saddle(self, iterate: Iterate) -> bool:
