@@ -51,3 +51,14 @@ def test_the_predictor_is_not_held_to_the_growth_of_a_restoration():
     assert solver.restoration.enter() and not stepped(solver).line_search._is_moderate(new)
     solver.restoration._leave(solver.state.suspended)
     assert solver.line_search._is_moderate(new)
+
+
+def test_a_restoration_that_cannot_lower_the_penalty_still_runs_its_course():
+    solver = solver_on(circle(), penalty=1.0)
+    state, first = solver.state, solver.workspace.current.largest_r
+    assert solver.restoration.enter() and state.subproblem.penalty == 1 and state.mu > 10
+    assert stepped(solver).state.iterate.step.phase is Phase.RESTORATION
+    while state.phase is Phase.RESTORATION and state.steps < 30:
+        last = solver.workspace.current.largest_r
+        stepped(solver)
+    assert state.phase is Phase.REGULAR and last <= first / 3 and state.mu <= 0.1

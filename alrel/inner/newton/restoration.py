@@ -43,7 +43,7 @@ class Restoration:
                 self._cut_steps, self.has_recentered = 0, True
                 self.barrier.recenter()
         if regular := state.suspended:
-            if state.subproblem.penalty >= regular.penalty or workspace.current.largest_r <= regular.violation:
+            if workspace.current.largest_r <= regular.violation or state.subproblem.penalty > regular.penalty:
                 self._leave(regular)
             else:
                 self._damp()
@@ -84,7 +84,7 @@ class Restoration:
     def _leave(self, regular: Suspended) -> None:
         state, workspace = self.state, self.workspace
         state.phase, state.suspended, workspace.damping = Phase.REGULAR, None, 0.0
-        if state.subproblem.penalty < regular.penalty:  # or else the updates have brought it back
+        if state.subproblem.penalty <= regular.penalty:  # or else the updates have taken it further
             self.barrier.leave_restoration(regular.mu, workspace.current.largest_r)
             penalty.restart(state, regular.penalty)
             workspace.adopt(state.subproblem, np.zeros(state.problem.m))
