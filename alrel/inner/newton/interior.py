@@ -77,6 +77,7 @@ class InteriorNewton(InnerSolver):
             return self._start()
         if state.subproblem is not workspace.subproblem:
             self._follow_update()
+        self.line_search.roll_back()
         self.barrier.lower(self.slope, self._is_stuck)
         if (trial := self._newton_step(may_restart=not state.steps)) is None:
             return Failure.NO_STEP

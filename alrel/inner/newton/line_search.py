@@ -9,7 +9,7 @@ from alrel._native import Direction, InteriorPoint
 from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, PrimalDual
 from alrel.iteration import Phase, State
 from alrel.options import Options, Settings
-from alrel.runtime.arrays import ROUNDING, largest
+from alrel.runtime.arrays import ROUNDING, Vector, largest
 
 
 class LineSearchSettings(Settings):
@@ -24,6 +24,7 @@ class LineSearchSettings(Settings):
     growth: float = 10  # the most by which one step may multiply the violation
     growth_in_restoration: float = 2
     shortened_before_watchdog: float = 3  # steps in a row
+    watchdog_steps: int = 3  # that may follow an unchecked one, to improve on the point that it left
     undershoot: float = 1.15  # a decrease so far above the predicted one shows that the step was too short
     undershot_before_doubling: int = 2  # steps in a row
     has_merit_search: bool = True
@@ -40,6 +41,16 @@ class Trial(NamedTuple):
     is_filtered: bool = True  # or else the filter may hold it, and starts anew
 
 
+class Reference(NamedTuple):
+    """Where a watchdog step has started."""
+
+    point: InteriorPoint
+    z: Vector
+    filter: list[tuple[float, float]]
+    holds_for: object
+    steps: int
+
+
 class LineSearch:
     """A step must reduce theta or phi, and must not return to a pair that the filter holds (section 2.3)."""
 
@@ -49,6 +60,7 @@ class LineSearch:
         self.largest_theta, self.small_theta = self.settings.theta_range * theta, theta / self.settings.theta_range
         self.shortened = self.undershot = 0
         self._filter_holds_for: object = None
+        self._reference: Reference | None = None
 
     @property
     def _filter(self) -> list[tuple[float, float]]:
@@ -63,6 +75,19 @@ class LineSearch:
         if trial.pair:
             state.filter.append(trial.pair)
         self.workspace.move_to(trial.point, trial.direction, share)
+
+    def roll_back(self) -> None:
+        """Returns to where an unchecked step has started, if the steps since then have found nothing better."""
+        state, workspace, reference = self.state, self.workspace, self._reference
+        if reference is None:
+            return
+        old, new = reference.point, workspace.current
+        if new.theta < old.theta or new.phi < old.phi or reference.holds_for != (state.subproblem, state.mu):
+            self._reference = None
+        elif state.steps > reference.steps + self.settings.watchdog_steps:
+            workspace.current, workspace.z, state.filter = reference[:3]
+            self._reference, self.shortened = None, 0
+            workspace.measure()
 
     def search(self, direction: Direction, slope: float) -> Trial | None:
         """`slope` is the derivative of phi. A domain error counts as a step that is too long."""
@@ -161,10 +186,13 @@ class LineSearch:
 
         That is for the curvature of the constraints. Under linear ones, a full step that fails is a bad one.
         """
-        problem = self.state.problem
+        state, problem, workspace = self.state, self.state.problem, self.workspace
         is_due = self.shortened >= self.settings.shortened_before_watchdog and problem.layout.degrees[1] > 1
-        is_taken = is_due and problem.m and self._is_moderate(new) and problem.differentiate(new.point)
-        return Trial(new, direction, direction.max_length, is_filtered=False) if is_taken else None
+        if not (is_due and problem.m and self._is_moderate(new) and problem.differentiate(new.point)):
+            return None
+        here = Reference(workspace.current, workspace.z, self._filter, (state.subproblem, state.mu), state.steps)
+        self._reference = self._reference or here
+        return Trial(new, direction, direction.max_length, is_filtered=False)
 
     def _doubled(self, trial: Trial, slope: float) -> Trial:
         """Doubles a full step that decreases phi by more than its quadratic model, if the last ones did so too.
