@@ -11,18 +11,19 @@ from alrel.inner.newton.line_search import LineSearchSettings
 from alrel.inner.newton.mehrotra_start import MehrotraStartSettings
 from alrel.inner.newton.restoration import RestorationSettings
 from alrel.inner.newton.saddle import SaddleSettings
+from alrel.multipliers.penalty import PenaltySettings
 from alrel.options.settings import Settings
 
 MECHANISMS: dict[str, tuple[type[Settings], dict[str, Any]]] = {
     "restoration": (RestorationSettings, {"is_on": False}),
     "recentering": (RestorationSettings, {"cut_steps": math.inf}),
-    "merit line search": (LineSearchSettings, {"has_merit_search": False}),
     "predictor": (InteriorSettings, {"has_predictor": False}),
     "Mehrotra's start": (MehrotraStartSettings, {"short_step": 0.0}),
     "second-order correction": (LineSearchSettings, {"most_corrections": 0}),
-    "watchdog": (LineSearchSettings, {"shortened_before_watchdog": math.inf}),
+    "chord steps": (LineSearchSettings, {"most_chord_steps": 0}),
     "doubled step": (LineSearchSettings, {"undershoot": math.inf}),
     "saddle escape": (SaddleSettings, {"most_escapes": 0}),
+    "harder and softer penalty": (PenaltySettings, {"hard": 0.0, "softens": False, "growing": math.inf}),
     "rescaling": (MonitorSettings, {"scaling_period": math.inf}),
     "polishing": (MonitorSettings, {"polishing_period": 1}),
     "infeasibility check": (CheckSettings, {"checks_infeasibility": False}),

@@ -54,7 +54,7 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         and relative_violation(outcome.candidate.problem, outcome.candidate.point) <= progress.feasibility_tol
     )
 
-    parts: list[str] = []
+    parts = [outcome.reason] * is_solved
     found = Findings(None, None, [], [])
     if status in INFEASIBLE and outcome.candidate is not None:
         found = _findings(problem, x, jacobian, outcome, progress.options.tol)

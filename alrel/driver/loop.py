@@ -69,7 +69,10 @@ class Driver:
             if isinstance(step, Iterate):
                 if stop := self._accept(step):
                     return stop
-                if self.state is not state or not self.criterion.accepts(step):  # the relative test (54)
+                if self.state is not state:  # it has new scales
+                    continue
+                if not self.criterion.accepts(step):  # the relative test (54)
+                    state.subproblem = self.penalty.after_step(step)
                     continue
             elif step is Failure.NO_STEP and state.iterate:
                 step = state.iterate = replace(state.iterate, failed=True)
@@ -146,8 +149,8 @@ class Driver:
             return Outcome(Status.UNBOUNDED, far, has_diverged=True, direction=ray.direction)
         if stop.status is Status.STALLED:
             goal.settles_for(last)
-        status, end = goal.fallback or (stop.status, last)
-        return Outcome(status, end.candidate, stop.reason, stop.has_diverged, self._weigh(last), end.subproblem.penalty)
+        status, end, reason = goal.fallback or (stop.status, last, stop.reason)
+        return Outcome(status, end.candidate, reason, stop.has_diverged, self._weigh(last), end.subproblem.penalty)
 
 
 def run_attempt(attempt: Attempt, progress: Progress, start: Start | None = None) -> Outcome:

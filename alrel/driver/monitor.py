@@ -21,7 +21,6 @@ from alrel.verdicts.unbounded import RAYS
 class MonitorSettings(Settings):
     polishing_period: float = 10  # of the iterates close to a solution, the second of each so many is polished
     scaling_period: float = 5  # iterations from one check of the scales to the next
-    late: int = 10  # iterates that Ipopt would call feasible, after which the scales are in doubt
     paper_failures: int = 5  # this and the next two are the limits of Eckstein and Silva's section 6
     paper_updates: int = 200
     paper_evaluations: int = 1_000_000
@@ -54,10 +53,10 @@ class Monitor:
         # The multipliers of a first-order solver lag too far behind.
         may_diagnose = may_diagnose and goal.traits.is_second_order
         self.infeasibility = InfeasibilityCheck(CheckSettings.of(options)) if may_diagnose else None
-        may_be_unbounded = isinstance(goal, Optimum) and problem.has_objective and options.retry
+        may_be_unbounded = isinstance(goal, Optimum) and problem.has_objective
         self.unboundedness = UnboundednessCheck(problem, start, CheckSettings.of(options)) if may_be_unbounded else None
         self.violation, self.most_failures = math.inf, goal.traits.most_failures
-        self.since_scaling = self.failures = self.close = self.settled = 0
+        self.since_scaling = self.failures = self.close = 0
 
     def check(self, iterate: Iterate, is_repeated: bool) -> Iterator[Action]:
         """What to do, in this order. A subproblem's start repeats the last point."""
@@ -128,11 +127,10 @@ class Monitor:
 
     def _better_scales(self, iterate: Iterate, first: Candidate) -> ScaledProblem | None:
         self.since_scaling += 1
-        self.settled += max(iterate.step.barrier, self.progress.history[-1].primal_infeasibility) <= self.options.tol
         if self.since_scaling < self.settings.scaling_period or not (self.may_rescale and iterate.bounds):
             return None
-        self.since_scaling, is_late = 0, self.settled > self.settings.late
-        if problem := rescaled(iterate.problem, iterate.point, first.x, is_late, ScalingSettings.of(self.options)):
+        self.since_scaling = 0
+        if problem := rescaled(iterate.problem, iterate.point, first.x, ScalingSettings.of(self.options)):
             self.goal.start_counting()
             self.stalls.residual.forget()
             self.stalls.change.forget()

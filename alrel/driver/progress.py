@@ -11,6 +11,7 @@ from alrel.options import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
 from alrel.problem.feasibility import assess, relative_violation
+from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Counts, Iteration, Status, Times
 from alrel.runtime.arrays import Vector, largest
 from alrel.runtime.interrupts import Interrupts
@@ -126,19 +127,26 @@ class Progress:
         prices = abs(multipliers).dot(assess(problem, point).terms) + abs(point.gradient).sum()
         return bool(decrease > CLEARLY_BETTER * (abs(point.objective) + 1e-2) + self.feasibility_tol * prices)
 
+    def rank(self, problem: ScaledProblem, point: Point) -> tuple[float, float]:
+        violation = relative_violation(problem, point)
+        return violation * (violation > self.feasibility_tol), self.sense * point.original_objective
+
+    def consider(self, candidate: Candidate) -> None:
+        """Keeps it if it is the best so far."""
+        problem, point, _ = candidate
+        violation, objective = rank = self.rank(problem, point)
+        # An infeasible point that has diverged is of no use, whatever its violation.
+        if rank <= self.best_rank and math.isfinite(objective):  # noqa: SIM102
+            if not (violation and self.best and largest(point.x) > RAYS.far):
+                self.best, self.best_rank = candidate, rank
+        is_outdone = self.best_feasible and self.sense * self.best_feasible.point.original_objective <= objective
+        if not is_outdone and relative_violation(problem, point) <= self.options.tol:
+            self.best_feasible = candidate
+
     def record(self, iterate: Iterate, phase: Phase, follows_update: bool) -> Stop | None:
         """Logs the iterate, keeps it if it is the best, and shows it to the callback."""
-        problem, point, step, feasible = iterate.problem, iterate.point, iterate.step, self.best_feasible
-        violation = relative_violation(problem, point)
-        rank = (violation * (violation > self.feasibility_tol), self.sense * point.original_objective)
-        # An infeasible point that has diverged is of no use, whatever its violation.
-        if rank <= self.best_rank and math.isfinite(rank[1]):  # noqa: SIM102
-            if not (rank[0] and self.best and largest(point.x) > RAYS.far):
-                self.best, self.best_rank = iterate.candidate, rank
-        is_outdone = feasible and self.sense * feasible.point.original_objective <= rank[1]
-        if violation <= self.options.tol and not is_outdone:
-            self.best_feasible = iterate.candidate
-
+        problem, point, step = iterate.problem, iterate.point, iterate.step
+        self.consider(iterate.candidate)
         self.counts.iterations += step.trials > 0
         line = Iteration(
             self.counts.iterations, point.original_objective, assess(problem, point).original_violation,

@@ -13,11 +13,12 @@ from alrel.verdicts.goals import Goal
 
 
 class StallSettings(Settings):
-    """The first four are the shares by which a measure must fall to count as progress."""
+    """The first five are the shares by which a measure must fall to count as progress."""
 
     shift: float = 0.01  # in a feasibility search, it has a positive limit
     merit: float = 1e-4
     objective: float = 1e-5
+    infeasible_objective: float = 1e-3
     fixed_penalty_change: float = 0.001  # t at an update, which converges slowly under a fixed penalty
     idle_at_precision_limit: int = 10  # iterations without progress
     idle_before_settling: int = 20  # for an acceptable point, if there is one
@@ -37,6 +38,7 @@ class Stalls:
         self.change = Record(SUFFICIENT_DECREASE / 2 if can_grow else settings.fixed_penalty_change)
         self.idle = self.idle_at_precision_limit = self.empty_updates = 0
         self.stage: object = None
+        self.filter: list[tuple[float, float]] = []  # of violations and objectives, over the whole run
 
     def check(self, iterate: Iterate, violation: float, weight: float) -> Stop | None:
         """`weight` is the objective's scale, over its first one."""
@@ -67,6 +69,10 @@ class Stalls:
         found |= self.residual.beats(largest(iterate.residual)) | self.barrier.beats(mu / weight)
         if violation <= MODERATE_VIOLATION:
             found |= self.objective.beats(iterate.point.objective / weight)
+        elif iterate.step.phase in (Phase.REGULAR, Phase.WARM):
+            found |= self._enters_filter(
+                assess(*iterate.candidate[:2]).original_violation, iterate.point.objective / weight
+            )
         if self.seeks_shift:
             found |= self.shift.beats(assess(iterate.problem, iterate.point).violation_norm)
         # Progress on the subproblem counts as long as that stays the same. Restorations may repeat it for ever.
@@ -75,3 +81,11 @@ class Stalls:
         elif largest(iterate.constraint_error) <= MODERATE_VIOLATION and iterate.step.phase is not Phase.RESTORATION:
             found |= self.merit.beats(iterate.merit, margin=mu / 10)
         return found
+
+    def _enters_filter(self, violation: float, objective: float) -> bool:
+        """Along curved constraints, a run may lower the objective for long before it can afford to meet them."""
+        objective_to_beat = objective + self.settings.infeasible_objective * abs(objective)
+        if any(violation > (1 - SUFFICIENT_DECREASE) * v and objective_to_beat >= f for v, f in self.filter):
+            return False
+        self.filter = [(v, f) for v, f in self.filter if v < violation or f < objective] + [(violation, objective)]
+        return True

@@ -14,7 +14,7 @@ from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector
 
 NEWTON = Traits(
-    theta=1e-6,  # c is so large that t is tiny, and y would have to vanish with it
+    theta=1e-6,  # at most. c is so large that t is tiny, and y would have to vanish with it
     penalty_growth=100,
     wanted_decrease=0.25,
     hard_penalty=1e14,

@@ -64,7 +64,7 @@ class State:
         by_constraint = problem.scales.constraints / old.scales.constraints
         by_primal = np.concatenate((problem.variable_scales / old.variable_scales, by_constraint[old.inequalities]))
         by_bound, (distances, z, reach) = problem.by_bound(by_primal, by_primal), iterate.bounds
-        bounds = BoundVariables(by_bound * distances, weight * z / by_bound, by_primal * reach)
+        bounds = BoundVariables(by_bound * distances, weight * z / by_bound, by_bound * reach)
         start = Start(point, weight / by_constraint * iterate.multipliers, by_primal * iterate.primal, bounds)
         subproblem = Subproblem(weight / by_constraint * self.subproblem.multipliers, self.subproblem.penalty, point.x)
         new = State(problem, start, subproblem, weight * self.mu, self.phase, None, self.damping_factor, self.steps)

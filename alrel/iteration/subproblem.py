@@ -53,6 +53,7 @@ class Step(NamedTuple):
     length: float = 0.0
     trials: int = 0
     phase: Phase = Phase.REGULAR
+    dual_floor: float = 0.0  # what its matrix needed in the place of 1 / c, as the constraints are dependent
 
 
 class BoundVariables(NamedTuple):
@@ -60,7 +61,7 @@ class BoundVariables(NamedTuple):
 
     distances: Vector  # to each finite bound. Near a large bound, subtraction would lose them.
     multipliers: Vector  # z
-    reach: Vector  # for each of x and s, the distance at which its barrier fades
+    reach: Vector  # half the distance at which each one's barrier is least
 
 
 class Candidate(NamedTuple):

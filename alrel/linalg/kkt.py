@@ -15,7 +15,7 @@ from alrel.problem.scaled import Meter, Point, ScaledProblem
 from alrel.runtime.arrays import Pattern, Vector
 
 # With dependent constraints, rounding can swallow 1/c and give a pivot either sign. These restore it.
-DUAL_FLOORS = (1e-12, 1e-8)
+DUAL_FLOORS = (1e-12, 1e-8, 1e-6, 1e-4)
 HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
 
 
@@ -33,6 +33,8 @@ def newton_solver(layout: Layout, hessian_pattern: Pattern, meter: Meter) -> Sym
 
 
 class KktSystem:
+    dual_floor = 0.0  # the one that the last factorization has needed
+
     def __init__(
         self, problem: ScaledProblem, hessian_pattern: Pattern | None = None, is_borrowed: bool = False
     ) -> None:
@@ -65,10 +67,13 @@ class KktSystem:
         self._upper_diagonal[:] = primal
         np.negative(dual, self._lower_diagonal)
         negative = self.solver.factor(self._values, self.m)
+        self.dual_floor = 0.0
         for floor in DUAL_FLOORS if negative != self.m else ():
-            if (negative is None or negative < self.m) and self.m and np.min(dual) < floor:
+            # A singular matrix may as well lack curvature, which no floor mends.
+            is_too_few = floor <= DUAL_FLOORS[1] if negative is None else negative < self.m
+            if is_too_few and self.m and np.min(dual) < floor:
                 np.minimum(self._lower_diagonal, -floor, out=self._lower_diagonal)
-                negative = self.solver.factor(self._values, self.m)
+                self.dual_floor, negative = floor, self.solver.factor(self._values, self.m)
         return negative == self.m
 
     def times(self, vector: Vector) -> Vector:

@@ -27,7 +27,7 @@ class Criterion:
         self.state, self.options, self.settings = state, options, CriterionSettings.of(options)
         # A solver that does not overshoot must be asked for more than the test of optimality will need.
         share = 1.0 if traits.is_second_order else min(1.0, abs(state.problem.objective_weight))
-        self.delta, self.theta = options.tol / 10 * share, traits.theta
+        self.delta, self.traits = options.tol / 10 * share, traits
         self.sigma, self.zeta = options.sigma, options.zeta
         self.k = 1  # the number of the subproblem
 
@@ -60,9 +60,14 @@ class Heuristic(Criterion):
     The weight theta on y is the paper's test in a rescaled primal metric. It is 1 for the paper's inner solver.
     """
 
+    def theta(self, iterate: Iterate) -> float:
+        """Under 1 / c, the test weighs |y|^2 against c |t|^2: what a step and what an update would gain."""
+        theta = self.traits.theta
+        return min(theta, 1 / iterate.subproblem.penalty) if self.traits.is_second_order else theta
+
     def holds(self, iterate: Iterate) -> bool:
         y, e, t = norm(iterate.residual), norm(iterate.constraint_error), norm(iterate.change)
-        return self.drift_term(iterate, y) + self.theta * y * y + e * e <= self.sigma * t * t
+        return self.drift_term(iterate, y) + self.theta(iterate) * y * y + e * e <= self.sigma * t * t
 
     def drift_term(self, iterate: Iterate, y: float) -> float:
         return 0.0
@@ -84,14 +89,14 @@ class Relative(Heuristic):
         if (w := self.state.w) is None:
             return 0.0
         c, drift = iterate.subproblem.penalty, norm(w - iterate.primal)
-        if drift > self.settings.reset_ratio * self.theta * c * y and self.resets < self.settings.most_resets:
+        if drift > self.settings.reset_ratio * self.theta(iterate) * c * y and self.resets < self.settings.most_resets:
             self.state.w, drift = iterate.primal, 0.0
             self.resets += 1
         return 2 / c * drift * y
 
     def advance(self, iterate: Iterate) -> None:
         if (w := self.state.w) is not None:
-            self.state.w = w - self.theta * iterate.subproblem.penalty * iterate.residual  # (57)
+            self.state.w = w - self.theta(iterate) * iterate.subproblem.penalty * iterate.residual  # (57)
         elif self.k >= self.settings.subproblems_without_w:
             self.state.w = iterate.primal
         super().advance(iterate)

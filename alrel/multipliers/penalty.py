@@ -1,11 +1,12 @@
-"""The owner of the penalty c: its first value, its value in a restoration, and the rules for its updates."""
+"""The owner of the penalty c: its first value, its value in a restoration, and the rules by which it changes."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from alrel.iteration import Iterate, State, Traits
+from alrel._native import distance
+from alrel.iteration import MODERATE_VIOLATION, Iterate, Phase, State, Subproblem, Traits
 from alrel.options import Options, Settings
 from alrel.problem.feasibility import assess, constraint_scales
 from alrel.problem.scaled import LARGEST_GRADIENT, Point, ScaledProblem
@@ -17,7 +18,13 @@ class PenaltySettings(Settings):
     largest_first: float = 1e16  # 1 / c is then lost in rounding
     first_for_gradients: float = 10  # over the Jacobian's largest entry
     warm: float = 1e12  # so large that steps from near a solution seldom need a multiplier update
-    largest: float = 1e18
+    largest: float = 1e18  # for multipliers of an ordinary size
+    least_cost: float = 1e-16  # of lambda^2 / c, the objective's error under a penalty. Larger ones may go that far.
+    softens: bool = True
+    settled: float = 0.3  # the most by which a step changes multipliers that are about to converge
+    hardening: float = 1e4  # the factor on c after such a step
+    hard: float = 1e10  # and its limit
+    growing: float = 1.2  # the factor on the multipliers at each update, where none exist
     over_barrier: float = 10  # in a restoration: the penalty term, over the barrier's terms
 
 
@@ -58,20 +65,53 @@ class PenaltyRule:
     can_grow = False
 
     def __init__(self, options: Options, traits: Traits) -> None:
-        self.options, self.traits = options, traits
+        self.options, self.traits, self.settings = options, traits, PenaltySettings.of(options)
+
+    def after_step(self, iterate: Iterate) -> Subproblem:
+        """For an iterate that does not end its subproblem."""
+        return iterate.subproblem
 
     def next_penalty(self, iterate: Iterate) -> float:
-        return min(iterate.subproblem.penalty * self.growth(iterate), PenaltySettings.of(self.options).largest)
+        """For one that does."""
+        settings, penalty, multiplier = self.settings, iterate.subproblem.penalty, largest(iterate.multipliers)
+        most = max(settings.largest, penalty, min(multiplier, settings.largest) ** 2 / settings.least_cost)
+        return min(penalty * self.growth(iterate), most)
 
     def growth(self, iterate: Iterate) -> float:
         return 1.0
 
 
 class Algencan(PenaltyRule):
-    """Raises the penalty unless t, which measures infeasibility and complementarity together, falls fast."""
+    """Raises the penalty unless t, which measures infeasibility and complementarity together, falls fast.
+
+    Under Newton's method, c also follows what the steps show. It never falls below a value that an update has asked
+    for, so the updates converge as under Algencan's rule alone.
+    """
 
     can_grow = True
     last = last_unscaled = math.inf
+    least = 0.0
+    last_multipliers: Vector | None = None
+    were_growing = are_dependent = False
+
+    def after_step(self, iterate: Iterate) -> Subproblem:
+        subproblem, step, settings, options = iterate.subproblem, iterate.step, self.settings, self.options
+        last, self.last_multipliers, penalty = self.last_multipliers, iterate.multipliers, subproblem.penalty
+        is_automatic = self.traits.is_second_order and options.penalty_init is None and options.method == "multipliers"
+        if not (is_automatic and step.phase is Phase.REGULAR):
+            return subproblem
+        if step.dual_floor and settings.softens:  # the constraints are dependent, and rounding has swallowed 1 / c
+            self.are_dependent, penalty = True, min(penalty, max(1 / step.dual_floor, self.least))
+        elif step.length == 1 and not (step.regularization or self.are_dependent or last is None):  # noqa: SIM102
+            if distance(iterate.multipliers, last) < settings.settled * largest(iterate.multipliers):
+                penalty = max(penalty, min(settings.hardening * penalty, settings.hard))  # that saves an update
+        return subproblem if penalty == subproblem.penalty else replace(subproblem, penalty=penalty)
+
+    def next_penalty(self, iterate: Iterate) -> float:
+        penalty = super().next_penalty(iterate)
+        if penalty > iterate.subproblem.penalty and iterate.step.phase is Phase.REGULAR:
+            self.least = penalty
+        return penalty
 
     def growth(self, iterate: Iterate) -> float:
         change = largest(iterate.change)
@@ -82,7 +122,16 @@ class Algencan(PenaltyRule):
         bias = abs(iterate.multipliers.dot(iterate.change)) / max(1.0, abs(iterate.point.objective))
         is_slow = is_slow and max(change, bias / 10) > self.options.tol
         is_hidden = self.traits.is_second_order and self._is_slow_unscaled(iterate) and change <= self.options.tol
+        if self._do_multipliers_keep_growing(iterate):
+            return self.options.penalty_growth**2
         return self.options.penalty_growth if is_slow or is_hidden else 1.0
+
+    def _do_multipliers_keep_growing(self, iterate: Iterate) -> bool:
+        """Then there may be none to converge to, and only the penalty lowers the violation: as c^(-2/3) at best."""
+        are_growing = self.traits.is_second_order and largest(iterate.change) < MODERATE_VIOLATION
+        are_growing &= largest(iterate.multipliers) > self.settings.growing * largest(iterate.subproblem.multipliers)
+        were_growing, self.were_growing = self.were_growing, are_growing
+        return are_growing and were_growing
 
     def _is_slow_unscaled(self, iterate: Iterate) -> bool:
         """A constraint that is scaled far down has a weak penalty, and a t below tol can still be plain to its user."""

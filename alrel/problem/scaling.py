@@ -9,7 +9,7 @@ import numpy as np
 from alrel._native import distance
 from alrel.options import Options, Settings
 from alrel.problem.base import Scales
-from alrel.problem.feasibility import assess, constraint_scales, is_residue
+from alrel.problem.feasibility import assess, is_residue
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import LARGEST_GRADIENT, PROBE, SMALL_VARIABLE, Point, ScaledProblem
 from alrel.problem.variable_scales import ScaleEstimate
@@ -67,14 +67,12 @@ def with_function_scales(base: ScaledProblem, point: Point, options: Options) ->
     return base if is_same else base.with_scales(scales)
 
 
-def rescaled(
-    problem: ScaledProblem, point: Point, start: Vector, is_late: bool, settings: ScalingSettings
-) -> ScaledProblem | None:
+def rescaled(problem: ScaledProblem, point: Point, start: Vector, settings: ScalingSettings) -> ScaledProblem | None:
     """The problem in the scales that suit an iterate, if those are far from its present ones.
 
-    `start` is the run's, in the user's units. It `is_late` when it has long been feasible by Ipopt's measure.
+    `start` is the run's, in the user's units.
     """
-    old, typical, is_tiny = problem.scales, problem.layout.ones, _near_zero_variables(problem, point, is_late, settings)
+    old, typical, is_tiny = problem.scales, problem.layout.ones, _near_zero_variables(problem, point, settings)
     if is_tiny is not None or assess(problem, point).largest_x > LARGE_VARIABLE:
         values = np.minimum(abs(point.x), abs(point.x - problem.scaled_x(start)))  # no origin makes both large
         values = np.where(values > LARGE_VARIABLE, values, 1.0)
@@ -98,7 +96,7 @@ def stated_scales(layout: Layout, options: Options) -> Scales | None:
     return Scales(abs(objective), abs(constraints[layout.constraints]), variables)
 
 
-def _near_zero_variables(problem: ScaledProblem, point: Point, is_late: bool, settings: ScalingSettings) -> Mask | None:
+def _near_zero_variables(problem: ScaledProblem, point: Point, settings: ScalingSettings) -> Mask | None:
     """The tiny variables of tiny constraints that are not met. Beside their barriers, those would be soft."""
     if not assess(problem, point).violation:
         return None
@@ -109,9 +107,7 @@ def _near_zero_variables(problem: ScaledProblem, point: Point, is_late: bool, se
     violations = abs(problem.shifts(point.constraints))
     # What a sum's rounding could explain is a computed zero.
     is_unmet &= violations > np.maximum(np.sqrt(tiny) * terms, 10 * ROUNDING * jacobian.lesser_terms(point.jacobian))
-    # Without a constant, the terms mostly vanish by themselves. Not so where no multiplier exists, as for x^2 <= 0.
-    is_stuck = (is_late and problem.layout.degrees[1] > 1) & (violations > tiny * constraint_scales(problem, point))
-    is_unmet &= ~is_residue(problem, point, problem.nearest_bounds(point.constraints)) | is_stuck
+    is_unmet &= ~is_residue(problem, point, problem.nearest_bounds(point.constraints))  # those vanish by themselves
     shares = abs(point.x) * jacobian.weighted_column_maxima(point.jacobian, is_unmet / (terms + TINY))
     return (shares > 1 / settings.mismatch) & (abs(point.x) < 1 / settings.mismatch)
 

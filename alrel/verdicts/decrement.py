@@ -20,8 +20,10 @@ from alrel.verdicts.residuals import KktResiduals
 
 class NewtonStep(NamedTuple):
     dx: Vector
+    multipliers: Vector  # after it
     hessian_dx: Vector
     decrease: float
+    unbounded: float  # its part that no curvature ends, over a move as long as x
     release: float  # the further decrease where a multiplier changes its sign, so that its bound is not active
 
 
@@ -34,7 +36,8 @@ def newton_step(at: KktResiduals, regularization: float) -> NewtonStep | None:
     right_side = np.concatenate((np.where(sigma < HELD, -at.z, 0.0), dual * multipliers))
     solver = newton_solver(problem.layout, curvature.pattern, problem.meter)
     # A direction without curvature gets as much as rounding could hide: in its own terms, or else in the largest.
-    for terms in (at.terms, largest(at.terms * far) / far):
+    moves = np.where(at.distances < ROUNDING * far, at.abs_x, far)  # on a bound, a huge multiplier rounds nothing
+    for terms in (at.terms, largest(at.terms * moves) / far):
         least = ROUNDING * (abs(curvature.diagonal) + terms / far)
         diagonal = np.concatenate((sigma + np.where(least, least, EPSILON**2), -dual - regularization))
         step = solver.borrowed().solve_once(np.concatenate((diagonal, curvature.entries, point.jacobian)), right_side)
@@ -42,7 +45,10 @@ def newton_step(at: KktResiduals, regularization: float) -> NewtonStep | None:
             dx, after = step[:n], np.where(is_free, 0.0, multipliers + step[n:])
             hessian_dx = curvature.matrix.symmetric_times(curvature.entries, dx)
             decrease = abs((dual * multipliers).dot(after) - at.z.dot(dx))
-            return NewtonStep(dx, hessian_dx, float(decrease), _release(at, after, hessian_dx, sigma > 0, far))
+            flat = least.dot(dx * dx)
+            unbounded = flat / min(1.0, largest(dx / far)) if flat > decrease / 2 else 0.0
+            release = _release(at, after, hessian_dx, sigma > 0, far)
+            return NewtonStep(dx, after, hessian_dx, float(decrease), unbounded, release)
     return None
 
 

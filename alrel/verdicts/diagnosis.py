@@ -4,7 +4,8 @@ import numpy as np
 
 from alrel.problem.base import Problem
 from alrel.runtime.arrays import Vector, largest
-from alrel.views.names import FEW
+from alrel.verdicts.degeneracy import Degeneracy
+from alrel.views.names import FEW, first_named
 
 MOST_LISTED = 10
 VISIBLE = 1e-6  # of the largest entry; what is smaller is left over from the iteration
@@ -47,6 +48,19 @@ def describe_undefined(problem: Problem, x: Vector) -> str:
     for function, j in places:
         return f"the derivative of {function} by {problem.variable_name(j)} is not finite at {x[j]:g}"
     return "the model gave a value that is not finite"
+
+
+def describe_degeneracy(degeneracy: Degeneracy) -> str:
+    """Empty at a regular solution."""
+    if not degeneracy:
+        return ""
+    problem = degeneracy.problem
+    names = first_named(problem.layout.constraints[degeneracy.constraints], problem.original.constraint_name)
+    return (
+        f"These constraints are degenerate at the solution: {names}.\n"
+        "Their multipliers are unbounded or not unique, so the duals mean little. "
+        f"The objective may be off by about {degeneracy.objective_error:.0e}."
+    )
 
 
 def describe_direction(problem: Problem, direction: Vector) -> str:

@@ -10,8 +10,10 @@ from alrel.options import Options, Settings
 from alrel.problem.feasibility import assess
 from alrel.result import Status
 from alrel.runtime.arrays import largest
+from alrel.verdicts.degeneracy import DegeneracySettings
+from alrel.verdicts.diagnosis import describe_degeneracy
 from alrel.verdicts.infeasible import CERTIFIED, certificate_error, shift_error
-from alrel.verdicts.optimality import Optimality, with_exact_zeros
+from alrel.verdicts.optimality import Optimality, refined, with_exact_zeros
 
 
 class GoalSettings(Settings):
@@ -26,6 +28,7 @@ class GoalSettings(Settings):
 class Finding(NamedTuple):
     status: Status
     iterate: Iterate
+    remark: str = ""
 
 
 class Goal:
@@ -87,18 +90,26 @@ class Optimum(Goal):
         return Status.ACCEPTABLE if 0 < self.options.acceptable_iter <= self.acceptable_run else None
 
     def settles_for(self, last: Iterate) -> bool:
-        if self.fallback is None and not self._keep_first(Status.OPTIMAL, tests := self._tests(last), last):
+        if self.fallback is None and not self._keep_first(Status.OPTIMAL, tests := self._tests(last, True), last):
             self._keep_first(Status.ACCEPTABLE, tests, last)
         return self.fallback is not None and self.traits.is_second_order and self.options.acceptable_iter > 0
 
-    def _tests(self, iterate: Iterate) -> list[Optimality]:
+    def _tests(self, iterate: Iterate, is_last: bool = False) -> list[Optimality]:
+        """Of the iterate, and of points beside it. Those that cost factorizations wait until they are needed."""
         test = Optimality(*iterate.candidate, self.options)
-        return [test] if test.holds() and test.is_resolved else [*with_exact_zeros(test), test]
+        if test.holds() and test.is_resolved:
+            return [test]
+        if not test.holds() and (is_last or test.degeneracy.is_possible):
+            steps = refined(test, self.options.loosest_tol if is_last else self.options.tol)
+            if solution := next((each for each in steps if each.holds() or (is_last and each.holds(True))), None):
+                return [solution, test]
+        return [*with_exact_zeros(test), test]
 
     def _keep_first(self, status: Status, tests: list[Optimality], iterate: Iterate) -> Optimality | None:
         """The first that holds for this status becomes the fallback."""
         if passed := next((test for test in tests if test.holds(status is Status.ACCEPTABLE)), None):
-            self.fallback = Finding(status, replace(iterate, point=passed.point, multipliers=passed.multipliers))
+            solution = replace(iterate, point=passed.point, multipliers=passed.multipliers)
+            self.fallback = Finding(status, solution, describe_degeneracy(passed.degeneracy))
         return passed
 
     def _is_near(self, iterate: Iterate, violation: float) -> bool:
@@ -157,6 +168,15 @@ class ClosestFeasible(SmallestShift):
 
     if_feasible = Status.STALLED  # the search for an optimum can then resume
 
+    def verdict(self, iterate: Iterate, violation: float, is_repeated: bool) -> Status | None:
+        """Until the first update, the objective drags the shift along any direction in which that hardly grows."""
+        status = super().verdict(iterate, violation, is_repeated)
+        if status is Status.INFEASIBLE and not iterate.subproblem.multipliers.any():
+            self.start_counting()
+            return None
+        return status
+
     def further_error(self, iterate: Iterate) -> float:
         shifted = iterate.problem.shifted(iterate.problem.shifts(iterate.point.constraints))
-        return 0.0 if Optimality(shifted, iterate.point, iterate.multipliers, self.options).holds(True) else math.inf
+        options = DegeneracySettings.replaced(self.options, large=math.inf)  # the penalty has made the multipliers huge
+        return 0.0 if Optimality(shifted, iterate.point, iterate.multipliers, options).holds(True) else math.inf

@@ -17,6 +17,7 @@ from alrel.problem.scaled import LARGEST_GRADIENT, Point, ScaledProblem
 from alrel.runtime.arrays import EPSILON, ROUNDING, Mask, Vector, largest
 from alrel.runtime.lazy import cached
 from alrel.verdicts.decrement import NewtonStep, newton_step
+from alrel.verdicts.degeneracy import Degeneracy, DegeneracySettings
 from alrel.verdicts.residuals import KktResiduals
 from alrel.verdicts.rounding import RoundingErrors, RoundingSettings
 
@@ -26,6 +27,8 @@ class OptimalitySettings(Settings):
     regularizations: tuple[float, ...] = (1e-14, 1e-8)
     visible: float = 1e3  # times tol: a dual residual that a user would notice
     resolved: float = 1e-3  # of z's change over the step of a second difference: the most that the first may be off
+    least_scale: float = 0.0  # of a constraint, in the user's units
+    refinements: int = 4  # Newton's steps on stationarity alone, at a degenerate point
     zero_guesses: int = 3  # each may show further constraints that fail
 
 
@@ -38,9 +41,10 @@ class Optimality:
         self.multipliers = np.where(is_idle, 0.0, multipliers) if self.assessment.largest_slope else np.zeros(problem.m)
         self.residuals = KktResiduals(problem, point, self.multipliers)
         self.rounding = RoundingErrors(self.residuals, RoundingSettings.of(options))
+        self.degeneracy = Degeneracy(self.residuals, DegeneracySettings.of(options))
         self._answers: dict[str, bool] = {}  # by the prefix of the tolerances
         self._steps: dict[float, NewtonStep | None] = {}  # by regularization
-        self._step: NewtonStep | None = None  # the one that has decided
+        self.step: NewtonStep | None = None  # the one that has decided
 
     def holds(self, is_lenient: bool = False) -> bool:
         if (prefix := "acceptable_" * is_lenient) not in self._answers:
@@ -48,40 +52,62 @@ class Optimality:
         return self._answers[prefix]
 
     def _holds(self, tol: float, prefix: str) -> bool:
-        """The true rounding errors cost evaluations. So none, and then the predicted ones, go first."""
-        rounding, is_feasible, is_stationary = self.rounding, self._is_feasible, self._is_stationary
-        if self.assessment.is_lost_in_rounding or not is_feasible(self.residuals.constraint_noise, tol, prefix):
+        """What costs least goes first. The true rounding errors cost evaluations, and the predicted ones do not."""
+        rounding, is_stationary = self.rounding, self._is_stationary
+        if not self.may_be_feasible(tol, prefix):
             return False
         is_sloped = self.assessment.largest_slope != 0 or rounding.of_differences is not None
-        if is_sloped and not is_stationary(None, tol, prefix):  # noqa: SIM102
-            if not (is_stationary(rounding.predicted_z, tol, prefix) and is_stationary(rounding.z, tol, prefix)):
-                return False
-        is_met = is_feasible(None, tol, prefix) or is_feasible(rounding.constraints, tol, prefix)
-        if not is_met or self._is_faked(tol):
+        is_rounded = is_sloped and not is_stationary(None, tol, prefix)
+        if is_rounded and not is_stationary(rounding.predicted_z, tol, prefix):
             return False
-        if not (is_sloped and self._differences_suffice()):
-            return not is_sloped
-        return self._step_passes(0.0, 0.0, tol) or self._step_passes(rounding.constraints, rounding.z, tol)
+        if is_rounded and not is_stationary(rounding.z, tol, prefix):
+            return False
+        if (feasible := self._feasible_point(tol, prefix)) is None or not is_sloped:
+            return feasible is not None
+        gap = feasible.objective - self.point.objective
+        return self._differences_suffice() and self.step_passes(tol, gap, is_rounded) and self.degeneracy.is_convex
+
+    def may_be_feasible(self, tol: float, prefix: str) -> bool:
+        """A degenerate constraint's terms may vanish with its violation, so their ratio says nothing."""
+        noise, is_feasible = self.residuals.constraint_noise, self._is_feasible
+        return not self.assessment.is_lost_in_rounding and (
+            is_feasible(noise, tol, prefix)
+            or (self.degeneracy.is_possible and is_feasible(noise, tol, prefix, self.problem.constraint_units))
+        )
+
+    def _feasible_point(self, tol: float, prefix: str) -> Point | None:
+        """This one, or at a degenerate one, its neighbour whose vanishing variables are zero."""
+        if self._meets_constraints(tol, prefix):
+            return self.point
+        nearby = DECREMENT_TOLERANCE * tol * np.minimum(self.problem.units, 1.0)
+        neighbours = with_exact_zeros(self, nearby) if self.degeneracy else ()
+        return next((each.point for each in neighbours if each._meets_constraints(tol, prefix)), None)
+
+    def _meets_constraints(self, tol: float, prefix: str) -> bool:
+        is_met = self._is_feasible(None, tol, prefix) or self._is_feasible(self.rounding.constraints, tol, prefix)
+        return is_met and not self._is_faked(tol)
 
     @cached
     def is_resolved(self) -> bool:
         """Of a point that passes: whether its near-zero variables and smallest costs do too. It decides no status."""
         problem, at, tol = self.problem, self.residuals, self.options.tol
-        if self._step is None:
+        if self.step is None or self.degeneracy:
             return True
         terms = at.terms + at.curvature.over(at.abs_x)
         least = self.settings.visible * tol * problem.objective_unit / problem.units
         visible = np.maximum(math.sqrt(tol) * terms, least)
-        return not np.count_nonzero((abs(self._step.hessian_dx) > visible) & (self.point.gradient != 0))
+        return not np.count_nonzero((abs(self.step.hessian_dx) > visible) & (self.point.gradient != 0))
 
     @cached
     def scales(self) -> Vector:
-        return constraint_scales(self.problem, self.point)
+        scales, least = constraint_scales(self.problem, self.point), self.settings.least_scale
+        return np.maximum(scales, least * self.problem.constraint_units) if least else scales
 
-    def _is_feasible(self, noise: Vector | None, tol: float, prefix: str) -> bool:
+    def _is_feasible(self, noise: Vector | None, tol: float, prefix: str, least: Vector | None = None) -> bool:
         name, violations, options = prefix + "constr_viol_tol", self.residuals.violations, self.options
         absolute = largest_excess(violations, None if name in options.given else noise, self.problem.scales.constraints)
-        return absolute <= getattr(options, name) and largest_excess(violations, noise, self.scales) <= tol
+        relative = largest_excess(violations, noise, self.scales if least is None else np.maximum(self.scales, least))
+        return absolute <= getattr(options, name) and relative <= tol
 
     def _is_faked(self, tol: float) -> bool:
         """Whether a constraint holds at this point alone. Its slopes then mean nothing either, and give it no scale."""
@@ -118,36 +144,67 @@ class Optimality:
         is_held = (errors < at.abs_z) & (at.distances <= steps)
         return bool((is_held | (errors <= share * (at.curvature.over(steps) + share * at.terms))).all())
 
-    def _step_passes(self, constraint_noise: Vector | float, z_noise: Vector | float, tol: float) -> bool:
-        """Newton's step decreases the objective little, or else moves little."""
+    def step_passes(self, tol: float, gap: float = 0.0, is_rounded: bool = False) -> bool:
+        """Newton's step decreases the objective little, or else moves little.
+
+        `gap` is a known part of the objective's error. The point `is_rounded` if only rounding excuses its residual.
+        """
         at, gradient, magnitudes = self.residuals, self.point.gradient, self.assessment.magnitudes
-        share = DECREMENT_TOLERANCE * tol
-        bought = at.abs_multipliers.dot(np.maximum(at.violations - constraint_noise, 0.0))
+        share, errors = DECREMENT_TOLERANCE * tol, self.rounding.of_differences
+        ranges = np.maximum(magnitudes, self.degeneracy.ranges) if self.degeneracy else magnitudes
         # At a free minimum the slopes vanish. A far origin inflates the one stand-in, and a constant the other.
         curved = min(abs(self.point.objective), at.curvature.over(magnitudes).dot(magnitudes))
-        least = share * tol * curved + ROUNDING * (at.terms + z_noise).dot(at.abs_x)
-        for regularization in self.settings.regularizations:
-            if regularization not in self._steps:
-                self._steps[regularization] = newton_step(at, regularization)
-            if (step := self._steps[regularization]) is None:
-                continue
-            allowed = least + share * np.minimum(abs(gradient), abs(gradient + step.hessian_dx)).dot(magnitudes)
-            if (errors := self.rounding.of_differences) is not None:
-                allowed += errors.dot(np.minimum(abs(step.dx), difference_steps(self.problem, self.point)))
-            decrease = bought + (0.0 if largest_excess(step.dx, None, magnitudes) <= share else step.decrease)
-            self._step = step
-            if decrease + step.release <= allowed or step.release <= decrease:
-                return bool(decrease + step.release <= allowed)
+        for constraint_noise, z_noise in self._noises():
+            bought = max(gap, at.abs_multipliers.dot(np.maximum(at.violations - constraint_noise, 0.0)))
+            for step in self._newton_steps():
+                slopes, self.step = np.minimum(abs(gradient), abs(gradient + step.hessian_dx)), step
+                allowed = share * (tol * curved + slopes.dot(ranges)) + ROUNDING * at.terms.dot(at.abs_x)
+                if errors is not None:
+                    allowed += errors.dot(np.minimum(abs(step.dx), difference_steps(self.problem, self.point)))
+                elif is_rounded and step.unbounded > allowed:  # the rounding of x explains no slope without curvature
+                    return False
+                decrease = bought + (0.0 if largest_excess(step.dx, None, magnitudes) <= share else step.decrease)
+                if decrease + step.release <= allowed + z_noise:
+                    return True
+                if step.release <= decrease:
+                    break
         return False
 
+    def _noises(self) -> Iterator[tuple[Vector | float, float]]:
+        """Of the constraints, and what that of z does to the objective. First none, which costs no evaluation."""
+        yield 0.0, 0.0
+        yield self.rounding.constraints, ROUNDING * self.rounding.z.dot(self.residuals.abs_x)
 
-def with_exact_zeros(failed: Optimality) -> Iterator[Optimality]:
+    def _newton_steps(self) -> Iterator[NewtonStep]:
+        for regularization in self.settings.regularizations:
+            if regularization not in self._steps:
+                self._steps[regularization] = newton_step(self.residuals, regularization)
+            if step := self._steps[regularization]:
+                yield step
+
+
+def refined(test: Optimality, tol: float) -> Iterator[Optimality]:
+    """Newton's steps on stationarity alone, from a point that lacks nothing else.
+
+    At a degenerate solution, steps that also lower the violation raise the multipliers, and so leave a dual residual
+    however close they come.
+    """
+    problem = test.problem
+    for _ in range(test.settings.refinements):
+        if not (test.may_be_feasible(tol, "") and test.step_passes(tol) and test.step):
+            return
+        if (point := problem.differentiated(problem.clip(test.point.x + test.step.dx))) is None:
+            return
+        yield (test := Optimality(problem, point, test.step.multipliers, test.options))
+
+
+def with_exact_zeros(failed: Optimality, most: Vector | float = SMALL_ERROR) -> Iterator[Optimality]:
     """Guesses which variables are zero at the solution: a ratio to a term that vanishes never gets small on the way.
 
     A guess excuses nothing. It is another point, and has to pass the same test.
     """
     problem, x, tol = failed.problem, failed.point.x, failed.options.tol
-    is_vanishing = (x != 0) & (abs(x) <= SMALL_ERROR) & (problem.lower <= 0) & (problem.upper >= 0)
+    is_vanishing = (x != 0) & (abs(x) <= most) & (problem.lower <= 0) & (problem.upper >= 0)
     if not np.count_nonzero(is_vanishing):
         return
     # Without an objective, nothing presses a variable onto its bound, and IDAES takes one that lies there for a fault.

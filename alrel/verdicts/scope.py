@@ -37,7 +37,7 @@ def scope_of(problem: ScaledProblem, point: Point, multipliers: Vector, tol: flo
     if degree == 2 and is_convex_here:
         return Scope.CONVEX
     distant = _distant_points(problem, point, weights)
-    if len(distant) < LEAST_PROBES:
+    if len(distant) < LEAST_PROBES or not any(far.jacobian.any() for far in distant):  # a plateau shows nothing
         return Scope.LOCAL
     if all(_has_same_slopes(problem, point, far, weights) for far in distant):
         return Scope.CANCELLING

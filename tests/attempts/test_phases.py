@@ -1,7 +1,6 @@
 """The interior solver's state, across phases and scales."""
 
 import numpy as np
-import pytest
 from pytest import approx
 
 from alrel.driver.parts import completed
@@ -63,16 +62,3 @@ def test_a_restoration_that_cannot_lower_the_penalty_still_runs_its_course():
         last = solver.workspace.current.largest_r
         stepped(solver)
     assert state.phase is Phase.REGULAR and last <= first / 3 and state.mu <= 0.1
-
-
-@pytest.mark.parametrize("is_worse", [True, False])
-def test_an_unchecked_step_is_taken_back_unless_it_pays(is_worse):
-    solver = solver_on(circle(x=0.86))
-    search, workspace, old = solver.line_search, solver.workspace, solver.workspace.current
-    direction = workspace.along(np.array([0.1, 0.1] if is_worse else [-0.1, -0.1]), np.zeros(1), 0.99)
-    search.shortened = search.settings.shortened_before_watchdog
-    search.take(search._watchdog_step(workspace.tried(direction, 1.0), direction))
-    for solver.state.steps in range(1, 5):
-        assert workspace.current is not old
-        search.roll_back()
-    assert (workspace.current is old) == is_worse

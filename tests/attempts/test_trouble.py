@@ -120,6 +120,7 @@ def test_a_square_system_leaves_a_vanishing_variable_inside_its_bound():
 
 def test_cut_steps_raise_the_barrier_unless_a_full_one_comes_between():
     state = SimpleNamespace(mu=1e-8, suspended=None, damping_factor=1.0, phase=Phase.WARM)
+    state.problem = SimpleNamespace(objective_weight=1.0)
     workspace, raised = SimpleNamespace(current=SimpleNamespace(multipliers=np.zeros(1), largest_r=0.0)), []
     barrier = SimpleNamespace(state=state, workspace=workspace, options=Options(), recenter=lambda: raised.append(1))
     restoration = Restoration(barrier)

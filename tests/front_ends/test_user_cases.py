@@ -26,8 +26,7 @@ def test_more_equations_than_variables():
 
 def test_no_multiplier_exists():
     model = model_of(lambda x: x, lambda x: x**2 <= 0, x=var(1))
-    solved(model)
-    assert abs(model.x()) < 1e-3
+    assert solved(model).success and abs(model.x()) < 1e-6
 
 
 def test_no_start_and_an_infinite_derivative_at_the_bound():

@@ -5,10 +5,11 @@ import pytest
 
 import alrel
 from alrel import Status
+from alrel.driver.monitor import MonitorSettings
 from alrel.options.declared import Options
 from models.hock_schittkowski import hs071
 from tests.nl_writer import nl_file
-from tests.support import model_of, solved, var, with_suffixes, write
+from tests.support import model_of, solved, solved_with, var, with_suffixes, write
 
 
 @pytest.mark.parametrize(
@@ -70,8 +71,11 @@ def test_limits(options, status):
 )
 def test_absolute_tolerances_hold_beside_a_loose_tol(option, residual):
     loose = {"tol": 0.1, "constr_viol_tol": 1, "compl_inf_tol": 1}
-    assert getattr(solved(hs071(), **loose).residuals, residual) > 1e-9
-    assert getattr(solved(hs071(), **loose | {option: 1e-9}).residuals, residual) <= 1e-9
+
+    def error(**options):  # without polishing, which ends right on the active set
+        return getattr(solved_with(MonitorSettings, {"polishing_period": 1}, hs071(), **options).residuals, residual)
+
+    assert error(**loose) > 1e-9 >= error(**loose | {option: 1e-9})
 
 
 def test_print_levels_and_output_file(capsys):

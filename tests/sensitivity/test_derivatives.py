@@ -50,7 +50,7 @@ def random_model(seed, decades=0, is_redundant=False):
 def central_differences(model, parameter):
     def at(value):
         parameter.set_value(value)
-        assert solved(model, tol=1e-12, warm_start_init_point="no").success
+        assert solved(model, tol=1e-13, warm_start_init_point="no").success
         x = list(model.x.values())
         return np.array(
             [*(v() for v in x), model.objective(), *map(model.rc.get, x), *map(model.dual.get, model.rows.values())]
@@ -84,7 +84,7 @@ def test_against_re_solves(seed, decades, is_redundant):
 def test_by_the_limits_of_functions(seed, curvature):
     """In a quadratic program the solution is piecewise linear, so the estimate is exact."""
     problem = random_convex(seed, curvature).problem
-    answers = alrel.sensitivities(problem)
+    answers = alrel.sensitivities(problem, tol=1e-10)
     by, of = [("row", 0), ("row", 1), ("row", 4), ("x", 0)], ["x", "dual", "bound_dual"]
     problem.constraint_lower[[0, 1, 4]] += [1e-3, -2e-3, 1e-3]
     problem.constraint_upper[[0, 1, 4]] += [1e-3, -2e-3, 1e-3]

@@ -108,7 +108,7 @@ def test_a_step(problem, random):
     center, p = inside(random, problem.lower, problem.upper), random.normal(size=problem.m)
     subproblem = Subproblem(p, 30.0, center, proximal_weight=random.choice([0.0, 0.7]))
     work = started(problem, inside(random, problem.lower, problem.upper), subproblem, 0.05)
-    twin = twins.Workspace(problem, subproblem, 0.05, work.settings.reach)
+    twin = twins.Workspace(problem, subproblem, 0.05, work.reach)
     assert_alike(work.current, twin.place(work.current.primal, p))
     work.adopt(subproblem, multipliers := random.normal(size=problem.m))
     assert_alike(work.current, state := twin.place(work.current.primal, multipliers))
@@ -134,6 +134,35 @@ def test_a_step(problem, random):
     assert_alike(new, twin.place(state.primal + length * primal, multipliers + length * change))
     work.move(new, direction, 1.0, 0.6, 20.0)
     assert work.current is new and work.z == approx(twin.move(state, z, new, primal, corrections, 0.6, 20.0))
+
+
+def test_chord_steps_solve_the_barrier_problem_with_the_factors_of_a_point_nearby(problem, random):
+    center, p = inside(random, problem.lower, problem.upper), random.normal(size=problem.m)
+    subproblem = Subproblem(p, 1e-3, center, proximal_weight=1e3)
+    work = started(problem, center, subproblem, 0.05)
+    twin = twins.Workspace(problem, subproblem, 0.05, work.reach)
+    work.measure()
+
+    def reached(direction, length=1.0):
+        assert problem.differentiate((new := work.trial(direction, length)).point)
+        return new
+
+    def error(direction):
+        state, d = reached(direction), work.current.distances
+        z = (work.mu + (0 if direction.corrections is None else direction.corrections)) / d
+        z -= work.z * (twin.signs @ direction.primal) / d
+        return abs(np.r_[twin.measure(state, z).y, state.e, z * state.distances - work.mu]).max()
+
+    for _ in range(60):
+        work.linearize()
+        assert work.factor(0.0)
+        if (direction := work.newton_step(work.mu)).max_length == 1 and error(direction) < 1e-4:
+            break
+        work.move_to(reached(direction, direction.max_length / 2), direction, 1.0)
+    first = error(direction)
+    for _ in range(6):
+        direction = work.solve(work.corrected_right_side(direction, reached(direction), 1.0))
+    assert first > 1e-7 and error(direction) < 1e-3 * first
 
 
 def test_a_distance_that_subtraction_loses_is_carried():

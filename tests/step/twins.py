@@ -154,7 +154,7 @@ class Workspace:
         )
         t, distances = (multipliers - sub.multipliers) / sub.penalty, self.signs @ primal - self.bounds
         value = point.objective + sub.multipliers @ t + sub.penalty * t @ t / 2 + sub.proximal_term(point.x)
-        barrier = np.log1p(self.reach / distances).sum()
+        barrier = (np.log1p(self.reach / distances) + np.log1p(distances / self.reach) / 2).sum()
         return SimpleNamespace(
             primal=primal,
             distances=distances,
@@ -177,7 +177,7 @@ class Workspace:
         point, products = evaluate(self.problem, state.primal[: self.n]), z * state.distances
         plain = point.gradient + state.multipliers @ point.jacobian
         gradient = np.r_[(plain + self.proximal_gradient(point.x)), -state.multipliers @ self.slacks]
-        y = gradient + (self.mu / (state.distances + self.reach) - z) @ self.signs
+        y = gradient + (1.5 * self.mu / (state.distances + self.reach) - z) @ self.signs
         return SimpleNamespace(
             lagrangian_gradient=plain,
             gradient=gradient,
@@ -192,7 +192,7 @@ class Workspace:
         return self.subproblem.proximal_weight * (x - self.subproblem.center)
 
     def barrier_gradient(self, state):
-        return (1 / (state.distances + self.reach) - 1 / state.distances) @ self.signs
+        return (1.5 / (state.distances + self.reach) - 1 / state.distances) @ self.signs
 
     def newton_step(self, state, z, delta, damping, corrections):
         """What `diagonals`, `right_side` and `direction` give between them, here with the slacks not eliminated."""

@@ -171,7 +171,7 @@ def test_sensitivities_end_at_the_line_through_timestamps(first):
 @pytest.mark.parametrize("scale", [1e-12, 1.0])
 @pytest.mark.parametrize(
     ("x", "dual", "failing"),
-    [([1, 0], 1, None), ([0.999, 0.001], 1, "step"), ([0, 1], 0.5, "step"), ([0.999, 0], 1, "rows")],
+    [([1, 0], 1, None), ([0.999, 0.001], 1, "step"), ([0, 1], 0.5, "step"), ([0.999, 0], 1, "feasibility")],
 )
 def test_the_documented_test_tells_right_from_wrong(scale, x, dual, failing):
     """Minimize x + 2 y with x + y = 1. On the small scale, Ipopt's tolerances alone would pass every point."""

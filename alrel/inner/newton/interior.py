@@ -18,7 +18,7 @@ from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.inner.newton.restoration import Restoration
 from alrel.inner.newton.saddle import SaddleCheck
 from alrel.inner.solver import Failure, InnerSolver
-from alrel.iteration import BoundVariables, Iterate, Phase, State, Step
+from alrel.iteration import SUFFICIENT_DECREASE, BoundVariables, Iterate, Phase, State, Step
 from alrel.linalg.quasi_newton import successor
 from alrel.options import Options, Settings
 from alrel.problem.bounds import push_inside
@@ -30,6 +30,7 @@ class InteriorSettings(Settings):
     has_predictor: bool = True
     damping: float = 0.0  # times mu: holds x in place where only the barrier would move it. The searches set it.
     least_damping: float = 1e-8  # with less, rounding in the Hessian steers the steps where a solution is not unique
+    most_curvature: float = 10  # times c: the most negative one that a search for a feasible point heeds
     largest_first_multiplier: float = 1e3  # section 3.6
     slight: float = 1e-3  # of tol, a constraint error; or of its distance to a bound, a move
     tiny_steps_when_stuck: int = 2  # in a row, as in section 3.9
@@ -49,6 +50,7 @@ class InteriorNewton(InnerSolver):
         self.inertia = InertiaCorrection(self.workspace, InertiaSettings.of(options))
         self.saddles = SaddleCheck(self.inertia, options, options.mu_init if state.phase is Phase.FEASIBILITY else 1.0)
         self.slope = np.inf  # of the last step
+        self.promised = np.inf  # the most that it should have left of the mean complementarity
         self.tiny_steps = 0  # in a row: those whose decrease is hidden by rounding
 
     @classmethod
@@ -77,10 +79,11 @@ class InteriorNewton(InnerSolver):
             return self._start()
         if state.subproblem is not workspace.subproblem:
             self._follow_update()
-        self.line_search.roll_back()
         self.barrier.lower(self.slope, self._is_stuck)
         if (trial := self._newton_step(may_restart=not state.steps)) is None:
             return Failure.NO_STEP
+        if state.phase is not Phase.RESTORATION and self.problem.has_curvature and not self.tiny_steps:
+            trial = self.line_search.improved(trial)
         self.line_search.take(trial)
         state.steps += 1
         self.restoration.after_step(trial.length, trial.number)
@@ -107,7 +110,7 @@ class InteriorNewton(InnerSolver):
         if self.state.phase is Phase.FEASIBILITY:  # there, each subproblem starts as far from solved as the last one
             self.slope = 0.0
             self.barrier.lower(self.slope, self._is_stuck)
-        else:
+        elif subproblem.multipliers is not workspace.subproblem.multipliers:
             self.barrier.follow_penalty()
         workspace.adopt(subproblem, workspace.current.multipliers)
         if subproblem.proximal_weight:
@@ -129,11 +132,15 @@ class InteriorNewton(InnerSolver):
             if (direction := self._direction()) is None:
                 return None
             trial = self._search(direction)
-        return trial or self.line_search.search_merit(direction)
+        return trial
 
     def _direction(self) -> Direction | None:
-        is_restoring = self.state.phase is Phase.RESTORATION
-        return self.inertia.gauss_newton_direction() if is_restoring else self.inertia.direction()
+        if self.state.phase is Phase.RESTORATION:
+            return self.inertia.gauss_newton_direction()
+        if self.state.phase is Phase.FEASIBILITY and not self.problem.objective_weight:
+            # A curvature that dwarfs the penalty's own, as beside a kink, would leave next to no step.
+            return self.inertia.gauss_newton_direction(self.settings.most_curvature * self.state.subproblem.penalty)
+        return self.inertia.direction()
 
     def _may_predict(self) -> bool:
         state = self.state
@@ -149,8 +156,13 @@ class InteriorNewton(InnerSolver):
         if not inertia.delta:
             primal, dual, mean, reached = workspace.predict(predictor)
             self.barrier.predict(mean, reached, seems_convex=not inertia.last_needed)
-            direction = workspace.newton_step(self.state.mu, workspace.corrections(predictor, min(primal, dual)))
+            # Under negative curvature the corrector can undo its own step, and leave the complementarity as it was.
+            has_failed, self.promised = mean > self.promised, np.inf
+            corrections = None if has_failed else workspace.corrections(predictor, min(primal, dual))
+            direction = workspace.newton_step(self.state.mu, corrections)
             if direction and direction.max_length >= primal / 2 and (trial := self.line_search.try_once(direction)):
+                if trial.length == 1 and self.state.mu < mean / 2:
+                    self.promised = (1 - SUFFICIENT_DECREASE) * mean
                 return direction, trial
             self.barrier.set(mu)
         return workspace.newton_step(mu) or inertia.direction(), None
@@ -191,17 +203,21 @@ class InteriorNewton(InnerSolver):
         return direction.distance_change < slight and direction.relative_size <= ROUNDING
 
     @property
+    def _lacks_curvature(self) -> bool:
+        return self.inertia.has_dropped_curvature and self.state.phase is Phase.FEASIBILITY
+
+    @property
     def _is_stuck(self) -> bool:
         return self.tiny_steps >= self.settings.tiny_steps_when_stuck
 
     def _describe(self, trial: Trial) -> Step:
-        state = self.state
-        return Step(state.mu, trial.direction.size, self.inertia.delta, trial.length, trial.number, state.phase)
+        state, delta, floor = self.state, self.inertia.delta, self.workspace.system.dual_floor
+        return Step(state.mu, trial.direction.size, delta, trial.length, trial.number, state.phase, floor)
 
     def _iterate(self, step: Step) -> Iterate:
         """The one after a step, and after one more if that led to a saddle."""
         workspace = self.workspace
-        if (self.inertia.delta or not self.state.steps) and (trial := self.saddles.escape()):
+        if (self.inertia.delta or self._lacks_curvature or not self.state.steps) and (trial := self.saddles.escape()):
             self.line_search.take(trial, trial.length)
             self.tiny_steps, step = 0, self._describe(trial)
         at = workspace.current

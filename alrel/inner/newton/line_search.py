@@ -1,15 +1,14 @@
 """Step lengths for the interior method, and the filter. Section numbers are those of Waechter and Biegler (2006)."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import Direction, InteriorPoint
-from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, PrimalDual
+from alrel._native import Direction, InteriorPoint, distance
+from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, PrimalDual, lagrangian_change
 from alrel.iteration import Phase, State
 from alrel.options import Options, Settings
-from alrel.runtime.arrays import ROUNDING, Vector, largest
+from alrel.runtime.arrays import ROUNDING, TINY, largest
 
 
 class LineSearchSettings(Settings):
@@ -20,14 +19,15 @@ class LineSearchSettings(Settings):
     theta_range: float = 1e4  # from its first value, up to the largest that is allowed and down to a small one
     most_corrections: int = 4
     correction_decrease: float = 0.99  # of theta, for one more
+    noisy_theta: float = 1e-12  # up to here, the rounding of one constraint can hide all others
     most_halvings: int = 45  # a shorter step would be lost in rounding
     growth: float = 10  # the most by which one step may multiply the violation
     growth_in_restoration: float = 2
-    shortened_before_watchdog: float = 3  # steps in a row
-    watchdog_steps: int = 3  # that may follow an unchecked one, to improve on the point that it left
     undershoot: float = 1.15  # a decrease so far above the predicted one shows that the step was too short
     undershot_before_doubling: int = 2  # steps in a row
-    has_merit_search: bool = True
+    most_chord_steps: int = 2  # after an accepted trial. Each costs a solve and a gradient, and no factorization.
+    shortest_improved: float = 0.1  # a shorter step says little of the terms of higher order
+    kept_length: float = 0.9  # of the step's length, what a chord step must leave
 
 
 class Trial(NamedTuple):
@@ -41,16 +41,6 @@ class Trial(NamedTuple):
     is_filtered: bool = True  # or else the filter may hold it, and starts anew
 
 
-class Reference(NamedTuple):
-    """Where a watchdog step has started."""
-
-    point: InteriorPoint
-    z: Vector
-    filter: list[tuple[float, float]]
-    holds_for: object
-    steps: int
-
-
 class LineSearch:
     """A step must reduce theta or phi, and must not return to a pair that the filter holds (section 2.3)."""
 
@@ -58,9 +48,8 @@ class LineSearch:
         self.state, self.workspace, self.settings = state, workspace, LineSearchSettings.of(options)
         theta = max(1.0, workspace.current.theta)
         self.largest_theta, self.small_theta = self.settings.theta_range * theta, theta / self.settings.theta_range
-        self.shortened = self.undershot = 0
+        self.undershot = 0
         self._filter_holds_for: object = None
-        self._reference: Reference | None = None
 
     @property
     def _filter(self) -> list[tuple[float, float]]:
@@ -76,29 +65,15 @@ class LineSearch:
             state.filter.append(trial.pair)
         self.workspace.move_to(trial.point, trial.direction, share)
 
-    def roll_back(self) -> None:
-        """Returns to where an unchecked step has started, if the steps since then have found nothing better."""
-        state, workspace, reference = self.state, self.workspace, self._reference
-        if reference is None:
-            return
-        old, new = reference.point, workspace.current
-        if new.theta < old.theta or new.phi < old.phi or reference.holds_for != (state.subproblem, state.mu):
-            self._reference = None
-        elif state.steps > reference.steps + self.settings.watchdog_steps:
-            workspace.current, workspace.z, state.filter = reference[:3]
-            self._reference, self.shortened = None, 0
-            workspace.measure()
-
     def search(self, direction: Direction, slope: float) -> Trial | None:
         """`slope` is the derivative of phi. A domain error counts as a step that is too long."""
-        for number, length in self._halvings(direction):
+        for number in range(1, self.settings.most_halvings + 1):
+            length = direction.max_length / 2 ** (number - 1)
             if (new := self.workspace.tried(direction, length)) is None:
                 continue
             if trial := self._accepted(Trial(new, direction, length, number), -length * slope):
-                self.shortened = self.shortened + 1 if number > 1 else 0
                 return self._doubled(trial, slope)
-            if number == 1 and (trial := self._corrected(new, length, slope) or self._watchdog_step(new, direction)):
-                self.shortened = 0
+            if number == 1 and (trial := self._corrected(new, length, slope)):
                 return trial
         return None
 
@@ -108,32 +83,39 @@ class LineSearch:
         new = self.workspace.tried(direction, length)
         return self._accepted(Trial(new, direction, length), -length * slope) if new else None
 
-    def search_merit(self, direction: Direction) -> Trial | None:
-        """Armijo's rule on the subproblem's own objective, for which a Newton direction always descends."""
-        workspace, problem, subproblem, mu = self.workspace, self.state.problem, self.state.subproblem, self.state.mu
-        old, p, c = workspace.current, subproblem.multipliers, subproblem.penalty
+    def improved(self, trial: Trial) -> Trial:
+        """Chord steps: with the same factors, they remove what the linearization has missed at the trial point."""
+        is_doubled, first = trial.number > 1 and trial.length == 1, trial.direction
+        if is_doubled or not trial.is_filtered or trial.length < self.settings.shortest_improved:
+            return trial
+        for _ in range(self.settings.most_chord_steps):
+            if (better := self._chord_step(trial, first)) is None:
+                break
+            trial = better
+        return trial
 
-        def merit(at: InteriorPoint) -> float:
-            penalty_terms = float(at.r.dot(p + c / 2 * at.r))
-            return at.point.objective + penalty_terms + mu * at.barrier + subproblem.proximal_term(at.point.x)
-
-        r_change = problem.jacobian.times(old.point.jacobian, direction.primal[: problem.n])
-        r_change[problem.inequalities] -= direction.primal[problem.n :]
-        slope = min(0.0, direction.objective_slope + mu * direction.barrier_slope + (p + c * old.r).dot(r_change))
-        value = merit(old)
-        for number, length in self._halvings(direction) if self.settings.has_merit_search else ():
-            new = workspace.tried(direction, length)
-            if new and merit(new) < value + self.settings.armijo * length * slope and problem.differentiate(new.point):
-                return Trial(new, direction, length, number, is_filtered=False)
-        return None
-
-    def _halvings(self, direction: Direction) -> Iterator[tuple[int, float]]:
-        """The number of each trial, and its length."""
-        return ((k + 1, direction.max_length / 2**k) for k in range(self.settings.most_halvings))
+    def _chord_step(self, trial: Trial, first: Direction) -> Trial | None:
+        workspace, last = self.workspace, trial.point
+        direction = workspace.solve(workspace.corrected_right_side(trial.direction, last, trial.length), is_rough=True)
+        if direction is None:
+            return None
+        length = min(direction.max_length, trial.length if trial.number > 1 else 1.0)
+        change = distance(direction.primal, trial.direction.primal) / (first.size + TINY)
+        if length < self.settings.kept_length * trial.length or not VISIBLE_DECREASE < change <= 1:
+            return None
+        new = workspace.tried(direction, length)
+        if not (new and (new.theta < last.theta or lagrangian_change(last, new) < 0)):
+            return None
+        return self._accepted(Trial(new, direction, length, trial.number), -length * workspace.slope(first))
 
     def _accepted(self, trial: Trial, predicted: float) -> Trial | None:
         """`predicted` is the decrease of phi. If that outweighs theta, the step must deliver some of it."""
         old, new, settings = self.workspace.current, trial.point, self.settings
+        if predicted < 0 and max(old.theta, new.theta) <= settings.noisy_theta:
+            # Such a step serves constraints with huge multipliers, so those weigh the errors.
+            is_better = abs(old.multipliers).dot(abs(new.e) - abs(old.e)) < 0
+            if is_better and self.state.problem.differentiate(new.point):
+                return trial._replace(is_filtered=False)
         decrease, noise = old.phi - new.phi, ROUNDING * abs(old.phi)
         is_descent = predicted > old.theta and decrease >= settings.armijo * predicted - noise
         theta, margin = (1 - settings.theta_margin) * old.theta, settings.armijo * old.theta
@@ -180,19 +162,6 @@ class LineSearch:
                 break
             new, length = corrected, direction.max_length
         return None
-
-    def _watchdog_step(self, new: InteriorPoint, direction: Direction) -> Trial | None:
-        """After several shortened steps, a full one is taken unchecked (section 3.2).
-
-        That is for the curvature of the constraints. Under linear ones, a full step that fails is a bad one.
-        """
-        state, problem, workspace = self.state, self.state.problem, self.workspace
-        is_due = self.shortened >= self.settings.shortened_before_watchdog and problem.layout.degrees[1] > 1
-        if not (is_due and problem.m and self._is_moderate(new) and problem.differentiate(new.point)):
-            return None
-        here = Reference(workspace.current, workspace.z, self._filter, (state.subproblem, state.mu), state.steps)
-        self._reference = self._reference or here
-        return Trial(new, direction, direction.max_length, is_filtered=False)
 
     def _doubled(self, trial: Trial, slope: float) -> Trial:
         """Doubles a full step that decreases phi by more than its quadratic model, if the last ones did so too.

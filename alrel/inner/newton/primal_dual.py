@@ -17,18 +17,24 @@ from alrel.iteration import State, Subproblem
 from alrel.linalg.quasi_newton import newton_system
 from alrel.options import Options, Settings
 from alrel.problem.bounds import push_inside
+from alrel.problem.feasibility import assess
 from alrel.problem.scaled import Point
-from alrel.runtime.arrays import EPSILON, Vector, clip
+from alrel.runtime.arrays import EPSILON, ROUNDING, Vector, clip
 
 VISIBLE_DECREASE = 1e3 * EPSILON  # of phi, a change that rounding does not explain
 CAREFUL_FRACTION = 0.9  # of the way to the boundary, for a step that is not Newton's
 
 
 class PrimalDualSettings(Settings):
-    reach: float = 1e3  # the distance from a bound at which the barrier fades
+    reach: float = 10  # the barrier carries a variable to twice this distance from its bound, and no further
     least_fraction: float = 0.99  # of the way to the boundary: Waechter and Biegler's (8)
     spread: float = 1e10  # the factor within which z stays of mu / distance: their (16)
     warm_distance: float = 1e-7  # a warm start is no closer than this to an inactive bound
+
+
+def lagrangian_change(old: InteriorPoint, new: InteriorPoint) -> float:
+    """Of phi + lambda.e, under the old multipliers."""
+    return new.phi - old.phi + float(old.multipliers.dot(new.e - old.e))
 
 
 class PrimalDual(Workspace):
@@ -41,10 +47,15 @@ class PrimalDual(Workspace):
         self.problem = problem = state.problem
         self.settings, self.n = PrimalDualSettings.of(options), problem.n
         self.system = newton_system(problem, options.hessian_approximation)
-        self.reach: Vector = np.full(problem.n + len(problem.inequalities), self.settings.reach)
-        if state.start.bounds:  # a reach that grew with the scales could drive them ever larger
-            self.reach = np.minimum(self.reach, state.start.bounds.reach)
-        super().__init__(problem.model, problem.inequalities, *problem.primal_bounds, self.reach)
+        super().__init__(problem.model, problem.inequalities, *problem.primal_bounds)
+        point, _, _, carried = state.start
+        primal, (lower, upper) = (
+            np.concatenate((point.x, point.constraints[problem.inequalities])),
+            problem.primal_bounds,
+        )
+        # A reach that grew with the scales could drive them ever larger. A far bound leaves the start where it is.
+        least = np.minimum(self.settings.reach, carried.reach) if carried else self.settings.reach
+        self.reach = np.maximum(least, problem.by_bound(primal - lower, upper - primal) / 2)
 
     def start_cold(self, point: Point, push: float) -> None:
         primal, n, (lower, upper) = point.x, self.n, self.problem.primal_bounds
@@ -102,10 +113,7 @@ class PrimalDual(Workspace):
 
     def newton_step(self, mu: float, corrections: Vector | None = None, is_rough: bool = False) -> Direction | None:
         """Toward the point where each product of a distance and its z is mu, plus its correction."""
-        direction = self.solve(self.right_side(self.gradient, mu, self.current.e, corrections), is_rough)
-        if direction and corrections is not None:
-            direction.corrections = corrections
-        return direction
+        return self.solve(self.right_side(self.gradient, mu, self.current.e, corrections), is_rough)
 
     def slope(self, direction: Direction) -> float:
         """The derivative of phi."""
@@ -122,4 +130,6 @@ class PrimalDual(Workspace):
     def move_to(self, new: InteriorPoint, direction: Direction, share: float) -> None:
         """z takes a step of its own length, along this share of the direction."""
         self.move(new, direction, share, self.boundary_fraction, self.settings.spread)
+        # No step removes a violation that is all rounding, and a hard penalty would turn it into a huge multiplier.
+        self.noise = EPSILON / ROUNDING * assess(self.problem, new.point).noise
         self.measure()

@@ -23,6 +23,7 @@ class RestorationSettings(Settings):
     slow_steps: int = 5  # so many under such a multiplier, that hardly lower the violation, call for one too
     decrease: float = 3  # of the violation, that ends it. A longer restoration lets the barrier carry the point away.
     damping_change: float = 3  # Marquardt's factor after a full step
+    least_damping: float = 1e-3  # and its least value, in a search that has an objective
     cut_step: float = 0.1  # a step length that the bounds have cut
     cut_steps: float = 10  # so many since the last full step show that mu is too small
 
@@ -57,7 +58,9 @@ class Restoration:
         else:
             self._violation.forget()
         if length == 1:
-            state.damping_factor = max(state.damping_factor / settings.damping_change, 0.0 if state.suspended else 1.0)
+            # Without an objective, only the damping makes a search's steps unique.
+            least = 0.0 if state.suspended else settings.least_damping if state.problem.objective_weight else 1.0
+            state.damping_factor = max(state.damping_factor / settings.damping_change, least)
         elif trials > 1 or (state.suspended and length < settings.cut_step):
             state.damping_factor *= settings.damping_change + 1
 

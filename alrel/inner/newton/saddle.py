@@ -10,7 +10,7 @@ import numpy as np
 from alrel._native import Direction
 from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import Trial
-from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE
+from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, lagrangian_change
 from alrel.iteration import MODERATE_VIOLATION, SMALL_ERROR
 from alrel.options import Options, Settings
 from alrel.problem.layout import irregular_signs
@@ -56,7 +56,7 @@ class SaddleCheck:
             expected = curvature * (length * size) ** 2 / 2
             new = workspace.tried(direction, length)
             if new and new.theta <= max(old.theta, MODERATE_VIOLATION):
-                change = new.phi - old.phi + old.multipliers.dot(new.e - old.e)  # of the Lagrangian
+                change = lagrangian_change(old, new)
                 if change < min(expected / 10, -noise) and workspace.problem.differentiate(new.point):
                     return Trial(new, direction, length, number, is_filtered=False)
             length /= 4

@@ -24,15 +24,15 @@ double sum_of_logarithms(const double *factors, std::size_t count) {
 
 }  // namespace
 
-Workspace::Workspace(Model &model, const In<int> &inequalities, const Vector &lower, const Vector &upper, const Vector &reach)
+Workspace::Workspace(Model &model, const In<int> &inequalities, const Vector &lower, const Vector &upper)
     : model_(model), pool_(model.frame.pool), n_(model.n), m_(model.m), inequalities_(indices_below(m_, inequalities)),
       size_(n_ + inequalities_.size()), barrier_gradient_(size_), sigma_(size_), slack_inverse_(size_ - n_), slack_right_side_(size_ - n_) {
-    const double *bounds[] = {lower.of_size(size_), upper.of_size(size_)}, *reaches = reach.of_size(size_);
+    const double *bounds[] = {lower.of_size(size_), upper.of_size(size_)};
     for (std::size_t j = 0; j < size_; ++j)
         for (int side : {0, 1})
             if (std::isfinite(bounds[side][j])) {
                 variable_.push_back(static_cast<int>(j)), sign_.push_back(side ? -1 : 1);
-                bound_.push_back(bounds[side][j]), reach_.push_back(reaches[j]);
+                bound_.push_back(bounds[side][j]);
             }
     per_bound_.resize(bound_count());
 }
@@ -46,16 +46,17 @@ void Workspace::set_subproblem(const Vector &multipliers, double penalty, const 
 void Workspace::measure_distances(double *primal, const double *old, const double *changes, double length, InteriorPoint &result) {
     const std::size_t bounds = bound_count();
     double *d = result.distances.data, *factors = per_bound_.data();
-    const double *reach = reach_.data();
+    const double *reaches = reach.of_size(bounds);
     for (std::size_t k = 0; k < bounds; ++k) {
         const double bound = bound_[k];
         d[k] = sign_[k] * (primal[variable_[k]] - bound);
         if (d[k] > resolution(bound)) continue;
         if (d[k] < 0) primal[variable_[k]] = bound;
         d[k] = !old ? at_least(d[k], 1e-3 * resolution(bound) + 1e-300) : changes ? old[k] + length * old[k] * changes[k] : old[k];
+        if (changes && d[k] <= resolution(bound)) primal[variable_[k]] = bound + sign_[k] * d[k];  // or rounding would leave it behind
     }
     vectorized([&] {
-        for (std::size_t k = 0; k < bounds; ++k) factors[k] = 1 + reach[k] / at_least(d[k], 0.0);
+        for (std::size_t k = 0; k < bounds; ++k) factors[k] = (1 + reaches[k] / at_least(d[k], 0.0)) * std::sqrt(1 + d[k] / reaches[k]);
     });
     result.barrier = sum_of_logarithms(factors, bounds);
 }
@@ -67,12 +68,13 @@ void Workspace::complete(InteriorPoint &result) {
     const double *slacks = result.primal.data + n_, *bounds = model_.constraint_lower.data, *center = center_.data, per_penalty = 1 / penalty_;
     result.r = pool_.take(m_), result.t = pool_.take(m_), result.e = pool_.take(m_);
     double *r = result.r.data, *t = result.t.data, *e = result.e.data;
-    const double *upper = model_.constraint_upper.data;
+    const double *upper = model_.constraint_upper.data, *least = noise ? noise.of_size(m_) : nullptr;
     const std::size_t m = m_;
     Unlocked unlocked(size_ + m);
     vectorized([&] {
         for (std::size_t i = 0; i < m; ++i) r[i] = values[i] - bounds[i];
         for (std::size_t s = 0; s < inequalities_.size(); ++s) r[inequalities_[s]] = values[inequalities_[s]] - slacks[s];
+        if (least) for (std::size_t i = 0; i < m; ++i) r[i] = std::fabs(r[i]) <= least[i] ? 0.0 : r[i];
         for (std::size_t i = 0; i < m; ++i) t[i] = (multipliers[i] - p[i]) * per_penalty;
         for (std::size_t i = 0; i < m; ++i) e[i] = r[i] - t[i];
         result.value = point.objective + sum_of(m, [=](std::size_t i) { return t[i] * (p[i] + multipliers[i]); }) / 2;
@@ -133,7 +135,7 @@ void Workspace::measure() {
     const InteriorPoint &now = here();
     const Point &point = nb::cast<const Point &>(now.point);
     const std::size_t bounds = bound_count(), size = size_;
-    const double *d = now.distances.of_size(bounds), *bound_multipliers = z.of_size(bounds), *reach = reach_.data(), *multipliers = now.multipliers.data;
+    const double *d = now.distances.of_size(bounds), *bound_multipliers = z.of_size(bounds), *reaches = reach.of_size(bounds), *multipliers = now.multipliers.data;
     lagrangian_gradient = gradient = y = {};
     lagrangian_gradient = model_.lagrangian_gradient(point, now.multipliers);
     gradient = size == n_ && !proximal_weight_ ? lagrangian_gradient : pool_.take(size);
@@ -146,11 +148,11 @@ void Workspace::measure() {
     std::copy_n(g, size, residual);
     std::fill(barrier_gradient_.begin(), barrier_gradient_.end(), 0.0), std::fill(sigma_.begin(), sigma_.end(), 0.0);
     vectorized([&] {
-        for (std::size_t k = 0; k < bounds; ++k) inverse[k] = 1 / (d[k] + reach[k]);
+        for (std::size_t k = 0; k < bounds; ++k) inverse[k] = 1.5 / (d[k] + reaches[k]);
         for (std::size_t k = 0; k < bounds; ++k) {
             const double per_distance = 1 / d[k];
             residual[variable_[k]] += sign_[k] * (mu * inverse[k] - bound_multipliers[k]);
-            barrier_gradient_[variable_[k]] -= sign_[k] * reach[k] * inverse[k] * per_distance;
+            barrier_gradient_[variable_[k]] += sign_[k] * (inverse[k] - per_distance);
             sigma_[variable_[k]] += bound_multipliers[k] * per_distance;
         }
         largest_y = largest(residual, size);
@@ -179,6 +181,7 @@ Vector Workspace::right_side(const Vector &gradient_part, double weight, const V
     const double *corrections = added ? added.of_size(bound_count()) : nullptr;
     const Vector result = pool_.take(n_ + m_);
     double *side = result.data;
+    last_gradient_ = gradient_part, last_e_ = e, last_corrections_ = added;
     {
         Unlocked unlocked(size_ + m_);
         for (std::size_t j = 0; j < n_; ++j) side[j] = -(given[j] + weight * barrier_gradient_[j]);
@@ -193,10 +196,37 @@ Vector Workspace::right_side(const Vector &gradient_part, double weight, const V
     return result;
 }
 
+// That of the direction, plus the terms of higher order that a step of this length along it has shown.
+Vector Workspace::corrected_right_side(const Direction &direction, const InteriorPoint &reached, double length) {
+    const InteriorPoint &now = here();
+    const std::size_t bounds = bound_count();
+    const Point &point = nb::cast<const Point &>(reached.point);
+    const Vector gradient_there = model_.lagrangian_gradient(point, reached.multipliers);
+    const Vector g = pool_.take(size_), e = pool_.take(m_), corrections = pool_.take(bounds);
+    const double *used = direction.gradient.of_size(size_), *used_e = direction.e.of_size(m_), *old = gradient.of_size(size_), *new_e = reached.e.of_size(m_);
+    const double *step = direction.primal.of_size(size_), *multiplier_step = direction.multipliers.of_size(m_), *changes = direction.changes.of_size(bounds);
+    const double *added = direction.corrections ? direction.corrections.of_size(bounds) : nullptr, *d = now.distances.of_size(bounds), *new_d = reached.distances.of_size(bounds);
+    const double *bound_multipliers = z.of_size(bounds), *plain = lagrangian_gradient.of_size(n_), *reaches = reach.of_size(bounds), per_length = 1 / length;
+    {
+        Unlocked unlocked(size_ + m_);
+        for (std::size_t j = 0; j < n_; ++j) g.data[j] = used[j] + old[j] + (gradient_there.data[j] - plain[j]) * per_length + proximal_weight_ * step[j];
+        for (std::size_t s = 0; s < inequalities_.size(); ++s) g.data[n_ + s] = used[n_ + s] + old[n_ + s] - multiplier_step[inequalities_[s]];
+        for (std::size_t i = 0; i < m_; ++i) e.data[i] = used_e[i] + now.e.data[i] + (new_e[i] - now.e.data[i]) * per_length;
+        for (std::size_t k = 0; k < bounds; ++k) {
+            const double next_z = (mu + (added ? added[k] : 0.0)) / d[k] - bound_multipliers[k] * changes[k];
+            const double pull = 1.5 * mu / (d[k] + reaches[k]), new_pull = 1.5 * mu / (new_d[k] + reaches[k]);
+            g.data[variable_[k]] += sign_[k] * (pull + (new_pull - pull) * per_length - next_z);
+            corrections.data[k] = -changes[k] * d[k] * at_least(length * (next_z - bound_multipliers[k]), -bound_multipliers[k]);
+        }
+    }
+    return right_side(g, mu, e, corrections);
+}
+
 // From the solution for the last right side.
 Direction Workspace::direction(const Vector &solution, double fraction) {
     const double *given = solution.of_size(n_ + m_);
     Direction result{};
+    result.gradient = last_gradient_, result.e = last_e_, result.corrections = last_corrections_;
     result.primal = pool_.take(size_), result.multipliers = pool_.take(m_);
     std::copy_n(given, n_, result.primal.data), std::copy_n(given + n_, m_, result.multipliers.data);
     for (std::size_t s = 0; s < inequalities_.size(); ++s) result.primal.data[n_ + s] = (given[n_ + inequalities_[s]] + slack_right_side_[s]) * slack_inverse_[s];
