@@ -109,6 +109,12 @@ CASES = {
         ["singular at this point", "Over-determined: the constraints c", "Under-determined: the variables "],
         [],
     ),
+    "a degenerate solution": (
+        lambda: distance(lambda x, y: (x - 1) ** 2 <= 0, x=var(3)),
+        {},
+        ["degenerate at the solution: c1.", "the duals mean little", "The objective may be off by about"],
+        [],
+    ),
     "a limit": (hs071, {"max_iter": 1}, ["Raise max_iter", "rows[2] by"], []),
     "a retry": (
         lambda: model_of(lambda x: x**2, lambda x: x**3 - 3 * x <= -4, x=var(1)),

@@ -5,6 +5,7 @@ import numpy as np
 from alrel.attempts.conflict.certificates import Certificates, Confidence
 from alrel.attempts.conflict.variants import solve_apart
 from alrel.attempts.conflict.verdict import Verdict
+from alrel.attempts.divergence import Divergence
 from alrel.attempts.retries import Kind, Retry, RetrySettings, When
 from alrel.attempts.starts import least_violating, perturbed, repair_start
 from alrel.driver.loop import Attempt, Outcome, run_attempt
@@ -13,13 +14,17 @@ from alrel.driver.progress import Progress
 from alrel.iteration import Candidate
 from alrel.multipliers.penalty import first_penalty
 from alrel.options import Options
+from alrel.problem.feasibility import assess, relative_violation
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import with_function_scales, with_scales_for
 from alrel.problem.variable_scales import EstimateSettings
 from alrel.result import SOLVED, Status
 from alrel.runtime.arrays import Vector
 from alrel.runtime.lazy import cached
-from alrel.verdicts.unbounded import has_run_away, ray_along, unbounded_direction
+from alrel.verdicts.optimality import Optimality, OptimalitySettings
+from alrel.verdicts.unbounded import ray_along, unbounded_direction
+
+IN_STATED_UNITS = "The constraints hold to tol in the units of scaling_factor, but not relative to their tiny terms."
 
 
 class Recovery:
@@ -27,13 +32,12 @@ class Recovery:
         """`base` has only its variables scaled, and `start` is the first attempt's in it."""
         self.base, self.progress, self.options = base, progress, progress.options
         self.first, self.start, self.settings = first, start, RetrySettings.of(self.options)
-        self.certificates = Certificates(first, progress, self._are_scales_in_doubt)
-        self.untried = list(self.settings.retries)
+        self.certificates = Certificates(base, first, progress, self._are_scales_in_doubt)
+        self.untried = [each for each in self.settings.retries if self.options.retry or each.kind is Kind.SEARCH]
         self.last_reason = ""
         self.ends: list[Candidate] = []  # of the failed attempts, but for those that have diverged
-        self.diverged: list[Candidate] = []
+        self.divergence = Divergence(base, start, self.certificates)
         self.passed_over: Candidate | None = None  # a solution that is worse than a feasible point
-        self.direction: Vector | None = None  # a ray that an attempt has diverged along
 
     def run(self, failed: Outcome, iterations: int) -> Outcome:
         """`iterations` are those of the first attempt."""
@@ -41,7 +45,7 @@ class Recovery:
             return failed
         self._remember(failed)
         is_linear = self.base.layout.degrees[1] <= 1
-        if verdict := (is_linear and self._judge_linear_constraints()) or self._judge_divergence():
+        if verdict := (is_linear and self._judge_linear_constraints()) or self.divergence.verdict():
             return verdict
         counts, unit = self.progress.counts, max(iterations, self.settings.least_first)
         before, budgets = counts.iterations, dict(zip(Confidence, self.settings.budgets))
@@ -57,7 +61,7 @@ class Recovery:
         outcome = retry_within_budget()
         if outcome is None and not self.progress.has_feasible_point:
             outcome = self._judge_conflict() or retry_within_budget()  # the verdict's searches may find such a point
-        return outcome or self._judge_narrow_conflict() or self._give_up()
+        return outcome or self._judge_narrow_conflict() or self._accept_in_stated_units() or self._give_up()
 
     @cached
     def other_base(self) -> ScaledProblem:
@@ -71,12 +75,15 @@ class Recovery:
     def _next_retry(self) -> Retry | None:
         if retry := next(filter(self._applies, self.untried), None):
             self.untried.remove(retry)
+        elif self.certificates.confidence is Confidence.LOW:  # each search may find another minimum of the violation
+            retry = next((each for each in self.settings.retries if each.when is When.INFEASIBLE), None)
         return retry
 
     def _applies(self, retry: Retry) -> bool:
         is_feasible, has_certificate = self.progress.has_feasible_point, bool(self.certificates.found)
+        if retry.kind is Kind.SOLVE and self._keep_ending_alike():
+            return False
         return {
-            When.PASSED_OVER: self.passed_over is not None,
             When.CLUELESS: not is_feasible and not has_certificate,
             When.IN_CONFLICT: not is_feasible and has_certificate,
             When.INFEASIBLE: not is_feasible,
@@ -85,6 +92,15 @@ class Recovery:
             When.NEWTON_FAILS: is_feasible and self.options.inner == "newton" and "inner" not in self.options.given,
             When.ALWAYS: True,
         }[retry.when]
+
+    def _keep_ending_alike(self) -> bool:
+        """At a feasible point. Another start will then lead there too."""
+        if not self.ends or relative_violation(*self.ends[-1][:2]) > self.progress.feasibility_tol:
+            return False
+        problem, point, _ = self.ends[-1]
+        near = self.settings.same_point * np.maximum(abs(point.x), 1.0)
+        is_same = [(abs(problem.scaled_x(end.x) - point.x) <= near).all() for end in self.ends]
+        return sum(is_same) >= self.settings.most_same_ends
 
     def _try(self, retry: Retry, most_iterations: int) -> Outcome | None:
         """The solve's outcome, if this retry settles it."""
@@ -103,10 +119,13 @@ class Recovery:
         outcome = run_attempt(attempt, self.progress)
         self._remember(outcome)
         if outcome.status in SOLVED and outcome.candidate and self.progress.knows_better(outcome.candidate):
+            if not self.passed_over:  # the better point is next, even if it has had its turn
+                holds = [each for each in self.settings.retries if each.kind is Kind.HOLD]
+                self.untried = holds + [each for each in self.untried if each not in holds]
             self.passed_over = outcome.candidate
             self.last_reason = "that solution is worse than a feasible point seen before"
             return None
-        return outcome if outcome.status in (*SOLVED, Status.UNBOUNDED) else self._judge_divergence()
+        return outcome if outcome.status in (*SOLVED, Status.UNBOUNDED) else self.divergence.verdict()
 
     def _start_of(self, retry: Retry) -> Vector:
         base, progress = self.base, self.progress
@@ -124,15 +143,14 @@ class Recovery:
             inner = inner_solver(self.options.inner)
             traits = inner.traits
             penalty = max(traits.hard_penalty, first_penalty(self.first.problem, self.start, traits, self.options))
-            return self.options.but(penalty_init=penalty, mu_init=retry.push, bound_push=retry.push)
+            return self.options.but(penalty_init=penalty, mu_init=self.settings.push, bound_push=self.settings.push)
         return self.options
 
     def _remember(self, outcome: Outcome) -> None:
         self.last_reason = outcome.reason
-        if outcome.direction is not None:
-            self.direction = outcome.direction
-        if outcome.candidate:
-            (self.diverged if outcome.has_diverged else self.ends).append(outcome.candidate)
+        self.divergence.add(outcome)
+        if outcome.candidate and not outcome.has_diverged:
+            self.ends.append(outcome.candidate)
 
     def _note(self, description: str) -> None:
         because = f"Stopped because {self.last_reason}. " if self.last_reason else ""
@@ -142,13 +160,13 @@ class Recovery:
     def _judge_linear_constraints(self) -> Outcome | None:
         """One search settles feasibility. With a quadratic objective, another settles boundedness."""
         is_quadratic = self.base.layout.is_quadratic_program
-        direction = self.direction if is_quadratic else None
+        direction = self.divergence.direction if is_quadratic else None
         if is_quadratic and direction is None:
             problem = self.first.problem
             start = problem.convert(self.start, self.base)
             direction = unbounded_direction(problem, start, lambda program: solve_apart(program, self.progress))
-            if direction is None and self.diverged:
-                direction = ray_along(problem, start, problem.scaled_x(self.diverged[-1].x) - start.x)
+            if direction is None and (diverged := self.divergence.ends):
+                direction = ray_along(problem, start, problem.scaled_x(diverged[-1].x) - start.x)
         if self.progress.has_feasible_point and direction is None:
             return None
         if direction is not None:
@@ -160,7 +178,7 @@ class Recovery:
         return self._judge_conflict(direction)
 
     def _judge_conflict(self, direction: Vector | None = None) -> Outcome | None:
-        return Verdict(self.base, self.certificates, self.ends).reach(direction)
+        return Verdict(self.certificates, self.ends).reach(direction)
 
     def _judge_narrow_conflict(self) -> Outcome | None:
         """Constraints that miss each other by less than acceptable_tol have passed for feasible so far."""
@@ -168,22 +186,35 @@ class Recovery:
         if progress.best is None or progress.best_feasible or not progress.has_feasible_point:
             return None
         progress.note("The constraints were only nearly met. Checking whether they are in conflict.")
-        certificates = Certificates(self.first, progress.strict(), self._are_scales_in_doubt)
+        certificates = Certificates(self.base, self.first, progress.strict(), self._are_scales_in_doubt)
         certificates.seek_feasibility(progress.best.x)
         is_certain = certificates.confidence is Confidence.CERTAIN
-        return Verdict(self.base, certificates, self.ends).reach() if is_certain else None
+        return Verdict(certificates, self.ends).reach() if is_certain else None
 
-    def _judge_divergence(self) -> Outcome | None:
-        """Far out, rounding alone violates the constraints, so the best feasible point may lag behind the last."""
-        if self.direction is not None and (feasible := self.progress.best_feasible):
-            return Outcome(Status.UNBOUNDED, feasible, direction=self.direction)
-        for far in [self.progress.best, *self.diverged] if self.progress.has_feasible_point else []:
-            if far and has_run_away(far.problem, far.point, far.problem.convert(self.start, self.base)):
-                return Outcome(Status.UNBOUNDED, far)
-        return None
+    def _accept_in_stated_units(self) -> Outcome | None:
+        """A user who gives scaling factors has said what is small, even where a constraint's own terms are smaller."""
+        best, options = self.progress.best, self.options
+        if best is None or options.nlp_scaling_method != "user-scaling" or self.progress.is_over:
+            return None
+        test = Optimality(*best, OptimalitySettings.replaced(options, least_scale=options.tol / options.acceptable_tol))
+        if (best.problem.stated.constraints == 1).all() or not (best.problem.objective_weight and test.holds(True)):
+            return None
+        return Outcome(Status.ACCEPTABLE, best._replace(multipliers=test.multipliers), IN_STATED_UNITS)
 
     def _give_up(self) -> Outcome:
         reason = self.last_reason or "no feasible point was found"
         if self.passed_over:
             reason += f". A local optimum has the worse objective {self.passed_over.point.original_objective:.9g}"
-        return Outcome(Status.STALLED, self.progress.best, reason)
+        return Outcome(Status.STALLED, self._best_or_start(), reason)
+
+    def _best_or_start(self) -> Candidate | None:
+        """The attempts rank violations in their own scales, and begin inside the bounds. The user sees neither."""
+        base, best, progress = self.base, self.progress.best, self.progress
+        start = base.probe(base.clip(base.scaled_x(base.original.start)))
+        if best is None or progress.is_over or not start.is_finite:
+            return best
+        if progress.has_feasible_point:
+            is_better = progress.rank(base, start) < progress.best_rank
+        else:
+            is_better = assess(base, start).original_violation < assess(*best[:2]).original_violation
+        return Candidate(base, start, np.zeros(base.m)) if is_better else best

@@ -7,7 +7,6 @@ from alrel.options import Settings
 
 
 class When(Enum):
-    PASSED_OVER = auto()  # the last solution is worse than a feasible point seen before
     CLUELESS = auto()  # there is neither a feasible point nor a certificate
     IN_CONFLICT = auto()  # there is a local certificate, and no feasible point
     INFEASIBLE = auto()  # there is no feasible point
@@ -30,16 +29,14 @@ class Retry(NamedTuple):
     description: str
     radius: float = 0.0  # by which the start is perturbed, relative to each variable's scale
     rescales: bool = False  # the variables get the scales that the first attempt did not choose
-    push: float | None = None  # mu_init and bound_push, for a start that should be kept
 
 
 class RetrySettings(Settings):
     retries: tuple[Retry, ...] = (  # each time, the first that applies and has not been tried
-        Retry(When.PASSED_OVER, Kind.HOLD, "again from that point", push=1e-8),
         Retry(When.CLUELESS, Kind.SEARCH, "to find a feasible point"),
         Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0),
         Retry(When.SCALED, Kind.SOLVE, "other scales for the variables", rescales=True),
-        Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point", push=1e-5),
+        Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point"),
         Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", 10.0),
         Retry(When.ALWAYS, Kind.SOLVE, "another start", 1.0),
         Retry(When.ALWAYS, Kind.SOLVE, "a distant start", 10.0),
@@ -47,6 +44,9 @@ class RetrySettings(Settings):
     )
     # By falling confidence that the model is infeasible, in multiples of the first attempt's iterations:
     # no retry begins once those before it have taken so many.
-    budgets: tuple[float, ...] = (0, 0.4, 3, 25)
+    budgets: tuple[float, ...] = (0, 0.4, 6, 25)
+    push: float = 1e-5  # mu_init and bound_push, for a start that should be kept
+    most_same_ends: int = 3  # attempts that end at one feasible point, after which no other start is tried
+    same_point: float = 1e-4  # relative to each variable's scale
     least_first: int = 80  # iterations that a first attempt counts for
-    least_retry: int = 200  # and that a retry may take
+    least_retry: int = 800  # and that a retry may take

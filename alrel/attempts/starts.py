@@ -13,10 +13,14 @@ DRAWS = 10
 RADII = [PROBE**power for power in range(-2, 3)]
 
 
-def perturbed(problem: ScaledProblem, x: Vector, radius: float, seed: int) -> Vector:
-    """Each variable moves by up to `radius` times its scale. A move across a bound is reflected."""
+def perturbed(problem: ScaledProblem, x: Vector, radius: float, seed: int, together: float = 0.0) -> Vector:
+    """Each variable moves by up to `radius` times its scale. A move across a bound is reflected.
+
+    The share `together` of that move is the same for all, since constraints that link many average out the rest.
+    """
     reach = np.minimum(radius * np.maximum(1.0, abs(x)), problem.upper - problem.lower)
-    moved = x + reach * np.random.default_rng(seed).uniform(-1, 1, len(x))
+    draws = np.random.default_rng(seed).uniform(-1, 1, len(x) + 1)
+    moved = x + reach * ((1 - together) * draws[:-1] + together * draws[-1])
     return problem.clip(2 * problem.clip(moved) - moved)
 
 
@@ -27,7 +31,7 @@ def least_violating(problem: ScaledProblem, x: Vector, radius: float, seed: int)
         point = problem.evaluate(draw)
         return norm(problem.shifts(point.constraints)) if point else np.inf
 
-    return min((perturbed(problem, x, radius, DRAWS * seed + k) for k in range(DRAWS)), key=violation)
+    return min((perturbed(problem, x, radius, DRAWS * seed + k, k % 2 / 2) for k in range(DRAWS)), key=violation)
 
 
 def repair_start(problem: ScaledProblem, x: Vector, options: Options) -> Point | None:

@@ -54,9 +54,10 @@ class Strategy:
             if (start := repair_start(base, x, options)) is None:
                 return Outcome(Status.EVALUATION_ERROR, None, f"{cause} Give a start, or bounds, within its domain.")
         first, before = self._cold_attempt(start, duals), progress.counts.iterations
-        diagnose = (lambda at: self._recover(first, start).certificates.diagnose(at)) if options.retry else None
+        is_paper = options.preset == "paper" and not options.retry  # then the run is all that the paper does
+        diagnose = None if is_paper else lambda at: self._recover(first, start).certificates.diagnose(at)
         outcome = run_attempt(first._replace(diagnose=diagnose), progress, Start(first.problem.convert(start, base)))
-        if outcome.status in SOLVED or progress.is_over or not options.retry:
+        if outcome.status in SOLVED or progress.is_over or is_paper:
             return outcome
         return self._recover(first, start).run(outcome, progress.counts.iterations - before)
 

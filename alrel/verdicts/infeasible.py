@@ -71,7 +71,7 @@ def shift_error(problem: ScaledProblem, point: Point, change: Vector) -> float:
     Newton's `change` t is the negative shift too, and has less of the rounding that steep constraints magnify.
     """
     shifts = problem.shifts(point.constraints)
-    error, mismatch = _stationarity(problem, point, shifts), largest(shifts + change) / largest(shifts)
+    error, mismatch = _stationarity(problem, point, shifts), largest(shifts + change) / (largest(shifts) + TINY)
     return min(error, max(mismatch, _stationarity(problem, point, -change))) if mismatch < error / 10 else error
 
 

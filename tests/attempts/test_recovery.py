@@ -1,8 +1,11 @@
 import pyomo.environ as pyo
+import pytest
 from pytest import approx
 
 import alrel
-from tests.support import model_of, solved, var, with_suffixes, write
+from alrel import Status
+from alrel.attempts.retries import RetrySettings
+from tests.support import model_of, solved, solved_with, var, with_suffixes, write
 
 
 def test_a_retry_does_not_settle_for_less_than_was_seen():
@@ -29,3 +32,64 @@ def test_a_warm_start_leaves_a_saddle():
 def test_a_warm_start_keeps_a_minimum_that_bounds_hold_against_the_curvature():
     model = model_of(lambda x, y: x**2 - y**2, x=var(0, -1, 1), y=var(2, -2, 2))
     assert solved(model, warm_start_init_point="yes").counts.iterations == 0
+
+
+def test_without_retries_a_model_without_a_solution_still_gets_its_verdict():
+    def slide(*constraints):
+        return write(model_of(lambda x, y: (x - y) ** 2 - x, *constraints, x=var(1, 0), y=var(0)))
+
+    assert alrel.solve(slide(), retry=False).status is Status.UNBOUNDED
+    apart = slide(lambda x, y: x**2 + y**2 <= 1, lambda x, y: x + y >= 3)
+    assert alrel.solve(apart, retry=False).status is Status.INFEASIBLE
+
+
+def test_without_retries_a_stall_is_the_end():
+    result = alrel.solve(write(model_of(lambda x: abs(x - 2), x=var(0.3))), retry=False)
+    assert not result.success and result.counts.attempts == 1
+
+
+def test_retries_stop_once_they_keep_reaching_one_point():
+    def kink():
+        return model_of(lambda x, y: abs(x - 2) + abs(y - 1) + (x - 2) ** 2 + (y - 1) ** 2, x=var(0.3), y=var(3))
+
+    stopped, every = (solved_with(RetrySettings, {"most_same_ends": most}, kink()) for most in (3, 99))
+    assert stopped.objective == approx(every.objective, abs=1e-6) and stopped.counts.attempts < every.counts.attempts
+
+
+def test_linear_constraints_in_conflict_are_proved_so_among_hard_ones():
+    linear = lambda x, y, z: x + y >= 2, lambda x, y, z: x - z <= 0, lambda x, y, z: y + z <= 1
+    waves = lambda x, y, z: pyo.sin(30 * x * y) + pyo.cos(20 * z * x) == 3  # noqa: E731
+    model = model_of(lambda x, y, z: x**2, waves, *linear, x=var(3), y=var(-2), z=var(1))
+    result = alrel.solve(write(model), explain=False)
+    assert result.status is Status.INFEASIBLE and result.counts.attempts == 2
+    assert sorted(each.name for each in result.conflicts) == ["c2", "c3", "c4"]
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.1, 0.3])
+def test_wealth_that_compounds_is_unbounded(rate):
+    variables = {"t": var(1.5, 0), "w": var(1.5, 0), "k": var(1.5, 1, 4)}
+    model = model_of(lambda t, w, k: t / 100 - w, lambda t, w, k: w == k * pyo.exp(rate * t), **variables)
+    assert alrel.solve(write(model)).status is Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("end", [None, 1e9])
+def test_a_curve_is_unbounded_only_if_it_has_no_end(end):
+    model = model_of(lambda x, y: -x, lambda x, y: x <= pyo.sqrt(y), x=var(1), y=var(2, 1, end))
+    result = alrel.solve(write(model))
+    assert result.status is Status.UNBOUNDED if end is None else result.objective == approx(-(end**0.5))
+
+
+def test_the_best_point_of_a_stall_is_no_worse_than_the_start():
+    """The flow must be negative, and its power is then undefined."""
+    rows = lambda q, h: h == 500 * q**1.852, lambda q, h: q == -0.02
+    result = alrel.solve(write(model_of(lambda q, h: h, *rows, q=var(0.01), h=var(0))))
+    assert not result.success and result.residuals.primal <= 500 * 0.01**1.852
+
+
+def test_a_variable_that_costs_nothing_stays_near_its_start():
+    model = model_of(
+        lambda a, b, *_: 100 * (b - a**2) ** 2 + (1 - a) ** 2,
+        lambda a, b, near, wide, far: near + wide + far >= a - 1e7,
+        a=var(-1.2), b=var(1), near=var(1, 0), wide=var(2, 0, 1e9), far=var(5e4, 0),
+    )  # fmt: skip
+    assert solved(model).success and max(model.near(), model.wide()) < 30 and model.far() == approx(5e4, rel=0.1)

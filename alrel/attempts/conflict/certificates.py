@@ -3,14 +3,19 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
+import numpy as np
+
 from alrel.attempts.conflict.search import SearchSettings, search, without_objective
+from alrel.attempts.conflict.variants import Variants
 from alrel.driver.loop import Attempt
 from alrel.driver.progress import Progress
 from alrel.iteration import Candidate
 from alrel.problem.bounds import bound_multipliers
+from alrel.problem.feasibility import assess
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Status
 from alrel.runtime.arrays import Vector, norm
+from alrel.runtime.lazy import cached
 from alrel.verdicts.goals import Certificate
 from alrel.verdicts.infeasible import CERTIFIED, certificate_error
 from alrel.verdicts.scope import Scope, scope_of
@@ -26,18 +31,25 @@ class Confidence(Enum):
 
 
 class Certificates:
-    def __init__(self, first: Attempt, progress: Progress, are_scales_in_doubt: Callable[[], bool]) -> None:
-        """In wrong scales, every start may end alike."""
+    def __init__(
+        self, base: ScaledProblem, first: Attempt, progress: Progress, are_scales_in_doubt: Callable[[], bool]
+    ) -> None:
+        """`base` has only its variables scaled. In wrong scales, every start may end alike."""
+        self._base, self._are_linear_ones_in_doubt = base, base.layout.degrees[1] > 1
         self.first, self.progress, self.settings = first, progress, SearchSettings.of(progress.options)
         self.found: list[Candidate] = []  # points whose scaled shift cannot be made smaller nearby
         self.scope = Scope.LOCAL  # the widest among theirs
         self._are_scales_in_doubt, self._is_disputed, self._failures = are_scales_in_doubt, False, 0
 
+    @cached
+    def variants(self) -> Variants:
+        return Variants(self._base, self.first.x, self.progress)
+
     @property
     def confidence(self) -> Confidence:
         if self.progress.has_feasible_point or not self.found:
             return Confidence.NONE
-        if self.scope is not Scope.LOCAL:
+        if self.scope > Scope.SEEMS_CONVEX or (self.scope is Scope.SEEMS_CONVEX and not self._are_scales_in_doubt()):
             return Confidence.CERTAIN
         if self._failures >= len(self.found):
             return Confidence.NONE
@@ -52,7 +64,8 @@ class Certificates:
         """For a run that has paused at this point. True if it should end."""
         progress, problem = self.progress, at.problem if self.found else self.first.problem
         progress.note("The violation has stopped falling. Checking whether the constraints are in conflict.")
-        found = self._search(problem, at.x, max(self.settings.least_within_run, progress.counts.iterations))
+        most = min(max(self.settings.least_within_run, progress.counts.iterations), self.settings.most_iterations)
+        found = self._search(problem, at.x, most)
         if progress.is_over or (found and not progress.has_feasible_point):
             return True
         answer = "They can be met" if progress.has_feasible_point else "That is not certain"
@@ -61,9 +74,17 @@ class Certificates:
 
     def seek_feasibility(self, x: Vector, most_iterations: int | None = None) -> bool:
         found = self._search(self.first.problem, x, most_iterations)
-        if self.found:
+        if self.found and self.scope is not Scope.LINEAR:
             self._is_disputed |= not self._agrees(found)
         return self.progress.has_feasible_point
+
+    def accept_as_feasible(self, x: Vector) -> None:
+        """For a point that a repair has found without moving a bound."""
+        problem = self.first.problem
+        if point := problem.differentiated(problem.clip(problem.scaled_x(x))):
+            self.progress.consider(Candidate(problem, point, np.zeros(problem.m)))
+        if not self.progress.has_feasible_point:
+            self.seek_feasibility(x)
 
     def multipliers(self) -> Vector:
         """By the first certificate: the share of the conflict that a unit move of each bound would remove."""
@@ -81,12 +102,30 @@ class Certificates:
             self._search(self.first.problem, smallest.x)
 
     def _search(self, problem: ScaledProblem, x: Vector, most_iterations: int | None = None) -> Candidate | None:
+        if conflict := self._linear_conflict(x):
+            self.found, self.scope = [conflict], Scope.LINEAR
+            return conflict
         outcome = search(Certificate, without_objective(problem), x, self.progress, most_iterations=most_iterations)
         if outcome.status is not Status.INFEASIBLE or outcome.candidate is None:
             self._failures += not self._agrees(outcome.candidate)  # one that crawls to the same place has not failed
             return None
         self._keep(outcome.candidate)
         return outcome.candidate
+
+    def _linear_conflict(self, x: Vector) -> Candidate | None:
+        """One linear program settles that, however hard the other constraints make a search."""
+        if not self._are_linear_ones_in_doubt:
+            return None
+        self._are_linear_ones_in_doubt, problem = False, self.first.problem
+        is_linear = problem.original.degrees()[1] <= 1
+        point = problem.probe(problem.clip(problem.scaled_x(x)))
+        tol = self.progress.options.tol
+        is_violated = abs(problem.shifts(point.constraints)) > tol * assess(problem, point).terms
+        if not is_violated[is_linear[problem.layout.constraints]].any():
+            return None
+        self.progress.note("Checking the linear constraints alone.")
+        conflict = self.variants.conflict_among(np.r_[is_linear, np.ones(len(x), bool)], x)
+        return conflict if conflict and certificate_error(*conflict, tol) <= tol else None  # it is told as a proof
 
     def _agrees(self, other: Candidate | None) -> bool:
         if other is None or not self.found:

@@ -30,13 +30,15 @@ def verdict_scope(certificates: Certificates) -> str:
     return f"{REASONS[certificates.scope]}, so no point meets them all." if certificates.scope in REASONS else LOCAL
 
 
-def scaled_verdict(certificates: Certificates) -> Outcome:
-    least = min(certificates.found, key=lambda each: norm(each.shifts))
-    return Outcome(Status.INFEASIBLE, least, f"{verdict_scope(certificates)} {SCALED} {NOT_OPTIMIZED}")
+def scaled_verdict(certificates: Certificates, has_shifts: bool = True) -> Outcome:
+    least, scope = min(certificates.found, key=lambda each: norm(each.shifts)), verdict_scope(certificates)
+    if least.problem.original is not certificates.first.problem.original:  # it knows only the linear constraints
+        return Outcome(Status.INFEASIBLE, least, scope, has_shifts=False)
+    return Outcome(Status.INFEASIBLE, least, f"{scope} {SCALED} {NOT_OPTIMIZED}", has_shifts=has_shifts)
 
 
 def bare_verdict(certificates: Certificates) -> Outcome:
-    return scaled_verdict(certificates)._replace(reason=verdict_scope(certificates), has_shifts=False)
+    return scaled_verdict(certificates, has_shifts=False)._replace(reason=verdict_scope(certificates))
 
 
 class Closest:
@@ -45,7 +47,10 @@ class Closest:
         self.certificates, self.progress, self.ends = certificates, certificates.progress, ends
         first = certificates.first.problem
         self.starts = sorted(filter(None, [*certificates.found, self.progress.best]), key=lambda end: norm(end.shifts))
-        scale = first.scales.constraints[abs(self.starts[0].shifts).argmax()] if self.starts else 1.0
+        scale = 1.0
+        for start in self.starts[:1]:
+            worst = start.problem.layout.constraints[abs(start.shifts).argmax()]
+            scale = first.scales.constraints[np.searchsorted(first.layout.constraints, worst)]
         # Unequal constraint scales would change which shift is smallest.
         self.uniform: ScaledProblem = first.with_scales(first.scales._replace(constraints=np.full(first.m, scale)))
 

@@ -35,6 +35,7 @@ class RepairSettings(Settings):
     most_reweightings: int = 3
     worth_another: float = 0.5  # the share of the price that a reweighting may leave
     most_trials: int = 6  # of single bounds
+    most_idle_trials: int = 3  # in a row, that move no fewer
     almost_free: float = 1e-3  # the cost of the one that is tried
 
 
@@ -132,12 +133,12 @@ class RepairSearch:
 
     def _after_trials(self, best: Relaxation, is_soft: Mask) -> Relaxation:
         """Lets one bound at a time give way almost freely. One that is enough alone has savings at every solution."""
-        is_candidate, last = is_soft.copy(), best
+        is_candidate, last, idle = is_soft.copy(), best, 0
         for _ in range(self.settings.most_trials):
             is_candidate &= last.savings > self.settings.noise * last.savings.max()
             is_candidate &= self.prices < self._price(best)
             is_worthwhile = best.length <= self.settings.few or self.prices.shape[1] <= self.settings.small_model
-            if not (is_candidate.any() and is_worthwhile and best.is_least):
+            if not (is_candidate.any() and is_worthwhile and best.is_least) or idle == self.settings.most_idle_trials:
                 break
             is_cheapest = is_candidate & (self.prices == self.prices[is_candidate].min())
             promise = np.round(best.savings / self.costs, 4) * (1 + best.moves / self.scales) + self.settings.noise
@@ -146,6 +147,7 @@ class RepairSearch:
             costs = self._only(best.is_moved)
             found = self._solve(np.where(tried, self.settings.almost_free * costs.min(), costs), best.x)
             is_candidate &= ~tried
+            idle = 0 if found and found.length < best.length else idle + 1
             if found and found.is_least:
                 best, last = self._cheaper(best, found) or best, found
         return best

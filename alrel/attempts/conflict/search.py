@@ -18,7 +18,7 @@ class SearchSettings(Settings):
     least_within_run: int = 100  # iterations for a search that a run pauses for, or as many as the solve has had
     weight: float = 1e6  # the first penalty term, for each bound: it stays above the barrier's terms and rounding
     larger_weight: float = 1e10  # where the objective drags x away from the smallest shift. It is slower.
-    barrier_share: float = 0.1  # of that weight, the first mu
+    barrier_share: float = 0.01  # of that weight, the first mu
     warm_share: float = 1e-4  # times the share of the violation that can be removed, the same where that is small
     damping: float = 0.01  # of the steps in x, on which the shift alone has no unique say
     least: float = 1e-8  # that a violation or that share counts for

@@ -5,13 +5,11 @@ import numpy as np
 from alrel.attempts.conflict.certificates import Certificates, Confidence
 from alrel.attempts.conflict.closest import NOT_OPTIMIZED, Closest, bare_verdict, scaled_verdict
 from alrel.attempts.conflict.repair import Relaxation, RepairSearch
-from alrel.attempts.conflict.variants import Variants
 from alrel.attempts.conflict.weighted import weighted_closest
 from alrel.driver.loop import Outcome
 from alrel.iteration import Candidate
 from alrel.problem.base import Problem
 from alrel.problem.bounds import LOWER, OUTWARD, UPPER, bounds_of, owner_name
-from alrel.problem.scaled import ScaledProblem
 from alrel.result import SOLVED, Change, Repair, Status
 from alrel.runtime.arrays import Vector
 
@@ -23,10 +21,10 @@ NOT_LEAST = "The search for a repair has stalled, so a smaller one may exist."
 
 
 class Verdict:
-    def __init__(self, base: ScaledProblem, certificates: Certificates, ends: list[Candidate]) -> None:
+    def __init__(self, certificates: Certificates, ends: list[Candidate]) -> None:
         self.certificates, self.progress, self.ends = certificates, certificates.progress, ends
-        self.variants = Variants(base, certificates.first.x, self.progress)
-        self.is_weighted = base.original.weights is not None
+        self.variants = certificates.variants
+        self.is_weighted = self.variants.model.weights is not None
         # The most that can be said so far, in case a limit ends the work
         self.outcome: Outcome | None = None
         self.repair: Repair | None = None
@@ -52,7 +50,7 @@ class Verdict:
     def _work(self, direction: Vector | None) -> None:
         certificates, closest, smallest = self.certificates, Closest(self.certificates, self.ends), None
         if certificates.confidence in (Confidence.CERTAIN, Confidence.HIGH):
-            self.outcome = scaled_verdict(certificates)._replace(has_shifts=not self.is_weighted)
+            self.outcome = scaled_verdict(certificates, has_shifts=not self.is_weighted)
         if not certificates.found or (self.progress.options.explain and not self.is_weighted):
             smallest = closest.smallest_shift()
         if smallest and not certificates.found:
@@ -81,8 +79,8 @@ class Verdict:
         certificates, model = self.certificates, self.variants.model
         found = RepairSearch(self.variants, certificates.found[0].x, certificates.multipliers()).run()
         if found and not found.length:
-            self.progress.note("Nothing seems to need to give way. Trying to find a feasible point there.")
-            certificates.seek_feasibility(found.x)
+            self.progress.note("Nothing needs to give way, so the constraints can be met.")
+            certificates.accept_as_feasible(found.x)
         if self.progress.is_over:
             return
         if not (found and found.length):

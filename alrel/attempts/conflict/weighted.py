@@ -43,7 +43,7 @@ def weighted_closest(variants: Variants, certificates: Certificates, direction: 
         reason = f"{HARD_CONFLICT if hard else NO_SHIFT} {verdict_scope(certificates)}"
         return Outcome(Status.INFEASIBLE, hard or conflict, reason, has_shifts=False, may_have_repair=not hard)
 
-    x, is_linear = least.x[: len(variants.start)], conflict.problem.layout.degrees[1] <= 1
+    x, is_linear = least.x[: len(variants.start)], certificates.first.problem.layout.degrees[1] <= 1
     nearby = f"{verdict_scope(certificates)} {SMALLEST_NEARBY}" if certificates.scope in REASONS else LOCAL
     scope = SMALLEST if is_linear else nearby
     progress.note("Looking for the best objective under that shift.")

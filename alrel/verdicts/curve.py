@@ -1,0 +1,70 @@
+"""Evidence that the objective improves without end along a curve, which no ray follows.
+
+It is a continuation: feasible points whose objectives fall in a geometric sequence, each corrected from a prediction.
+"""
+
+import numpy as np
+
+from alrel.linalg.kkt import HELD, KktSystem
+from alrel.options import Settings
+from alrel.problem.scaled import Point, ScaledProblem
+from alrel.runtime.arrays import EPSILON, Vector, largest
+from alrel.verdicts.unbounded import RAYS, has_run_away
+
+
+class CurveSettings(Settings):
+    growth: float = 2  # of the objective's decrease, from one point to the next
+    most_points: int = 400  # enough for the objective to overflow
+    most_steps: int = 25  # of Gauss and Newton, to each of them
+    longest: float = 0.5  # of such a step, relative to each variable
+    slack: float = 0.1  # of its decrease, by which the objective may miss its target
+
+
+CURVES = CurveSettings.default
+
+
+def far_point_on_curve(problem: ScaledProblem, start: Point, x: Vector) -> Point | None:
+    """One that has run away from `start`, by a continuation from near x."""
+    system = KktSystem(problem, is_borrowed=True)
+    system.solver.pivot_strictly()
+    before = point = _corrected(problem, system, x, None, 0.0)
+    for _ in range(CURVES.most_points):
+        if point is None or before is None or has_run_away(problem, point, start):
+            return point
+        decrease = (CURVES.growth - 1) * max(start.objective - point.objective, largest(point.gradient))
+        # A power of the decrease grows by a constant factor, and its logarithm nearly so.
+        prediction = np.where(point.x * before.x > 0, point.x * (point.x / before.x), point.x)
+        before, point = point, _corrected(problem, system, prediction, point.objective - decrease, decrease)
+    return None
+
+
+def _corrected(
+    problem: ScaledProblem, system: KktSystem, x: Vector, target: float | None, decrease: float
+) -> Point | None:
+    """A point near x that meets the constraints, with about the target as its objective if there is one."""
+    rows, columns = problem.layout.jacobian_pattern
+    is_active, is_held = ~problem.is_inequality, np.zeros(problem.n, bool)
+    for _ in range(CURVES.most_steps):
+        point = problem.probe(problem.clip(x))
+        if not np.isfinite(point.objective + largest(point.gradient) + largest(point.jacobian)):
+            return None
+        shifts, missing = problem.shifts(point.constraints), 0.0 if target is None else target - point.objective
+        is_met = abs(shifts) <= RAYS.strict * problem.jacobian.terms(point.jacobian, point.x)
+        if is_met.all() and -missing <= CURVES.slack * decrease:
+            return point
+        is_active, is_held = is_active | ~is_met, is_held | (point.x != x)
+        units = np.maximum(abs(point.x), 1.0) * ~is_held
+        maxima = problem.jacobian.weighted_row_maxima(point.jacobian, units)
+        weights, slopes = 1 / np.where(maxima, maxima, 1.0), point.gradient * units
+        system.set_jacobian(point.jacobian * weights[rows] * units[columns])
+        if not system.factor(1.0, np.where(is_active, EPSILON, HELD)):
+            return None
+        normal = system.solve(np.r_[np.zeros(problem.n), weights * shifts])
+        descent = system.solve(np.r_[-slopes / (largest(slopes) or 1.0), np.zeros(problem.m)])
+        if normal is None or descent is None:
+            return None
+        move, descent = normal[: problem.n], descent[: problem.n]
+        if target is not None and (slope := slopes.dot(descent)) < 0:
+            move = move + (missing - slopes.dot(move)) / slope * descent
+        x = point.x + units * move / max(1.0, largest(move) / CURVES.longest)
+    return None
