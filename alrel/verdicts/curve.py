@@ -33,7 +33,8 @@ def far_point_on_curve(problem: ScaledProblem, start: Point, x: Vector) -> Point
             return point
         decrease = (CURVES.growth - 1) * max(start.objective - point.objective, largest(point.gradient))
         # A power of the decrease grows by a constant factor, and its logarithm nearly so.
-        prediction = np.where(point.x * before.x > 0, point.x * (point.x / before.x), point.x)
+        is_open = np.isinf(np.where(point.x > before.x, problem.upper, problem.lower))
+        prediction = np.where(is_open & (point.x * before.x > 0), point.x * (point.x / before.x), point.x)
         before, point = point, _corrected(problem, system, prediction, point.objective - decrease, decrease)
     return None
 
@@ -41,9 +42,11 @@ def far_point_on_curve(problem: ScaledProblem, start: Point, x: Vector) -> Point
 def _corrected(
     problem: ScaledProblem, system: KktSystem, x: Vector, target: float | None, decrease: float
 ) -> Point | None:
-    """A point near x that meets the constraints, with about the target as its objective if there is one."""
+    """A point near x that meets the constraints, with about the target as its objective if there is one.
+
+    The steps are Gauss and Newton's, with Dikin's affine scaling: what is near a bound moves little.
+    """
     rows, columns = problem.layout.jacobian_pattern
-    is_active, is_held = ~problem.is_inequality, np.zeros(problem.n, bool)
     for _ in range(CURVES.most_steps):
         point = problem.probe(problem.clip(x))
         if not np.isfinite(point.objective + largest(point.gradient) + largest(point.jacobian)):
@@ -52,12 +55,13 @@ def _corrected(
         is_met = abs(shifts) <= RAYS.strict * problem.jacobian.terms(point.jacobian, point.x)
         if is_met.all() and -missing <= CURVES.slack * decrease:
             return point
-        is_active, is_held = is_active | ~is_met, is_held | (point.x != x)
-        units = np.maximum(abs(point.x), 1.0) * ~is_held
+        sizes = np.maximum(abs(point.x), 1.0)
+        units = np.minimum(sizes, np.minimum(point.x - problem.lower, problem.upper - point.x))
+        slacks = np.minimum(point.constraints - problem.constraint_lower, problem.constraint_upper - point.constraints)
         maxima = problem.jacobian.weighted_row_maxima(point.jacobian, units)
         weights, slopes = 1 / np.where(maxima, maxima, 1.0), point.gradient * units
         system.set_jacobian(point.jacobian * weights[rows] * units[columns])
-        if not system.factor(1.0, np.where(is_active, EPSILON, HELD)):
+        if not system.factor(1.0, np.clip(weights * slacks, EPSILON**0.5, HELD**0.5) ** 2):
             return None
         normal = system.solve(np.r_[np.zeros(problem.n), weights * shifts])
         descent = system.solve(np.r_[-slopes / (largest(slopes) or 1.0), np.zeros(problem.m)])
@@ -66,5 +70,5 @@ def _corrected(
         move, descent = normal[: problem.n], descent[: problem.n]
         if target is not None and (slope := slopes.dot(descent)) < 0:
             move = move + (missing - slopes.dot(move)) / slope * descent
-        x = point.x + units * move / max(1.0, largest(move) / CURVES.longest)
+        x = point.x + units * move / max(1.0, largest(units * move / sizes) / CURVES.longest)
     return None
