@@ -69,8 +69,11 @@ class Recovery:
         return with_scales_for(unscaled, self.base.original.start, self.options, is_second=True)
 
     def _are_scales_in_doubt(self) -> bool:
-        decades = abs(np.log10(self.other_base.variable_scales / self.base.variable_scales)).mean()
-        return bool(decades > EstimateSettings.default.sensible)
+        return bool(self._scales_apart().mean() > EstimateSettings.default.sensible)
+
+    def _scales_apart(self) -> Vector:
+        """In decades."""
+        return abs(np.log10(self.other_base.variable_scales / self.base.variable_scales))
 
     def _next_retry(self) -> Retry | None:
         if retry := next(filter(self._applies, self.untried), None):
@@ -88,7 +91,8 @@ class Recovery:
             When.IN_CONFLICT: not is_feasible and has_certificate,
             When.INFEASIBLE: not is_feasible,
             When.FEASIBLE: is_feasible,
-            When.SCALED: self.options.nlp_scaling_method != "none",
+            When.SCALES_DIFFER: retry.rescales and bool(self._scales_apart().any()),
+            When.CONSTRAINED: self.base.m > 0 and self.options.inner == "newton" and not self.options.penalty_init,
             When.NEWTON_FAILS: is_feasible and self.options.inner == "newton" and "inner" not in self.options.given,
             When.ALWAYS: True,
         }[retry.when]
@@ -144,7 +148,7 @@ class Recovery:
             traits = inner.traits
             penalty = max(traits.hard_penalty, first_penalty(self.first.problem, self.start, traits, self.options))
             return self.options.but(penalty_init=penalty, mu_init=self.settings.push, bound_push=self.settings.push)
-        return self.options
+        return self.options.but(penalty_init=retry.penalty) if retry.penalty else self.options
 
     def _remember(self, outcome: Outcome) -> None:
         self.last_reason = outcome.reason

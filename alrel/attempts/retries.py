@@ -11,7 +11,8 @@ class When(Enum):
     IN_CONFLICT = auto()  # there is a local certificate, and no feasible point
     INFEASIBLE = auto()  # there is no feasible point
     FEASIBLE = auto()
-    SCALED = auto()  # the user has not switched the scaling off
+    SCALES_DIFFER = auto()  # the two choices of scales do
+    CONSTRAINED = auto()  # and Newton's method has had the hard penalty that it chooses itself
     NEWTON_FAILS = auto()  # there is a feasible point, and the user has left the inner solver to alrel
     ALWAYS = auto()
 
@@ -29,17 +30,19 @@ class Retry(NamedTuple):
     description: str
     radius: float = 0.0  # by which the start is perturbed, relative to each variable's scale
     rescales: bool = False  # the variables get the scales that the first attempt did not choose
+    penalty: float | None = None  # the first one. A hard one makes for the constraints at any cost in the objective.
 
 
 class RetrySettings(Settings):
     retries: tuple[Retry, ...] = (  # each time, the first that applies and has not been tried
         Retry(When.CLUELESS, Kind.SEARCH, "to find a feasible point"),
         Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0),
-        Retry(When.SCALED, Kind.SOLVE, "other scales for the variables", rescales=True),
+        Retry(When.SCALES_DIFFER, Kind.SOLVE, "other scales for the variables", rescales=True),
         Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point"),
         Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", 10.0),
         Retry(When.ALWAYS, Kind.SOLVE, "another start", 1.0),
         Retry(When.ALWAYS, Kind.SOLVE, "a distant start", 10.0),
+        Retry(When.CONSTRAINED, Kind.SOLVE, "a soft penalty", penalty=1e3),
         Retry(When.NEWTON_FAILS, Kind.GRADIENT, "inner=asa"),
     )
     # By falling confidence that the model is infeasible, in multiples of the first attempt's iterations:

@@ -15,6 +15,7 @@ from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Counts, Iteration, Status, Times
 from alrel.runtime.arrays import Vector, largest
 from alrel.runtime.interrupts import Interrupts
+from alrel.verdicts.optimality import Optimality
 from alrel.verdicts.unbounded import RAYS, Ray
 
 Callback = Callable[[Vector, Iteration], object]
@@ -119,11 +120,12 @@ class Progress:
             self.log.note(text)
 
     def knows_better(self, solution: Candidate) -> bool:
-        """Whether a feasible point was seen that is better by more than the tolerances explain."""
-        if self.best_feasible is None:
+        """Whether a point was seen that passes for feasible, and is better by more than the tolerances explain."""
+        best, options = self.best_feasible, self.options
+        if best is None or not Optimality(*best, options).may_be_feasible(options.tol, ""):
             return False
         problem, point, multipliers = solution
-        decrease = point.objective - problem.objective_weight * self.best_feasible.point.original_objective
+        decrease = point.objective - problem.objective_weight * best.point.original_objective
         prices = abs(multipliers).dot(assess(problem, point).terms) + abs(point.gradient).sum()
         return bool(decrease > CLEARLY_BETTER * (abs(point.objective) + 1e-2) + self.feasibility_tol * prices)
 

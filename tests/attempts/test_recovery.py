@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -93,3 +95,27 @@ def test_a_variable_that_costs_nothing_stays_near_its_start():
         a=var(-1.2), b=var(1), near=var(1, 0), wide=var(2, 0, 1e9), far=var(5e4, 0),
     )  # fmt: skip
     assert solved(model).success and max(model.near(), model.wide()) < 30 and model.far() == approx(5e4, rel=0.1)
+
+
+@pytest.mark.parametrize("constraints", [(), (lambda x, y: x**2 + y**2 <= 100,)])
+def test_no_retry_repeats_the_first_attempt(constraints):
+    """Here the other choice of scales is the same, and without constraints a penalty has no part."""
+    model = model_of(lambda x, y: abs(x - 2) + abs(y - 1), *constraints, x=var(1), y=var(-1))
+    history = solved_with(RetrySettings, {"most_same_ends": 99}, model).history
+    firsts = [
+        (line.objective, following.objective, line.penalty) for line, following in pairwise(history) if not line.trials
+    ]
+    assert len(firsts) == len(set(firsts)) > 3
+    assert any(penalty == 1e3 for *_, penalty in firsts) == bool(constraints)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.8])
+def test_a_blend_without_capacities_is_unbounded(share):
+    rows = (
+        lambda q, y, a, b: a == q * y,
+        lambda q, y, a, b: b == (1 - q) * y,
+        lambda q, y, a, b: a <= share * y,
+    )
+    flows = {name: var(0, 0) for name in "yab"}
+    model = model_of(lambda q, y, a, b: a + 3 * b - 2.9 * y, *rows, q=var(0, 0, 1), **flows)
+    assert alrel.solve(write(model)).status is Status.UNBOUNDED
