@@ -10,6 +10,7 @@ from alrel.problem.scaled import PROBE, Point, ScaledProblem
 from alrel.runtime.arrays import Vector, norm
 
 DRAWS = 10
+CLEARLY_LESS = 0.1
 RADII = [PROBE**power for power in range(-2, 3)]
 
 
@@ -31,7 +32,11 @@ def least_violating(problem: ScaledProblem, x: Vector, radius: float, seed: int)
         point = problem.evaluate(draw)
         return norm(problem.shifts(point.constraints)) if point else np.inf
 
-    return min((perturbed(problem, x, radius, DRAWS * seed + k, k % 2 / 2) for k in range(DRAWS)), key=violation)
+    best = min((perturbed(problem, x, radius, DRAWS * seed + k, k % 2 / 2) for k in range(DRAWS)), key=violation)
+    # One move for all keeps the constraints that link them. But such starts are much alike, so one must win by far.
+    shares = 2 * (np.arange(DRAWS) + np.random.default_rng(seed).random()) / DRAWS - 1
+    common = min((problem.clip(x + share * radius * np.maximum(1.0, abs(x))) for share in shares), key=violation)
+    return common if violation(common) < CLEARLY_LESS * min(violation(x), violation(best)) else best
 
 
 def repair_start(problem: ScaledProblem, x: Vector, options: Options) -> Point | None:
