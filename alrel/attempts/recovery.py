@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from alrel.attempts.acceptance import in_stated_units, without_multipliers
 from alrel.attempts.conflict.certificates import Certificates, Confidence
 from alrel.attempts.conflict.variants import solve_apart
 from alrel.attempts.conflict.verdict import Verdict
@@ -21,10 +22,7 @@ from alrel.problem.variable_scales import EstimateSettings
 from alrel.result import SOLVED, Status
 from alrel.runtime.arrays import Vector
 from alrel.runtime.lazy import cached
-from alrel.verdicts.optimality import Optimality, OptimalitySettings
 from alrel.verdicts.unbounded import ray_along, unbounded_direction
-
-IN_STATED_UNITS = "The constraints hold to tol in the units of scaling_factor, but not relative to their tiny terms."
 
 
 class Recovery:
@@ -43,6 +41,8 @@ class Recovery:
         """`iterations` are those of the first attempt."""
         if failed.status is Status.UNBOUNDED:
             return failed
+        if solution := without_multipliers(failed, self.progress):
+            return solution
         self._remember(failed)
         is_linear = self.base.layout.degrees[1] <= 1
         if verdict := (is_linear and self._judge_linear_constraints()) or self.divergence.verdict():
@@ -61,7 +61,7 @@ class Recovery:
         outcome = retry_within_budget()
         if outcome is None and not self.progress.has_feasible_point:
             outcome = self._judge_conflict() or retry_within_budget()  # the verdict's searches may find such a point
-        return outcome or self._judge_narrow_conflict() or self._accept_in_stated_units() or self._give_up()
+        return outcome or self._judge_narrow_conflict() or in_stated_units(self.progress) or self._give_up()
 
     @cached
     def other_base(self) -> ScaledProblem:
@@ -129,7 +129,9 @@ class Recovery:
             self.passed_over = outcome.candidate
             self.last_reason = "that solution is worse than a feasible point seen before"
             return None
-        return outcome if outcome.status in (*SOLVED, Status.UNBOUNDED) else self.divergence.verdict()
+        if outcome.status in (*SOLVED, Status.UNBOUNDED):
+            return outcome
+        return without_multipliers(outcome, self.progress) or self.divergence.verdict()
 
     def _start_of(self, retry: Retry) -> Vector:
         base, progress = self.base, self.progress
@@ -194,16 +196,6 @@ class Recovery:
         certificates.seek_feasibility(progress.best.x)
         is_certain = certificates.confidence is Confidence.CERTAIN
         return Verdict(certificates, self.ends).reach() if is_certain else None
-
-    def _accept_in_stated_units(self) -> Outcome | None:
-        """A user who gives scaling factors has said what is small, even where a constraint's own terms are smaller."""
-        best, options = self.progress.best, self.options
-        if best is None or options.nlp_scaling_method != "user-scaling" or self.progress.is_over:
-            return None
-        test = Optimality(*best, OptimalitySettings.replaced(options, least_scale=options.tol / options.acceptable_tol))
-        if (best.problem.stated.constraints == 1).all() or not (best.problem.objective_weight and test.holds(True)):
-            return None
-        return Outcome(Status.ACCEPTABLE, best._replace(multipliers=test.multipliers), IN_STATED_UNITS)
 
     def _give_up(self) -> Outcome:
         reason = self.last_reason or "no feasible point was found"

@@ -19,6 +19,8 @@ from alrel.result import Repair, Status
 from alrel.runtime.arrays import Vector
 from alrel.verdicts.goals import Goal, Optimum
 
+FOUND_FEASIBLE_POINT = Stop(Status.STALLED, "the search has found a feasible point")
+
 
 class Attempt(NamedTuple):
     """What one run is to do."""
@@ -107,6 +109,8 @@ class Driver:
                     return stop
                 case Diagnose() if self.attempt.diagnose and self.attempt.diagnose(iterate.candidate):
                     return self.progress.limits.reached or Stop(Status.INFEASIBLE, "the constraints are in conflict")
+                case Diagnose() if self.progress.has_feasible_point:
+                    return FOUND_FEASIBLE_POINT
                 case Rescale(problem):
                     self._begin(self.state.rescaled(problem))
         return None
@@ -166,8 +170,11 @@ def run_attempt(attempt: Attempt, progress: Progress, start: Start | None = None
         return Outcome(Status.STALLED, None, "the model is undefined at this start")
     driver = Driver(attempt, solver, start, progress)
     try:
-        return driver.outcome(driver.run())
+        if (stop := driver.run()) is not FOUND_FEASIBLE_POINT or progress.best is None:
+            return driver.outcome(stop)
     except Abort as abort:
         return driver.outcome(abort.stop)
     finally:
         driver.inner.close()
+    # The run was stuck where it paused, and its multipliers have grown there. Neither is worth keeping.
+    return run_attempt(attempt._replace(x=progress.best.x, duals=None), progress)

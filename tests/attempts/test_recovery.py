@@ -1,12 +1,24 @@
 from itertools import pairwise
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
 import alrel
 from alrel import Status
+from alrel.attempts.acceptance import without_multipliers
 from alrel.attempts.retries import RetrySettings
+from alrel.driver.checks import CheckSettings
+from alrel.driver.loop import Outcome
+from alrel.driver.progress import Progress
+from alrel.iteration import Candidate
+from alrel.nl.problem import NlProblem
+from alrel.options import Options
+from alrel.output.log import Log
+from alrel.problem.layout import Layout
+from alrel.problem.scaled import Meter, ScaledProblem
+from alrel.runtime.interrupts import Interrupts
 from tests.support import model_of, solved, solved_with, var, with_suffixes, write
 
 
@@ -119,3 +131,28 @@ def test_a_blend_without_capacities_is_unbounded(share):
     flows = {name: var(0, 0) for name in "yab"}
     model = model_of(lambda q, y, a, b: a + 3 * b - 2.9 * y, *rows, q=var(0, 0, 1), **flows)
     assert alrel.solve(write(model)).status is Status.UNBOUNDED
+
+
+def test_an_attempt_goes_on_from_the_feasible_point_that_its_check_has_found():
+    """Waechter and Biegler's example, on which interior steps jam. The check is made as soon as they do."""
+    constraints = lambda x, s, t: x**2 - s == 1, lambda x, s, t: x - t == 2
+    model = model_of(lambda x, s, t: x, *constraints, x=var(-2), s=var(3, 0), t=var(1, 0))
+    result = solved_with(CheckSettings, {"idle": 0, "idle_in_restoration": 0}, model)
+    starts = [line for line in result.history if not line.trials and not line.restoration]
+    assert result.objective == approx(2) and len(starts) == 2
+    assert starts[1].primal_infeasibility < 0.02 < 1 < starts[0].primal_infeasibility
+
+
+@pytest.mark.parametrize(("best", "end", "status"), [(0, 1e-9, Status.OPTIMAL), (1e-3, 1e-3, None), (0, 2, None)])
+def test_the_best_point_is_tested_without_the_multipliers_that_have_diverged(best, end, status):
+    """The objective is stationary at 0. An attempt that ends lower may have left a saddle there."""
+    model = model_of(lambda x, y: x**2 - x**4 + y**2, lambda x, y: x == y, x=var(), y=var())
+    progress = Progress(Options(), Log([]), Interrupts())
+    problem = ScaledProblem(Layout(NlProblem.from_path(write(model))), Meter(progress.counts, progress.times))
+    seen, last = (
+        Candidate(problem, problem.differentiated(np.full(2, float(x))), np.full(1, 1e20)) for x in (best, end)
+    )
+    progress.consider(seen)
+    with np.errstate(all="ignore"):
+        outcome = without_multipliers(Outcome(Status.STALLED, last), progress)
+    assert (outcome and outcome.status) is status and not (outcome and outcome.candidate.multipliers.any())

@@ -68,8 +68,10 @@ class Certificates:
         found = self._search(problem, at.x, most)
         if progress.is_over or (found and not progress.has_feasible_point):
             return True
-        answer = "They can be met" if progress.has_feasible_point else "That is not certain"
-        progress.note(f"{answer}. Going on with the attempt.")
+        if progress.has_feasible_point:
+            progress.note("They can be met. Going on from the point that meets them.")
+        else:
+            progress.note("That is not certain. Going on with the attempt.")
         return False
 
     def seek_feasibility(self, x: Vector, most_iterations: int | None = None) -> bool:

@@ -26,7 +26,7 @@ from alrel.verdicts.goals import Certificate
 class VariantSettings(Settings):
     damping: float = 0.1  # an elastic problem's objective is indifferent to most of x
     cautious_damping: float = 10.0  # after a failure with that
-    near_mu: float = 1e-3  # mu_init, from a start that is all but a solution
+    near_mu: float = 0.1  # mu_init, from a start that is all but a solution
     near_push: float = 1e-6  # and bound_push
 
 
