@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, TextIO
@@ -15,7 +15,7 @@ from alrel.attempts.report import Ending, make_result, scaled_errors
 from alrel.attempts.strategy import Strategy
 from alrel.driver.loop import Outcome
 from alrel.driver.parts import completed, inner_solver
-from alrel.driver.progress import Abort, Callback, Observer, Progress, Stop
+from alrel.driver.progress import Abort, Callback, LimitReached, Observer, Progress, Stop
 from alrel.errors import ModelError, OptionError
 from alrel.iteration import Candidate
 from alrel.nl.problem import NlProblem
@@ -33,6 +33,8 @@ from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined
 
 if TYPE_CHECKING:
     from alrel.sensitivity.questions import Sensitivities
+
+MAY_BE_MISLED = (Status.STALLED, Status.ITERATION_LIMIT, Status.INFEASIBLE, Status.UNBOUNDED)  # by wrong derivatives
 
 
 def solve(problem: Any, *, callback: Callback | None = None, **options: Any) -> Result:
@@ -132,6 +134,7 @@ class Session:
             if label := relaxation_label(problem):
                 progress.log.warn(label)
             self._ending = self._last = None
+            remark = "" if options.derivative_test == "none" else _test_derivatives(problem, progress)
             if len(problem.complementary_constraints):
                 from alrel.problem.complementarity import solve_twice  # start-up time
 
@@ -146,16 +149,23 @@ class Session:
             progress.limits.interrupts.is_answered |= result.status is Status.INTERRUPTED
             if request:
                 result = request.answer(result, self._ending, progress.log)
-            if label:
-                result = replace(result, message=f"{label}\n{result.message}".strip())
+            if options.derivative_test == "none" and problem.calls and result.status in MAY_BE_MISLED:
+                remark = _check_one_direction(problem, result.x, progress)
+            if label or remark:
+                result = replace(result, message="\n".join(filter(None, (label, remark, result.message))))
             if progress.log.level >= SUMMARY:
                 progress.log.summary(result, self._last and scaled_errors(self._last))
             return result
 
     def _solve_plain(self, problem: Problem, progress: Progress) -> Result:
         progress.begin(problem)
+        if progress.options.gradient_approximation != "exact" or progress.options.jacobian_approximation != "exact":
+            from alrel.problem.approximated import with_differences  # start-up time
+
+            problem = with_differences(problem, progress.options)
         try:
-            outcome = self._attempt(problem, progress)
+            with problem.calls.under(progress.limits.before_call) if problem.calls else nullcontext():
+                outcome = self._attempt(problem, progress)
         except Abort as abort:
             progress.limits.reached = abort.stop
         except KeyboardInterrupt:
@@ -171,7 +181,10 @@ class Session:
         else:
             x = np.nan_to_num(clip(problem.start, problem.lower, problem.upper))
             duals = np.zeros(len(problem.constraint_lower))
-        return make_result(problem, x, duals, outcome, progress)
+        result = make_result(problem, x, duals, outcome, progress)
+        if problem.calls:
+            problem.calls.report_to(result.counts)
+        return result
 
     def _attempt(self, problem: Problem, progress: Progress) -> Outcome:
         bounds = ((problem.lower, problem.upper), (problem.constraint_lower, problem.constraint_upper))
@@ -182,12 +195,39 @@ class Session:
             self.layout = Layout(problem)
         self.layout.problem = problem
         meter = Meter(progress.counts, progress.times, allows_hessian=_takes_hessian(progress.options))
+        meter.allows_secants = inner_solver(progress.options.inner).traits.is_second_order
+        meter.most_pairs = progress.options.limited_memory_max_history
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
         unscaled = ScaledProblem(self.layout, meter, stated=stated_scales(self.layout, progress.options))
         outcome = Strategy(unscaled, progress, self.penalty).run() if unscaled.n else _judge_constant(unscaled)
         is_blemished = outcome.status is Status.OPTIMAL and error > progress.options.tol
         return outcome._replace(status=Status.ACCEPTABLE) if is_blemished else outcome
+
+
+def _test_derivatives(problem: Problem, progress: Progress) -> str:
+    """Logs the report, and returns it if an entry is wrong."""
+    from alrel.verdicts.derivative_test import derivative_test  # start-up time
+
+    try:
+        report, is_wrong = derivative_test(problem, progress.options, progress.limits.before_call)
+    except LimitReached:  # the solve meets the same limit at once
+        report, is_wrong = "The derivative checker was stopped before its end.", False
+    progress.log.write(0, report + "\n")
+    return report if is_wrong else ""
+
+
+def _check_one_direction(problem: Problem, x: Vector, progress: Progress) -> str:
+    from alrel.verdicts.derivative_test import describe_wrong_derivatives  # start-up time
+
+    assert problem.calls
+    try:
+        with problem.calls.under(progress.limits.before_any_call):
+            return describe_wrong_derivatives(problem, x, progress.options)
+    except Exception:  # nobody has asked for this check, so it may not cost the result
+        return ""
+    finally:
+        problem.calls.report_to(progress.counts)
 
 
 def _takes_hessian(options: Options) -> bool:

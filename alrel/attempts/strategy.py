@@ -30,6 +30,7 @@ class Strategy:
     def __init__(self, unscaled: ScaledProblem, progress: Progress, last_penalty: float | None) -> None:
         self.progress, self.options, self.original = progress, progress.options, unscaled.original
         self.warm_penalty = max(PenaltySettings.of(self.options).warm, last_penalty or 0.0)
+        self.unscaled = unscaled
         self.base = with_scales_for(unscaled, self.original.start, self.options)  # only its variables are scaled
         self.inner = inner_solver(self.options.inner)
         self.recovery: Recovery | None = None
@@ -93,4 +94,6 @@ class Strategy:
         is_limited = options.retry and self.inner.traits.is_second_order
         most = max(LEAST_FIRST_ITERATIONS, options.max_iter / 3) if is_limited else np.inf
         problem = with_function_scales(self.base, start, options)
+        if problem.secants and (nearby := self.unscaled.nearby):  # so the first step already knows some curvature
+            problem.secants.learn(problem.convert(start, self.base), problem.convert(nearby, self.unscaled))
         return Attempt(problem, options, x, *PRESETS[options.preset], duals, most_iterations=most)

@@ -3,11 +3,9 @@
 from typing import Any
 
 from alrel.cyipopt.exceptions import CyIpoptEvaluationError
-from alrel.problem.calls import Calls
+from alrel.problem.calls import VALUES, Calls
 from alrel.problem.matrices import is_domain_error
 from alrel.runtime.arrays import Vector
-
-VALUES = ("objective", "constraints")
 
 
 class Callbacks(Calls):
@@ -26,6 +24,6 @@ class Callbacks(Calls):
         is_on_bound = bool((((x == lower) | (x == upper)) & (lower < upper)).any())
         if not isinstance(error, CyIpoptEvaluationError):
             return is_domain_error(error) and (is_on_bound or self.is_probing)
-        if name not in VALUES and not is_on_bound and self.at(x).is_defined:
+        if name not in VALUES and not is_on_bound and self.is_defined(x):
             self.failure = f"The callback {name} raised {error!r}."
         return True

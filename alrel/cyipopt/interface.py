@@ -1,7 +1,6 @@
 """cyipopt.Problem."""
 
 import warnings
-from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,7 +14,7 @@ from alrel.options.declared import DECLARED, Options, canonical_name, check_opti
 from alrel.problem.base import Scales
 from alrel.problem.calls import as_vector, blame
 from alrel.problem.functions import Functions
-from alrel.problem.matrices import Structure, WrongCount
+from alrel.problem.matrices import Structure, WrongCount, dense_structure
 from alrel.runtime.arrays import Vector
 
 CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure",
@@ -146,26 +145,27 @@ class Problem:
         if m:
             functions.constraints, functions.jacobian = given["constraints"], lambda x: _flat(given["jacobian"](x))
             functions.constraint_lower, functions.constraint_upper = self.__constraint_bounds
-            functions.jacobian_structure = self.__structure("jacobianstructure", (m, n), lambda: np.indices((m, n)))
+            functions.jacobian_structure = self.__structure("jacobian", (m, n))
         return functions
 
     def __add_hessian(self, functions: Functions, options: Options) -> None:
         """An empty structure stands for no Hessian."""
         n, hessian = self.__shape[1], self.__callbacks["hessian"]
         if hessian and options.hessian_approximation == "exact":
-            structure = self.__structure("hessianstructure", (n, n), lambda: np.tril_indices(n))
+            structure = self.__structure("hessian", (n, n))
             if structure.count:
                 functions.hessian_structure = structure
                 functions.hessian = lambda x, objective_weight, weights: _flat(hessian(x, weights, objective_weight))
 
-    def __structure(self, name: str, shape: tuple[int, int], dense: Callable[[], Any]) -> Structure:
+    def __structure(self, function: str, shape: tuple[int, int]) -> Structure:
+        if not (callback := self.__callbacks[name := f"{function}structure"]):
+            return dense_structure(function, *shape)
         try:
-            given = (self.__callbacks[name] or dense)()
+            given = callback()
         except Exception as error:
             blame(error, name)
             raise
-        label = name if self.__callbacks[name] else f"the dense default for {name}"
-        return Structure(label, given, shape, lower_only=name == "hessianstructure")
+        return Structure(name, given, shape, lower_only=function == "hessian")
 
     def get_current_iterate(self, scaled: bool = False) -> dict[str, Vector] | None:
         """Within `intermediate`: x, mult_x_L, mult_x_U, g and mult_g."""

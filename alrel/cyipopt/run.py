@@ -14,6 +14,7 @@ from alrel.driver.progress import Abort
 from alrel.iteration import Candidate
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.output.log import Log
+from alrel.problem.approximated import without_approximated
 from alrel.problem.base import Scales
 from alrel.problem.bounds import push_inside
 from alrel.problem.calls import blame
@@ -52,7 +53,7 @@ class Run:
         self, functions: Functions, options: Options, intermediate: Callable[..., Any] | None = None, eps: float = 0.0
     ) -> None:
         self.calls, self.options, self.intermediate = Callbacks(functions), options, intermediate
-        self.problem = FunctionsProblem(functions, self.calls, eps)
+        self.problem = FunctionsProblem(without_approximated(functions, options), self.calls, eps)
         self.current: tuple[Vector, Candidate] | None = None  # while `intermediate` runs
         self.session, self.iterations, self._is_stopped = Session(), -1, False
 

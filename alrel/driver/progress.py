@@ -41,6 +41,14 @@ class Abort(Exception):  # noqa: N818
         return Stop(Status.EVALUATION_ERROR, str(self), ends_solve=True)
 
 
+class LimitReached(Abort):
+    """Ends it between two calls of those functions."""
+
+    @property
+    def stop(self) -> Stop:
+        return self.args[0]
+
+
 class Limits:
     """The user's, on all runs together."""
 
@@ -55,11 +63,23 @@ class Limits:
         return max(0.0, min(self.options.max_wall_time - wall, self.options.max_cpu_time - cpu))
 
     def check(self) -> Stop | None:
+        if self.counts.iterations >= self.options.max_iter and not self.interrupts.count:
+            return Stop(Status.ITERATION_LIMIT, "Raise max_iter, or solve again from this point.", ends_solve=True)
+        return self._check_time()
+
+    def before_call(self) -> None:
+        """Once the solve is over, its result may still need a call."""
+        if not self.reached:
+            self.before_any_call()
+
+    def before_any_call(self) -> None:
+        if stop := self._check_time():
+            raise LimitReached(stop)
+
+    def _check_time(self) -> Stop | None:
         options = self.options
         if self.interrupts.count:
             return Stop(Status.INTERRUPTED, ends_solve=True)
-        if self.counts.iterations >= options.max_iter:
-            return Stop(Status.ITERATION_LIMIT, "Raise max_iter, or solve again from this point.", ends_solve=True)
         if perf_counter() - self.started >= options.max_wall_time:
             return Stop(Status.TIME_LIMIT, "Raise max_wall_time, or solve again from this point.", ends_solve=True)
         if options.max_cpu_time < math.inf and process_time() - self.cpu_started >= options.max_cpu_time:

@@ -62,7 +62,12 @@ class State:
         assert iterate and iterate.bounds
         weight, point = problem.objective_ratio(old), problem.convert(iterate.point, old)
         by_constraint = problem.scales.constraints / old.scales.constraints
-        by_primal = np.concatenate((problem.variable_scales / old.variable_scales, by_constraint[old.inequalities]))
+        by_variable = problem.variable_scales / old.variable_scales
+        by_primal = np.concatenate((by_variable, by_constraint[old.inequalities]))
+        if old.secants is None:
+            problem.secants = None
+        elif problem.secants:
+            problem.secants.take_over(old.secants, by_variable, np.append(by_constraint, weight))
         by_bound, (distances, z, reach) = problem.by_bound(by_primal, by_primal), iterate.bounds
         bounds = BoundVariables(by_bound * distances, weight * z / by_bound, by_bound * reach)
         start = Start(point, weight / by_constraint * iterate.multipliers, by_primal * iterate.primal, bounds)

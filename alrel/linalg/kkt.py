@@ -17,19 +17,24 @@ from alrel.runtime.arrays import Pattern, Vector
 # With dependent constraints, rounding can swallow 1/c and give a pivot either sign. These restore it.
 DUAL_FLOORS = (1e-12, 1e-8, 1e-6, 1e-4)
 HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
+MOST_KEPT = 4  # analyses, each for another pattern of H
 
 
 def newton_solver(layout: Layout, hessian_pattern: Pattern, meter: Meter) -> SymmetricSolver:
     """Its entries are the diagonal, the Hessian's and the Jacobian's. The layout keeps it for the next run."""
-    size, jacobian_pattern = layout.n + layout.m, layout.jacobian_pattern
-    count = size + len(hessian_pattern[0]) + len(jacobian_pattern[0])
-    if count not in layout.solvers:
+    solver = next((solver for known, solver in layout.solvers if _is_same(known, hessian_pattern)), None)
+    if solver is None:
+        size, (rows, columns) = layout.n + layout.m, layout.jacobian_pattern
         diagonal = np.arange(size, dtype=np.int32)
-        rows = np.concatenate((diagonal, hessian_pattern[0], jacobian_pattern[0] + layout.n))
-        columns = np.concatenate((diagonal, hessian_pattern[1], jacobian_pattern[1]))
-        layout.solvers[count] = SymmetricSolver(size, rows, columns, meter)
-    layout.solvers[count].report_to(meter)
-    return layout.solvers[count]
+        rows = np.concatenate((diagonal, hessian_pattern[0], rows + layout.n))
+        solver = SymmetricSolver(size, rows, np.concatenate((diagonal, hessian_pattern[1], columns)), meter)
+        layout.solvers = [*layout.solvers[1 - MOST_KEPT :], (hessian_pattern, solver)]
+    solver.report_to(meter)
+    return solver
+
+
+def _is_same(first: Pattern, second: Pattern) -> bool:
+    return first is second or all(map(np.array_equal, first, second))
 
 
 class KktSystem:

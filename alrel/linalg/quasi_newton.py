@@ -1,10 +1,8 @@
-"""The Newton system with a limited-memory BFGS matrix for H, for models without second derivatives.
+"""The Newton system for models without second derivatives, with a quasi-Newton matrix or with differences for H.
 
-H = scale I - W M^-1 W' is the compact form of Byrd, Nocedal and Schnabel (1994). Only scale I enters
-the sparse factorization; the rest comes in through the Sherman-Morrison-Woodbury formula.
+In a large model, the matrix's terms of rank one stay out of the sparse factorization. They come in through the
+Sherman-Morrison-Woodbury formula.
 """
-
-from collections import deque
 
 import numpy as np
 
@@ -12,21 +10,22 @@ from alrel.linalg.kkt import KktSystem
 from alrel.options import Settings
 from alrel.problem.curvature import MOST_DENSE, curvature_at, dense_pattern
 from alrel.problem.scaled import Point, ScaledProblem
+from alrel.problem.secants import SecantHessian, Secants
 from alrel.runtime.arrays import Vector, largest
 
 
 class QuasiNewtonSettings(Settings):
     first_step: float = 0.01  # of a variable's scale. With no curvature known, a long step may end on a plateau.
     steps_per_variable: int = 10  # after so many, differences take over
-    damping: float = 0.2  # Powell's: the least share of its old curvature that an update leaves along the step
 
 
 SETTINGS = QuasiNewtonSettings.default
 
 
-def newton_system(problem: ScaledProblem, hessian_approximation: str) -> KktSystem:
-    pattern = problem.hessian_pattern() if hessian_approximation == "exact" else None
-    return QuasiNewtonSystem(problem) if pattern is None else KktSystem(problem, pattern)
+def newton_system(problem: ScaledProblem) -> KktSystem:
+    if problem.has_curvature:
+        return KktSystem(problem, problem.hessian_pattern())
+    return QuasiNewtonSystem(problem, problem.secants) if problem.secants else DifferencedSystem(problem)
 
 
 class DifferencedSystem(KktSystem):
@@ -43,66 +42,73 @@ class DifferencedSystem(KktSystem):
 def successor(system: KktSystem, steps: int) -> KktSystem:
     """The system to go on with. Differences take over once the steps have cost as much as several Hessians would."""
     is_due = system.n <= MOST_DENSE and steps > SETTINGS.steps_per_variable * (system.n + 2)
-    return DifferencedSystem(system.problem) if is_due and isinstance(system, QuasiNewtonSystem) else system
+    if not (is_due and isinstance(system, QuasiNewtonSystem)):
+        return system
+    system.problem.secants = None
+    return DifferencedSystem(system.problem)
 
 
 class QuasiNewtonSystem(KktSystem):
-    def __init__(self, problem: ScaledProblem) -> None:
-        super().__init__(problem)
-        # Each pair costs two substitutions an iteration.
-        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=25 if self.n + self.m <= 2000 else 8)
+    def __init__(self, problem: ScaledProblem, secants: Secants, is_borrowed: bool = False) -> None:
+        self.secants, self._is_dense, self._is_borrowed = secants, problem.n <= MOST_DENSE, is_borrowed
+        self._pattern = dense_pattern(problem.n) if self._is_dense else secants.elements.pattern
         self._last: Point | None = None
-        self._scale, self._w, self._m = 1.0, np.zeros((self.n, 0)), np.zeros((0, 0))
+        super().__init__(problem, self._pattern, is_borrowed)
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
-        self.set_jacobian(point.jacobian)
-        if self._last is None:
-            self._scale = max(1.0, largest(point.gradient) / SETTINGS.first_step)
-        else:
-            gradient = self.problem.lagrangian_gradient
-            self._learn(point.x - self._last.x, gradient(point, multipliers) - gradient(self._last, multipliers))
-        self._last = point
+        if self._last is not None:
+            self.secants.learn(self._last, point)
+        self._last, model = point, self.secants.hessian(multipliers)
+        if not self.secants.pairs:
+            first = max(1.0, largest(point.gradient) / SETTINGS.first_step)
+            model = model._replace(diagonal=np.full(self.n, first))
+        self.set_model(model, point)
 
-    def _learn(self, step: Vector, change: Vector) -> None:
-        try:
-            predicted = self._scale * step - self._w @ np.linalg.solve(self._m, step @ self._w)
-        except np.linalg.LinAlgError:
-            predicted = self._scale * step
-            self._pairs.clear()
-        expected, found = step @ predicted, step @ change
-        if not expected > 0:
-            return
-        if found > 0:
-            self._scale = min(max(float(found / (step @ step)), 1e-8), 1e8)
-        if found < SETTINGS.damping * expected:
-            share = (1 - SETTINGS.damping) * expected / (expected - found)
-            change = share * change + (1 - share) * predicted
-        length = np.sqrt(step @ step)
-        self._pairs.append((step / length, change / length))
-        steps, changes = (np.array(vectors) for vectors in zip(*self._pairs))
-        products = steps @ changes.T
-        lower = np.tril(products, -1)
-        self._w = np.concatenate((self._scale * steps, changes)).T
-        self._m = np.block([[self._scale * steps @ steps.T, lower], [lower.T, -np.diag(products.diagonal())]])
+    def set_model(self, model: SecantHessian, point: Point) -> None:
+        self.model = model
+        if self._is_dense:
+            self._hessian[:] = model.dense()[self._pattern]
+            self._diagonal, self._vectors = np.zeros(self.n), model.vectors[:0]
+        else:
+            if self._pattern is not model.pattern:
+                self._pattern = model.pattern
+                super().__init__(self.problem, self._pattern, self._is_borrowed)
+            self._hessian[:] = model.entries
+            self._diagonal, self._vectors = model.diagonal, model.vectors
+        self._signs = model.signs
+        self.set_jacobian(point.jacobian)
+
+    def times(self, vector: Vector) -> Vector:
+        product = super().times(vector)
+        if not self._is_dense:
+            dx = vector[: self.n]
+            product[: self.n] += self._diagonal * dx + (self._signs * (self._vectors @ dx)) @ self._vectors
+        return product
 
     def factor(self, primal: Vector | float, dual: Vector | float) -> bool:
-        if not super().factor(primal + self._scale, dual):
+        if not super().factor(primal + self._diagonal, dual):
             return False
-        self._solved = np.zeros((self._w.shape[1], self.n + self.m))
-        for row, column in zip(self._solved, self._w.T):
-            row[: self.n] = column
-            solution = super().solve(row)
-            if solution is None:
+        if not len(self._vectors):
+            return True
+        self._solved = np.zeros((len(self._vectors), self.n + self.m))
+        for row, vector in zip(self._solved, self._vectors):
+            row[: self.n] = vector
+            if (solution := super().solve(row)) is None:
                 return False
             row[:] = solution
-        self._capacitance = self._m - self._solved[:, : self.n] @ self._w
-        return True
+        self._capacitance = np.diag(self._signs) + self._solved[:, : self.n] @ self._vectors.T
+        if not np.isfinite(self._capacitance).all():
+            return False
+        # By Haynsworth's formula, the terms keep the inertia exactly when this has that of their signs.
+        scales = 1 / np.sqrt(1 + abs(self._capacitance.diagonal()))
+        values = np.linalg.eigvalsh(self._capacitance * np.outer(scales, scales))
+        return np.count_nonzero(values < 0) == np.count_nonzero(self._signs < 0)
 
     def solve(self, right_side: Vector, is_rough: bool = False) -> Vector | None:
         solution = super().solve(right_side, is_rough)
-        if solution is None:
-            return None
-        try:
-            return solution + np.linalg.solve(self._capacitance, solution[: self.n] @ self._w) @ self._solved
-        except np.linalg.LinAlgError:
+        if solution is None or not len(self._vectors):
             return solution
+        try:
+            return solution - np.linalg.solve(self._capacitance, self._vectors @ solution[: self.n]) @ self._solved
+        except np.linalg.LinAlgError:
+            return None

@@ -133,6 +133,25 @@ class Options:
     hessian_approximation: str = _choice(
         "exact", "exact limited-memory", "A model without second derivatives always gets limited-memory."
     )
+    limited_memory_max_history: int | None = _count(
+        None, "Most steps that the quasi-Newton matrix remembers. 30, or fewer for a very large model."
+    )
+    gradient_approximation: str = _choice(
+        "exact", "exact finite-difference-values", "Whether differences replace the objective's gradient."
+    )
+    jacobian_approximation: str = _choice(
+        "exact", "exact finite-difference-values", "Whether they replace the Jacobian's values. Its pattern is kept."
+    )
+    derivative_test: str = _choice(
+        "none",
+        "none first-order second-order only-second-order",
+        "Before the solve, compare each derivative with a finite difference, near the start.",
+    )
+    derivative_test_tol: float = _positive(1e-4, "The relative error beyond which that test reports an entry.")
+    derivative_test_print_all: bool = _other(False, bool, "List every entry in the log, and not just the worst.")
+    point_perturbation_radius: float = _other(
+        10.0, float, "The most that this test moves a variable from its start. It moves it by a few percent.", low=0
+    )
     relax_integrality: bool = _other(False, bool, "Treat integer variables as continuous, instead of refusing them.")
     halt_on_ampl_error: bool = _other(False, bool, "Stop at the first point where the model cannot be evaluated.")
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel._native import PythonSource, Source
+from alrel.problem.calls import Calls
 from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
 
 ANY_DEGREE = 3  # of a function that is not quadratic, or not known to be
@@ -18,6 +19,14 @@ class Scales(NamedTuple):
     objective: float
     constraints: Vector
     variables: Vector | None = None
+
+
+class Accuracy(NamedTuple):
+    """Of derivatives that are finite differences. All are zero for an exact one."""
+
+    errors: Vector
+    avoidable: Vector  # the part that better steps would not have, times the factor by which it may mislead
+    changes: Vector  # of each over its step. Where the error is not far smaller, the function is flat or noisy.
 
 
 class Problem(ABC):
@@ -45,6 +54,7 @@ class Problem(ABC):
     # The constraints' bounds and terms as the user has stated them, before a writer moved or summed their constants
     stated_bounds: Sequence[tuple[float | None, float | None]] = ()
     stated_terms: Callable[[Vector, Indices], Vector] | None = None
+    calls: Calls | None = None  # the gate to the model, if that is Python code
     weights: Vector | None = None  # the user's reluctance to move each bound, as bounds.py has them; zero if not given
 
     @abstractmethod
@@ -67,8 +77,8 @@ class Problem(ABC):
         """Those functions, as the compiled engine calls them."""
         return PythonSource(self, len(self.lower), len(self.constraint_lower), len(self.jacobian_pattern[0]))
 
-    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
-        """How far the results of `derivatives` may be off, or None if they are exact."""
+    def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
+        """Of the results of `derivatives`, or None if they are exact. The doubted variables get more care."""
         return None
 
     def difference_steps(self) -> Vector | None:

@@ -1,40 +1,49 @@
-"""Calls a user's functions: in Ipopt's order, each on a copy of x, and with errors that name them."""
+"""The one gate to a user's functions.
 
-from dataclasses import dataclass
+It counts the calls, lets a limit end the solve between any two, and remembers the results. It calls in Ipopt's order,
+each time on a copy of x, and its errors name the function.
+"""
+
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 
 from alrel.errors import ModelError
 from alrel.problem.matrices import is_domain_error
+from alrel.result import Counts
 from alrel.runtime.arrays import Vector
 
-
-@dataclass
-class Known:
-    """At the point of the last call."""
-
-    x: Vector
-    objective: float
-    constraints: Vector
-    derivatives: tuple[Vector, Vector] | None = None
-
-    @property
-    def is_defined(self) -> bool:
-        return bool(np.isfinite(self.objective + self.constraints.sum()))
+VALUES = ("objective", "constraints")
+MOST_REMEMBERED, LEAST_RESULTS = 2**25, 24  # bytes of results, but at least so many of them
+BOOKKEEPING = 400  # bytes for each
 
 
 class Calls:
     """All copies of a problem share one, since the user's code has one state."""
 
-    constraint_count = 0
+    constraint_count: int | None = None  # until the first result shows it
+    is_cut_short = False  # whether an exception has ended the last solve
 
     def __init__(self, functions: Any) -> None:
-        self.functions = functions
-        self._last: Known | None = None
+        self.functions, self.counts = functions, Counter[str]()
+        self._check_limits: Callable[[], None] | None = None
+        self._results, self._bytes = OrderedDict[tuple[str, bytes], Vector](), 0
+        self._x, self._key = np.empty(0), b""
+        self._asked: set[str] = set()  # what has been called at that point, since the last call at another
+        self._asked_at = b""
 
     def __call__(self, name: str, x: Vector, *arguments: Any) -> Any:
         """None where the function is undefined."""
+        if self._check_limits:
+            self._check_limits()
+        if (key := self._key_of(x)) != self._asked_at:
+            self._asked, self._asked_at = set(), key
+        self.counts[name] += 1
+        self._asked.add(name)
         try:
             result = getattr(self.functions, name)(x.copy(), *arguments)
         except Exception as error:
@@ -49,19 +58,63 @@ class Calls:
     def means_undefined(self, error: Exception, name: str, x: Vector) -> bool:
         return is_domain_error(error)
 
-    def at(self, x: Vector) -> Known:
-        """Makes sure that the last values that were asked for are those at x."""
-        if self._last is None or not np.array_equal(x, self._last.x):
-            self._last = None  # a call may fail half way
-            self._last = Known(x.copy(), self.objective(x), self.constraints(x))
-        return self._last
+    @contextmanager
+    def under(self, check_limits: Callable[[], None]) -> Iterator[None]:
+        """`check_limits` may raise an exception before any call."""
+        self._check_limits, self.is_cut_short = check_limits, False
+        try:
+            yield
+        except BaseException:
+            self.is_cut_short = True
+            raise
+        finally:
+            self._check_limits = None
 
-    def objective(self, x: Vector) -> float:
-        return float(as_vector(self("objective", x), 1, "the objective's value", np.nan)[0])
+    def report_to(self, counts: Counts) -> None:
+        """A gradient or a Jacobian of differences counts as one, and so does each of its calls."""
+        counts.function_evaluations = max(self.counts["objective"], self.counts["constraints"])
+        counts.gradient_evaluations = max(self.counts[name] for name in ("gradient", "jacobian", "differences"))
+        counts.hessian_evaluations = self.counts["hessian"]
+
+    def remembered(self, what: str, x: Vector, compute: Callable[[], Vector]) -> Vector:
+        """Nobody may write to the result."""
+        results, key = self._results, (what, self._key_of(x))
+        if key not in results:
+            results[key] = result = compute()
+            self._bytes += result.nbytes + BOOKKEEPING
+            while self._bytes > MOST_REMEMBERED and len(results) > LEAST_RESULTS:
+                self._bytes -= results.popitem(last=False)[1].nbytes + BOOKKEEPING
+        results.move_to_end(key)
+        return results[key]
+
+    def objective(self, x: Vector) -> Vector:
+        return self.remembered(
+            "objective", x, lambda: as_vector(self("objective", x), 1, "the objective's value", np.nan)
+        )
 
     def constraints(self, x: Vector) -> Vector:
-        constraints = self("constraints", x) if self.functions.constraints else ()
-        return as_vector(constraints, self.constraint_count, "the constraints' value", np.nan, False)
+        return self.remembered("constraints", x, lambda: self._constraints(x))
+
+    def _constraints(self, x: Vector) -> Vector:
+        values = self("constraints", x) if self.functions.constraints else ()
+        if self.constraint_count is None:
+            self.constraint_count = 1 if values is None else np.size(values)
+        return as_vector(values, self.constraint_count, "the constraints' value", np.nan, False)
+
+    def is_defined(self, x: Vector) -> bool:
+        return bool(np.isfinite(self.objective(x)[0] + self.constraints(x).sum()))
+
+    def ask_again(self, x: Vector, *names: str) -> None:
+        """Those that were last called at another point. Code may keep what they compute, and ignore x in the next."""
+        for name in names:
+            if getattr(self.functions, name) and not (self._key_of(x) == self._asked_at and name in self._asked):
+                self(name, x)
+
+    def _key_of(self, x: Vector) -> bytes:
+        if not np.array_equal(x, self._x):
+            self._x = x + 0.0  # which has no negative zero
+            self._key = blake2b(self._x.data, digest_size=16).digest()
+        return self._key
 
 
 def blame(error: Exception, name: str) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alrel.problem.base import Problem
+from alrel.problem.base import Accuracy, Problem
 from alrel.problem.bounds import LOWER, OUTWARD, UPPER, excesses
 from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
 
@@ -75,9 +75,10 @@ class Elastic(Problem):
     def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
         return self.model.hessian(x[: self.n], 0.0, constraint_weights)
 
-    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
-        errors = self.model.original.derivative_errors(x[: self.n])
-        return errors and (0 * x, np.pad(errors[1], (0, len(self.model.variables) + len(self.moves))))
+    def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
+        found = self.model.original.accuracy(x[: self.n], is_doubted[: self.n])
+        added = 0, len(self.model.variables) + len(self.moves)
+        return found and (Accuracy(0 * x, 0 * x, 0 * x), Accuracy(*(np.pad(each, added) for each in found[1])))
 
     def degrees(self) -> tuple[int, Indices]:
         return 1, np.r_[np.maximum(self.model.original.degrees()[1], 1), np.ones(len(self.model.variables), int)]

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from alrel.errors import ModelError
-from alrel.problem.base import Problem, Scales
+from alrel.problem.base import Accuracy, Problem, Scales
 from alrel.problem.bounds import push_inside
-from alrel.problem.calls import Calls, Known, as_vector
+from alrel.problem.calls import VALUES, Calls, as_vector
 from alrel.problem.differences import Differences
-from alrel.problem.matrices import FixedPattern, Structure
+from alrel.problem.matrices import FixedPattern, Structure, dense_structure
 from alrel.problem.scaled import PROBE
-from alrel.runtime.arrays import Pattern, Vector
+from alrel.problem.stencils import Stencils
+from alrel.runtime.arrays import Mask, Pattern, Vector
 from alrel.runtime.lazy import cached
 
 
@@ -28,7 +30,8 @@ class Functions:
     all, and None is no bound. `duals`, `lower_duals` and `upper_duals`, as from an earlier Result, make the start warm.
 
     A structure is the rows and the columns of a matrix's entries; the Hessian's are in its lower triangle. The function
-    may then return just their values, in that order. Repeated entries add up.
+    may then return just their values, in that order. Repeated entries add up. Without `jacobian`, its structure saves
+    most of the differences' calls.
     """
 
     objective: Callable[[Vector], float]
@@ -50,6 +53,13 @@ class Functions:
     hessian_structure: Any = None
 
 
+@dataclass(eq=False, repr=False)
+class PartlyDifferenced(Functions):
+    """SciPy's forms may give the Jacobian of some constraints only. For the others, `jacobian` returns a pattern."""
+
+    rows_without_jacobian: Any = ()
+
+
 class FunctionsProblem(Problem):
     """Like Ipopt, it asks for the values at a point before the derivatives, and for those before the Hessian.
 
@@ -57,23 +67,26 @@ class FunctionsProblem(Problem):
     """
 
     scales: Scales | None = None
+    calls: Calls
 
     def __init__(self, given: Functions, calls: Calls | None = None, shortest_step: float = 0.0) -> None:
         self.given, self.maximize, self.calls = given, given.maximize, calls or Calls(given)
-        self.start = as_vector(given.x0, np.size(given.x0), "x0", np.nan)
+        self.start, self.shortest_step = as_vector(given.x0, np.size(given.x0), "x0", np.nan), shortest_step
         n = len(self.start)
         self.lower, self.upper = as_vector(given.lower, n, "lower", -np.inf), as_vector(given.upper, n, "upper", np.inf)
-        self.calls.constraint_count = m = self._constraint_count()
+        m = self._constraint_count()
         self.constraint_lower = as_vector(given.constraint_lower, m, "constraint_lower", -np.inf)
         self.constraint_upper = as_vector(given.constraint_upper, m, "constraint_upper", np.inf)
         self.start_duals = None if given.duals is None else as_vector(given.duals, m, "duals", 0.0)
         if given.lower_duals is not None or given.upper_duals is not None:
             self.start_bound_duals = as_vector(given.lower_duals, n, "lower_duals", 0.0)
             self.start_bound_duals += as_vector(given.upper_duals, n, "upper_duals", 0.0)
-        self._objective_differences = Differences(self.calls.objective, self.lower, self.upper, shortest_step)
-        self._constraint_differences = Differences(self.calls.constraints, self.lower, self.upper, shortest_step)
+        self._sampled: list[tuple[Vector, Any]] = []  # points, and the Jacobians there
+        self.has_gradient, self.has_jacobian = bool(given.gradient), bool(given.jacobian and m)
+        if given.hessian_structure is not None and not given.hessian:
+            raise ModelError("hessian_structure needs hessian")
         self._hessian_structure = self._structure("hessian", (n, n))
-        samples = self._structure("jacobian", (m, n)) or self._sample("jacobian") or [np.ones((m, n))]
+        samples = self._structure("jacobian", (m, n)) or self._sample("jacobian") or dense_structure("jacobian", m, n)
         self._jacobian = FixedPattern("Jacobian", (m, n), samples)
         self.jacobian_pattern = self._jacobian.pattern
 
@@ -83,16 +96,14 @@ class FunctionsProblem(Problem):
             return 0
         if given.constraint_lower is None and given.constraint_upper is None:
             raise ModelError("constraints need constraint_lower or constraint_upper")
-        stated = max(np.size(given.constraint_lower), np.size(given.constraint_upper))
-        constraints = self.calls("constraints", self._probes[0]) if stated == 1 else None  # one bound may be for all
-        return stated if constraints is None else np.size(constraints)
+        if (stated := max(np.size(given.constraint_lower), np.size(given.constraint_upper))) != 1:
+            self.calls.constraint_count = stated
+        return self.calls.constraint_count or len(self.values(self._probes[0])[1])  # one bound may be for all
 
     def _structure(self, name: str, shape: tuple[int, int]) -> Structure | None:
         given = getattr(self.given, f"{name}_structure")
         if given is None or isinstance(given, Structure):
             return given
-        if not getattr(self.given, name):
-            raise ModelError(f"{name}_structure needs {name}")
         return Structure(f"{name}_structure", given, shape, lower_only=name == "hessian")
 
     @cached
@@ -109,58 +120,98 @@ class FunctionsProblem(Problem):
         for x in self._probes if getattr(self.given, name) else []:
             if results and not hasattr(results[0], "tocoo"):
                 break
-            self.calls.at(x)
-            if name == "hessian" and self._is_exact:
-                self._differentiated(x)
-            if (result := self.calls(name, x, *arguments)) is not None:
+            if (result := self._sample_at(x, name, *arguments)) is not None:
                 results.append(result)
         return results
 
+    def _sample_at(self, x: Vector, name: str, *arguments: Any) -> Any:
+        if name == "hessian":
+            self._before_hessian(x)
+            return self.calls(name, x, *arguments)
+        self.values(x), self._given_gradient(x)  # later, that would need the values again
+        self.calls.ask_again(x, *VALUES)
+        self._sampled.append((x, deepcopy(self.calls(name, x))))  # the user may reuse its memory
+        return self._sampled[-1][1]
+
     def values(self, x: Vector) -> tuple[float, Vector]:
-        known = self.calls.at(x)
-        return known.objective, known.constraints
+        return float(self.calls.objective(x)[0]), self.calls.constraints(x)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        if not self._is_exact:  # differences may have found better steps since
-            self.calls.at(x).derivatives = None
-        return self._differentiated(x)
+        """The user's go first, since differences visit other points."""
+        gradient, jacobian = self._given_gradient(x), self._given_jacobian(x)
+        if self._of_objective or self._of_constraints:
+            searches = sum(each.searches for each in (self._of_objective, self._of_constraints) if each)
+            both = self.calls.remembered(
+                f"differences {searches}", x, lambda: self._with_differences(x, gradient, jacobian)
+            )
+            gradient, jacobian = both[: len(x)], both[len(x) :]
+        return gradient, jacobian
 
-    def _differentiated(self, x: Vector) -> tuple[Vector, Vector]:
-        known = self.calls.at(x)
-        if known.derivatives is None:
-            known.derivatives = self._gradient(known), self._jacobian_entries(known)
-        return known.derivatives
+    def _given_gradient(self, x: Vector) -> Vector:
+        def call() -> Vector:
+            gradient = None
+            if not math.isnan(self.values(x)[0]):
+                self.calls.ask_again(x, *VALUES)
+                gradient = self.calls("gradient", x)
+            return as_vector(gradient, len(x), "the gradient", np.nan, False)
 
-    def _gradient(self, known: Known) -> Vector:
-        x, gradient = known.x, None
-        if not math.isnan(known.objective):
-            value = np.array([known.objective])
-            gradient = self.calls("gradient", x) if self.given.gradient else self._objective_differences(x, value)
-        return as_vector(gradient, len(x), "the gradient", np.nan, False)
+        return self.calls.remembered("gradient", x, call) if self.has_gradient else np.full(len(x), np.nan)
 
-    def _jacobian_entries(self, known: Known) -> Vector:
-        if not len(known.constraints) or np.isnan(known.constraints).all():
-            return self._jacobian.undefined()
-        if not self.given.jacobian:
-            return self._jacobian.read(self._constraint_differences(known.x, known.constraints))
-        matrix = self.calls("jacobian", known.x)
-        return self._jacobian.undefined() if matrix is None else self._jacobian.read(matrix)
+    def _given_jacobian(self, x: Vector) -> Vector:
+        def call() -> Vector:
+            matrix = next((sample for at, sample in self._sampled if np.array_equal(at, x)), None)
+            if matrix is None and not np.isnan(self.values(x)[1]).all():
+                self.calls.ask_again(x, *VALUES)
+                matrix = self.calls("jacobian", x)
+            return self._jacobian.undefined() if matrix is None else self._jacobian.read(matrix)
 
-    @property
-    def _is_exact(self) -> bool:
-        return bool(self.given.gradient and (self.given.jacobian or not len(self.constraint_lower)))
+        return self.calls.remembered("jacobian", x, call) if self.has_jacobian else self._jacobian.undefined()
 
-    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
-        if self._is_exact:
+    def _with_differences(self, x: Vector, gradient: Vector, jacobian: Vector) -> Vector:
+        if self.calls.is_cut_short:  # the result's dual residual is not worth so many more calls
+            return np.concatenate((gradient, jacobian))
+        self.calls.counts["differences"] += 1
+        objective, constraints, jacobian = self.calls.objective(x), self.calls.constraints(x), jacobian.copy()
+        if self._of_objective and np.isfinite(objective).all():
+            gradient = self._of_objective(x, objective)
+        if self._of_constraints and np.isfinite(constraints).any():
+            jacobian[self._is_differenced] = self._of_constraints(x, constraints)
+        return np.concatenate((gradient, jacobian))
+
+    @cached
+    def _of_objective(self) -> Differences | None:
+        pattern = np.zeros(len(self.start), int), np.arange(len(self.start))
+        return None if self.has_gradient else self._differences(self.calls.objective, pattern)
+
+    @cached
+    def _of_constraints(self) -> Differences | None:
+        (rows, columns), chosen = self.jacobian_pattern, self._is_differenced
+        return self._differences(self.calls.constraints, (rows[chosen], columns[chosen])) if chosen.any() else None
+
+    def _differences(self, function: Callable[[Vector], Vector], pattern: Pattern) -> Differences:
+        stencils = Stencils(function, pattern, self.lower, self.upper)
+        return Differences(stencils, self.start, self.shortest_step, function == self.calls.objective)
+
+    @cached
+    def _is_differenced(self) -> Mask:
+        """For each of the Jacobian's entries."""
+        rows = self.given.rows_without_jacobian if isinstance(self.given, PartlyDifferenced) else ()
+        return np.isin(self.jacobian_pattern[0], rows) | (not self.has_jacobian)
+
+    def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
+        if not (self._of_objective or self._of_constraints):
             return None
-        has_jacobian = self.given.jacobian or not len(self.constraint_lower)
-        return (
-            np.zeros(len(x)) if self.given.gradient else self._objective_differences.errors(x)[0],
-            np.zeros(len(self.jacobian_pattern[0])) if has_jacobian else self._constraint_differences.errors(x).ravel(),
-        )
+        gradient, jacobian = self.derivatives(x)
+        of_gradient, of_jacobian = np.zeros((3, len(gradient))), np.zeros((3, len(jacobian)))
+        if self._of_objective:
+            of_gradient[:] = self._of_objective.accuracy(x, self.calls.objective(x), gradient, is_doubted)
+        if self._of_constraints:
+            chosen, constraints = self._is_differenced, self.calls.constraints(x)
+            of_jacobian[:, chosen] = self._of_constraints.accuracy(x, constraints, jacobian[chosen], is_doubted)
+        return Accuracy(*of_gradient), Accuracy(*of_jacobian)
 
     def difference_steps(self) -> Vector | None:
-        return None if self.given.gradient else self._objective_differences.steps
+        return self._of_objective.steps if self._of_objective else None
 
     def user_scales(self) -> Scales:
         return self.scales or super().user_scales()
@@ -168,7 +219,7 @@ class FunctionsProblem(Problem):
     @cached
     def _hessian(self) -> FixedPattern:
         n, weights = len(self.start), np.random.default_rng(0).uniform(1, 2, len(self.constraint_lower))
-        samples = self._hessian_structure or self._sample("hessian", 1.0, weights) or [np.ones((n, n))]
+        samples = self._hessian_structure or self._sample("hessian", 1.0, weights) or dense_structure("hessian", n, n)
         return FixedPattern("Hessian", (n, n), samples, lower_only=True)
 
     def hessian_pattern(self) -> Pattern | None:
@@ -176,10 +227,15 @@ class FunctionsProblem(Problem):
 
     def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
         pattern = self._hessian  # whose first use may go to other points
-        known = self.calls.at(x)
-        if self._is_exact:
-            self._differentiated(x)
-        if objective_weight and math.isnan(known.objective):
+        if objective_weight and math.isnan(self.values(x)[0]):
             return pattern.undefined()
+        self._before_hessian(x)
         matrix = self.calls("hessian", x, objective_weight, constraint_weights.copy())
         return pattern.undefined() if matrix is None else pattern.read(matrix)
+
+    def _before_hessian(self, x: Vector) -> None:
+        objective, constraints = self.values(x)
+        self._given_gradient(x), self._given_jacobian(x)
+        has_gradient = self.has_gradient and not math.isnan(objective)
+        has_jacobian = self.has_jacobian and not np.isnan(constraints).all()
+        self.calls.ask_again(x, *VALUES, *["gradient"] * has_gradient, *["jacobian"] * has_jacobian)

@@ -33,7 +33,7 @@ class Layout:
             len(problem.jacobian_pattern[0]), _listed(self.jacobian_entries),
         )  # fmt: skip
         self.ones, self.no_scales = np.ones(self.n), Scales(1.0, np.ones(self.m))
-        self.solvers: dict[int, Any] = {}  # linalg keeps its analyses here, by their number of entries
+        self.solvers: list[tuple[Pattern, Any]] = []  # linalg keeps its analyses here, by the Hessian's pattern
 
     def fits(self, problem: Problem) -> bool:
         """Whether the problem's present bounds leave the same variables and constraints."""

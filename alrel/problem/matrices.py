@@ -7,6 +7,9 @@ import numpy as np
 
 from alrel.errors import ModelError
 from alrel.runtime.arrays import Indices, Pattern, Vector
+from alrel.runtime.machine import available_bytes
+
+BYTES_PER_ENTRY = 150  # of a matrix, with its indices and its copies in the engine
 
 
 def is_domain_error(error: Exception) -> bool:
@@ -33,6 +36,18 @@ class Structure:
             if is_bad.any():
                 raise ModelError(f"{name} has the entry ({rows[is_bad][0]}, {columns[is_bad][0]}), which is {why}")
         self.count, self.keys = len(rows), rows * shape[1] + columns
+
+
+def dense_structure(function: str, height: int, width: int) -> Structure:
+    """Row by row, for a jacobian or a hessian that comes without one."""
+    is_hessian = function == "hessian"
+    if (needed := BYTES_PER_ENTRY * height * width / (1 + is_hessian)) > 1e8 and needed > available_bytes():
+        raise ModelError(
+            f"a dense {function.capitalize()} of {height:,} by {width:,} is too large for the memory: "
+            f"about {needed / 1e9:.1f} GB. Give its structure."
+        )
+    places = np.tril_indices(width) if is_hessian else np.indices((height, width))
+    return Structure(f"the dense default for {function}structure", places, (height, width), is_hessian)
 
 
 def _indices(name: str, given: Any) -> Indices:

@@ -8,10 +8,11 @@ from time import perf_counter
 import numpy as np
 
 from alrel._native import Model, Point, clip, moved, shifts
-from alrel.problem.base import Scales
+from alrel.problem.base import Accuracy, Scales
 from alrel.problem.layout import Layout
+from alrel.problem.secants import Secants
 from alrel.result import Counts, Times
-from alrel.runtime.arrays import Indices, Pattern, Vector, largest
+from alrel.runtime.arrays import Indices, Mask, Pattern, Vector, largest
 from alrel.runtime.lazy import cached
 
 LARGEST_GRADIENT = 100.0  # Ipopt's
@@ -27,9 +28,12 @@ class Meter:
     times: Times
     on_undefined: Callable[[Vector], None] = lambda x: None
     allows_hessian: bool = True  # for scaling and verdicts. The options may say that it is too dear, or undefined.
+    allows_secants: bool = True  # whether a quasi-Newton matrix stands in for a missing one
+    most_pairs: int | None = None  # in that matrix, if the user has said so
 
 
 class ScaledProblem:
+    nearby: Point | None = None  # beside the start, where the choice of scales has had the model differentiated
     # Each point is asked for several times in a row. No caller writes to these arrays.
     _last_x: tuple[Vector | None, Vector] = None, np.empty(0)
     _last_hessian: tuple[Vector | None, Vector | None, Vector] = None, None, np.empty(0)
@@ -97,6 +101,12 @@ class ScaledProblem:
         return self.meter.allows_hessian and self.hessian_pattern() is not None
 
     @cached
+    def secants(self) -> Secants | None:
+        """What the steps in these scales have shown of the curvature, if that stands in for the Hessian."""
+        is_needed = self.meter.allows_secants and not self.has_curvature
+        return Secants(self.layout, self.meter.most_pairs) if is_needed else None
+
+    @cached
     def has_objective(self) -> bool:
         return self.layout.degrees[0] > 0
 
@@ -136,13 +146,19 @@ class ScaledProblem:
         """A differentiated point of `source`, whose objective has weight, in this problem's scales."""
         return point if source is self else self.model.convert(point, source.model)
 
-    def difference_errors(self, x: Vector, multipliers: Vector) -> Vector | None:
-        """How far the Lagrangian's gradient may be off, or None if the derivatives are exact."""
-        if (errors := self.original.derivative_errors(self.original_x(x))) is None:
+    def accuracy(self, x: Vector, multipliers: Vector, is_doubted: Mask) -> Accuracy | None:
+        """Of the Lagrangian's gradient, or None if the derivatives are exact."""
+        layout, among_all = self.layout, np.zeros(len(self.original.lower), bool)
+        among_all[layout.variables] = is_doubted
+        if (found := self.original.accuracy(self.original_x(x), among_all)) is None:
             return None
         weights = self.scales.constraints * multipliers
-        in_constraints = self.jacobian.transposed_terms(errors[1][self.layout.jacobian_entries], weights)
-        return (abs(self.objective_weight * errors[0][self.layout.variables]) + in_constraints) / self.variable_scales
+        sums = (
+            abs(self.objective_weight * gradient[layout.variables])
+            + self.jacobian.transposed_terms(jacobian[layout.jacobian_entries], weights)
+            for gradient, jacobian in zip(*found)
+        )
+        return Accuracy(*(each / self.variable_scales for each in sums))
 
     def hessian_pattern(self) -> Pattern | None:
         started = perf_counter()

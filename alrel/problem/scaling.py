@@ -34,8 +34,10 @@ def with_scales_for(unscaled: ScaledProblem, x: Vector, options: Options, is_sec
     if options.nlp_scaling_method == "none":
         return unscaled
     estimate = ScaleEstimate(unscaled, unscaled.clip(unscaled.scaled_x(x)))
-    is_own = (estimate.are_units_sensible and unscaled.has_curvature) != is_second  # quasi-Newton needs scales more
-    keeps_ordinary = unscaled.has_curvature and not is_second
+    # A gradient method needs scales more than one that knows the curvature.
+    keeps_ordinary = unscaled.has_curvature or unscaled.secants is not None
+    is_own = (estimate.are_units_sensible and keeps_ordinary) != is_second
+    keeps_ordinary &= not is_second
     return with_variable_scales(unscaled, estimate.own if is_own else estimate.fitted(), options, keeps_ordinary)
 
 

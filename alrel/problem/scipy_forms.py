@@ -10,8 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from alrel.errors import ModelError
 from alrel.problem.bounds import push_inside
 from alrel.problem.calls import as_vector
-from alrel.problem.differences import Differences
-from alrel.problem.functions import Functions
+from alrel.problem.functions import Functions, PartlyDifferenced
 from alrel.runtime.arrays import Vector
 
 
@@ -21,6 +20,7 @@ class _Constraints(NamedTuple):
     hessian: Callable[[Vector, Vector], Any] | None
     lower: Any
     upper: Any
+    sparsity: Any = None  # of a Jacobian that is left to differences
 
 
 def listed(constraints: Any) -> list[Any]:
@@ -36,13 +36,20 @@ def as_functions(
     x0 = np.atleast_1d(np.asarray(x0, float))
     lower, upper = _bounds(bounds, len(x0))
     blocks = [_constraints(each, len(x0)) for each in constraints]
+    first = push_inside(x0, lower, upper, 1e-2)
     with np.errstate(all="ignore"):
-        sizes = [np.size(block.values(push_inside(x0, lower, upper, 1e-2))) for block in blocks]
+        unused = [[np.array(block.values(first.copy())) for block in blocks]]  # the solve asks for these first
+    sizes = [part.size for part in unused[0]]
 
-    jacobians = [block.jacobian or Differences(block.values, lower, upper) for block in blocks]
+    def values(x: Vector) -> Vector:
+        parts = unused.pop() if unused and np.array_equal(x, first) else [block.values(x) for block in blocks]
+        return np.concatenate([np.ravel(part) for part in parts])
 
     def jacobian(x: Vector) -> Any:
-        parts = [each(x) for each in jacobians]
+        """For a block that has none, its pattern."""
+        parts = [
+            block.jacobian(x) if block.jacobian else _pattern(block, size, len(x)) for block, size in zip(blocks, sizes)
+        ]
         if any(map(sparse.issparse, parts)):
             return sparse.vstack([_stored_whole(part) for part in parts])
         return np.vstack(parts)
@@ -60,18 +67,30 @@ def as_functions(
         parts = (np.broadcast_to(getattr(block, side), size) for block, size in zip(blocks, sizes))
         return np.concatenate([np.empty(0), *parts])
 
-    return Functions(
+    is_differenced = np.repeat([not block.jacobian for block in blocks], sizes).astype(bool)
+    has_pattern = is_differenced.all() and any(block.sparsity is not None for block in blocks)
+    return PartlyDifferenced(
         lambda x: fun(x, *args),
         x0,
         gradient=(lambda x: jac(x, *args)) if callable(jac) else None,
         lower=lower,
         upper=upper,
-        constraints=(lambda x: np.concatenate([np.ravel(block.values(x)) for block in blocks])) if blocks else None,
+        constraints=values if blocks else None,
         constraint_lower=bounds_of("lower"),
         constraint_upper=bounds_of("upper"),
         jacobian=jacobian if any(block.jacobian for block in blocks) else None,
         hessian=hessian if callable(hess) and all(block.hessian for block in blocks) else None,
+        jacobian_structure=sparse.coo_matrix(jacobian(first)).nonzero() if has_pattern else None,
+        rows_without_jacobian=np.flatnonzero(is_differenced),
     )
+
+
+def _pattern(block: _Constraints, height: int, width: int) -> Any:
+    if block.sparsity is None:
+        return np.ones((height, width))
+    if (pattern := sparse.coo_matrix(block.sparsity != 0, dtype=float)).shape != (height, width):
+        raise ModelError(f"finite_diff_jac_sparsity has the shape {pattern.shape}, not {(height, width)}")
+    return pattern
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
@@ -96,7 +115,9 @@ def _constraints(given: Any, n: int) -> _Constraints:
         return _Constraints(given.A.dot, lambda _: given.A, lambda *_: sparse.coo_matrix((n, n)), given.lb, given.ub)
     if isinstance(given, NonlinearConstraint):
         jacobian, hessian = (each if callable(each) else None for each in (given.jac, given.hess))
-        return _Constraints(given.fun, jacobian, hessian, given.lb, given.ub)
+        pattern = given.finite_diff_jac_sparsity
+        pattern = pattern if pattern is None or sparse.issparse(pattern) else np.atleast_2d(pattern)
+        return _Constraints(given.fun, jacobian, hessian, given.lb, given.ub, pattern)
     if not isinstance(given, dict) or str(given.get("type")).lower() not in ("eq", "ineq") or "fun" not in given:
         raise ModelError(
             "a constraint must be a LinearConstraint, a NonlinearConstraint, "

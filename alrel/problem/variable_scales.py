@@ -8,6 +8,7 @@ import numpy as np
 
 from alrel._native import Sparsity
 from alrel.options import Settings
+from alrel.problem.bounds import push_inside
 from alrel.problem.curvature import curvature_at
 from alrel.problem.scaled import PROBE, ScaledProblem
 from alrel.runtime.arrays import Mask, Vector
@@ -34,7 +35,11 @@ class Slopes:
         move = PROBE * np.minimum(typical, problem.upper - problem.lower) * problem.layout.irregular_signs
         self.problem, self.point = problem, problem.probe(problem.moved(x, move))
         self.curvatures = np.zeros(problem.n)
-        if problem.layout.degrees[0] > 1:
+        if problem.layout.degrees[0] > 1 and problem.secants:  # the solve begins there, so this costs no call
+            start = problem.probe(push_inside(x, problem.lower, problem.upper))
+            quotients = (self.point.gradient - start.gradient) / (self.point.x - start.x)
+            self.curvatures = np.sqrt(abs(np.nan_to_num(quotients, posinf=0.0, neginf=0.0)))
+        elif problem.layout.degrees[0] > 1:
             self.curvatures = np.sqrt(abs(curvature_at(problem, self.point, np.zeros(problem.m)).diagonal))
 
     def weakness(self, typical: Vector) -> float:
@@ -64,7 +69,7 @@ class ScaleEstimate:
         self.problem, self.x, self.widths = problem, x, problem.upper - problem.lower
         self.own = np.minimum(self.widths, 1.0)
         slopes = Slopes(problem, x, self.own)
-        weakness = slopes.weakness(self.own)
+        problem.nearby, weakness = slopes.point, slopes.weakness(self.own)
         least = SETTINGS.borne_out
         self.are_starts_typical = weakness > least and slopes.weakness(self.starts) < weakness - least
         is_sensible = slopes.point.is_finite and weakness <= SETTINGS.sensible

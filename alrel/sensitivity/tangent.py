@@ -65,7 +65,7 @@ class Frame:
         self._first_solver: SymmetricSolver | None = None
         self.layout: Layout = copy(layout) if curvature else layout
         if curvature:
-            self.layout.hessian, self.layout.solvers = layout.restricted_hessian(pattern), {}
+            self.layout.hessian, self.layout.solvers = layout.restricted_hessian(pattern), []
 
     def solver(self) -> SymmetricSolver:
         """Each has factors of its own. The first one is the solve's, and the others have its ordering."""

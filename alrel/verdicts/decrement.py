@@ -15,6 +15,7 @@ import numpy as np
 from alrel._native import bound_distances
 from alrel.linalg.kkt import HELD, newton_solver
 from alrel.runtime.arrays import EPSILON, ROUNDING, Mask, Vector, largest
+from alrel.verdicts.products import solve_by_products
 from alrel.verdicts.residuals import KktResiduals
 
 
@@ -29,27 +30,34 @@ class NewtonStep(NamedTuple):
 
 def newton_step(at: KktResiduals, regularization: float) -> NewtonStep | None:
     """None if the matrix is singular. `regularization` is that of the constraints' diagonal."""
-    problem, point, multipliers, n = at.problem, at.point, at.multipliers, at.problem.n
+    problem, multipliers, n = at.problem, at.multipliers, at.problem.n
     curvature, far, sigma = at.curvature, np.maximum(at.abs_x, problem.units), np.fmin(at.abs_z / at.distances, HELD)
     is_free = problem.is_inequality & (multipliers == 0)
     dual = np.where(is_free, HELD, np.fmin(at.slacks / at.abs_multipliers, HELD)) * problem.is_inequality
     right_side = np.concatenate((np.where(sigma < HELD, -at.z, 0.0), dual * multipliers))
-    solver = newton_solver(problem.layout, curvature.pattern, problem.meter)
     # A direction without curvature gets as much as rounding could hide: in its own terms, or else in the largest.
     moves = np.where(at.distances < ROUNDING * far, at.abs_x, far)  # on a bound, a huge multiplier rounds nothing
     for terms in (at.terms, largest(at.terms * moves) / far):
         least = ROUNDING * (abs(curvature.diagonal) + terms / far)
-        diagonal = np.concatenate((sigma + np.where(least, least, EPSILON**2), -dual - regularization))
-        step = solver.borrowed().solve_once(np.concatenate((diagonal, curvature.entries, point.jacobian)), right_side)
-        if step is not None:
+        diagonals = sigma + np.where(least, least, EPSILON**2), dual + regularization
+        solve = solve_by_products if curvature.model else _solve
+        if (found := solve(at, *diagonals, right_side)) is not None:
+            step, hessian_dx = found
             dx, after = step[:n], np.where(is_free, 0.0, multipliers + step[n:])
-            hessian_dx = curvature.matrix.symmetric_times(curvature.entries, dx)
             decrease = abs((dual * multipliers).dot(after) - at.z.dot(dx))
             flat = least.dot(dx * dx)
             unbounded = flat / min(1.0, largest(dx / far)) if flat > decrease / 2 else 0.0
             release = _release(at, after, hessian_dx, sigma > 0, far)
             return NewtonStep(dx, after, hessian_dx, float(decrease), unbounded, release)
     return None
+
+
+def _solve(at: KktResiduals, primal: Vector, dual: Vector, right_side: Vector) -> tuple[Vector, Vector] | None:
+    """The step, and the Hessian's product with its part in x."""
+    problem, (pattern, matrix, entries, *_) = at.problem, at.curvature
+    solver = newton_solver(problem.layout, pattern, problem.meter).borrowed()
+    step = solver.solve_once(np.concatenate((primal, -dual, entries, at.point.jacobian)), right_side)
+    return None if step is None else (step, matrix.symmetric_times(entries, step[: problem.n]))
 
 
 def _release(at: KktResiduals, after: Vector, hessian_dx: Vector, is_bounded: Mask, far: Vector) -> float:

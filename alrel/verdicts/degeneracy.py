@@ -11,7 +11,7 @@ import numpy as np
 
 from alrel.linalg.kkt import HELD, newton_solver
 from alrel.options import Settings
-from alrel.problem.curvature import MOST_DENSE, curvature_at
+from alrel.problem.curvature import MOST_DENSE, curvature_at, differenced_curvature
 from alrel.runtime.arrays import EPSILON, ROUNDING, Mask, Vector, largest
 from alrel.runtime.lazy import cached
 from alrel.verdicts.residuals import KktResiduals
@@ -84,7 +84,9 @@ class Degeneracy:
     def _barrier(self) -> tuple[Mask, bool]:
         """The degenerate constraints, and whether the barrier function is locally convex."""
         at, problem, settings, is_large = self.at, self.problem, self.settings, self._has_large_multiplier
-        jacobian, pattern, curvature, y = problem.jacobian, self._pattern, at.curvature, at.abs_multipliers
+        jacobian, pattern, y = problem.jacobian, self._pattern, at.abs_multipliers
+        # A quasi-Newton matrix may be convex where the model is not.
+        curvature = differenced_curvature(problem, at.point, at.multipliers) if at.curvature.model else at.curvature
         products = jacobian.weighted_row_maxima(pattern, np.where(at.distances < 1, at.abs_z * at.distances, 0.0))
         gaps = np.maximum(self._gaps + y * at.violations, products) * is_large
         mu = settings.margin * jacobian.weighted_column_maxima(pattern, gaps)

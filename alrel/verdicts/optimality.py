@@ -26,7 +26,6 @@ class OptimalitySettings(Settings):
     # Dependent constraints leave the multipliers' step open, and these settle it. They can only add to the decrement.
     regularizations: tuple[float, ...] = (1e-14, 1e-8)
     visible: float = 1e3  # times tol: a dual residual that a user would notice
-    resolved: float = 1e-3  # of z's change over the step of a second difference: the most that the first may be off
     least_scale: float = 0.0  # of a constraint, in the user's units
     refinements: int = 4  # Newton's steps on stationarity alone, at a degenerate point
     zero_guesses: int = 3  # each may show further constraints that fail
@@ -60,12 +59,12 @@ class Optimality:
         is_rounded = is_sloped and not is_stationary(None, tol, prefix)
         if is_rounded and not is_stationary(rounding.predicted_z, tol, prefix):
             return False
-        if is_rounded and not is_stationary(rounding.z, tol, prefix):
+        if is_rounded and not (is_stationary(rounding.in_sums, tol, prefix) or is_stationary(rounding.z, tol, prefix)):
             return False
         if (feasible := self._feasible_point(tol, prefix)) is None or not is_sloped:
             return feasible is not None
         gap = feasible.objective - self.point.objective
-        return self._differences_suffice() and self.step_passes(tol, gap, is_rounded) and self.degeneracy.is_convex
+        return rounding.differences_suffice and self.step_passes(tol, gap, is_rounded) and self.degeneracy.is_convex
 
     def may_be_feasible(self, tol: float, prefix: str) -> bool:
         """A degenerate constraint's terms may vanish with its violation, so their ratio says nothing."""
@@ -113,9 +112,8 @@ class Optimality:
         """Whether a constraint holds at this point alone. Its slopes then mean nothing either, and give it no scale."""
         if self.problem.layout.degrees[1] <= 1:
             return False
-        excess = self.rounding.violations_nearby - self.residuals.violations
-        excess -= tol * np.minimum(self.scales, self.problem.constraint_units)
-        return bool(np.count_nonzero(excess > 0) and np.count_nonzero(excess > self.rounding.constraints))
+        allowed = self.residuals.violations + tol * np.minimum(self.scales, self.problem.constraint_units)
+        return bool(self.rounding.exceeds_nearby(allowed).any())
 
     def _is_stationary(self, noise: Vector | None, tol: float, prefix: str) -> bool:
         """Ipopt's dual infeasibility and complementarity. A tolerance that the user has set is meant to the letter."""
@@ -136,44 +134,42 @@ class Optimality:
         of_constraints = dual_errors(at.abs_multipliers, None, at.slacks, constraint_units)
         return dual_errors(at.abs_z, noise, at.distances, units) + of_constraints
 
-    def _differences_suffice(self) -> bool:
-        """Their error excuses a dual residual. On a plateau or under noise it would excuse anything."""
-        if (errors := self.rounding.of_differences) is None:
-            return True
-        at, steps, share = self.residuals, difference_steps(self.problem, self.point), self.settings.resolved
-        is_held = (errors < at.abs_z) & (at.distances <= steps)
-        return bool((is_held | (errors <= share * (at.curvature.over(steps) + share * at.terms))).all())
-
     def step_passes(self, tol: float, gap: float = 0.0, is_rounded: bool = False) -> bool:
         """Newton's step decreases the objective little, or else moves little.
 
         `gap` is a known part of the objective's error. The point `is_rounded` if only rounding excuses its residual.
         """
+        at, rounding = self.residuals, self.rounding
+
+        def passes(constraint_noise: Vector | float, z_noise: Vector | None) -> bool:
+            objective_noise = 0.0 if z_noise is None else ROUNDING * z_noise.dot(at.abs_x)
+            bought = max(gap, at.abs_multipliers.dot(np.maximum(at.violations - constraint_noise, 0.0)))
+            return self._decreases_little(tol, bought, objective_noise, is_rounded)
+
+        if passes(0.0, None):
+            return True
+        return passes(at.constraint_noise, rounding.predicted_z) and passes(rounding.constraints, rounding.z)
+
+    def _decreases_little(self, tol: float, bought: float, noise: float, is_rounded: bool) -> bool:
+        """`bought` is what the violations are worth, and `noise` what the rounding of z does to the objective."""
         at, gradient, magnitudes = self.residuals, self.point.gradient, self.assessment.magnitudes
         share, errors = DECREMENT_TOLERANCE * tol, self.rounding.of_differences
         ranges = np.maximum(magnitudes, self.degeneracy.ranges) if self.degeneracy else magnitudes
         # At a free minimum the slopes vanish. A far origin inflates the one stand-in, and a constant the other.
         curved = min(abs(self.point.objective), at.curvature.over(magnitudes).dot(magnitudes))
-        for constraint_noise, z_noise in self._noises():
-            bought = max(gap, at.abs_multipliers.dot(np.maximum(at.violations - constraint_noise, 0.0)))
-            for step in self._newton_steps():
-                slopes, self.step = np.minimum(abs(gradient), abs(gradient + step.hessian_dx)), step
-                allowed = share * (tol * curved + slopes.dot(ranges)) + ROUNDING * at.terms.dot(at.abs_x)
-                if errors is not None:
-                    allowed += errors.dot(np.minimum(abs(step.dx), difference_steps(self.problem, self.point)))
-                elif is_rounded and step.unbounded > allowed:  # the rounding of x explains no slope without curvature
-                    return False
-                decrease = bought + (0.0 if largest_excess(step.dx, None, magnitudes) <= share else step.decrease)
-                if decrease + step.release <= allowed + z_noise:
-                    return True
-                if step.release <= decrease:
-                    break
+        for step in self._newton_steps():
+            slopes, self.step = np.minimum(abs(gradient), abs(gradient + step.hessian_dx)), step
+            allowed = share * (tol * curved + slopes.dot(ranges)) + ROUNDING * at.terms.dot(at.abs_x)
+            if errors is not None:
+                allowed += errors.dot(np.minimum(abs(step.dx), difference_steps(self.problem, self.point)))
+            elif is_rounded and step.unbounded > allowed:  # the rounding of x explains no slope without curvature
+                return False
+            decrease = bought + (0.0 if largest_excess(step.dx, None, magnitudes) <= share else step.decrease)
+            if decrease + step.release <= allowed + noise:
+                return True
+            if step.release <= decrease:
+                break
         return False
-
-    def _noises(self) -> Iterator[tuple[Vector | float, float]]:
-        """Of the constraints, and what that of z does to the objective. First none, which costs no evaluation."""
-        yield 0.0, 0.0
-        yield self.rounding.constraints, ROUNDING * self.rounding.z.dot(self.residuals.abs_x)
 
     def _newton_steps(self) -> Iterator[NewtonStep]:
         for regularization in self.settings.regularizations:

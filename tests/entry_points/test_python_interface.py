@@ -155,7 +155,7 @@ def test_structures_spare_the_probes():
     [
         ({"hessian_structure": ([0], [1])}, "hessian_structure .* above the diagonal"),
         ({"jacobian_structure": ([80], [0])}, "jacobian_structure .* outside"),
-        ({"jacobian": None}, "jacobian_structure needs jacobian"),
+        ({"hessian": None}, "hessian_structure needs hessian"),
         ({"jacobian": lambda x: np.ones(3)}, "jacobian returned 3 values"),
         ({"jacobian": lambda x: np.ones((80, 120))}, "that jacobian_structure lacks"),
         ({"lower_duals": [1, 2]}, "lower_duals"),

@@ -1,5 +1,6 @@
 """Solves variants of an infeasible model, in the user's log and counts but apart from the best point seen."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class VariantSettings(Settings):
 class Variants:
     def __init__(self, base: ScaledProblem, start: Vector, progress: Progress) -> None:
         self.model, self.start, self.progress = base.original, start, progress
-        self.meter = Meter(progress.counts, progress.times, allows_hessian=base.meter.allows_hessian)
+        self.meter = replace(base.meter, on_undefined=lambda x: None)
         self.settings = VariantSettings.of(progress.options)
         self.m = m = len(self.model.constraint_lower)
         self.units = np.ones(len(start))  # in which the variables are solved for

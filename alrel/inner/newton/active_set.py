@@ -29,7 +29,7 @@ class ActiveSetSettings(Settings):
 class ActiveSetNewton(InnerSolver):
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
-        self.system = newton_system(state.problem, options.hessian_approximation)
+        self.system = newton_system(state.problem)
         self.settings, self.error, self.setbacks = ActiveSetSettings.of(options), Record(SUFFICIENT_DECREASE), 0
 
     def step(self) -> Iterate | Failure:

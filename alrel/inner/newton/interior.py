@@ -217,7 +217,8 @@ class InteriorNewton(InnerSolver):
     def _iterate(self, step: Step) -> Iterate:
         """The one after a step, and after one more if that led to a saddle."""
         workspace = self.workspace
-        if (self.inertia.delta or self._lacks_curvature or not self.state.steps) and (trial := self.saddles.escape()):
+        may_be_saddle = self.inertia.delta or self._lacks_curvature or self.problem.secants or not self.state.steps
+        if may_be_saddle and (trial := self.saddles.escape()):
             self.line_search.take(trial, trial.length)
             self.tiny_steps, step = 0, self._describe(trial)
         at = workspace.current

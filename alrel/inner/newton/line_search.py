@@ -149,7 +149,8 @@ class LineSearch:
     def _corrected(self, new: InteriorPoint, length: float, slope: float) -> Trial | None:
         """Second-order corrections, for the curvature of the constraints (section 2.4)."""
         workspace, predicted, e = self.workspace, -length * slope, self.workspace.current.e
-        if new.theta < workspace.current.theta or new.theta == 0:
+        # Under a quasi-Newton matrix, the step itself is the more likely to be at fault.
+        if new.theta < workspace.current.theta or new.theta == 0 or self.state.problem.secants:
             return None
         for _ in range(self.settings.most_corrections):
             e = length * e + new.e
@@ -178,5 +179,7 @@ class LineSearch:
             new = workspace.tried(direction, 1.0) if direction.max_length == 1 and relative_move <= 1 else None
             if not (new and new.phi < best.point.phi and new.theta <= trial.point.theta + VISIBLE_DECREASE):
                 break
+            if not workspace.problem.differentiate(new.point):
+                break
             best = Trial(new, direction, 1.0, 1 + doublings, trial.pair)
-        return best if best is trial or workspace.problem.differentiate(best.point.point) else trial
+        return best

@@ -46,7 +46,7 @@ class PrimalDual(Workspace):
     def __init__(self, state: State, options: Options) -> None:
         self.problem = problem = state.problem
         self.settings, self.n = PrimalDualSettings.of(options), problem.n
-        self.system = newton_system(problem, options.hessian_approximation)
+        self.system = newton_system(problem)
         super().__init__(problem.model, problem.inequalities, *problem.primal_bounds)
         point, _, _, carried = state.start
         primal, (lower, upper) = (

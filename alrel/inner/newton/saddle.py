@@ -12,9 +12,12 @@ from alrel.inner.newton.inertia import InertiaCorrection
 from alrel.inner.newton.line_search import Trial
 from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, lagrangian_change
 from alrel.iteration import MODERATE_VIOLATION, SMALL_ERROR
+from alrel.linalg.conjugate_gradients import conjugate_gradients
+from alrel.linalg.quasi_newton import QuasiNewtonSystem
 from alrel.options import Options, Settings
+from alrel.problem.curvature import hessian_error_times
 from alrel.problem.layout import irregular_signs
-from alrel.runtime.arrays import largest, norm
+from alrel.runtime.arrays import Vector, largest, norm
 
 
 class SaddleSettings(Settings):
@@ -22,6 +25,7 @@ class SaddleSettings(Settings):
     decrease: float = 100  # of the error: below mu, and from one check to the next
     most_escapes: int = 20  # each may lead to another saddle
     rounds: int = 12  # of inverse iteration, and of the search along its result
+    most_products: int = 3  # with the Hessian, where each costs a gradient
 
 
 class SaddleCheck:
@@ -39,8 +43,10 @@ class SaddleCheck:
         error = max(workspace.largest_y, largest(workspace.current.e))
         if not self._escapes_left or error > min(self._due_at, max(SMALL_ERROR, self.tol, workspace.mu / decrease)):
             return None
-        self._due_at = error / decrease
-        mode = self._lowest_mode(self.inertia.delta) if self.inertia.direction() else None
+        is_dear = isinstance(workspace.system, QuasiNewtonSystem)  # so it is checked only once
+        self._due_at = -math.inf if is_dear else error / decrease
+        find = self._probed_mode if is_dear else self._lowest_mode
+        mode = find(self.inertia.delta) if self.inertia.direction() else None
         if trial := mode and self._search(*mode):
             self._escapes_left, self._due_at = self._escapes_left - 1, math.inf
         return trial
@@ -80,3 +86,26 @@ class SaddleCheck:
             curvature = image.primal.dot(vector) / length**2 - delta
             vector, multipliers = image.primal / length, image.multipliers / length
         return (workspace.along(vector, multipliers, CAREFUL_FRACTION), curvature) if curvature < -self.flat else None
+
+    def _probed_mode(self, delta: float) -> tuple[Direction, float] | None:
+        """The same without a Hessian. A quasi-Newton matrix knows nothing of a direction that no step has taken."""
+        workspace, problem, at = self.workspace, self.workspace.problem, self.workspace.current
+        size, no_error, system = len(at.primal), np.zeros(problem.m), workspace.system
+        assert isinstance(system, QuasiNewtonSystem)
+
+        def solve(vector: Vector) -> Vector | None:
+            image = workspace.solve(workspace.right_side(-vector, 0.0, no_error, None))
+            return None if image is None else np.concatenate((image.primal, image.multipliers))
+
+        def error_times(vector: Vector) -> Vector:
+            error = hessian_error_times(problem, at.point, at.multipliers, system.model, vector[: problem.n])
+            return np.pad(error, (0, size - problem.n)) - delta * vector
+
+        found = conjugate_gradients(solve, error_times, irregular_signs(size), self.settings.most_products, 10 * size)
+        if not (found and found.mode):
+            return None
+        length = norm(found.mode[0][:size])
+        vector, curvature = found.mode[0] / length, found.mode[1] / length**2
+        if not curvature < -self.flat:
+            return None
+        return workspace.along(vector[:size], vector[size:], CAREFUL_FRACTION), curvature
