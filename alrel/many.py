@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ from alrel.runtime.machine import thread_count
 from alrel.runtime.stand_in import carried
 from alrel.solver import as_problem, solve
 from alrel.views.tally import Tally
-from alrel.workers import Task, run_locally, run_with
+from alrel.workers import Portable, Task, run_locally, run_with
 
 
 def solve_many(
@@ -80,6 +81,14 @@ def with_random_start(problem: Any, seed: list[int] | None) -> Any:
     return moved
 
 
+def _result_of(task: Task) -> Result:
+    """An exception is put into words where it is raised, since many cannot be sent."""
+    try:
+        return task()
+    except Exception as error:
+        return _failure(error)
+
+
 def _failure(error: BaseException) -> Result:
     nothing = np.empty(0)
     return Result(
@@ -95,7 +104,8 @@ def run_tasks(
     completed(Options(options))  # a misspelt option should fail once, here
     if workers is not None and (workers < 1 or executor is not None):
         raise OptionError("workers must be at least 1, and goes only with the default executor")
-    tasks = list(map(carried, tasks))
+    is_local = executor is None or isinstance(executor, ProcessPoolExecutor)
+    tasks = [Portable(partial(_result_of, carried(task)), is_local) for task in tasks]
     ended = run_locally(tasks, workers or thread_count()) if executor is None else run_with(executor, tasks)
     results = {}
     with closing(ended), Tally(len(tasks), progress) as tally:

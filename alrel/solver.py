@@ -16,20 +16,22 @@ from alrel.attempts.strategy import Strategy
 from alrel.driver.loop import Outcome
 from alrel.driver.parts import completed, inner_solver
 from alrel.driver.progress import Abort, Callback, LimitReached, Observer, Progress, Stop
-from alrel.errors import ModelError, OptionError
+from alrel.errors import ModelError
 from alrel.iteration import Candidate
+from alrel.nl.files import model_files
 from alrel.nl.problem import NlProblem
 from alrel.options import Options
+from alrel.output.files import log_file, refuse_to_overwrite
 from alrel.output.log import SUMMARY, Log, headline
 from alrel.problem.base import Problem
 from alrel.problem.checks import check_model, relaxation_label, without_constant_constraints, without_huge_bounds
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.problem.scaling import stated_scales
-from alrel.result import Result, Status
+from alrel.result import Residuals, Result, Status
 from alrel.runtime.arrays import Vector, clip
 from alrel.runtime.interrupts import deferred_interrupts
-from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined
+from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined, describe_undefined_curvature
 
 if TYPE_CHECKING:
     from alrel.sensitivity.questions import Sensitivities
@@ -94,6 +96,8 @@ class Session:
     solved: Any = None  # the problem of the last solve, without the bounds that count as infinite
     _last: Candidate | None = None  # the point that it returns
     _ending: Ending | None = None  # of a success
+    log_failures: list[str]
+    _remarks: list[str]  # with which the last solve's message begins
 
     def required_ending(self, result: Result) -> Ending:
         """That of the last solve, for sensitivities."""
@@ -102,6 +106,11 @@ class Session:
         if self._ending is None:
             raise ModelError("sensitivities cannot be had of a model with complementarity")
         return self._ending
+
+    def scaled_errors(self) -> tuple[float, Residuals] | None:
+        """The objective and the residuals at the last solve's point, in its scales."""
+        with np.errstate(all="ignore"):
+            return self._last and scaled_errors(self._last)
 
     def solve(
         self, given: Any, options: Options, streams: Sequence[TextIO], callback: Observer | None = None
@@ -117,8 +126,22 @@ class Session:
         with ExitStack() as stack:
             outputs = [(stream, options.print_level or 0) for stream in streams]
             if options.output_file:
-                outputs.append((stack.enter_context(_open_log(options.output_file)), options.file_print_level))
-            progress = Progress(options, Log(outputs), stack.enter_context(deferred_interrupts()), callback)
+                inputs = (
+                    model_files(given)
+                    if isinstance(given, str | os.PathLike)
+                    else given.paths
+                    if isinstance(given, NlProblem)
+                    else ()
+                )
+                refuse_to_overwrite(options.output_file, "the output_file", [*inputs, options.option_file_name])
+                file = stack.enter_context(log_file(options.output_file, options.file_append))
+                outputs.append((file, options.file_print_level))
+            log = Log(
+                [] if options.suppress_all_output else outputs,
+                options.print_frequency_iter,
+                options.print_frequency_time,
+            )
+            progress = Progress(options, log, stack.enter_context(deferred_interrupts()), callback)
             stack.enter_context(np.errstate(all="ignore"))  # trial points overflow, and are then rejected
             problem = as_problem(given)
             progress.times.reading = perf_counter() - progress.limits.started
@@ -134,7 +157,7 @@ class Session:
             if label := relaxation_label(problem):
                 progress.log.warn(label)
             self._ending = self._last = None
-            remark = "" if options.derivative_test == "none" else _test_derivatives(problem, progress)
+            self._remarks = [label, "" if options.derivative_test == "none" else _test_derivatives(problem, progress)]
             if len(problem.complementary_constraints):
                 from alrel.problem.complementarity import solve_twice  # start-up time
 
@@ -144,18 +167,19 @@ class Session:
                 result = lifted.restore(self._solve_plain(lifted, progress))
             else:
                 result = self._solve_plain(problem, progress)
+            progress.limits.is_lifted = True
             if result.success and self._last and not len(problem.complementary_constraints):
                 self._ending = Ending(problem, self._last, progress.sense)
             progress.limits.interrupts.is_answered |= result.status is Status.INTERRUPTED
             if request:
                 result = request.answer(result, self._ending, progress.log)
             if options.derivative_test == "none" and problem.calls and result.status in MAY_BE_MISLED:
-                remark = _check_one_direction(problem, result.x, progress)
-            if label or remark:
-                result = replace(result, message="\n".join(filter(None, (label, remark, result.message))))
+                self._remarks.append(_check_one_direction(problem, result.x, progress))
+            result = _with_remarks(result, self._remarks)
             if progress.log.level >= SUMMARY:
-                progress.log.summary(result, self._last and scaled_errors(self._last))
-            return result
+                progress.log.summary(result, self.scaled_errors())
+            self.log_failures = log.failures
+            return _with_remarks(result, log.failures)
 
     def _solve_plain(self, problem: Problem, progress: Progress) -> Result:
         progress.begin(problem)
@@ -164,7 +188,7 @@ class Session:
 
             problem = with_differences(problem, progress.options)
         try:
-            with problem.calls.under(progress.limits.before_call) if problem.calls else nullcontext():
+            with problem.calls.under(progress.limits.enforce) if problem.calls else nullcontext():
                 outcome = self._attempt(problem, progress)
         except Abort as abort:
             progress.limits.reached = abort.stop
@@ -196,13 +220,19 @@ class Session:
         self.layout.problem = problem
         meter = Meter(progress.counts, progress.times, allows_hessian=_takes_hessian(progress.options))
         meter.allows_secants = inner_solver(progress.options.inner).traits.is_second_order
-        meter.most_pairs = progress.options.limited_memory_max_history
+        meter.most_pairs, meter.check_limits = progress.options.limited_memory_max_history, progress.limits.enforce
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
         unscaled = ScaledProblem(self.layout, meter, stated=stated_scales(self.layout, progress.options))
         outcome = Strategy(unscaled, progress, self.penalty).run() if unscaled.n else _judge_constant(unscaled)
+        if meter.undefined_curvatures:
+            self._remarks.append(describe_undefined_curvature(problem, meter.undefined_curvatures[0]))
         is_blemished = outcome.status is Status.OPTIMAL and error > progress.options.tol
         return outcome._replace(status=Status.ACCEPTABLE) if is_blemished else outcome
+
+
+def _with_remarks(result: Result, remarks: list[str]) -> Result:
+    return replace(result, message="\n".join(filter(None, (*remarks, result.message)))) if any(remarks) else result
 
 
 def _test_derivatives(problem: Problem, progress: Progress) -> str:
@@ -210,7 +240,7 @@ def _test_derivatives(problem: Problem, progress: Progress) -> str:
     from alrel.verdicts.derivative_test import derivative_test  # start-up time
 
     try:
-        report, is_wrong = derivative_test(problem, progress.options, progress.limits.before_call)
+        report, is_wrong = derivative_test(problem, progress.options, progress.limits.raise_if_late)
     except LimitReached:  # the solve meets the same limit at once
         report, is_wrong = "The derivative checker was stopped before its end.", False
     progress.log.write(0, report + "\n")
@@ -222,7 +252,7 @@ def _check_one_direction(problem: Problem, x: Vector, progress: Progress) -> str
 
     assert problem.calls
     try:
-        with problem.calls.under(progress.limits.before_any_call):
+        with problem.calls.under(progress.limits.raise_if_late):
             return describe_wrong_derivatives(problem, x, progress.options)
     except Exception:  # nobody has asked for this check, so it may not cost the result
         return ""
@@ -254,10 +284,3 @@ def _halt(problem: Problem) -> Callable[[Vector], None]:
         raise Abort(_undefined(problem, x).replace("At this point", "At a trial point", 1))
 
     return halt
-
-
-def _open_log(path: str) -> TextIO:
-    try:
-        return open(path, "w", encoding="utf-8")
-    except OSError as error:
-        raise OptionError(f"cannot write the output_file {path}: {error.strerror}") from None

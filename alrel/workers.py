@@ -4,11 +4,14 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from functools import partial
 from multiprocessing import connection
 from multiprocessing.reduction import ForkingPickler
 from queue import SimpleQueue
@@ -19,6 +22,32 @@ from alrel.runtime.machine import thread_count
 Task = Callable[[], Any]
 Endings = Generator[tuple[int, Any], None, None]  # each task's number and outcome, as they come
 CHECK_PERIOD = 0.5  # seconds. Windows cannot interrupt a wait without one.
+
+
+class Portable:
+    """A task that also reaches another process if it has lambdas, or functions that are defined within a function."""
+
+    def __init__(self, task: Task, goes_by_name: bool) -> None:
+        """`goes_by_name` is for workers that know the modules of this program."""
+        self.task, self.goes_by_name = task, goes_by_name
+
+    def __call__(self) -> Any:
+        return self.task()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Functions go by name where they can, since a copy needs copies of all the globals that it uses."""
+        # A process that is started anew cannot import what a notebook has defined.
+        method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+        if self.goes_by_name and (method == "fork" or hasattr(sys.modules["__main__"], "__file__")):
+            with suppress(AttributeError, TypeError, pickle.PicklingError):
+                return partial, (_run_pickled, pickle.dumps(self.task))
+        import cloudpickle  # start-up time
+
+        return partial, (_run_pickled, cloudpickle.dumps(self.task))
+
+
+def _run_pickled(message: bytes) -> Any:
+    return pickle.loads(message)()
 
 
 def run_locally(tasks: Sequence[Task], count: int) -> Endings:
@@ -94,12 +123,19 @@ def _serve(pipe: Any) -> None:
     os.environ["OMP_NUM_THREADS"] = "1"
     parent = multiprocessing.parent_process()
     assert parent is not None
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     with suppress(EOFError, OSError):
-        while pipe in connection.wait([pipe, parent.sentinel]) and (message := pipe.recv_bytes()):
-            outcome = _attempt(lambda message: pickle.loads(message)(), message)
+        while message := pipe.recv_bytes():
+            outcome = _attempt(_run_pickled, message)
             answer = _attempt(ForkingPickler.dumps, outcome)
             is_error = isinstance(answer, BaseException)
             pipe.send_bytes(ForkingPickler.dumps(RuntimeError(repr(outcome))) if is_error else answer)
+
+
+def _end_with(parent: Any) -> None:
+    """However that ends. SIGTERM leaves it no time to stop its workers."""
+    parent.join()
+    os._exit(1)
 
 
 def _attempt(function: Callable[[Any], Any], argument: Any) -> Any:

@@ -9,10 +9,12 @@ from pathlib import Path
 
 from alrel.errors import AlrelError
 from alrel.options.text import option_pairs
+from alrel.output.files import refuse_to_overwrite
 from alrel_compare import plots, tables
 from alrel_compare.contenders import contenders
 from alrel_compare.records import Contender, Row
 from alrel_compare.runs import Runs, find_models
+from alrel_compare.stored import Stored
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -67,6 +69,8 @@ def main(words: Sequence[str] | None = None) -> int:
 def _compare(arguments: argparse.Namespace) -> None:
     models = find_models(arguments.models)
     solvers = contenders(arguments.ipopt, {text: dict(option_pairs(text, "--also")) for text in arguments.also})
+    for path in filter(None, (arguments.output, arguments.plot)):
+        refuse_to_overwrite(path, "the output", models.values())
     if arguments.plot:
         plots.check_can_plot(arguments.plot)
     for solver in solvers:
@@ -91,17 +95,16 @@ def collect(
     models: dict[str, Path], solvers: list[Contender], runs: Runs, at_once: int, output: Path | None, resume: bool
 ) -> list[Row]:
     """The rows of these models and solvers. Runs what is missing, with a progress bar, and saves after every run."""
-    known = {
-        (row.model, row.solver): row for row in (tables.load(output) if resume and output and output.exists() else [])
-    }
+    stored = Stored(output, resume) if output else None
+    known = {(row.model, row.solver): row for row in (stored.rows if stored else [])}
     jobs = [
         (name, path, solver) for name, path in models.items() for solver in solvers if (name, solver.label) not in known
     ]
     with closing(runs.rows(jobs, at_once)) as finished:
         for count, row in enumerate(finished, 1):
             known[row.model, row.solver] = row
-            if output:
-                tables.save(list(known.values()), output)
+            if stored:
+                stored.add(row)
             if len(models) > 1:
                 _show_progress(count, len(jobs), row.model)
     return [known[name, solver.label] for name in models for solver in solvers]

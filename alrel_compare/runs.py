@@ -15,6 +15,7 @@ from alrel.errors import AlrelError
 from alrel.nl.files import function_libraries
 from alrel_compare.records import Contender, Row
 
+FOLDER_PREFIX = "alrel-compare-"
 GRACE_SECONDS = 5.0  # for start-up, and for a solver to notice its own limit
 
 
@@ -67,9 +68,10 @@ class Runs:
             "AMPLFUNC": "\n".join(self.libraries),
         }
         # In an empty folder, no stray ipopt.opt can steer one solver.
-        with tempfile.TemporaryDirectory(prefix="alrel-compare-") as folder:
+        with tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX) as folder:
             process = subprocess.Popen(
-                [sys.executable, "-m", "alrel_compare.worker"], cwd=folder, env=environment, start_new_session=True,
+                [sys.executable, "-m", "alrel_compare.worker", str(os.getpid())], cwd=folder, env=environment,
+                start_new_session=True,
                 stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, errors="replace",
             )  # fmt: skip
             self._running.add(process)

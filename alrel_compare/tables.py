@@ -1,21 +1,10 @@
-"""Rows as text for the terminal, and as CSV or JSON."""
+"""Rows as text for the terminal."""
 
-import csv
-import io
-import json
 import math
 from collections.abc import Sequence
-from dataclasses import fields
-from pathlib import Path
-from typing import Any
 
-from alrel.errors import AlrelError
-from alrel.output.files import write_atomically
-from alrel.runtime.encoding import decode
 from alrel_compare.records import Row
 
-FORMAT = 1  # of the JSON file
-COLUMNS = [each.name for each in fields(Row) if each.name != "history"]
 _SHOWN = {
     "status": ("status", "s"),
     "objective": ("objective", ".10g"),
@@ -26,7 +15,6 @@ _SHOWN = {
     "gradient_evaluations": ("gradient evaluations", "d"),
     "seconds": ("seconds", ".3f"),
 }
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")  # a spreadsheet would run these, so they get a leading '
 
 
 def by_solver(rows: Sequence[Row]) -> dict[str, dict[str, Row]]:
@@ -94,57 +82,3 @@ def _align(lines: list[list[str]], text_columns: int) -> str:
         )
         for line in lines
     )
-
-
-def save(rows: Sequence[Row], path: Path) -> None:
-    """The file is replaced whole, so an interruption leaves the last complete one."""
-    records = [{name: _stored(getattr(row, name)) for name in COLUMNS} for row in rows]
-    if path.suffix.lower() == ".json":
-        content = json.dumps({"format": FORMAT, "rows": records}, indent=1, ensure_ascii=False).encode(errors="replace")
-    else:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, COLUMNS)
-        writer.writeheader()
-        writer.writerows(
-            {name: "'" + v if isinstance(v, str) and v.startswith(_FORMULA_STARTS) else v for name, v in record.items()}
-            for record in records
-        )
-        content = text.getvalue().encode("utf-8-sig", "replace")  # the mark tells a spreadsheet the encoding
-    try:
-        write_atomically(path, content)
-    except OSError as error:
-        raise AlrelError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _stored(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def load(path: Path) -> list[Row]:
-    try:
-        text = decode(path.read_bytes())
-        if path.suffix.lower() != ".json":
-            return [
-                _row({name: v.removeprefix("'") for name, v in record.items()})
-                for record in csv.DictReader(io.StringIO(text))
-            ]
-        document = json.loads(text)
-        if document["format"] > FORMAT:
-            raise ValueError("it is from a newer release")
-        return [_row(record) for record in document["rows"]]
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
-        raise AlrelError(f"cannot resume from {path}, which is not as alrel-compare wrote it: {error!r}") from None
-
-
-def _row(record: dict[str, Any]) -> Row:
-    row = Row(
-        record["model"],
-        record["solver"],
-        record["status"],
-        str(record["solved"]).lower() == "true",
-        message=record["message"],
-    )
-    for name in COLUMNS[4:-1]:
-        if record[name] not in (None, ""):
-            setattr(row, name, (float if isinstance(getattr(row, name), float) else int)(record[name]))
-    return row

@@ -1,11 +1,15 @@
 """One run: reads its request from standard input, and leaves row.json in the working folder."""
 
 import json
+import os
+import shutil
+import signal
 import sys
+import threading
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
@@ -16,6 +20,7 @@ from alrel.output.files import write_atomically
 from alrel.solver import solve
 from alrel_compare.executable_route import prepare, run_executable
 from alrel_compare.records import Claim, Contender, Row
+from alrel_compare.runs import FOLDER_PREFIX
 from alrel_compare.score import score
 
 LONGEST_HISTORY = 5000
@@ -62,5 +67,16 @@ def run(model: str, path: str, contender: list[Any], time_limit: float, accept: 
     return row
 
 
+def _end_with(parent: int) -> None:
+    """A run has a process group of its own, which no signal to the comparison reaches. Ipopt may be in it."""
+    while os.getppid() == parent:
+        sleep(0.2)
+    if os.path.basename(folder := os.getcwd()).startswith(FOLDER_PREFIX):
+        shutil.rmtree(folder, ignore_errors=True)
+    os.killpg(0, signal.SIGKILL)
+
+
 if __name__ == "__main__":
+    if hasattr(os, "killpg"):
+        threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
     write_atomically("row.json", json.dumps(asdict(run(**json.load(sys.stdin)))).encode())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from alrel.errors import OptionError
 from alrel.nl.files import paths_in
-from alrel.options.declared import Option, canonical_name
+from alrel.options.declared import Option, canonical_name, is_known
 from alrel.options.text import option_pairs, unquote
 
 USAGE = """\
@@ -46,6 +46,15 @@ REQUESTS = {
     "-h": "usage",
     "--help": "usage",
 }
+
+
+def _is_dashed_option(word: str) -> bool:
+    """Which would pass for -i or -o with a file's name."""
+    name, equals, _ = word.lstrip("-").partition("=")
+    if not word.startswith("-") or len(name) < 2:
+        return False
+    is_path = word.endswith(".sol") or os.path.exists(word[2:])
+    return name in OWN_OPTIONS or is_known(name) or (bool(equals) and not is_path)
 
 
 class Arguments:
@@ -89,6 +98,8 @@ class Arguments:
                 self.from_modelling_system = True
             elif word == "-e":
                 self.echoes = False
+            elif _is_dashed_option(word):
+                raise OptionError(f"{word} is no flag; an option is written without a dash, as in max_iter=100")
             elif word == "-s" or word.startswith("-o"):
                 self.wantsol |= WRITE
                 self.solution_path = self.solution_path if word == "-s" else word[2:] or value_of("-o")

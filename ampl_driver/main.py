@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from alrel import __version__
@@ -24,8 +25,18 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_memory()
     code = main(sys.argv[1:], as_ipopt=os.path.basename(sys.argv[0]).lower() in ("ipopt", "ipopt.exe"))
+    _drop_unwritten_output()
     gc.freeze()  # so does the collection at exit
     sys.exit(code)
+
+
+def _drop_unwritten_output() -> None:
+    """Python would try again at its exit, and fail with a code of its own."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _keep_freed_memory() -> None:
@@ -46,12 +57,14 @@ def main(words: Sequence[str], as_ipopt: bool = False) -> int:
         cause = "out of memory"
     except KeyboardInterrupt:
         cause = "interrupted"
-    except Exception as error:
+    except OSError as error:
         if is_closed_pipe(error):  # as under `alrel -= | head`
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1
+        cause = str(error) if error.filename else f"cannot write the output: {error.strerror}"
+    except Exception as error:
         cause = f"internal error, please report it: {error!r}"
-    print(f"alrel: {cause}", file=sys.stderr)
+    with suppress(OSError):
+        print(f"alrel: {cause}", file=sys.stderr)
     return 1
 
 

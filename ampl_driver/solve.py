@@ -8,9 +8,10 @@ from collections.abc import Callable
 from alrel import __version__
 from alrel.driver.parts import completed
 from alrel.errors import AlrelError, ModelError
+from alrel.nl.files import model_files, read_content
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import DECLARED, Options, with_front_end_defaults
-from alrel.output.files import write_atomically
+from alrel.output.files import refuse_to_overwrite, write_atomically
 from alrel.output.log import SUMMARY, Log
 from alrel.output.sol import format_point, format_refusal, format_solution, solve_message
 from alrel.result import Result
@@ -21,41 +22,45 @@ from ampl_driver.arguments import PRINT_DUALS, PRINT_PRIMALS, QUIET, WRITE, Argu
 
 def solve_stub(arguments: Arguments) -> int:
     """The exit code. A modelling system takes any but 0 to mean that there is no .sol to read."""
-    options = Options(with_front_end_defaults(arguments.options))
+    options = Options(with_front_end_defaults(arguments.options), like_ipopt=True)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    log = Log([(sys.stdout, options.print_level)])
+    log = Log([(sys.stdout, 0 if options.suppress_all_output else options.print_level)])
+    model_path, solution_path = arguments.paths()
+    if arguments.wantsol & WRITE:
+        inputs = [*model_files(model_path), *arguments.libraries, options.option_file_name]
+        refuse_to_overwrite(solution_path, "the solution", inputs)
     if arguments.echoes and arguments.options:
         log.write(SUMMARY, "\n".join(f"{name}={value}" for name, value in arguments.options.items()) + "\n")
     for name in arguments.questions:
-        print(_answer(name, options, arguments))
+        log.write_verbatim(0, _answer(name, options, arguments))
     if options.ignored:
         log.warn(ignored_options_warning(options))
-    model_path, solution_path = arguments.paths()
-    problem = NlProblem.from_path(
-        model_path, arguments.libraries, 0 if arguments.objno is None else arguments.objno - 1
-    )
-    if problem.file.objective_count > 1 and arguments.objno is None:
-        log.warn(
-            f"the model has {problem.file.objective_count} objectives; the first is used, unless objno names another"
-        )
+    objective, problem = 0 if arguments.objno is None else arguments.objno - 1, None
     try:
+        problem = NlProblem.from_path(model_path, arguments.libraries, objective)
+        if (count := problem.file.objective_count) > 1 and arguments.objno is None:
+            log.warn(f"the model has {count} objectives; the first is used, unless objno names another")
         result = (session := Session()).solve(problem, options, [sys.stdout])
     except ModelError as error:
-        if not arguments.from_modelling_system:
+        # A broken file is the caller's fault, and has no answer. A NaN in a sound one is the user's, and has.
+        if not (arguments.from_modelling_system and (problem or "found NaN" in str(error))):
             raise
-        print(f"alrel: {error}", file=sys.stderr)
-        _write(solution_path, format_refusal(problem, f"alrel {__version__}: Model Refused; 0 iterations\n{error}"))
+        Log([(sys.stderr, 0)]).write_verbatim(0, f"alrel: {error}")
+        message = f"alrel {__version__}: Model Refused; 0 iterations\n{error}"
+        _write(solution_path, format_refusal(read_content(model_path), objective, message))
         return 0
 
     if arguments.wantsol & WRITE:
         _write(solution_path, _solution(session.solved, result, arguments))
     if not arguments.from_modelling_system and not arguments.wantsol & QUIET and options.print_level < SUMMARY:
-        print(solve_message(result))
+        log.write_verbatim(0, solve_message(result))
     if arguments.wantsol & PRINT_PRIMALS:
-        _print_table("variable", "value", problem.variable_name, result.x)
+        log.write_verbatim(0, _table("variable", "value", problem.variable_name, result.x))
     if arguments.wantsol & PRINT_DUALS:
-        _print_table("constraint", "dual value", problem.constraint_name, result.duals)
+        log.write_verbatim(0, _table("constraint", "dual value", problem.constraint_name, result.duals))
+    if not arguments.wantsol & WRITE and (failures := session.log_failures + log.failures):  # the output was all
+        raise AlrelError(failures[0])
     return 0
 
 
@@ -86,7 +91,7 @@ def _write(path: str, content: bytes) -> None:
         raise AlrelError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _print_table(kind: str, quantity: str, name: Callable[[int], str], values: Vector) -> None:
+def _table(kind: str, quantity: str, name: Callable[[int], str], values: Vector) -> str:
     rows = [(kind, quantity), *((name(i), repr(value)) for i, value in enumerate(values.tolist()))]
     width = max(len(label) for label, _ in rows)
-    print("", *(f"{label:<{width}}  {value}" for label, value in rows), sep="\n")
+    return "".join(f"\n{label:<{width}}  {value}" for label, value in rows)

@@ -51,8 +51,10 @@ class Recovery:
         before, budgets = counts.iterations, dict(zip(Confidence, self.settings.budgets))
 
         def retry_within_budget() -> Outcome | None:
-            while counts.iterations - before < budgets[self.certificates.confidence] * unit:
-                if self.progress.is_over or (retry := self._next_retry()) is None:
+            for _ in range(self.settings.most_retries):
+                self.progress.limits.enforce()
+                is_spent = counts.iterations - before >= budgets[self.certificates.confidence] * unit
+                if is_spent or self.progress.is_over or (retry := self._next_retry()) is None:
                     break
                 if outcome := self._try(retry, max(iterations, self.settings.least_retry)):
                     return outcome

@@ -51,5 +51,6 @@ class RetrySettings(Settings):
     push: float = 1e-5  # mu_init and bound_push, for a start that should be kept
     most_same_ends: int = 3  # attempts that end at one feasible point, after which no other start is tried
     same_point: float = 1e-4  # relative to each variable's scale
+    most_retries: int = 50  # one that ends where it starts spends no iteration
     least_first: int = 80  # iterations that a first attempt counts for
     least_retry: int = 800  # and that a retry may take

@@ -48,6 +48,7 @@ class Problem:
             raise TypeError("m must be zero or a positive integer")
         if m and cl is None and cu is None:
             raise ModelError("constraints need cl or cu")
+        cl, cu = (cl, cu) if m else (None, None)  # callers give dummies
         self.__bounds = as_vector(lb, n, "lb", -np.inf, False), as_vector(ub, n, "ub", np.inf, False)
         self.__constraint_bounds = as_vector(cl, m, "cl", -np.inf, False), as_vector(cu, m, "cu", np.inf, False)
         owner = self if problem_obj is None else problem_obj

@@ -45,7 +45,7 @@ def as_text(given: Any) -> Any:
 
 def checked_options(given: Mapping[str, Any]) -> Options:
     """As in Ipopt, multipliers are used only on request."""
-    return Options(with_front_end_defaults({"warm_start_init_point": "no", **given}))
+    return Options(with_front_end_defaults({"warm_start_init_point": "no", **given}), like_ipopt=True)
 
 
 class Run:
@@ -59,7 +59,7 @@ class Run:
 
     def solve(self) -> Info:
         problem, options = self.problem, self.options
-        if options.ignored:
+        if options.ignored and not options.suppress_all_output:
             Log([(sys.stdout, options.print_level)]).warn(ignored_options_warning(options))
         check_model(problem, False)
         if (problem.lower <= problem.upper).all():

@@ -8,10 +8,11 @@ import numpy as np
 
 from alrel.cyipopt.exceptions import as_bad_option
 from alrel.cyipopt.run import Run, as_text, checked_options
+from alrel.cyipopt.wrapper import SHORTEST_STEP, IpoptProblemWrapper, apart, with_arguments
 from alrel.errors import ModelError
 from alrel.runtime.arrays import Vector
 
-SHORTEST_STEP = 1e-8  # of finite differences, unless the option eps gives another
+__all__ = ["IpoptProblemWrapper", "minimize_ipopt"]
 
 
 def minimize_ipopt(
@@ -25,7 +26,7 @@ def minimize_ipopt(
     hessp: Any = None,
     bounds: Any = None,
     constraints: Any = (),
-    tol: float | None = None,
+    tol: Any = None,
     callback: Any = None,
     options: dict[Any, Any] | None = None,
 ) -> Any:
@@ -42,20 +43,25 @@ def minimize_ipopt(
     _require(callable(fun), "`fun` must be callable.")
     _require(isinstance(kwargs, dict | None), "`kwargs` must be a dictionary.")
     _require(isinstance(options, dict | None), "`options` must be a dictionary.")
+    start, limits = _with_bounds(start, bounds)
+    bounds = None if bounds is None else optimize.Bounds(*limits)
     if method is not None:
-        fun, jac, hess, hessp = (_with(each, (), kwargs) for each in (fun, jac, hess, hessp))
+        fun, jac, hess, hessp = (with_arguments(each, (), kwargs) for each in (fun, jac, hess, hessp))
         constraints = [_for_scipy(each) for each in listed(constraints)]
-        return optimize.minimize(fun, x0, args, method, jac, hess, hessp, bounds, constraints, tol, callback, options)
+        return optimize.minimize(
+            fun, start, args, method, jac, hess, hessp, bounds, constraints, tol, callback, options
+        )
     _require(jac is None or isinstance(jac, bool) or callable(jac), "`jac` must be callable or boolean.")
     _require(hess is None or callable(hess), "`hess` must be callable.")
+    tol = tol[()] if isinstance(tol, np.ndarray) else tol
     _require(tol is None or (isinstance(tol, Real) and float(tol) > 0), "`tol` must be a positive scalar.")
     for name, given in (("hessp", hessp), ("callback", callback)):
         if given is not None:
             raise NotImplementedError(f"`{name}` is not yet supported by Ipopt.")
 
-    fun, jac = _apart(_with(fun, args, kwargs), _with(jac, args, kwargs))
+    fun, jac = apart(with_arguments(fun, args, kwargs), with_arguments(jac, args, kwargs))
     constraints, settings = [_for_alrel(each) for each in listed(constraints)], _settings(options or {}, tol)
-    functions = as_functions(fun, start, (), jac, _with(hess, args, kwargs), bounds, constraints)
+    functions = as_functions(fun, start, (), jac, with_arguments(hess, args, kwargs), bounds, constraints)
     eps = float(settings.pop("eps", SHORTEST_STEP))
     with as_bad_option():
         checked = checked_options(settings)
@@ -63,7 +69,7 @@ def minimize_ipopt(
     assert info.alrel
     counts = info.alrel.counts
     return optimize.OptimizeResult(
-        x=info["x"] if np.ndim(x0) else info["x"][0], success=info["status"] == 0, status=info["status"],
+        x=info["x"], success=info["status"] == 0, status=info["status"],
         message=info["status_msg"], fun=info["obj_val"], info=info, nfev=counts.function_evaluations,
         njev=counts.gradient_evaluations, nit=counts.iterations,
     )  # fmt: skip
@@ -81,37 +87,30 @@ def _start(x0: Any) -> Vector:
         raise ModelError("`x0` must be a numeric array.") from None
 
 
+def _with_bounds(start: Vector, bounds: Any) -> tuple[Vector, tuple[Vector, Vector]]:
+    """One start may serve for all variables, and NaN is no bound."""
+    from alrel.problem.scipy_forms import lower_and_upper  # start-up time
+
+    lower, upper = lower_and_upper(bounds, len(start) if len(start) > 1 else None)
+    lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    return start + np.zeros(len(lower)), (lower, upper)
+
+
 def _settings(options: dict[Any, Any], tol: float | None) -> dict[str, Any]:
     given = {as_text(name): as_text(value) for name, value in options.items()}
     shown = given.pop("disp", 0)
     defaults = {"tol": tol, "max_iter": given.pop("maxiter", None), "print_level": 5 if shown is True else int(shown)}
+    if isinstance(given.get("print_level"), bool):
+        given["print_level"] = int(given["print_level"])
     return defaults | given
-
-
-def _with(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any] | None) -> Any:
-    if not callable(function) or not (args or kwargs):
-        return function
-    return lambda *first: function(*first, *args, **(kwargs or {}))
-
-
-def _apart(function: Callable[[Vector], Any], derivative: Any) -> tuple[Callable[[Vector], Any], Any]:
-    """If `derivative` is True, the function returns both."""
-    if derivative is not True:
-        return function, derivative or None
-    last: list[Any] = [None, None]
-
-    def both(x: Vector) -> Any:
-        if not np.array_equal(x, last[0]):
-            last[:] = x.copy(), function(x)
-        return last[1]
-
-    return lambda x: both(x)[0], lambda x: both(x)[1]
 
 
 def _for_scipy(constraint: Any) -> Any:
     if not isinstance(constraint, dict):
         return constraint
-    return {key: _with(each, (), constraint.get("kwargs")) for key, each in constraint.items() if key != "kwargs"}
+    return {
+        key: with_arguments(each, (), constraint.get("kwargs")) for key, each in constraint.items() if key != "kwargs"
+    }
 
 
 def _for_alrel(constraint: Any) -> Any:
@@ -121,6 +120,6 @@ def _for_alrel(constraint: Any) -> Any:
     if kind not in ("eq", "ineq"):
         return constraint
     args, kwargs = tuple(constraint.get("args", ())), constraint.get("kwargs")
-    fun, jac, hess = (_with(constraint.get(key), args, kwargs) for key in ("fun", "jac", "hess"))
-    fun, jac = _apart(fun, jac)
+    fun, jac, hess = (with_arguments(constraint.get(key), args, kwargs) for key in ("fun", "jac", "hess"))
+    fun, jac = apart(fun, jac)
     return NonlinearConstraint(fun, 0.0, 0.0 if kind == "eq" else np.inf, jac or "3-point", hess)

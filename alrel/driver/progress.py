@@ -42,7 +42,7 @@ class Abort(Exception):  # noqa: N818
 
 
 class LimitReached(Abort):
-    """Ends it between two calls of those functions."""
+    """Ends it between two calls of those functions, or within a long factorization."""
 
     @property
     def stop(self) -> Stop:
@@ -53,6 +53,7 @@ class Limits:
     """The user's, on all runs together."""
 
     reached: Stop | None = None  # once this is set, no run begins
+    is_lifted = False
 
     def __init__(self, options: Options, interrupts: Interrupts, counts: Counts) -> None:
         self.options, self.interrupts, self.counts = options, interrupts, counts
@@ -67,12 +68,12 @@ class Limits:
             return Stop(Status.ITERATION_LIMIT, "Raise max_iter, or solve again from this point.", ends_solve=True)
         return self._check_time()
 
-    def before_call(self) -> None:
-        """Once the solve is over, its result may still need a call."""
-        if not self.reached:
-            self.before_any_call()
+    def enforce(self) -> None:
+        """For the work within an iteration. A solve's result and its sensitivities are not held to the limits."""
+        if not (self.reached or self.is_lifted):
+            self.raise_if_late()
 
-    def before_any_call(self) -> None:
+    def raise_if_late(self) -> None:
         if stop := self._check_time():
             raise LimitReached(stop)
 

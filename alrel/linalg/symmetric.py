@@ -46,7 +46,7 @@ class SymmetricSolver:
 
     def _analyse(self, values: Vector | None) -> None:
         started = perf_counter()
-        self._ldl, self._is_paired = Ldl(self.matrix, values), values is not None
+        self._ldl, self._is_paired = Ldl(self.matrix, values, self._check_limits), values is not None
         is_heavy = self._ldl.flops > max(1e9, SETTINGS.dissection_flops_per_entry * len(self.pattern[0]))
         if is_heavy and find_spec("pymetis"):
             import pymetis  # optional, and start-up time
@@ -58,7 +58,8 @@ class SymmetricSolver:
                 f"the factors of the model's Newton matrix are too large for the memory: about {needed / 1e9:.1f} GB. "
                 "inner=asa needs none."
             )
-        self._threads = thread_count() if self._ldl.factor_entries > SETTINGS.threaded_entries else 1
+        self._is_long = self._ldl.factor_entries > SETTINGS.threaded_entries
+        self._threads = thread_count() if self._is_long else 1
         self._wasted = 0.0
         self.times.ordering += perf_counter() - started
 
@@ -69,7 +70,7 @@ class SymmetricSolver:
         return other
 
     def report_to(self, meter: Meter) -> None:
-        self.counts, self.times = meter.counts, meter.times
+        self.counts, self.times, self._check_limits = meter.counts, meter.times, meter.check_limits
 
     def reset(self) -> None:
         """Keeps the analysis for another run."""
@@ -96,7 +97,10 @@ class SymmetricSolver:
             self._plan_again(values)
         started, ldl = perf_counter(), self._ldl
         self._values, self._most_negative = values, self.size if most_negative is None else most_negative
-        negative = ldl.factor(values, SETTINGS.thresholds[self._strictness], self._threads, self._most_negative)
+        check, self._negative = self._check_limits if self._is_long else None, None
+        if check:
+            check()
+        negative = ldl.factor(values, SETTINGS.thresholds[self._strictness], self._threads, self._most_negative, check)
         self._negative = negative if ldl.has_factors else None
         if self.size > SETTINGS.least_planned and negative is not None:
             self._wasted += ldl.overrun

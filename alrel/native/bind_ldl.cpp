@@ -11,12 +11,21 @@
 namespace alrel {
 namespace {
 
+// `check` is a Python function, or None.
+Watch watch_with(nb::handle check) {
+    if (check.is_none()) return Watch(nullptr);
+    return Watch([check] {
+        nb::gil_scoped_acquire acquire;
+        check();
+    });
+}
+
 // All that is needed only until the first factorization.
 struct Analysis {
-    Analysis(int size, const std::vector<int> &rows, const std::vector<int> &columns, const double *values)
+    Analysis(int size, const std::vector<int> &rows, const std::vector<int> &columns, const double *values, Watch &watch)
         : graph(symmetric_graph(size, rows, columns)),
           pairing(size, rows, columns, values), contracted(pairing.contract(graph)),
-          tree(tree_for(minimum_degree_order(contracted))) {}
+          tree(tree_for(minimum_degree_order(contracted, watch))) {}
 
     AssemblyTree tree_for(const std::vector<int> &order) const { return {graph, pairing.expand(order), pairing.partner}; }
 
@@ -29,11 +38,13 @@ struct Analysis {
 class Ldl {
 public:
     // One triangle's entries, in any order. Repeated ones add up. Typical values, if given, guide the pairing.
-    Ldl(const Sparsity &matrix, const Vector &values) : matrix_(matrix), residual_(matrix.row_count) {
+    // Here and in `factor`, `check` is called now and then, and may raise an exception.
+    Ldl(const Sparsity &matrix, const Vector &values, nb::handle check) : matrix_(matrix), residual_(matrix.row_count) {
         if (matrix.row_count != matrix.column_count) throw nb::value_error("the matrix is not square");
         const double *typical = values ? values.of_size(matrix.rows.size()) : nullptr;
+        Watch watch = watch_with(check);
         nb::gil_scoped_release release;
-        analysis_ = std::make_unique<Analysis>(static_cast<int>(matrix.row_count), matrix.rows, matrix.columns, typical);
+        analysis_ = std::make_unique<Analysis>(static_cast<int>(matrix.row_count), matrix.rows, matrix.columns, typical, watch);
     }
 
     // With the other one's plan, but not its factors.
@@ -63,8 +74,9 @@ public:
         if (AssemblyTree candidate = analysis.tree_for(order); candidate.flops < analysis.tree.flops) analysis.tree = std::move(candidate);
     }
 
-    std::optional<int> factor(const Vector &values, double threshold, int thread_count, int most_negative) {
+    std::optional<int> factor(const Vector &values, double threshold, int thread_count, int most_negative, nb::handle check) {
         const double *entries = values.of_size(matrix_.rows.size());
+        Watch watch = watch_with(check);
         Unlocked unlocked(values.size);
         is_regular_ = false;
         if (!numeric_) {
@@ -72,7 +84,7 @@ public:
             numeric_.emplace(std::move(analysis_->tree), thread_count_ = std::max(thread_count, 1));
             analysis_.reset();
         }
-        const std::optional<int> negative = numeric_->factor(entries, threshold, most_negative);
+        const std::optional<int> negative = numeric_->factor(entries, threshold, most_negative, watch);
         is_regular_ = negative && *negative <= most_negative;
         return negative;
     }
@@ -147,14 +159,15 @@ private:
 
 void bind_ldl(nb::module_ &module) {
     nb::class_<Ldl>(module, "Ldl")
-        .def(nb::init<const Sparsity &, const Vector &>(), nb::arg(), nb::arg().none(), nb::keep_alive<1, 2>())
+        .def(nb::init<const Sparsity &, const Vector &, nb::handle>(), nb::arg(), nb::arg().none(), nb::arg("check") = nb::none(),
+             nb::keep_alive<1, 2>())
         .def(nb::init<const Ldl &>(), nb::keep_alive<1, 2>())
         .def_prop_ro("overrun", &Ldl::overrun)
         .def_prop_ro("flops", &Ldl::flops)
         .def_prop_ro("factor_entries", &Ldl::factor_entries)
         .def("graph", &Ldl::graph)
         .def("consider", &Ldl::consider)
-        .def("factor", &Ldl::factor)
+        .def("factor", &Ldl::factor, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg("check") = nb::none())
         .def("keep_pivots", &Ldl::keep_pivots)
         .def_prop_ro("has_factors", &Ldl::has_factors)
         .def("solve", &Ldl::solve)

@@ -133,6 +133,7 @@ void bind_walker(nb::module_ &module) {
         .def("variable_uses", [](Walker &walker) { return to_numpy(walker.forest.variable_uses()); })
         .def("function_kinds", [](const Walker &walker) { return to_numpy(walker.forest.function_kinds()); })
         .def("function_constants", [](const Walker &walker) { return to_numpy(walker.forest.function_constants()); })
+        .def_prop_ro("size", [](const Walker &walker) { return walker.forest.size(); })
         .def_ro("variables", &Walker::variables)
         .def_ro("names", &Walker::names);
 }

@@ -28,6 +28,15 @@ def read_content(path: str) -> bytes:
     return decode(content).encode() if is_utf16(content) else content
 
 
+def stub_of(path: str) -> str:
+    return os.path.splitext(path.removesuffix(".gz"))[0]
+
+
+def model_files(path: str | os.PathLike[str]) -> list[str]:
+    """Those that are read for this model, if they exist."""
+    return [path := os.fspath(path), stub_of(path) + ".row", stub_of(path) + ".col"]
+
+
 def read_names(path: str, count: int, objective_count: int = 0) -> list[str]:
     """The names in a .row or .col file; none if it is missing, or has a length that fits another model."""
     try:

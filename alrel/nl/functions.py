@@ -11,13 +11,20 @@ from alrel.runtime.machine import available_bytes, thread_count
 
 BYTES_PER_ENTRY = 100  # of a derivative matrix, with its copies in the layout, the Newton matrix and the iterates
 MOST_ENTRIES = 2**28  # indices have 32 bits
+SMALL, ENTRIES_PER_OPERATION = 10**5, 10
 REMEDY = "Give a long sum that stands in many places a variable of its own"
 
 
 @contextmanager
-def room_for_entries() -> Iterator[int]:
-    """How many entries a matrix may have. One that grows beyond that is refused before its values take any room."""
+def room_for_entries(operations: int | None = None) -> Iterator[int]:
+    """How many entries a matrix may have. One that grows beyond that is refused before its values take any room.
+
+    With the count of the model's `operations`, it must also stay in proportion to that, or else TooLarge is raised.
+    """
     most = int(min(MOST_ENTRIES, max(0, available_bytes()) / BYTES_PER_ENTRY))
+    if operations is not None:
+        yield min(most, SMALL + ENTRIES_PER_OPERATION * operations)
+        return
     try:
         yield most
     except TooLarge as error:

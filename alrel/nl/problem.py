@@ -8,7 +8,7 @@ import numpy as np
 
 from alrel._native import NlFile
 from alrel.errors import ModelError
-from alrel.nl.files import function_libraries, read_content, read_names
+from alrel.nl.files import function_libraries, model_files, read_content, read_names, stub_of
 from alrel.nl.functions import CompiledFunctions, room_for_entries
 from alrel.nl.lifted import Lifted, Lifting, find_lifting
 from alrel.problem.base import Scales
@@ -24,6 +24,7 @@ Suffix = tuple[bytes, int, Indices, Vector]  # its name, its kind, and where it 
 class NlProblem(CompiledFunctions):
     given_scales: Scales | None = None  # in the place of the file's suffix
     objective_index = 0
+    paths: Sequence[str] = ()  # of the files that it was read from
     _stub: str | None = None
 
     def __init__(
@@ -33,6 +34,7 @@ class NlProblem(CompiledFunctions):
         stub: str | None = None,
         libraries: Sequence[str] = (),
         objective: int = 0,
+        must_be_sparse: bool = False,
     ) -> None:
         """`source` names the content in errors. The files stub.col and stub.row, if any, hold names.
 
@@ -40,7 +42,7 @@ class NlProblem(CompiledFunctions):
         `objective` is the index of the one to keep, or -1.
         """
         try:
-            with room_for_entries() as most:
+            with room_for_entries(len(content) // 4 if must_be_sparse else None) as most:
                 self.file = file = NlFile(content, function_libraries(libraries), most, objective)
         except ValueError as error:
             raise ModelError(f"{source}: {error}") from None
@@ -74,7 +76,9 @@ class NlProblem(CompiledFunctions):
     @classmethod
     def from_path(cls, path: str | os.PathLike[str], libraries: Sequence[str] = (), objective: int = 0) -> "NlProblem":
         path = os.fspath(path)
-        return cls(read_content(path), path, os.path.splitext(path.removesuffix(".gz"))[0], libraries, objective)
+        problem = cls(read_content(path), path, stub_of(path), libraries, objective)
+        problem.paths = model_files(path)
+        return problem
 
     @cached
     def variable_names(self) -> Sequence[str]:  # type: ignore[override]

@@ -27,6 +27,7 @@ class Option(NamedTuple):
     high: float = math.inf
     open_below: bool = False
     open_above: bool = False
+    may_be_infinite: bool = False
 
     def allowed(self) -> str:
         if self.kind is bool or self.choices:
@@ -55,6 +56,8 @@ class Option(NamedTuple):
         else:
             number = _number(text)
             inside = self.low <= number <= self.high and (self.kind is float or number.is_integer())
+            if inside and math.isinf(number) and not self.may_be_infinite:
+                raise OptionError(f"option {name} cannot be {value!r}; it must be finite")
             if inside and not (self.open_below and number == self.low or self.open_above and number == self.high):
                 converted = self.kind(number)
         if converted is None:
@@ -71,6 +74,15 @@ def _number(text: str) -> float:
 
 def _positive(default: float | None, help: str, high: float = math.inf) -> Any:
     return Option(default, float, help, low=0, high=high, open_below=True, open_above=high < math.inf)
+
+
+def _limit(default: float, help: str, **limits: Any) -> Any:
+    """One that infinity switches off."""
+    return Option(default, float, help, may_be_infinite=True, **limits)
+
+
+def _tolerance(default: float, help: str) -> Any:
+    return _limit(default, help, low=0, open_below=True)
 
 
 def _share(default: float | None, help: str) -> Any:
@@ -96,23 +108,27 @@ class Options:
 
     # When to stop
     tol: float = _positive(1e-8, "Largest error in the test of optimality.")
-    constr_viol_tol: float = _positive(1e-4, "Largest absolute violation of a constraint at an optimal point.")
-    dual_inf_tol: float = _positive(1.0, "Largest absolute dual infeasibility at an optimal point.")
-    compl_inf_tol: float = _positive(1e-4, "Largest absolute complementarity error at an optimal point.")
+    constr_viol_tol: float = _tolerance(1e-4, "Largest absolute violation of a constraint at an optimal point.")
+    dual_inf_tol: float = _tolerance(1.0, "Largest absolute dual infeasibility at an optimal point.")
+    compl_inf_tol: float = _tolerance(1e-4, "Largest absolute complementarity error at an optimal point.")
     acceptable_tol: float = _positive(1e-6, "Takes the place of tol when the solver can get no further.")
     acceptable_iter: int = _count(15, "Stop after this many acceptable iterates in a row; 0 turns that off.")
-    acceptable_constr_viol_tol: float = _positive(1e-2, "As constr_viol_tol, at an acceptable point.")
-    acceptable_dual_inf_tol: float = _positive(1e10, "As dual_inf_tol, at an acceptable point.")
-    acceptable_compl_inf_tol: float = _positive(1e-2, "As compl_inf_tol, at an acceptable point.")
-    acceptable_obj_change_tol: float = _other(1e20, float, "Largest relative change of the objective there.", low=0)
-    diverging_iterates_tol: float = _positive(1e20, "A variable this many times its scale is divergence.")
+    acceptable_constr_viol_tol: float = _tolerance(1e-2, "As constr_viol_tol, at an acceptable point.")
+    acceptable_dual_inf_tol: float = _tolerance(1e10, "As dual_inf_tol, at an acceptable point.")
+    acceptable_compl_inf_tol: float = _tolerance(1e-2, "As compl_inf_tol, at an acceptable point.")
+    acceptable_obj_change_tol: float = _limit(1e20, "Largest relative change of the objective there.", low=0)
+    diverging_iterates_tol: float = _tolerance(1e20, "A variable this many times its scale is divergence.")
     max_iter: int = _count(None, "Most iterations, over all attempts. 10,000 for inner=newton, else 1,000,000.")
-    max_wall_time: float = _other(math.inf, float, "Most seconds on the wall clock.", low=0)
-    max_cpu_time: float = _other(math.inf, float, "Most seconds of the process's processor time.", low=0)
+    max_wall_time: float = _limit(math.inf, "Most seconds on the wall clock.", low=0)
+    max_cpu_time: float = _limit(math.inf, "Most seconds of the process's processor time.", low=0)
 
     # Input and output
     print_level: int = _count(None, "0 is silent, 3 gives the summary, 5 all. 0 in alrel.solve, else 5.", high=12)
     output_file: str = _other("", str, "Write the log to this file too.")
+    file_append: bool = _other(False, bool, "Keep what output_file holds already.")
+    print_frequency_iter: int = _other(1, int, "Log only the iterations whose number is a multiple of this.", low=1)
+    print_frequency_time: float = _limit(0.0, "Log no iteration within so many seconds of the last one.", low=0)
+    suppress_all_output: bool = _other(False, bool, "Write no log, whatever the print levels.")
     file_print_level: int = _count(5, "As print_level, for output_file.", high=12)
     option_file_name: str | None = _other(
         None, str, "Read options from this file; they override all others. The front ends look for ipopt.opt."
@@ -124,8 +140,8 @@ class Options:
         "gradient-based user-scaling none equilibration-based",
         "user-scaling reads the suffix scaling_factor. equilibration-based is taken as gradient-based.",
     )
-    nlp_lower_bound_inf: float = _other(-1e19, float, "A lower bound at or below this is no bound.")
-    nlp_upper_bound_inf: float = _other(1e19, float, "An upper bound at or above this is no bound.")
+    nlp_lower_bound_inf: float = _limit(-1e19, "A lower bound at or below this is no bound.")
+    nlp_upper_bound_inf: float = _limit(1e19, "An upper bound at or above this is no bound.")
     obj_scaling_factor: float = _other(1.0, float, "Multiplies the objective's scale. A negative one turns the sense.")
     warm_start_init_point: str = _choice(
         "auto", "auto yes no", "auto starts warm if the model brings duals; yes does so even without; no ignores them."
@@ -199,11 +215,16 @@ class Options:
     )
     rh_eigendecomp: bool = _other(False, bool, "Print its eigenvalues too.")
 
-    def __init__(self, given: Mapping[str, Any] = {}) -> None:  # noqa: B006
-        """`given` may hold text, as from a command line. Options of Ipopt's that have no meaning here are ignored."""
+    def __init__(self, given: Mapping[str, Any] = {}, like_ipopt: bool = False) -> None:  # noqa: B006
+        """`given` may hold text, as from a command line. Options of Ipopt's that have no meaning here are ignored.
+
+        So is an option file that does not exist, if the caller is to behave `like_ipopt`.
+        """
         values, self.ignored = _read(given.items())
-        if values.get("option_file_name"):
-            pairs = read_option_file(values["option_file_name"])
+        if (path := values.get("option_file_name")) and like_ipopt and not os.path.exists(path):
+            self.ignored.append(f"option_file_name (there is no file {path})")
+        elif path:
+            pairs = read_option_file(path)
             from_file, ignored = _read(reversed(pairs))  # in Ipopt's file, the first value of a name holds
             values, self.ignored = values | from_file, self.ignored + ignored[::-1]
         self.given = frozenset(values)
@@ -234,7 +255,7 @@ class Options:
         self.criterion = self.criterion or _CRITERION_OF[self.method]
         if self.penalty_rule.startswith("curvature") and self.method != "exponential":
             raise OptionError(f"penalty_rule={self.penalty_rule} needs method=exponential")
-        if not 0 < abs(self.obj_scaling_factor) < math.inf:
+        if not self.obj_scaling_factor:
             raise OptionError("option obj_scaling_factor must be finite and not zero")
         if self.sigma is None:
             self.sigma = 0.9 if self.criterion.startswith("hybrid") else 0.99
@@ -291,6 +312,14 @@ def check_option(name: str, value: Any) -> None:
     _read([(name, value)])
 
 
+def _refuse_if_it_matters(name: str, value: Any) -> None:
+    from alrel.options.ipopt import REFUSED  # start-up time
+
+    most, reason = REFUSED.get(name, (math.inf, ""))
+    if _number(str(value)) > most:
+        raise OptionError(f"option {name} must be at most {most:g}, since alrel {reason}")
+
+
 def _read(pairs: Iterable[tuple[str, Any]]) -> tuple[dict[str, Any], list[str]]:
     values, ignored = {}, []
     for written, value in pairs:
@@ -307,5 +336,6 @@ def _read(pairs: Iterable[tuple[str, Any]]) -> tuple[dict[str, Any], list[str]]:
             nearest = get_close_matches(name, DECLARED, 1, 0.75)
             nearest = nearest or get_close_matches(name, [*DECLARED, *IPOPT_OPTIONS], 1, 0)
             raise OptionError(f"unknown option {written!r}; did you mean {nearest[0]}?")
+        _refuse_if_it_matters(name, value)
         ignored.append(name)
     return values, ignored

@@ -8,6 +8,7 @@ Pyomo's parser takes any line that starts with a digit for an iteration.
 import math
 import re
 from collections.abc import Iterable
+from time import perf_counter
 from typing import TextIO
 
 import numpy as np
@@ -40,9 +41,14 @@ def headline(result: Result) -> str:
 
 
 class Log:
-    def __init__(self, outputs: Iterable[tuple[TextIO, int]]) -> None:
-        """Each stream comes with its print level."""
-        self.outputs = list(outputs)
+    def __init__(self, outputs: Iterable[tuple[TextIO | None, int]], every: int = 1, seconds: float = 0.0) -> None:
+        """Each stream comes with its print level. A program without a console has None for its standard output.
+
+        The table has a line for `every` so many iterations, and none within so many `seconds` of the last.
+        """
+        self.outputs = [(stream, level) for stream, level in outputs if stream is not None]
+        self.failures: list[str] = []  # a log that cannot be written is no reason to lose the solution
+        self._every, self._seconds, self._written_at, self._rows = every, seconds, -math.inf, 0
         self.level = max((level for _, level in self.outputs), default=0)
         self.lines = 0
         self._notes: list[str] = []  # held back until a line of the table can follow them
@@ -50,16 +56,20 @@ class Log:
     def write(self, level: int, text: str) -> None:
         """Any text but the table's. Level 0 is for what the user has asked for by name."""
         if level <= self.level:
-            self._write(level, _LIKE_AN_ITERATION.sub(r"\1- ", text))
+            self.write_verbatim(level, _LIKE_AN_ITERATION.sub(r"\1- ", text))
 
-    def _write(self, level: int, text: str) -> None:
+    def write_verbatim(self, level: int, text: str) -> None:
         for stream, wanted in self.outputs:
             if wanted >= level:
                 try:
                     _print(stream, text)
-                except OSError as error:  # that nobody reads the log is no reason to lose the solution
+                except (OSError, ValueError) as error:  # the latter from a closed file
+                    self.outputs = [each for each in self.outputs if each[0] is not stream]
                     if not is_closed_pipe(error):
-                        raise
+                        cause = getattr(error, "strerror", None) or error
+                        self.failures.append(
+                            f"The log could not be written to {getattr(stream, 'name', 'its stream')}: {cause}"
+                        )
 
     def note(self, text: str) -> None:
         self._notes.append(f"iteration {max(0, self.lines - 1)}: {text}")
@@ -93,7 +103,7 @@ class Log:
         if line.number < self.lines:  # the start of another attempt, which is no iteration
             return
         self.lines += 1
-        if self.level < ITERATIONS:
+        if self.level < ITERATIONS or line.number % self._every or perf_counter() - self._written_at < self._seconds:
             return
         text = (
             f"{line.number:4}{'r' if line.restoration else ' '}{line.objective:15.7e} "
@@ -102,7 +112,8 @@ class Log:
             f"{line.trials:3} {_exponent(line.penalty)}{' u' * line.multipliers_updated}"
         )
         self._write_notes()
-        self._write(ITERATIONS, text if line.number % 20 else f"{HEADING}\n{text}")
+        self.write_verbatim(ITERATIONS, text if self._rows % 20 else f"{HEADING}\n{text}")
+        self._written_at, self._rows = perf_counter(), self._rows + 1
 
     def summary(self, result: Result, scaled: tuple[float, Residuals] | None) -> None:
         """`scaled` has the objective and the residuals in the last attempt's scales, if there was one."""

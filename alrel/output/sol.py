@@ -1,5 +1,8 @@
 """Writes a .sol file, in the text form that AMPL, Pyomo and JuMP all read."""
 
+import re
+from codecs import BOM_UTF8
+
 import numpy as np
 
 from alrel._native import format_lines
@@ -43,21 +46,31 @@ def format_solution(problem: NlProblem, result: Result, with_rc: bool = True, li
     return b"".join(parts)
 
 
-def format_refusal(problem: NlProblem, message: str) -> bytes:
-    return format_point(problem, message, np.empty(0), np.empty(0), REFUSED)
+def format_refusal(content: bytes, objective: int, message: str) -> bytes:
+    """For an .nl file whose header has been read, whatever became of the rest."""
+    first, second = (
+        line.partition(b"#")[0] for line in re.split(rb"[\r\n]+", content.removeprefix(BOM_UTF8), maxsplit=2)[:2]
+    )
+    count, *words = first[1:].split() or [b"0"]
+    options, (n, m) = [int(word) for word in words[: int(count)]], map(int, second.split()[:2])
+    vbtol = float([*words[int(count) :], 0][0]) if options[1:2] == [3] else None
+    return _heading(message, options, vbtol, [m, 0, n, 0]) + b"objno %d %d\n" % (objective, REFUSED)
 
 
 def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, code: int | None) -> bytes:
     """Without a code, the values end the file."""
-    options, vbtol = problem.file.options, problem.file.vbtol
-    options += [0] * (3 - len(options))  # readers insist on three
     sizes = [len(problem.constraint_lower), len(duals), len(problem.lower), len(x)]
+    ending = b"" if code is None else b"objno %d %d\n" % (problem.objective_index, code)
+    heading = _heading(message, problem.file.options, problem.file.vbtol, sizes)
+    return heading + format_lines(np.nan_to_num(np.r_[duals, x]), None) + ending
+
+
+def _heading(message: str, options: list[int], vbtol: float | None, sizes: list[int]) -> bytes:
+    options = options + [0] * (3 - len(options))  # readers insist on three
     numbers = [len(options), *options, *sizes] if vbtol is None else [len(options) + 2, *options, *sizes, vbtol]
     # An empty line ends the message, and so does the word Options.
     lines = [line for line in message.splitlines() if line.strip() not in ("", "Options")]
-    text = "\n".join([*lines, "", "Options", *map(repr, numbers), ""])
-    ending = b"" if code is None else b"objno %d %d\n" % (problem.objective_index, code)
-    return text.encode(errors="replace") + format_lines(np.nan_to_num(np.r_[duals, x]), None) + ending
+    return "\n".join([*lines, "", "Options", *map(repr, numbers), ""]).encode(errors="replace")
 
 
 def _suffix(name: str, kind: int, values: Vector, indices: Indices, even_if_empty: bool = False) -> bytes:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
 
 import numpy as np
@@ -30,6 +30,8 @@ class Meter:
     allows_hessian: bool = True  # for scaling and verdicts. The options may say that it is too dear, or undefined.
     allows_secants: bool = True  # whether a quasi-Newton matrix stands in for a missing one
     most_pairs: int | None = None  # in that matrix, if the user has said so
+    check_limits: Callable[[], None] | None = None  # may raise an exception
+    undefined_curvatures: list[tuple[int, int]] = field(default_factory=list)  # the first Hessian entry that was NaN
 
 
 class ScaledProblem:
@@ -173,9 +175,19 @@ class ScaledProblem:
         if last_x is None or not is_same:
             _ = self.layout.hessian  # the first use sets the pattern up
             if not np.isfinite(largest(entries := self.model.hessian(x, multipliers))):
+                self._note_undefined(x, np.isnan(entries))
                 entries[~np.isfinite(entries)] = 0  # as x^1.5 has it at 0. A step is still possible.
             self._last_hessian = x, multipliers, entries
         return entries
+
+    def _note_undefined(self, x: Vector, is_undefined: Mask) -> None:
+        """Only between the bounds is that news, and only where the model has first derivatives."""
+        assert self.layout.hessian
+        (rows, columns), is_inside = self.layout.hessian[0], (self.lower < x) & (x < self.upper)
+        found = (is_undefined & is_inside[rows] & is_inside[columns]).nonzero()[0]
+        if len(found) and not self.meter.undefined_curvatures and self.differentiated(x):
+            variables = np.arange(len(self.original.lower))[self.layout.variables]
+            self.meter.undefined_curvatures.append((int(variables[rows[found[0]]]), int(variables[columns[found[0]]])))
 
     def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
         return self.model.lagrangian_gradient(point, multipliers)

@@ -34,7 +34,7 @@ def as_functions(
 ) -> Functions:
     """Second derivatives are used if the objective and every nonlinear constraint have them."""
     x0 = np.atleast_1d(np.asarray(x0, float))
-    lower, upper = _bounds(bounds, len(x0))
+    lower, upper = lower_and_upper(bounds, len(x0))
     blocks = [_constraints(each, len(x0)) for each in constraints]
     first = push_inside(x0, lower, upper, 1e-2)
     with np.errstate(all="ignore"):
@@ -93,7 +93,7 @@ def _pattern(block: _Constraints, height: int, width: int) -> Any:
     return pattern
 
 
-def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
+def lower_and_upper(bounds: Any, n: int | None) -> tuple[Vector, Vector]:
     """Besides SciPy's forms, one pair may serve for all. Callers of cyipopt match the words of these errors."""
     try:
         pairs = [(None, None)] if bounds is None else [(bounds.lb, bounds.ub)] if hasattr(bounds, "lb") else [*bounds]
@@ -101,6 +101,7 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     except (IndexError, TypeError, ValueError):
         raise ModelError("`bounds` must specify both lower and upper limits for each variable.") from None
     sides = [np.hstack(side).tolist() for side in (lower, upper)]
+    n = max(map(len, sides)) if n is None else n
     if not {len(side) for side in sides} <= {1, n}:
         counts = f"There are {len(sides[0])} bounds for {n} variables."
         raise ModelError(f"The number of lower bounds, upper bounds, and variables must be the same. {counts}")

@@ -2,9 +2,8 @@
 
 import os
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from typing import TypeVar
 
@@ -13,15 +12,16 @@ Returned = TypeVar("Returned")
 
 
 class StandIn:
-    """It holds from the call on. In a `with` statement, it holds until the block ends."""
+    """It holds from the call on. In a `with` statement, it holds until the block ends, and any that overlap with it."""
+
+    _has_ended = False
 
     def __init__(self) -> None:
-        with ExitStack() as stack:
+        with _lock, ExitStack() as stack:
             for undo in self._install():
                 stack.callback(undo)
-            _in_force.append(self)
-            stack.callback(_in_force.remove, self)
             self._undo = stack.pop_all()
+            _in_force.setdefault(type(self), []).append(self)
 
     def _install(self) -> Iterator[Undo]:
         """Makes each change, and yields what takes it back."""
@@ -31,41 +31,35 @@ class StandIn:
         pass
 
     def __exit__(self, *_: object) -> None:
-        self._undo.close()
+        """Blocks in threads end in any order, but their changes must be taken back in the reverse one."""
+        with _lock:
+            self._has_ended, stack = True, _in_force[type(self)]
+            while stack and stack[-1]._has_ended:
+                stack.pop()._undo.close()
 
 
-_in_force: list[StandIn] = []
-_lent: dict[type[StandIn], StandIn] = {}
-_borrowers: Counter[type[StandIn]] = Counter()
-_lock = threading.Lock()
+_in_force: dict[type[StandIn], list[StandIn]] = {}
+_lock = threading.RLock()
+
+
+def _forget_other_threads() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
+    os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 def carried(task: Callable[[], Returned]) -> Callable[[], Returned]:
     """The task, under the stand-ins that hold now, in whichever process it runs."""
-    kinds = list(dict.fromkeys(map(type, _in_force)))
+    with _lock:
+        kinds = [kind for kind, stack in _in_force.items() if stack]
     return partial(_run_under, kinds, task) if kinds else task
 
 
 def _run_under(kinds: list[type[StandIn]], task: Callable[[], Returned]) -> Returned:
     with ExitStack() as stack:
         for kind in kinds:
-            stack.enter_context(_borrowed(kind))
+            stack.enter_context(kind())
         return task()
-
-
-@contextmanager
-def _borrowed(kind: type[StandIn]) -> Iterator[None]:
-    """A worker's threads share one, since their tasks end in any order."""
-    with _lock:
-        if not _borrowers[kind]:
-            _lent[kind] = kind()
-        _borrowers[kind] += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _borrowers[kind] -= 1
-            if not _borrowers[kind]:
-                _lent.pop(kind).__exit__()

@@ -50,6 +50,14 @@ def describe_undefined(problem: Problem, x: Vector) -> str:
     return "the model gave a value that is not finite"
 
 
+def describe_undefined_curvature(problem: Problem, variables: tuple[int, int]) -> str:
+    names = " and ".join(problem.variable_name(j) for j in variables if j < len(problem.lower))
+    return (
+        f"The Hessian was not a number, first in its entry for {names}. Zero has stood in for such entries, "
+        "which slows the solve and may hide a saddle. hessian_approximation=limited-memory needs none."
+    )
+
+
 def describe_degeneracy(degeneracy: Degeneracy) -> str:
     """Empty at a regular solution."""
     if not degeneracy:

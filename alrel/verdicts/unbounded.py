@@ -1,7 +1,7 @@
 """Certificates that the objective improves without end. Like the test of optimality, they hold in any units."""
 
+import sys
 from collections.abc import Callable, Iterator
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +101,7 @@ def _far_point(problem: ScaledProblem, shown: Point, ray: Vector) -> Point | Non
     # Over a move that is short beside x, any smooth function falls in proportion.
     ray = ray * max(1.0, largest(base * (ray != 0) / units) / largest(ray / units))
     last, last_fall, violations = problem.probe(base + ray), 0.0, abs(problem.shifts(shown.constraints))
-    for decades in count():
+    for decades in range(2 * sys.float_info.max_10_exp):
         distance, ray = largest(ray / units), 10 * ray
         if distance >= RAYS.farthest and decades >= RAYS.least_decades:
             break

@@ -1,5 +1,6 @@
 """With stored.py, every use of a name that Pyomo keeps private. A new release of Pyomo may break these first."""
 
+import os
 import sys
 from collections.abc import Callable, Sequence
 from itertools import repeat
@@ -28,6 +29,16 @@ class NlSolver(OptSolver):
 
     def parsed_options(self, text: str) -> dict[str, Any]:
         return self._options_string_to_dict(text)
+
+
+def ipopt_shell() -> Any:
+    """Pyomo's own class, ready to make a command line and to read the .sol that it leaves."""
+    from pyomo.opt import ReaderFactory
+    from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
+
+    shell = IPOPT()
+    shell._results_reader, shell._log_file = ReaderFactory("sol"), os.devnull
+    return shell
 
 
 def set_symbol_map(results: Any, symbols: Any) -> None:

@@ -1,5 +1,6 @@
 """alrel behind pyomo.environ.SolverFactory, taking the arguments and giving the results that Ipopt does there."""
 
+import errno
 import io
 import os
 import re
@@ -24,7 +25,8 @@ from alrel.runtime.interrupts import deferred_interrupts
 from alrel.runtime.lazy import cached
 from pyomo_alrel.compat.private import NlSolver
 from pyomo_alrel.solvers.legacy_results import add_solution, results_of, store
-from pyomo_alrel.solvers.runner import VERSION, Run, Runner
+from pyomo_alrel.solvers.like_ipopt import AnyLinearSolver, ShellCommands
+from pyomo_alrel.solvers.runner import VERSION, Run, Runner, warning_if_unwritten
 from pyomo_alrel.solvers.scenarios import is_scenario, report_bounds, report_failure
 from pyomo_alrel.translation.written import PLAIN, PLAIN_WRITER
 
@@ -37,7 +39,7 @@ def executable_path() -> str | None:
     return shutil.which("alrel", path=sysconfig.get_path("scripts")) or shutil.which("alrel")
 
 
-class LegacyAlrel(NlSolver):
+class LegacyAlrel(AnyLinearSolver, ShellCommands, NlSolver):
     VERSION, KEEPS = VERSION, False
 
     def __init__(self, **kwds: Any) -> None:
@@ -93,12 +95,16 @@ class LegacyAlrel(NlSolver):
         writer = config.writer_config if config else PLAIN_WRITER
         if writer_options := {**(writer_config or {}), **writer_options}:
             writer = writer(writer_options)
+        for path in filter(None, (logfile, solnfile)):
+            if not os.path.isdir(os.path.dirname(path) or "."):  # better now than after the solve
+                raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), path)
         log = io.StringIO()
         with deferred_interrupts():
             streams = [sys.stdout] * bool(tee) + [log] * bool(logfile or keepfiles)
             run = self._runner.run(model, given, timelimit, writer, streams, bool(keepfiles or solnfile))
             self.result = run.result
-            _write_files(run, log.getvalue(), logfile, solnfile, keepfiles)
+            with warning_if_unwritten():
+                _write_files(run, log.getvalue(), logfile, solnfile, keepfiles)
             results = results_of(run, self.name)
             if self.KEEPS or is_scenario(model):
                 report_bounds(results, run.result, run.translation.problem.maximize)

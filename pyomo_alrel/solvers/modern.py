@@ -21,7 +21,9 @@ from alrel.result import Result, Status
 from alrel.runtime.interrupts import deferred_interrupts
 from pyomo_alrel.compat.versions import SolutionLoader, infeasible_results
 from pyomo_alrel.solution import Solution, mark_all_as_stale, no_such
-from pyomo_alrel.solvers.runner import VERSION, Run, Runner
+from pyomo_alrel.solvers.extra_info import add_extra_info
+from pyomo_alrel.solvers.like_ipopt import AnyLinearSolver
+from pyomo_alrel.solvers.runner import VERSION, Run, Runner, warning_if_unwritten
 from pyomo_alrel.translation.written import writer_config
 
 TERMINATIONS = {
@@ -73,7 +75,7 @@ class Loader(SolutionLoader):
         self.solution.load(into_sub_blocks=True)
 
 
-class Alrel(SolverBase):
+class Alrel(AnyLinearSolver, SolverBase):
     CONFIG = new_config()
     KEEPS = False
 
@@ -111,7 +113,8 @@ class Alrel(SolverBase):
             results.solver_log = log.getvalue()
             if config.working_dir:
                 results.extra_info.base_file_name = os.path.join(config.working_dir, f"alrel-{uuid.uuid4().hex[:8]}")
-                run.keep_files(results.extra_info.base_file_name, results.solver_log)
+                with warning_if_unwritten():
+                    run.keep_files(results.extra_info.base_file_name, results.solver_log)
             if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:
                 raise NoOptimalSolutionError(solve_message(run.result))
             if config.load_solutions:
@@ -140,6 +143,7 @@ class Alrel(SolverBase):
         if "iteration_count" in results:  # its place in Pyomo 6.9
             results.iteration_count = result.counts.iterations
         results.extra_info.solver_message = solve_message(result)
+        add_extra_info(results.extra_info, result, run.translation.session.scaled_errors())
         return results
 
 

@@ -3,7 +3,8 @@
 import logging
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
@@ -30,6 +31,15 @@ UNUSED_FACTORS = (
     "alrel scales this model by itself. As with Ipopt, the suffix scaling_factor "
     "counts only under nlp_scaling_method=user-scaling or the writer's scale_model."
 )
+
+
+@contextmanager
+def warning_if_unwritten() -> Iterator[None]:
+    """A file that cannot be written is no reason to lose the solution."""
+    try:
+        yield
+    except OSError as error:
+        logger.warning(f"alrel cannot write {error.filename or 'its output'}: {error.strerror}")
 
 
 class Run(NamedTuple):
@@ -108,7 +118,7 @@ class Runner:
         )
         for name in ("solver", "wantsol"):  # these steer an executable
             values.pop(name, None)
-        options = fitted_to_caller(Options(values))
+        options = fitted_to_caller(Options(values, like_ipopt=True))
         options.max_wall_time = min(options.max_wall_time, math.inf if time_limit is None else time_limit)
         if options.ignored:
             self._warn_once(*options.ignored, text=ignored_options_warning(options))

@@ -21,7 +21,8 @@ from alrel.output.sol import solve_message
 from alrel.result import Result, Status
 from alrel.runtime.interrupts import deferred_interrupts
 from pyomo_alrel.solution import Solution, mark_all_as_stale, no_such
-from pyomo_alrel.solvers.runner import VERSION, Runner
+from pyomo_alrel.solvers.like_ipopt import AnyLinearSolver, IpoptsVersion
+from pyomo_alrel.solvers.runner import Runner
 from pyomo_alrel.translation.written import PLAIN_WRITER
 
 __all__ = ["AppsiAlrel", "LegacyAppsiAlrel", "SolverFactory"]
@@ -40,7 +41,7 @@ TERMINATIONS = {
 }
 
 
-class AppsiAlrel(PersistentSolver):
+class AppsiAlrel(AnyLinearSolver, IpoptsVersion, PersistentSolver):
     """As alrel_persistent, it finds every change by itself. So it needs no notice of one, and no `update_config`."""
 
     config: Any = None
@@ -58,8 +59,15 @@ class AppsiAlrel(PersistentSolver):
     def available(self) -> Any:
         return self.Availability.FullLicense
 
-    def version(self) -> tuple[int, ...]:
-        return VERSION
+    def nl_filename(self) -> None:
+        """As with Ipopt outside a solve. alrel writes no files."""
+
+    sol_filename = options_filename = nl_filename
+
+    @property
+    def writer(self) -> "AppsiAlrel":
+        """Callers reach the `update_config` and the `symbol_map` through it."""
+        return self
 
     def _take_notice(self, *_: Any, **__: Any) -> None:
         pass

@@ -2,15 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 from pyomo.environ import SolverFactory
 
+from alrel.options import ipopt
 from alrel.runtime.stand_in import StandIn, Undo
 from pyomo_alrel.compat.private import replace_ampl_interface, replace_solver
 from pyomo_alrel.solvers.legacy import LegacyAlrel
 from pyomo_alrel.stand_ins.cyipopt import CyIpoptAlrel
 
 DOC = "alrel, in Ipopt's place"
+
+
+class IpoptAlrel:
+    def __new__(cls, **keywords: Any) -> Any:
+        """alrel's legacy solver, with the version whose options it takes."""
+        solver = LegacyAlrel(**keywords)
+        solver.VERSION = ipopt.VERSION
+        return solver
 
 
 class as_pynumero_asl(StandIn):  # noqa: N801  (used like a function)
@@ -27,13 +37,13 @@ class as_pynumero_asl(StandIn):  # noqa: N801  (used like a function)
                 yield replace_ampl_interface(AmplInterface, EvaluatorInterface)
 
 
-class as_ipopt(as_pynumero_asl):  # noqa: N801
+class as_ipopt(StandIn):  # noqa: N801
     """Likewise, and the solvers `ipopt`, `ipopt_v2`, `ipopt_sens`, `cyipopt` and `appsi_ipopt` are alrel."""
 
     def _install(self) -> Iterator[Undo]:
-        yield from super()._install()
+        yield as_pynumero_asl().__exit__
         for name in ("ipopt", "ipopt_sens"):
-            yield replace_solver(SolverFactory, name, LegacyAlrel, DOC)
+            yield replace_solver(SolverFactory, name, IpoptAlrel, DOC)
         yield replace_solver(SolverFactory, "cyipopt", CyIpoptAlrel, DOC)
         with suppress(AttributeError, ImportError):
             from pyomo_alrel.stand_ins import appsi  # optional: Pyomo means to retire it
@@ -43,8 +53,7 @@ class as_ipopt(as_pynumero_asl):  # noqa: N801
         with suppress(AttributeError, ImportError):
             from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory  # optional: the new interface
 
-            from pyomo_alrel.solvers.modern import Alrel
-            from pyomo_alrel.stand_ins.wrapped import WrappedAlrel
+            from pyomo_alrel.stand_ins.wrapped import Alrel, WrappedAlrel
 
             yield replace_solver(NewFactory, "ipopt", Alrel, DOC)
             yield replace_solver(SolverFactory, "ipopt_v2", WrappedAlrel, DOC)

@@ -1,4 +1,4 @@
-"""alrel as `ipopt_v2`: the new solver interface, called through the legacy factory."""
+"""alrel as `ipopt` in the new solver interface, and as `ipopt_v2`, which is that called through the legacy factory."""
 
 from typing import Any
 
@@ -7,15 +7,20 @@ from pyomo.core.base.block import BlockData
 from pyomo.opt import SolverResults
 
 from alrel.output.sol import solve_message
+from pyomo_alrel.solvers import modern
 from pyomo_alrel.solvers.legacy import LegacyAlrel, executable_path
-from pyomo_alrel.solvers.modern import Alrel, new_config
+from pyomo_alrel.solvers.like_ipopt import IpoptsVersion
 
 _WRAPPER_KEYWORDS = {"tee", "load_solutions", "timelimit", "report_timing", "options", "solver_options",
                      "writer_config", "symbolic_solver_labels", "raise_exception_on_nonoptimal_result"}  # fmt: skip
 
 
+class Alrel(IpoptsVersion, modern.Alrel):
+    pass
+
+
 class WrappedAlrel(LegacySolverWrapper, Alrel):
-    CONFIG = new_config(linear_presolve=True)
+    CONFIG = modern.new_config(linear_presolve=True)
 
     def executable(self) -> str | None:
         return executable_path()

@@ -12,7 +12,7 @@ from pyomo.core.expr.numeric_expr import NPV_MaxExpression, NPV_MinExpression
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
-from alrel._native import Unsupported
+from alrel._native import TooLarge, Unsupported
 from alrel.runtime.arrays import Indices, Vector
 from pyomo_alrel.translation.direct import Declarations, DirectProblem, constraint_order, variable_groups
 from pyomo_alrel.translation.numbers import present_value
@@ -30,23 +30,32 @@ class Parametric(NamedTuple):
     named: list[Any]
 
 
-def parametric(constraints: list[Any], objectives: list[Any], name: str, writer: Any) -> Parametric:
+def parametric(
+    constraints: list[Any], objectives: list[Any], name: str, writer: Any, must_be_sparse: bool = False
+) -> Parametric:
+    """Derivatives by the data may be dense where the model's own are not, as with a sum of Params in many places."""
     try:
-        return _walked(constraints, objectives)
+        return _walked(constraints, objectives, must_be_sparse)
+    except TooLarge:
+        raise Unsupported("its derivatives by the Params are dense") from None
     except Unsupported:
         pass
     try:
-        return _written(constraints, objectives, name, writer)
-    except (ArithmeticError, PyomoException, RuntimeError, TypeError, ValueError) as error:
+        return _written(constraints, objectives, name, writer, must_be_sparse)
+    except (ArithmeticError, PyomoException, RuntimeError, TooLarge, TypeError, ValueError) as error:
         raise Unsupported(str(error)) from None  # it speaks of the copy; a fresh translation names the user's parts
 
 
-def _walked(constraints: list[Any], objectives: list[Any]) -> Parametric:
+def _walked(constraints: list[Any], objectives: list[Any], must_be_sparse: bool) -> Parametric:
     walk = Walk(next(iter(objectives), None), constraints, _value_if_constant)
     kept, order = _used(walk), constraint_order(walk)
     n, m = np.zeros(len(kept)), np.zeros(len(order))
     problem = DirectProblem(
-        walk, kept, order, Declarations(n, n, n, m, m, any(each.sense == maximize for each in objectives))
+        walk,
+        kept,
+        order,
+        Declarations(n, n, n, m, m, any(each.sense == maximize for each in objectives)),
+        must_be_sparse,
     )
     lower, upper, ordered = ([side[i] for i in order.tolist()] for side in (walk.lower, walk.upper, constraints))
     sources = [walk.variables[j] for j in kept.tolist()]
@@ -71,7 +80,7 @@ def _is_source(node: Any) -> bool:
     return node.is_variable_type() or (node.is_parameter_type() and not node.is_constant())
 
 
-def _written(constraints: list[Any], objectives: list[Any], name: str, writer: Any) -> Parametric:
+def _written(constraints: list[Any], objectives: list[Any], name: str, writer: Any, must_be_sparse: bool) -> Parametric:
     """Through a copy of the model, for what only Pyomo's writer knows."""
     copier = _Copier()
     shadow = copier.shadow
@@ -81,7 +90,9 @@ def _written(constraints: list[Any], objectives: list[Any], name: str, writer: A
     place_of = {id(each): k for k, each in enumerate(copies)}
     for objective in objectives:
         shadow.objective = Objective(expr=copier.walk_expression(objective.expr), sense=objective.sense)
-    written = write_and_read(Survey(shadow), writer({"linear_presolve": False, "skip_trivial_constraints": False}))
+    written = write_and_read(
+        Survey(shadow), writer({"linear_presolve": False, "skip_trivial_constraints": False}), must_be_sparse
+    )
     sources = [copier.sources[id(stand_in)] for stand_in in written.variables]
     order = [place_of[id(each)] for each in written.constraints]
     ordered, bounds = [constraints[k] for k in order], ([bounded[k][0] for k in order], [bounded[k][2] for k in order])

@@ -39,9 +39,16 @@ class Declarations:
 
 
 class DirectProblem(NlProblem):
-    def __init__(self, walk: Walk, variables: Indices, constraints: Indices, declarations: Declarations) -> None:
+    def __init__(
+        self,
+        walk: Walk,
+        variables: Indices,
+        constraints: Indices,
+        declarations: Declarations,
+        must_be_sparse: bool = False,
+    ) -> None:
         """`variables` and `constraints` choose from the walk's, in order."""
-        with room_for_entries() as most:
+        with room_for_entries(walk.walker.size if must_be_sparse else None) as most:
             self.file = NlFile(walk.walker, variables.astype(np.int32), constraints.astype(np.int32), most)
         self.declare(declarations)
 

@@ -35,7 +35,7 @@ class Keeper:
 
         Such a term must not be undefined, since Pyomo's writer drops its domain too.
         """
-        compiled = self._current(survey, writer)
+        compiled = self._current(survey, writer, is_optional=True)
         translation, problem = compiled.refresh(), compiled.problem
         is_fixed = ~compiled.is_free
         if (is_off := problem.file.switched_off(problem.start, is_fixed)) is None or (is_fixed | is_off).all():
@@ -50,20 +50,20 @@ class Keeper:
         return translation
 
     def parametric(self, survey: Survey, writer: Any) -> Translation:
-        compiled = self._current(survey, writer)
+        compiled = self._current(survey, writer, is_optional=False)
         translation = compiled.refresh()
         take_suffixes(compiled.problem, survey, translation.variables, translation.constraints, writer)
         return translation
 
-    def _current(self, survey: Survey, writer: Any) -> "CompiledModel":
+    def _current(self, survey: Survey, writer: Any, is_optional: bool) -> "CompiledModel":
         structure = _structure(survey, self.compiled.named if self.compiled else [])
         is_same = len(structure) == len(self._structure) and all(map(is_, structure, self._structure))
-        if is_same and self._is_beyond:
+        if is_same and self._is_beyond and is_optional:
             raise Unsupported("it could not be compiled before")
         if not (is_same and self.compiled):
             self.compiled, self._is_beyond = None, False
             self._structure = _structure(survey, [])
-            self.compiled = CompiledModel(survey, writer)
+            self.compiled = CompiledModel(survey, writer, is_optional)
             self._structure = _structure(survey, self.compiled.named)
         return self.compiled
 
@@ -75,10 +75,10 @@ def _structure(survey: Survey, named: list[Any]) -> list[Any]:
 
 
 class CompiledModel:
-    def __init__(self, survey: Survey, writer: Any) -> None:
+    def __init__(self, survey: Survey, writer: Any, must_be_sparse: bool = False) -> None:
         self.model, self.objectives, self.session = survey.model, survey.objectives, Session()
         check_objectives(self.objectives)
-        parts = parametric(survey.constraints, self.objectives, self.model.name, writer)
+        parts = parametric(survey.constraints, self.objectives, self.model.name, writer, must_be_sparse)
         self.problem, self.sources, self.constraints, self.bounds, self.offsets, self.named = parts
         self.problem.variable_names, self.problem.constraint_names = (
             Names(self.sources, {}),

@@ -39,7 +39,7 @@ def _is_not_about_unused_factors(record: logging.LogRecord) -> bool:
     return not str(record.msg).startswith(tuple(f"model contains export suffix '{name}" for name in names))
 
 
-def write_and_read(survey: Survey, config: Any) -> Translation:
+def write_and_read(survey: Survey, config: Any, must_be_sparse: bool = False) -> Translation:
     model, stand_ins = survey.model, {}
     streams = {ending: io.StringIO() for ending in (".nl", ".row", ".col")}
     is_scaled = config.scale_model and survey.has_scaling_factors
@@ -59,7 +59,12 @@ def write_and_read(survey: Survey, config: Any) -> Translation:
         if variable.value != variable.value:  # the reader would only know its line
             raise ModelError(f"{variable.name} has a start that is not a number")
     files = {ending: stream.getvalue() for ending, stream in streams.items() if stream.tell()}
-    problem = NlProblem(files[".nl"].encode(), f"model {model.name!r}", libraries=info.external_function_libraries)
+    problem = NlProblem(
+        files[".nl"].encode(),
+        f"model {model.name!r}",
+        libraries=info.external_function_libraries,
+        must_be_sparse=must_be_sparse,
+    )
     problem.variable_names, problem.constraint_names = (
         Names(info.variables, stand_ins),
         Names(info.constraints, stand_ins),

@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
@@ -107,5 +108,5 @@ if __name__ == "__main__":
 
 
 def test_a_task_that_cannot_be_sent_is_one_error():
-    results = pyomo_alrel.solve_many([1, lambda: 2, 3], parabola, workers=1)
-    assert [each.success for each in results] == [True, False, True] and "local object" in results[1].message
+    results = pyomo_alrel.solve_many([1, threading.Lock(), 3], parabola, workers=1)
+    assert [each.success for each in results] == [True, False, True] and "cannot pickle" in results[1].message

@@ -9,9 +9,10 @@ import pytest
 from pytest import approx
 
 import pyomo_alrel
-from alrel_compare import contenders, plots, runs, tables
+from alrel_compare import contenders, plots, runs
 from alrel_compare.main import main
 from alrel_compare.records import Row
+from alrel_compare.stored import Stored
 from models import hock_schittkowski
 from tests.support import model_of, run, var, write
 
@@ -52,7 +53,7 @@ def test_a_folder_with_an_executable_and_a_bad_file():
         records = list(csv.DictReader(file))
     assert [record["model"] for record in records[::2]] == ["'=bad", "hs006", "hs071"]
     assert [record["solved"] for record in records] == ["False"] * 2 + ["True"] * 4
-    assert tables.load(Path("all.csv"))[0].model == "=bad"
+    assert Stored(Path("all.csv"), resume=True).rows[0].model == "=bad"
 
 
 @posix_only
@@ -60,7 +61,7 @@ def test_a_folder_with_an_executable_and_a_bad_file():
 def test_a_crash_or_a_hang_costs_one_row(script, status, monkeypatch):
     monkeypatch.setattr(runs, "GRACE_SECONDS", 3)
     main([folder_of("hs006"), "--ipopt", stand_in(script), "--time-limit", "1", "-o", "rows.json"])
-    assert [row.status for row in tables.load(Path("rows.json"))] == ["optimal", status]
+    assert [row.status for row in Stored(Path("rows.json"), resume=True).rows] == ["optimal", status]
 
 
 @posix_only
@@ -95,7 +96,7 @@ def test_format_1_opens():
     record = '"solver": "alrel", "status": "optimal", "solved": true, "objective": 2.5, "violation": 0, "kkt": null, '
     record += '"iterations": 7, "function_evaluations": 9, "gradient_evaluations": 8, "seconds": 0.5, "message": ""'
     Path("old.json").write_text('{"format": 1, "rows": [{"model": "é", ' + record + "}]}", encoding="utf-8")
-    (row,) = tables.load(Path("old.json"))
+    (row,) = Stored(Path("old.json"), resume=True).rows
     assert (row.model, row.solved, row.objective, row.iterations, row.seconds) == ("é", True, 2.5, 7, 0.5)
 
 

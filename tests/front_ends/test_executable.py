@@ -2,7 +2,6 @@ import errno
 import os
 import re
 import sys
-from contextlib import nullcontext
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -112,8 +111,7 @@ def test_windows_tells_a_closed_pipe_by_another_error(monkeypatch):
         def write(self, _):
             raise OSError(errno.EINVAL, "Invalid argument")
 
-    log = Log([(Closed(), 5)])
-    with pytest.raises(OSError) if sys.platform != "win32" else nullcontext():
-        log.warn("anything")
-    monkeypatch.setattr(sys, "platform", "win32")
-    log.warn("anything")
+    for platform, is_reported in (("linux", True), ("win32", False)):
+        monkeypatch.setattr(sys, "platform", platform)
+        (log := Log([(Closed(), 5)])).warn("anything")
+        assert bool(log.failures) == is_reported

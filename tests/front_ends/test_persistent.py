@@ -152,3 +152,15 @@ def test_no_derivative_through_a_maximum_of_params():
     assert answers.derivatives(model.x, model.p[5])[model.x, model.p[5]] == approx(0.5)
     with pytest.raises(alrel.ModelError, match=r"p\[3\] stands in max"):
         answers.derivatives(model.x, model.p[3])
+
+
+def test_a_solve_without_the_hessian_leaves_the_next_one_its_own_pattern(n=120):
+    """The Hessian has as many entries as a diagonal."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(n), bounds=(0, None), initialize=1)
+    model.ring = pyo.Constraint(range(n), rule=lambda m, i: m.x[i] * m.x[(i + 1) % n] >= 1 + i % 3)
+    model.cost = pyo.Objective(expr=sum((1 + i % 5) * x for i, x in model.x.items()))
+    used, fresh = pyo.SolverFactory("alrel_persistent"), pyo.SolverFactory("alrel_persistent")
+    for solver, options in ((used, {"inner": "asa"}), (used, {}), (fresh, {})):
+        solver.solve(model, load_solutions=False, options={"warm_start_init_point": "no", **options})
+    assert used.result.counts.iterations == fresh.result.counts.iterations

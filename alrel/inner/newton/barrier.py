@@ -20,6 +20,7 @@ class BarrierSettings(Settings):
     late_decrease: float = 30  # the final mu lies so far below the tolerance, and falls by as much if need be
     margin: float = 10  # of that factor, what the scales of the test of optimality may use up
     least_share: float = 1e-3  # of tol, the least that those scales may ask for
+    largest: float = 1e100  # also stands in for a NaN, so that every decrease of mu is one
     smallest: float = 1e-60  # a barrier holds x^10 away from its minimum at about mu^(1/10)
     balance: float = 100  # the most by which the penalty term may outweigh the barrier's terms, or steps get short
     least_centering: float = 1e-3  # the least share of the mean complementarity that Mehrotra's rule keeps
@@ -31,10 +32,12 @@ class Barrier:
     def __init__(self, state: State, workspace: PrimalDual, options: Options) -> None:
         self.state, self.workspace, self.options = state, workspace, options
         self.settings = BarrierSettings.of(options)
-        state.mu = workspace.mu = min(options.mu_init, state.mu) if workspace.bound_count else 0.0
+        state.mu = workspace.mu = (
+            min(self.settings.largest, options.mu_init, state.mu) if workspace.bound_count else 0.0
+        )
 
     def set(self, mu: float) -> None:
-        if mu != self.state.mu:
+        if (mu := min(self.settings.largest, mu)) != self.state.mu:
             current = self.workspace.current
             self.state.mu = self.workspace.mu = mu
             current.phi = current.value + mu * current.barrier

@@ -114,11 +114,12 @@ struct Panel {
 
 }  // namespace
 
-void eliminate(DenseFront &front, double threshold, int thread_count, std::vector<double> &workspace) {
+void eliminate(DenseFront &front, double threshold, int thread_count, std::vector<double> &workspace, Watch &watch) {
     if (front.size <= small_front) return Panel::run<2>({front, front.candidate_count, front.size, threshold});
     // Panels update only their block, and blocks the rest, so that the large products are deep ones.
     // Columns that fail stay at the head of the next panel.
     for (int end = front.eliminated; end < front.candidate_count && !front.has_zero_column;) {
+        watch.poll();
         const int block_pivot = front.eliminated, block_end = std::min(front.candidate_count, end + block_width);
         while (end < block_end) {
             const int panel_pivot = front.eliminated;

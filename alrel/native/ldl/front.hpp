@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <vector>
 
+#include "watch.hpp"
+
 namespace alrel {
 
 // The inverse of a pivot. A 2x2 block takes two of these; only its first has a coupling.
@@ -41,6 +43,6 @@ struct DenseFront {
 
 // Afterwards the first `eliminated` columns hold L, and the others the Schur complement. A pivot is
 // taken only if it makes no entry of L larger than 1 / threshold.
-void eliminate(DenseFront &front, double threshold, int thread_count, std::vector<double> &workspace);
+void eliminate(DenseFront &front, double threshold, int thread_count, std::vector<double> &workspace, Watch &watch);
 
 }  // namespace alrel

@@ -31,10 +31,11 @@ public:
         }
     }
 
-    std::vector<int> order() {
+    std::vector<int> order(Watch &watch) {
         std::vector<int> result;
         result.reserve(size_);
-        while (remaining_ > 0) {
+        for (int pivots = 1; remaining_ > 0; ++pivots) {
+            if (pivots % 64 == 0) watch.poll();
             while (by_degree_[lowest_] == none) ++lowest_;
             const int pivot = by_degree_[lowest_];
             dequeue(pivot);
@@ -200,6 +201,6 @@ private:
 
 }  // namespace
 
-std::vector<int> minimum_degree_order(const SparseRows &graph) { return Eliminator(graph).order(); }
+std::vector<int> minimum_degree_order(const SparseRows &graph, Watch &watch) { return Eliminator(graph).order(watch); }
 
 }  // namespace alrel

@@ -2,6 +2,7 @@
 
 #include <numeric>
 #include <queue>
+#include <utility>
 
 #include "small_front.hpp"
 #include "../threads.hpp"
@@ -9,6 +10,8 @@
 
 namespace alrel {
 namespace {
+
+constexpr int most_gathered_delays = 500;  // a front of so many rows takes milliseconds
 
 // In flops. Moving an entry in and out of a front takes as long as many of them.
 double cost(double size, double candidate_count) { return size * size * (candidate_count + 30) + 1000; }
@@ -68,16 +71,25 @@ void Multifrontal::share_fronts(int thread_count) {
     for (std::size_t f = 0; f < owner.size(); ++f) workers_[owner[f]].fronts.push_back(static_cast<int>(f));
 }
 
-std::optional<int> Multifrontal::factor(const double *values, double threshold, int most_negative) {
+std::optional<int> Multifrontal::factor(const double *values, double threshold, int most_negative, Watch &watch) {
+    refuses_delays_.assign(tree.fronts.size(), false);
+    for (;;) {  // each pass but the last closes a front
+        for (Worker &worker : workers_) worker.must_repeat = false;
+        const std::optional<int> negative = factor_once(values, threshold, most_negative, watch);
+        if (std::none_of(workers_.begin(), workers_.end(), [](const Worker &worker) { return worker.must_repeat; })) return negative;
+    }
+}
+
+std::optional<int> Multifrontal::factor_once(const double *values, double threshold, int most_negative, Watch &watch) {
     const int thread_count = static_cast<int>(workers_.size()) - 1;
     most_negative_ = most_negative;
-    if (thread_count) in_parallel(thread_count, [&](int k) { process(workers_[k], values, threshold, 1); });
+    if (thread_count) in_parallel(thread_count, [&](int k) { process(workers_[k], values, threshold, 1, watch); });
     int negative = 0;
     std::size_t eliminated = 0;
     for (Worker &worker : workers_) {
-        if (&worker == &workers_.back()) most_negative_ -= negative, process(worker, values, threshold, std::max(thread_count, 1));
+        if (&worker == &workers_.back()) most_negative_ -= negative, process(worker, values, threshold, std::max(thread_count, 1), watch);
         if ((negative += worker.negative) > most_negative) return most_negative + 1;
-        if (worker.is_singular) return std::nullopt;
+        if (worker.is_singular || worker.must_repeat) return std::nullopt;
         eliminated += worker.pivots.size;
     }
     return eliminated == tree.original.size() ? std::optional(negative) : std::nullopt;
@@ -101,19 +113,32 @@ double Multifrontal::overrun() const {
     return added / planned_cost_;
 }
 
-void Multifrontal::process(Worker &worker, const double *values, double threshold, int thread_count) {
+int Multifrontal::delayed_into(int f) const {
+    int delayed = 0;
+    for (int c = tree.children.begin(f); c < tree.children.end(f); ++c) delayed += factored_[tree.children.columns[c]].delayed;
+    return delayed;
+}
+
+void Multifrontal::process(Worker &worker, const double *values, double threshold, int thread_count, Watch &watch) {
     worker.contributions.size = worker.lower.size = worker.indices.size = worker.pivots.size = worker.negative = 0;
     worker.delay_cost = 0;
     worker.is_singular = false;
     for (int f : worker.fronts) {
         if (worker.negative > most_negative_) return;
         if (process_small(worker, f, values, threshold)) continue;
+        const int planned_size = tree.fronts[f].column_count + tree.below.end(f) - tree.below.begin(f), parent = tree.fronts[f].parent;
+        // Under a dense row, each of many children may delay a pivot. Then they must do with any but zero. What they
+        // still delay is a block of zeros, with more columns than there are rows to pair them with.
+        if (delayed_into(f) > most_gathered_delays + 2 * planned_size) {
+            (std::exchange(refuses_delays_[f], true) ? worker.is_singular : worker.must_repeat) = true;
+            return;
+        }
         DenseFront front = assemble(worker, f, values);
         front.most_negative = most_negative_ - worker.negative;
-        eliminate(front, threshold, thread_count, worker.workspace);
+        eliminate(front, threshold, thread_count, worker.workspace, watch);
         // Endless delays would make the factors dense. Past a limit, any pivot but zero will do.
-        const int planned_size = tree.fronts[f].column_count + tree.below.end(f) - tree.below.begin(f);
-        if (front.candidate_count - front.eliminated > 24 + planned_size / 2) eliminate(front, 0, thread_count, worker.workspace);
+        const int most_delayed = parent >= 0 && refuses_delays_[parent] ? 0 : 24 + planned_size / 2;
+        if (front.candidate_count - front.eliminated > most_delayed) eliminate(front, 0, thread_count, worker.workspace, watch);
         worker.negative += front.negative;
         if ((worker.is_singular = front.has_zero_column) || worker.negative > most_negative_) return;
         const double slowness = planned_size <= small::most_rows ? 3 : 1;  // beside the unrolled kernels
@@ -165,9 +190,7 @@ bool Multifrontal::process_small(Worker &worker, int f, const double *values, do
 // A front's rows are its own columns, those that its children delayed, and the rows below.
 DenseFront Multifrontal::assemble(Worker &worker, int f, const double *values) {
     const int own = tree.fronts[f].column_count, rest = tree.below.end(f) - tree.below.begin(f);
-    int delayed = 0;
-    for (int c = tree.children.begin(f); c < tree.children.end(f); ++c) delayed += factored_[tree.children.columns[c]].delayed;
-    const int size = own + delayed + rest;
+    const int delayed = delayed_into(f), size = own + delayed + rest;
     worker.dense.reserve(static_cast<std::size_t>(size) * size);
     DenseFront front{size, own + delayed, worker.dense.at(0), worker.indices.push(size), worker.pivots.push(own + delayed)};
     std::iota(front.indices, front.indices + own, tree.fronts[f].first_column);

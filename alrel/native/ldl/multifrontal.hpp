@@ -48,7 +48,7 @@ public:
 
     // The number of negative eigenvalues, or nothing if the matrix is singular. Once that number is known to exceed
     // `most_negative`, the work may stop short of it, and there are no factors.
-    std::optional<int> factor(const double *values, double threshold, int most_negative);
+    std::optional<int> factor(const double *values, double threshold, int most_negative, Watch &watch);
     void solve(const double *right_side, double *solution);
 
     // Roughly, the work that delayed pivots added to the last factorization, over the work that was planned.
@@ -70,6 +70,7 @@ private:
         std::vector<double> workspace;
         int negative = 0;
         bool is_singular = false;
+        bool must_repeat = false;  // a front has closed itself to delays
         double delay_cost = 0;
     };
     struct Factored {
@@ -79,8 +80,10 @@ private:
     };
     struct Substitution;
 
+    std::optional<int> factor_once(const double *values, double threshold, int most_negative, Watch &watch);
+    int delayed_into(int f) const;
     void share_fronts(int thread_count);
-    void process(Worker &worker, const double *values, double threshold, int thread_count);
+    void process(Worker &worker, const double *values, double threshold, int thread_count, Watch &watch);
     void plan_small_fronts();
     bool process_small(Worker &worker, int f, const double *values, double threshold);
     DenseFront assemble(Worker &worker, int f, const double *values);
@@ -91,6 +94,7 @@ private:
     int most_negative_ = 0;
     std::vector<Worker> workers_;
     std::vector<Factored> factored_;
+    std::vector<char> refuses_delays_;  // for each front, in this factorization
     // Where each small front's entries, and then its children's contributions, go in its packed triangle.
     std::vector<unsigned char> packed_places_;
     std::vector<std::size_t> place_starts_;

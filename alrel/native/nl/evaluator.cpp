@@ -5,9 +5,11 @@
 
 namespace alrel {
 
+static Functions &merged(Functions &functions) { return functions.merge_summands(), functions; }
+
 Evaluator::Evaluator(Functions &&functions, std::size_t most_entries)
     : variable_count(functions.variable_count), row_count(functions.row_count),
-      intermediate_count(functions.size() - functions.objective() - 1), elements(functions),
+      intermediate_count(functions.size() - functions.objective() - 1), elements(merged(functions)),
       values(functions.size()), constants_(std::move(functions.constants)), slot_of_variable_(variable_count) {
     const std::vector<LinearTerm> &terms = functions.linear_terms;
     find_sparsity(terms, most_entries);

@@ -1,8 +1,11 @@
 #include "forest.hpp"
 
 #include <cmath>
+#include <map>
 
 namespace alrel {
+
+constexpr std::size_t longest_copied = 64;  // terms of a name's linear part
 
 int Forest::push(const Item &item) {
     items_.push_back(item);
@@ -49,7 +52,7 @@ int Forest::named(int item) {
     return push({Kind::Whole, Op::Input, name, 0, 0});
 }
 
-void Forest::add_function(int item) { functions_.push_back(split(item)); }
+void Forest::add_function(int item) { functions_.push_back(expanded(split(item))); }
 
 void Forest::add_linear(int variable, double factor) {
     int &slot = slots_[variable];
@@ -57,8 +60,32 @@ void Forest::add_linear(int variable, double factor) {
     linear_[slot].factor += factor;
 }
 
+void Forest::add_linear(Range terms, double factor) {
+    for (std::size_t k = terms.begin; k < terms.end; ++k) add_linear(linear_[k].of, factor * linear_[k].factor);
+}
+
+void Forest::close_linear(Form &form) {
+    for (std::size_t k = form.linear.begin; k < linear_.size(); ++k) slots_[linear_[k].of] = -1;
+    form.linear.end = linear_.size();
+}
+
+// The latest name goes first, so that each is visited once, with all its factors added up.
+Forest::Form Forest::expanded(Form form) {
+    if (form.deferred.empty()) return form;
+    std::map<int, double, std::greater<>> factors;
+    const auto add = [&](const Form &part, double factor) {
+        if (!std::isfinite(factor)) throw Unsupported("a coefficient is not finite");
+        add_linear(part.linear, factor);
+        for (std::size_t k = part.deferred.begin; k < part.deferred.end; ++k) factors[deferred_[k].of] += factor * deferred_[k].factor;
+    };
+    Form whole{form.constant, {linear_.size(), 0}, form.nonlinear, {0, 0}};
+    for (add(form, 1); !factors.empty(); factors.erase(factors.begin())) add(names_[factors.begin()->first].form, factors.begin()->second);
+    close_linear(whole);
+    return whole;
+}
+
 Forest::Form Forest::split(int root) {
-    Form form{0, {linear_.size(), 0}, {nonlinear_.size(), 0}};
+    Form form{0, {linear_.size(), 0}, {nonlinear_.size(), 0}, {deferred_.size(), 0}};
     pending_.assign(1, {root, 1.0});
     while (!pending_.empty()) {
         const auto [at, factor] = pending_.back();
@@ -71,10 +98,12 @@ Forest::Form Forest::split(int root) {
         } else if (item.kind == Kind::Sum) {
             form.constant += factor * item.value;
             for (int k = item.b - 1; k >= item.a; --k) pending_.push_back({terms_[k], factor});
-        } else if (item.kind == Kind::Whole && (!names_[item.a].form.linear.empty() || names_[item.a].form.nonlinear.empty())) {
+        } else if (item.kind == Kind::Whole && (names_[item.a].form.has_linear_part() || names_[item.a].form.nonlinear.empty())) {
             const Name &name = names_[item.a];
             form.constant += factor * name.form.constant;
-            for (std::size_t k = name.form.linear.begin; k < name.form.linear.end; ++k) add_linear(linear_[k].of, factor * linear_[k].factor);
+            const bool is_short = name.form.deferred.empty() && name.form.linear.end - name.form.linear.begin <= longest_copied;
+            if (is_short) add_linear(name.form.linear, factor);
+            else deferred_.push_back({item.a, factor});
             if (!name.form.nonlinear.empty()) nonlinear_.push_back({name.rest, factor});
         } else if (item.op == Op::Negate) {
             pending_.push_back({item.a, -factor});
@@ -88,8 +117,8 @@ Forest::Form Forest::split(int root) {
         }
         if (!std::isfinite(factor)) throw Unsupported("a coefficient is not finite");
     }
-    for (std::size_t k = form.linear.begin; k < linear_.size(); ++k) slots_[linear_[k].of] = -1;
-    form.linear.end = linear_.size(), form.nonlinear.end = nonlinear_.size();
+    close_linear(form);
+    form.nonlinear.end = nonlinear_.size(), form.deferred.end = deferred_.size();
     return form;
 }
 
@@ -117,6 +146,7 @@ std::vector<std::uint8_t> Forest::variable_uses() {
         mark(form.nonlinear, &form == functions_.data() ? nonlinear_in_objective : nonlinear_in_row, uses);
     }
     for (auto name = names_.rbegin(); name != names_.rend(); ++name) {
+        if (name->whole_uses) name->form = expanded(name->form);
         mark_linear(name->form.linear, name->whole_uses);
         mark(name->form.nonlinear, name->whole_uses | name->rest_uses, uses);
     }

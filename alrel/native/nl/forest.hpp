@@ -40,6 +40,7 @@ public:
     // A place is -1 for what is left out. The rows lose their constants, which belong in their bounds.
     Functions build(const std::vector<int> &variable_places, int variable_count, const std::vector<int> &row_places, int row_count);
 
+    std::size_t size() const { return items_.size() + terms_.size(); }
     std::size_t variable_count() const { return slots_.size(); }
     std::size_t function_count() const { return functions_.size(); }
 
@@ -59,10 +60,12 @@ private:
         std::size_t begin, end;
         bool empty() const { return begin == end; }
     };
-    // constant + terms of variables in `linear_` + terms of items in `nonlinear_`
+    // constant + terms of variables in `linear_` + terms of items in `nonlinear_`. A name's form refers to the linear
+    // parts of long earlier names by terms in `deferred_`, since copies would make a running sum quadratic.
     struct Form {
         double constant;
-        Range linear, nonlinear;
+        Range linear, nonlinear, deferred;
+        bool has_linear_part() const { return !linear.empty() || !deferred.empty(); }
     };
     // A named expression is used as a Whole, or else its linear part is merged and only the Rest is shared.
     struct Name {
@@ -79,14 +82,17 @@ private:
     int push(const Item &item);
     bool is_constant(int item) const { return items_[item].kind == Kind::Constant; }
     Form split(int root);
+    Form expanded(Form form);
     void add_linear(int variable, double factor);
+    void add_linear(Range terms, double factor);
+    void close_linear(Form &form);
     void mark(Range nonlinear, std::uint8_t use, std::vector<std::uint8_t> &uses);
     int emit(int item, Tree &tree, const std::vector<int> &places);
     int emit_sum(const Form &form, bool has_linear_part, Tree &tree, const std::vector<int> &places);
 
     std::vector<Item> items_;
     std::vector<int> terms_;
-    std::vector<Term> linear_, nonlinear_;
+    std::vector<Term> linear_, nonlinear_, deferred_;
     std::vector<Name> names_;
     std::vector<Form> functions_;
     // Scratch space

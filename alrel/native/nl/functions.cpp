@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace alrel {
 namespace {
@@ -37,6 +38,49 @@ int Functions::add_call(ImportedCall call, const std::vector<int> &arguments) {
     const int function = add_function();
     add_to_batch(function, 1, static_cast<int>(shapes.size()) - 1);
     return function;
+}
+
+void Functions::merge_summands() {
+    if (size() == objective() + 1) return;
+    const auto is_summand = [&](int shape) { return shapes[shape].tape.size() == 1 && shapes[shape].tape[0].op == Op::Input; };
+    // Where each quantity's terms belong, and times what. Later stages come first, so a reader's place is known in time.
+    constexpr int unread = -1;
+    std::vector<int> home(size(), unread);
+    std::vector<double> factors(size());
+    const auto stay = [&](int quantity) { home[quantity] = quantity, factors[quantity] = 1; };
+    for (auto at = batches.rbegin(); at != batches.rend(); ++at) {
+        const Batch &batch = at->second;
+        for (int owner : batch.owners)
+            if (home[owner] == unread) stay(owner);
+        if (!is_summand(at->first.second)) {
+            std::for_each(batch.inputs.begin(), batch.inputs.end(), stay);
+            continue;
+        }
+        for (std::size_t i = 0; i < batch.inputs.size(); ++i) {
+            const int input = batch.inputs[i], owner = batch.owners[i];
+            if (input < variable_count || (home[input] != unread && home[input] != home[owner])) stay(input);
+            else home[input] = home[owner], factors[input] += batch.coefficients[i] * factors[owner];
+        }
+    }
+    const auto is_merged = [&](int quantity) { return home[quantity] != unread && home[quantity] != quantity; };
+    for (int k = objective() + 1; k < size(); ++k)
+        if (is_merged(k)) constants[home[k]] += factors[k] * std::exchange(constants[k], 0.0);
+    for (LinearTerm &term : linear_terms)
+        if (is_merged(term.function)) term = {home[term.function], term.variable, factors[term.function] * term.coefficient};
+    for (auto at = batches.begin(); at != batches.end();) {
+        Batch &batch = at->second;
+        std::size_t kept = 0;
+        for (std::size_t i = 0; i < batch.owners.size(); ++i) {
+            if (is_summand(at->first.second)) {
+                if (is_merged(batch.inputs[i])) continue;
+                batch.inputs[kept] = batch.inputs[i];
+            }
+            batch.coefficients[kept] = factors[batch.owners[i]] * batch.coefficients[i];
+            batch.owners[kept++] = home[batch.owners[i]];
+        }
+        if (kept < batch.owners.size()) batch.owners.resize(kept), batch.coefficients.resize(kept), batch.inputs.resize(kept);
+        at = kept ? std::next(at) : batches.erase(at);
+    }
 }
 
 void Functions::add_terms(int function, const Tree &tree, int root) {

@@ -42,6 +42,10 @@ public:
     // An intermediate for the call's result. `arguments` are distinct quantities.
     int add_call(ImportedCall call, const std::vector<int> &arguments);
 
+    // Moves the terms of each intermediate that is only added to one function into that function. Otherwise every link
+    // of a running sum would have a gradient of its own.
+    void merge_summands();
+
     const int variable_count, row_count;
     std::vector<double> constants;
     std::vector<LinearTerm> linear_terms;
