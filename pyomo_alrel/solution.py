@@ -28,9 +28,10 @@ class Solution:
         self.model, self._bounds = model, (solved.lower, solved.upper)
         self.variables, self.constraints = translation.variables, translation.constraints
         self.x, self.eliminated = result.x.copy(), translation.eliminated
+        self.duals, self.has_loaded_duals = result.duals.copy(), False
         self._of_variables = {name: values.copy() for name, values in variable_suffixes(result).items()}
-        self._of_constraints = {
-            name: values.copy() for name, values in {"dual": result.duals, **constraint_suffixes(result)}.items()
+        self._of_constraints = {"dual": self.duals} | {
+            name: v.copy() for name, v in constraint_suffixes(result).items()
         }
 
     def values(self) -> Pairs:
@@ -102,6 +103,7 @@ class Solution:
             suffix.clear_all_values() if isinstance(suffix, Suffix) else suffix.clear()
             if name not in filled:
                 filled.add(name)
+                self.has_loaded_duals |= name == "dual"
                 suffix.update(self.variable_suffix(name) + self.constraint_suffix(name))
 
     def import_suffixes(self, into_sub_blocks: bool) -> Iterator[tuple[str, Any]]:

@@ -7,7 +7,7 @@ import numpy as np
 from alrel.attempts.starts import repair_start
 from alrel.driver.loop import Attempt, Outcome, run_attempt
 from alrel.driver.monitor import Monitor, PaperMonitor
-from alrel.driver.parts import inner_solver
+from alrel.driver.parts import inner_solver, solver_at
 from alrel.driver.progress import Progress
 from alrel.inner.solver import InnerSolver
 from alrel.iteration import Phase, Start
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from alrel.attempts.recovery import Recovery
 
 PRESETS = {"default": (Optimum, Monitor), "paper": (PaperOptimum, PaperMonitor)}  # besides the options' values
+MOST_WARM_ITERATIONS = 300
 LEAST_FIRST_ITERATIONS = 3000  # the first attempt gets this many, or a third of max_iter
 
 
@@ -43,8 +44,8 @@ class Strategy:
             if outcome := self._briefly(solver, x, None):
                 return outcome
             progress.note("Newton's method on the constraints did not converge. Going on from inside the bounds.")
-        elif duals is not None and options.method == "multipliers" and (solvers := self.inner.warm_solvers()):
-            for solver in solvers:
+        elif duals is not None and options.method == "multipliers" and self.inner.warm_solvers:
+            for solver in map(solver_at, self.inner.warm_solvers):
                 if outcome := self._briefly(solver, x, duals):
                     return outcome
             progress.note("The warm start did not converge. Going on from inside the bounds.")
@@ -82,10 +83,12 @@ class Strategy:
         if (start := base.differentiated(solver.placed(base, x, options))) is None:
             return None
         problem = with_function_scales(base, start, options)
-        if phase is Phase.WARM and "penalty_init" not in options.given:
+        if solver.needs_hard_penalty and "penalty_init" not in options.given:
             cold = first_penalty(problem, start, solver.traits, options)
             options = options.but(penalty_init=max(self.warm_penalty, cold))
         attempt = Attempt(problem, options, base.original_x(start.x), duals=duals, solver=solver, phase=phase)
+        if phase is Phase.WARM:  # a sign of infeasibility ends it, and the cold attempt looks into that
+            attempt = attempt._replace(diagnose=lambda _: True, most_iterations=MOST_WARM_ITERATIONS)
         outcome = run_attempt(attempt, self.progress, Start(problem.convert(start, base)))
         return outcome if outcome.status in SOLVED or self.progress.is_over else None
 

@@ -11,9 +11,13 @@ from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector
 
 
-@cache
 def inner_solver(name: str) -> type[InnerSolver]:
-    module, _, solver = INNER_SOLVERS[name].partition(":")
+    return solver_at(INNER_SOLVERS[name])
+
+
+@cache
+def solver_at(place: str) -> type[InnerSolver]:
+    module, _, solver = place.partition(":")
     return getattr(import_module(f"alrel.inner.{module}"), solver)
 
 

@@ -45,6 +45,9 @@ class Failure(Enum):
 class InnerSolver(ABC):
     traits: ClassVar[Traits] = NEWTON
     equation_solver: ClassVar["type[InnerSolver] | None"] = None  # goes first if the constraints decide the model
+    # These go first, in turn, when the start brings multipliers. They are named as in INNER_SOLVERS, and loaded then.
+    warm_solvers: ClassVar[tuple[str, ...]] = ()
+    needs_hard_penalty: ClassVar[bool] = False  # as its few steps leave no room for a multiplier update
 
     def __init__(self, state: State, options: Options) -> None:
         self.state, self.problem, self.options = state, state.problem, options
@@ -52,11 +55,6 @@ class InnerSolver(ABC):
     @abstractmethod
     def step(self) -> Iterate | Failure:
         """The next iterate of the state's subproblem. While the state has none, that is its start."""
-
-    @classmethod
-    def warm_solvers(cls) -> list[type["InnerSolver"]]:
-        """They go first, in turn, when the start brings multipliers."""
-        return []
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:

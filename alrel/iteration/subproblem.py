@@ -15,7 +15,7 @@ class Phase(Enum):
     """What the steps are for."""
 
     REGULAR = auto()
-    WARM = auto()  # the same, from given multipliers. It has no restoration, which would forget them.
+    WARM = auto()  # the same, from given multipliers, until the interior method has placed them
     RESTORATION = auto()  # to lower the violation, after short steps. The regular phase then goes on.
     FEASIBILITY = auto()  # to minimize the violation of constraints that may be infeasible
 

@@ -7,8 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TextIO
 
-import numpy as np
-
 from alrel import __version__
 from alrel.nl.problem import NlProblem
 from alrel.options.declared import Options, with_front_end_defaults
@@ -16,11 +14,11 @@ from alrel.options.text import unquote
 from alrel.output.files import write_atomically
 from alrel.output.sol import format_solution
 from alrel.result import Result
-from alrel.runtime.arrays import Vector
 from alrel.solver import ignored_options_warning
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solution import Solution
 from pyomo_alrel.solvers.callers import fitted_to_caller
+from pyomo_alrel.solvers.start_duals import StartDuals
 from pyomo_alrel.translation.routes import Request, Translator
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Translation
@@ -66,7 +64,7 @@ class Runner:
         """With `keeps`, the compiled model and the multipliers serve the next solve."""
         self.translator = Translator(keeps)
         self._warned: set[str] = set()
-        self._duals: tuple[list[Any], Vector] | None = None  # with their constraints, if the last solve succeeded
+        self._duals: StartDuals | None = None  # if the last solve succeeded
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_duals": None}
@@ -96,21 +94,14 @@ class Runner:
         return options
 
     def solve(self, model: Any, translation: Translation, options: Options, streams: Sequence[TextIO]) -> Run:
-        if (duals := self._last_duals(translation.constraints)) is not None:
-            translation.problem.start_duals = duals
+        last, self._duals = self._duals, None
+        following = StartDuals(translation.problem, translation.constraints)
+        if last:
+            last.hand_on(translation.problem, translation.constraints)
         result = translation.session.solve(translation.problem, options, streams)
-        self._duals = (
-            (translation.constraints, result.duals.copy()) if self.translator.keeps and result.success else None
-        )
-        return Run(translation, result, Solution(model, translation, result))
-
-    def _last_duals(self, constraints: list[Any]) -> Vector | None:
-        """None if they belong to another model."""
-        if self._duals is None or self._duals[0] is constraints:
-            return self._duals[1] if self._duals else None
-        known = {id(constraint): dual for constraint, dual in zip(*self._duals) if constraint is not None}
-        is_related = any(id(constraint) in known for constraint in constraints)
-        return np.array([known.get(id(constraint), 0.0) for constraint in constraints]) if is_related else None
+        following.solution = Solution(model, translation, result)
+        self._duals = following if self.translator.keeps and result.success else None
+        return Run(translation, result, following.solution)
 
     def options(self, given: Mapping[str, Any], time_limit: float | None = None) -> Options:
         values = with_front_end_defaults(

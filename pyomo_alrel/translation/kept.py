@@ -45,8 +45,7 @@ class Keeper:
             translation.variables[j] = None
         if writer.skip_trivial_constraints and compiled.has_failing_constant_constraint(is_fixed | is_off):
             raise Unsupported("a constant constraint that fails")
-        is_first = compiled.session.penalty is None  # later, it has better multipliers than any suffix
-        take_suffixes(problem, survey, translation.variables, translation.constraints, writer, with_starts=is_first)
+        take_suffixes(problem, survey, translation.variables, translation.constraints, writer)
         return translation
 
     def parametric(self, survey: Survey, writer: Any) -> Translation:

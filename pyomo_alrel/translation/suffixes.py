@@ -17,18 +17,13 @@ SIPOPT_PREFIXES = ("sens_state_", "sens_init_constr")
 
 
 def take_suffixes(
-    problem: NlProblem,
-    survey: Survey,
-    variables: list[Any],
-    constraints: list[Any],
-    writer: Any,
-    with_starts: bool = True,
+    problem: NlProblem, survey: Survey, variables: list[Any], constraints: list[Any], writer: Any
 ) -> None:
     """An outer block's entry wins. None stands for a variable that is not the model's."""
     given: dict[str, dict[int, Any]] = {}
     for suffix in reversed(survey.exported):
         name = suffix.local_name
-        if name in READ or name.startswith(SIPOPT_PREFIXES) or (with_starts and name in STARTS):
+        if name in READ or name.startswith(SIPOPT_PREFIXES) or name in STARTS:
             entries = given.setdefault(name, {})
             entries.update((id(key), entry) for key, entry in suffix.items() if key is not None)
     suffixes, duals = [], None

@@ -7,10 +7,13 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
+import pyomo_alrel
+from alrel import ModelError
 from alrel.inner.newton.active_set import ActiveSetSettings
-from models.control import oscillator
+from models.control import fastest_car, oscillator
 from models.hock_schittkowski import hs071
 from models.large import meshed_grid
+from models.rolling import store, trade
 from pyomo_alrel.translation import kept
 from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
 
@@ -133,3 +136,68 @@ def test_bound_duals_show_the_active_set_in_any_scales():
     model.ipopt_zL_in[model.x], model.scaling_factor[model.x] = 2.0**-20, 2.0**-32
     result = solved(model, nlp_scaling_method="user-scaling")
     assert result.success and (model.x(), result.counts.attempts, result.history[1].trials) == (0, 1, 1)
+
+
+def test_a_rolling_horizon_pays_and_pays_more_when_shifted():
+    runs = trade(8, False, warm_start_init_point="no"), trade(8, False), trade(8, True)
+    (cold, warm, shifted), costs = zip(*runs)
+    assert warm <= 1.1 * cold and shifted <= 0.65 * cold and costs == approx([costs[0]] * 3, rel=1e-5)
+
+
+def test_a_start_that_is_far_off_is_not_thrown_away():
+    model, solver = store(), pyo.SolverFactory("alrel_persistent")
+    solver.solve(model)
+    model.price.store_values({hour: 100 - price() for hour, price in model.price.items()})
+    fresh = solved(model.clone(), warm_start_init_point="no")
+    solver.solve(model)
+    assert solver.result.counts.attempts == 2 and solver.result.objective == approx(fresh.objective)
+    assert solver.result.counts.iterations <= 1.2 * fresh.counts.iterations + 1
+
+
+@pytest.mark.parametrize("direction", [pyo.Suffix.EXPORT, pyo.Suffix.IMPORT_EXPORT])
+@pytest.mark.parametrize("loads", [True, False])
+def test_duals_that_the_user_sets_are_used_and_stale_ones_are_not(direction, loads):
+    model = with_suffixes(model_of(lambda x: x**2, lambda x: x == 1, x=var(1)), "dual", direction=direction)
+    (row,), solver = model.component_data_objects(pyo.Constraint), pyo.SolverFactory("alrel_persistent")
+
+    def first_residual():
+        solver.solve(model, load_solutions=loads)
+        return solver.result.history[0].dual_infeasibility
+
+    model.dual[row] = 5
+    assert first_residual() > 1 and first_residual() == approx(0, abs=1e-8)
+    model.dual[row] = 7
+    assert first_residual() > 1 and first_residual() == approx(0, abs=1e-8)
+
+
+def test_shift_finds_time_in_any_index_and_in_blocks():
+    model = with_suffixes(pyo.ConcreteModel(), "dual")
+    model.x = pyo.Var([("a", 1), ("b", 2)], range(4), initialize=lambda _, name, k, t: 10 * k + t)
+    model.other = pyo.Var(range(5), initialize=lambda _, k: k)
+    model.stage = pyo.Block(range(4), rule=lambda block, t: block.add_component("y", pyo.Var([0], initialize=t)))
+    model.all_y = pyo.Reference(model.stage[:].y[0])
+    model.limit = pyo.Constraint(range(4), rule=lambda m, t: m.x["a", 1, t] <= 50 if t else pyo.Constraint.Skip)
+    model.dual.update((row, t) for t, row in model.limit.items())
+    model.x["a", 1, 0].fix()
+    pyomo_alrel.shift(model, range(4), steps=2)
+    assert [each.value for each in model.x.values()] == [10, 13, 12, 13, 22, 23, 22, 23]
+    assert [each.value for each in model.all_y.values()] == [2, 3, 2, 3]
+    assert [model.dual[row] for row in model.limit.values()] == [3, 2, 3] and model.other[0].value == 0
+
+
+def test_shift_moves_a_collocated_model_by_an_element():
+    model = fastest_car(4)
+    for t, each in model.thrust.items():
+        each.value = t
+    pyomo_alrel.shift(model, model.t)
+    assert [each.value for each in model.thrust.values()] == approx([t + 0.25 * (t <= 0.75) for t in model.t], abs=1e-5)
+
+
+def test_shift_refuses_what_it_cannot_mean_and_changes_nothing():
+    model = store()
+    model.level[1] = 3
+    with pytest.raises(ModelError, match=r"range\(0, 7\)"):
+        pyomo_alrel.shift(model, model.times, range(7))
+    with pytest.raises(ModelError, match="steps"):
+        pyomo_alrel.shift(model, model.times, steps=0)
+    assert model.level[1].value == 3

@@ -27,6 +27,8 @@ class ActiveSetSettings(Settings):
 
 
 class ActiveSetNewton(InnerSolver):
+    needs_hard_penalty = True
+
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
         self.system = newton_system(state.problem)
@@ -90,9 +92,12 @@ def _step(
     upper = np.concatenate((problem.upper, problem.constraint_upper))
     values = np.concatenate((point.x, point.constraints - iterate.change))
     targets = values + np.concatenate((-z, iterate.multipliers))
+    guesses: list[Mask] = []
     for guess in range(1, settings.most_guesses + 1):
         bounds = clip(targets, lower, upper)
-        is_active = (bounds != targets) | (lower == upper)
+        guesses.append(is_active := (bounds != targets) | (lower == upper))
+        if guess > 2 and np.count_nonzero(guesses[-1] != guesses[-2]) > np.count_nonzero(guesses[-2] != guesses[-3]):
+            return None  # the guesses drift apart
         step = _solve_equalities(iterate, is_active, np.where(is_active, bounds - values, 0.0), system, damping)
         if step is None:
             return None

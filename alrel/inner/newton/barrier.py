@@ -42,6 +42,10 @@ class Barrier:
             self.state.mu = self.workspace.mu = mu
             current.phi = current.value + mu * current.barrier
 
+    def set_anew(self, mu: float) -> None:
+        """Before the point is placed."""
+        self.state.mu = self.workspace.mu = min(self.settings.largest, mu) if self.workspace.bound_count else 0.0
+
     def lower(self, slope: float, is_stuck: bool) -> None:
         """Fiacco and McCormick's rule. mu also waits for the multipliers: it must not vanish at a large violation.
 

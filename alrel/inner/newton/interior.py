@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from alrel._native import Direction
-from alrel.inner.newton.active_set import ActiveSetNewton, polished
+from alrel.inner.newton.active_set import polished
 from alrel.inner.newton.barrier import Barrier
 from alrel.inner.newton.equations import EquationNewton
 from alrel.inner.newton.inertia import InertiaCorrection, InertiaSettings
@@ -34,13 +34,11 @@ class InteriorSettings(Settings):
     largest_first_multiplier: float = 1e3  # section 3.6
     slight: float = 1e-3  # of tol, a constraint error; or of its distance to a bound, a move
     tiny_steps_when_stuck: int = 2  # in a row, as in section 3.9
-    warm_mu: float = 3e-3  # times tol: as small as the test of optimality needs
-    most_warm_steps: int = 45  # each bound that joins the active set costs about one
-    shortest_warm_step: float = 1e-9
 
 
 class InteriorNewton(InnerSolver):
     equation_solver = EquationNewton
+    warm_solvers = "newton.active_set:ActiveSetNewton", "newton.warm_start:WarmInterior"
 
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
@@ -52,10 +50,6 @@ class InteriorNewton(InnerSolver):
         self.slope = np.inf  # of the last step
         self.promised = np.inf  # the most that it should have left of the mean complementarity
         self.tiny_steps = 0  # in a row: those whose decrease is hidden by rounding
-
-    @classmethod
-    def warm_solvers(cls) -> list[type[InnerSolver]]:
-        return [ActiveSetNewton, WarmInterior]
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
@@ -144,7 +138,7 @@ class InteriorNewton(InnerSolver):
 
     def _may_predict(self) -> bool:
         state = self.state
-        is_regular = state.phase in (Phase.REGULAR, Phase.WARM) and not (self.inertia.delta or self.tiny_steps)
+        is_regular = state.phase is Phase.REGULAR and not (self.inertia.delta or self.tiny_steps)
         is_trusted = self.settings.has_predictor and not self.restoration.has_recentered
         return is_regular and is_trusted and state.mu > 0 and state.mu > self.barrier.final()
 
@@ -227,21 +221,3 @@ class InteriorNewton(InnerSolver):
             workspace.y, at.t, at.e, step, BoundVariables(at.distances, workspace.z, workspace.reach), at.phi,
             self._is_stuck,
         )  # fmt: skip
-
-
-class WarmInterior(InteriorNewton):
-    """For a warm start that active-set steps cannot solve, as where the solution is degenerate or not unique.
-
-    mu is at once as small as the test of optimality needs. It gives up after a few dozen steps, or when one fails.
-    """
-
-    def __init__(self, state: State, options: Options) -> None:
-        super().__init__(state, options.but(mu_init=InteriorSettings.of(options).warm_mu * options.tol))
-
-    @staticmethod
-    def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
-        return problem.clip(x)
-
-    def _newton_step(self, may_restart: bool) -> Trial | None:
-        trial = super()._newton_step(may_restart) if self.state.steps < self.settings.most_warm_steps else None
-        return trial if trial and trial.length > self.settings.shortest_warm_step else None

@@ -64,12 +64,18 @@ class PrimalDual(Workspace):
             primal = np.concatenate((primal, slacks))
         self.current, self.z = self.place(point, primal, None, self.subproblem.multipliers), np.ones(self.bound_count)
 
-    def start_warm(self, point: Point, multipliers: Vector) -> None:
-        """With the z that the multipliers imply. x hardly moves, since steep constraints magnify the least push."""
+    def implied_bound_multipliers(self, point: Point, multipliers: Vector) -> tuple[Vector, Vector]:
+        """Those that would balance the Lagrangian's gradient, and the distances. Each has a row for either side."""
         problem, (lower, upper) = self.problem, self.problem.primal_bounds
         gradient = np.concatenate((problem.lagrangian_gradient(point, multipliers), -multipliers[problem.inequalities]))
-        z = np.maximum([gradient, -gradient], 0.0)
-        room = np.fmin(self.mu / z, np.minimum(self.settings.warm_distance, (upper - lower) / 4))
+        primal = np.concatenate((point.x, point.constraints[problem.inequalities]))
+        return np.maximum([gradient, -gradient], 0.0), np.array([primal - lower, upper - primal])
+
+    def start_warm(self, point: Point, multipliers: Vector, push: float | None = None) -> None:
+        """With the z that the multipliers imply. By default x hardly moves, since steep constraints magnify a push."""
+        problem, (lower, upper) = self.problem, self.problem.primal_bounds
+        z = self.implied_bound_multipliers(point, multipliers)[0]
+        room = np.fmin(self.mu / z, np.minimum(push or self.settings.warm_distance, (upper - lower) / 4))
         primal = np.concatenate((point.x, point.constraints[problem.inequalities]))
         primal = clip(primal, lower + room[0], upper - room[1])
         self.current = self.place(problem.differentiated(primal[: self.n]) or point, primal, None, multipliers)
