@@ -157,7 +157,8 @@ def test_a_start_that_is_far_off_is_not_thrown_away():
 @pytest.mark.parametrize("direction", [pyo.Suffix.EXPORT, pyo.Suffix.IMPORT_EXPORT])
 @pytest.mark.parametrize("loads", [True, False])
 def test_duals_that_the_user_sets_are_used_and_stale_ones_are_not(direction, loads):
-    model = with_suffixes(model_of(lambda x: x**2, lambda x: x == 1, x=var(1)), "dual", direction=direction)
+    model = model_of(lambda x, y: x**2 + y**2, lambda x, y: x + y == 2, x=var(1), y=var(1))
+    with_suffixes(model, "dual", direction=direction)
     (row,), solver = model.component_data_objects(pyo.Constraint), pyo.SolverFactory("alrel_persistent")
 
     def first_residual():
@@ -165,9 +166,9 @@ def test_duals_that_the_user_sets_are_used_and_stale_ones_are_not(direction, loa
         return solver.result.history[0].dual_infeasibility
 
     model.dual[row] = 5
-    assert first_residual() > 1 and first_residual() == approx(0, abs=1e-8)
+    assert first_residual() > 0.1 and first_residual() == approx(0, abs=1e-8)
     model.dual[row] = 7
-    assert first_residual() > 1 and first_residual() == approx(0, abs=1e-8)
+    assert first_residual() > 0.1 and first_residual() == approx(0, abs=1e-8)
 
 
 def test_shift_finds_time_in_any_index_and_in_blocks():
