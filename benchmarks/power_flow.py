@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 import pyomo_alrel  # noqa: F401
 
-CHANGES = (0.001, 0.001, 0.003, 0.003, 0.01, 0.01)  # each load changes by up to this share, at random
+CHANGES = (0.001, 0.003, 0.005, 0.01) * 5  # each load changes by up to this share, at random
 
 
 def read_case(path: Path, base: float = 100.0) -> Any:
@@ -62,8 +62,9 @@ def read_case(path: Path, base: float = 100.0) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.power_flow", description=__doc__)
     parser.add_argument("case", type=Path, help="a file of PGLib-OPF")
-    model, solver = read_case(parser.parse_args().case), pyo.SolverFactory("alrel_persistent")
-    random = np.random.default_rng(0)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments, solver = parser.parse_args(), pyo.SolverFactory("alrel_persistent")
+    model, random = read_case(arguments.case), np.random.default_rng(arguments.seed)
     for change in (0.0, *CHANGES):
         for load in model.demand.values():
             load.set_value(load.value * random.uniform(1 - change, 1 + change))

@@ -1,9 +1,11 @@
 """Small models and re-solves. Needs an ipopt executable on PATH."""
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -40,6 +42,10 @@ def main() -> None:
         run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
         commands = partial(run, ["alrel", path, "-AMPL"]), partial(run, [sys.executable, "-c", "import numpy"])
         report("the executable, against importing NumPy", *commands, 30)
+        resident = partial(commands[0], env=os.environ | {"ALREL_RESIDENT": "3"})
+        resident()
+        time.sleep(1)  # for its imports
+        report("the resident executable", resident, partial(run, ["ipopt", path, "-AMPL"]), 30)
 
 
 if __name__ == "__main__":
