@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
+from alrel.attempts.derivative_checks import check_after, check_before
 from alrel.attempts.report import Ending, make_result, scaled_errors
 from alrel.attempts.strategy import Strategy
 from alrel.driver.loop import Outcome
 from alrel.driver.parts import completed, inner_solver
-from alrel.driver.progress import Abort, Callback, LimitReached, Observer, Progress, Stop
+from alrel.driver.progress import Abort, Callback, Observer, Progress, Stop
 from alrel.errors import ModelError
 from alrel.iteration import Candidate
 from alrel.nl.files import model_files
@@ -35,8 +36,6 @@ from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined
 
 if TYPE_CHECKING:
     from alrel.sensitivity.questions import Sensitivities
-
-MAY_BE_MISLED = (Status.STALLED, Status.ITERATION_LIMIT, Status.INFEASIBLE, Status.UNBOUNDED)  # by wrong derivatives
 
 
 def solve(problem: Any, *, callback: Callback | None = None, **options: Any) -> Result:
@@ -124,23 +123,7 @@ class Session:
     def _solve(self, given: Any, options: Options, streams: Sequence[TextIO], callback: Observer | None) -> Result:
         options = completed(options)
         with ExitStack() as stack:
-            outputs = [(stream, options.print_level or 0) for stream in streams]
-            if options.output_file:
-                inputs = (
-                    model_files(given)
-                    if isinstance(given, str | os.PathLike)
-                    else given.paths
-                    if isinstance(given, NlProblem)
-                    else ()
-                )
-                refuse_to_overwrite(options.output_file, "the output_file", [*inputs, options.option_file_name])
-                file = stack.enter_context(log_file(options.output_file, options.file_append))
-                outputs.append((file, options.file_print_level))
-            log = Log(
-                [] if options.suppress_all_output else outputs,
-                options.print_frequency_iter,
-                options.print_frequency_time,
-            )
+            log = _open_log(given, options, streams, stack)
             progress = Progress(options, log, stack.enter_context(deferred_interrupts()), callback)
             stack.enter_context(np.errstate(all="ignore"))  # trial points overflow, and are then rejected
             problem = as_problem(given)
@@ -157,7 +140,7 @@ class Session:
             if label := relaxation_label(problem):
                 progress.log.warn(label)
             self._ending = self._last = None
-            self._remarks = [label, "" if options.derivative_test == "none" else _test_derivatives(problem, progress)]
+            self._remarks = [label, check_before(problem, progress)]
             if len(problem.complementary_constraints):
                 from alrel.problem.complementarity import solve_twice  # start-up time
 
@@ -173,9 +156,7 @@ class Session:
             progress.limits.interrupts.is_answered |= result.status is Status.INTERRUPTED
             if request:
                 result = request.answer(result, self._ending, progress.log)
-            if options.derivative_test == "none" and problem.calls and result.status in MAY_BE_MISLED:
-                self._remarks.append(_check_one_direction(problem, result.x, progress))
-            result = _with_remarks(result, self._remarks)
+            result = _with_remarks(result, [*self._remarks, check_after(problem, result, progress)])
             if progress.log.level >= SUMMARY:
                 progress.log.summary(result, self.scaled_errors())
             self.log_failures = log.failures
@@ -235,29 +216,16 @@ def _with_remarks(result: Result, remarks: list[str]) -> Result:
     return replace(result, message="\n".join(filter(None, (*remarks, result.message)))) if any(remarks) else result
 
 
-def _test_derivatives(problem: Problem, progress: Progress) -> str:
-    """Logs the report, and returns it if an entry is wrong."""
-    from alrel.verdicts.derivative_test import derivative_test  # start-up time
-
-    try:
-        report, is_wrong = derivative_test(problem, progress.options, progress.limits.raise_if_late)
-    except LimitReached:  # the solve meets the same limit at once
-        report, is_wrong = "The derivative checker was stopped before its end.", False
-    progress.log.write(0, report + "\n")
-    return report if is_wrong else ""
-
-
-def _check_one_direction(problem: Problem, x: Vector, progress: Progress) -> str:
-    from alrel.verdicts.derivative_test import describe_wrong_derivatives  # start-up time
-
-    assert problem.calls
-    try:
-        with problem.calls.under(progress.limits.raise_if_late):
-            return describe_wrong_derivatives(problem, x, progress.options)
-    except Exception:  # nobody has asked for this check, so it may not cost the result
-        return ""
-    finally:
-        problem.calls.report_to(progress.counts)
+def _open_log(given: Any, options: Options, streams: Sequence[TextIO], stack: ExitStack) -> Log:
+    outputs = [(stream, options.print_level or 0) for stream in streams]
+    if options.output_file:
+        inputs = model_files(given) if isinstance(given, str | os.PathLike) else []
+        inputs += given.paths if isinstance(given, NlProblem) else []
+        refuse_to_overwrite(options.output_file, "the output_file", [*inputs, options.option_file_name])
+        file = stack.enter_context(log_file(options.output_file, options.file_append))
+        outputs.append((file, options.file_print_level))
+    frequency = options.print_frequency_iter, options.print_frequency_time
+    return Log([] if options.suppress_all_output else outputs, *frequency)
 
 
 def _takes_hessian(options: Options) -> bool:

@@ -48,9 +48,8 @@ def format_solution(problem: NlProblem, result: Result, with_rc: bool = True, li
 
 def format_refusal(content: bytes, objective: int, message: str) -> bytes:
     """For an .nl file whose header has been read, whatever became of the rest."""
-    first, second = (
-        line.partition(b"#")[0] for line in re.split(rb"[\r\n]+", content.removeprefix(BOM_UTF8), maxsplit=2)[:2]
-    )
+    lines = re.split(rb"[\r\n]+", content.removeprefix(BOM_UTF8), maxsplit=2)
+    first, second = (line.partition(b"#")[0] for line in lines[:2])
     count, *words = first[1:].split() or [b"0"]
     options, (n, m) = [int(word) for word in words[: int(count)]], map(int, second.split()[:2])
     vbtol = float([*words[int(count) :], 0][0]) if options[1:2] == [3] else None

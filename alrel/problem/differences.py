@@ -123,9 +123,8 @@ class Differences:
     def _needs_search(self, x: Vector, center: Vector, slopes: Vector, errors: Vector) -> Mask:
         """For each variable. A search is not repeated where it would find the same."""
         old, new = self.searched_values, abs(center[self.rows])
-        may_gain = ~self.is_searched[self.columns] | (
-            np.maximum(old, new) > SETTINGS.stale_value * np.minimum(old, new)
-        )
+        has_changed = np.maximum(old, new) > SETTINGS.stale_value * np.minimum(old, new)
+        may_gain = has_changed | ~self.is_searched[self.columns]
         is_harmful = self._is_harmful(errors, x, slopes, SETTINGS.central_error) & np.isfinite(center)
         return self.stencils.variables_of((is_harmful[self.rows] & may_gain) | ~np.isfinite(slopes))
 
@@ -141,8 +140,6 @@ class Differences:
         entries = is_set[self.columns]
         self.steps = np.where(is_set, found.steps, self.steps)
         self.is_searched[is_set], self.searched_at[is_set] = True, x[is_set]
-        self.curvatures[entries], self.searched_values[entries] = (
-            found.curvatures[entries],
-            abs(center[self.rows[entries]]),
-        )
+        self.curvatures[entries] = found.curvatures[entries]
+        self.searched_values[entries] = abs(center[self.rows[entries]])
         return np.where(entries, found.slopes, slopes), np.where(entries, found.errors, errors)

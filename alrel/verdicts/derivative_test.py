@@ -152,11 +152,9 @@ def _second_derivatives(problem: Problem, x: Vector, check_limits: Callable[[], 
 
     def name(row: int, j: int) -> str | None:
         (i, k), variable = divmod(int(keys[row]), n), problem.variable_name
-        return (
-            None
-            if k < j
-            else f"the second derivative of {_function_name(problem, i)} by {variable(k)} and {variable(j)}"
-        )
+        if k < j:
+            return None
+        return f"the second derivative of {_function_name(problem, i)} by {variable(k)} and {variable(j)}"
 
     def function(at: Vector) -> Vector:
         return np.bincount(places[:count], np.concatenate(problem.derivatives(at)[::-1]), len(keys))

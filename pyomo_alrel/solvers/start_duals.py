@@ -12,11 +12,8 @@ from pyomo_alrel.solution import Solution
 class StartDuals:
     def __init__(self, problem: Problem, constraints: list[Any]) -> None:
         """The problem has the duals that the model's suffixes export, if any."""
-        self.constraints, self.exported, self.exported_for_bounds = (
-            constraints,
-            problem.start_duals,
-            problem.start_bound_duals,
-        )
+        self.constraints = constraints
+        self.exported, self.exported_for_bounds = problem.start_duals, problem.start_bound_duals
         self.solution: Solution | None = None
 
     def hand_on(self, problem: Problem, constraints: list[Any]) -> None:
@@ -24,10 +21,12 @@ class StartDuals:
         assert self.solution
         if (last := self._in_order(self.solution.duals, constraints)) is None:
             return
+        # What the suffix has held since the last solve, unless the user has written to it
         left = last if self.solution.has_loaded_duals else self._in_order(self.exported, constraints)
-        if (exported := problem.start_duals) is not None and left is not None:
-            last = np.where(exported != left, exported, last)
-        problem.start_duals = exported if exported is not None and left is None else last
+        if (exported := problem.start_duals) is None:
+            problem.start_duals = last
+        elif left is not None:
+            problem.start_duals = np.where(exported != left, exported, last)
         if np.array_equal(problem.start_bound_duals, self.exported_for_bounds):  # type: ignore[arg-type]
             problem.start_bound_duals = None
 

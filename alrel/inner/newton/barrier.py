@@ -32,9 +32,7 @@ class Barrier:
     def __init__(self, state: State, workspace: PrimalDual, options: Options) -> None:
         self.state, self.workspace, self.options = state, workspace, options
         self.settings = BarrierSettings.of(options)
-        state.mu = workspace.mu = (
-            min(self.settings.largest, options.mu_init, state.mu) if workspace.bound_count else 0.0
-        )
+        self.set_anew(min(options.mu_init, state.mu))
 
     def set(self, mu: float) -> None:
         if (mu := min(self.settings.largest, mu)) != self.state.mu:

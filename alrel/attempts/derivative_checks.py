@@ -1,0 +1,36 @@
+"""When a model's own derivatives are checked. Each function returns what the Result's message should say of them."""
+
+from alrel.driver.progress import LimitReached, Progress
+from alrel.problem.base import Problem
+from alrel.result import Result, Status
+
+MAY_BE_MISLED = (Status.STALLED, Status.ITERATION_LIMIT, Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+def check_before(problem: Problem, progress: Progress) -> str:
+    """If the options ask for it. The log gets the report even if nothing is wrong."""
+    if progress.options.derivative_test == "none":
+        return ""
+    from alrel.verdicts.derivative_test import derivative_test  # start-up time
+
+    try:
+        report, is_wrong = derivative_test(problem, progress.options, progress.limits.raise_if_late)
+    except LimitReached:  # the solve meets the same limit at once
+        report, is_wrong = "The derivative checker was stopped before its end.", False
+    progress.log.write(0, report + "\n")
+    return report if is_wrong else ""
+
+
+def check_after(problem: Problem, result: Result, progress: Progress) -> str:
+    """Unasked, where Python code has failed."""
+    if not (problem.calls and result.status in MAY_BE_MISLED and progress.options.derivative_test == "none"):
+        return ""
+    from alrel.verdicts.derivative_test import describe_wrong_derivatives  # start-up time
+
+    try:
+        with problem.calls.under(progress.limits.raise_if_late):
+            return describe_wrong_derivatives(problem, result.x, progress.options)
+    except Exception:  # nobody has asked for this check, so it may not cost the result
+        return ""
+    finally:
+        problem.calls.report_to(result.counts)
