@@ -1,6 +1,6 @@
 """The constants of the engine's parts. They are no promise to users, but an experiment can vary them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import FrozenInstanceError, dataclass, fields, replace
 from typing import Any, ClassVar, Self, dataclass_transform
 
 from alrel.options.declared import Options
@@ -13,8 +13,20 @@ class Settings:
     default: ClassVar[Self]
 
     def __init_subclass__(cls) -> None:
-        dataclass(frozen=True, eq=False, repr=False)(cls)
+        # Generated methods and docstrings would add a tenth to the executable's start-up, so the methods are inherited.
+        cls.__doc__ = cls.__doc__ or cls.__name__
+        dataclass(init=False, eq=False, repr=False)(cls)
         cls.default = cls()  # type: ignore[assignment]
+
+    def __init__(self, **changes: Any) -> None:
+        defaults = {field.name: field.default for field in fields(self)}  # type: ignore[arg-type]
+        if unknown := changes.keys() - defaults.keys():
+            raise TypeError(f"{type(self).__name__} has no constant {min(unknown)}")
+        for name, value in (defaults | changes).items():
+            object.__setattr__(self, name, value)
+
+    def __setattr__(self, name: str, _: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
     @classmethod
     def of(cls, options: Options) -> Self:

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from alrel._native import PythonSource, Source
-from alrel.problem.calls import Calls
 from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
+
+if TYPE_CHECKING:
+    from alrel.problem.calls import Calls  # start-up time
 
 ANY_DEGREE = 3  # of a function that is not quadratic, or not known to be
 
@@ -54,7 +56,7 @@ class Problem(ABC):
     # The constraints' bounds and terms as the user has stated them, before a writer moved or summed their constants
     stated_bounds: Sequence[tuple[float | None, float | None]] = ()
     stated_terms: Callable[[Vector, Indices], Vector] | None = None
-    calls: Calls | None = None  # the gate to the model, if that is Python code
+    calls: "Calls | None" = None  # the gate to the model, if that is Python code
     weights: Vector | None = None  # the user's reluctance to move each bound, as bounds.py has them; zero if not given
 
     @abstractmethod
