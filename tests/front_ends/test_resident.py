@@ -68,7 +68,8 @@ def test_all_is_as_without_it(command, folder):
     (resident,) = residents()
     assert outcome(command, ALREL_RESIDENT="60") == alone
     wait_until(lambda: residents() == [resident])
-    assert int(Path(f"/proc/{resident}/stat").read_text().rpartition(")")[2].split()[8]) > 0  # its children's faults
+    # The page faults of its children, which count once it has reaped them
+    wait_until(lambda: int(Path(f"/proc/{resident}/stat").read_text().rpartition(")")[2].split()[8]) > 0)
 
 
 def test_it_ends_when_idle_and_takes_its_folder_along(folder):
