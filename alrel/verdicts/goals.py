@@ -96,6 +96,7 @@ class Optimum(Goal):
 
     def _tests(self, iterate: Iterate, is_last: bool = False) -> list[Optimality]:
         """Of the iterate, and of points beside it. Those that cost factorizations wait until they are needed."""
+        iterate.problem.layout.frame.release()  # the steps' spare vectors make room for the test's
         test = Optimality(*iterate.candidate, self.options)
         if test.holds() and test.is_resolved:
             return [test]

@@ -76,6 +76,7 @@ std::vector<int> column_counts(const SparseRows &graph, const std::vector<int> &
 // Returns the top column of each column's front, and turns `counts` into the sizes of the fronts.
 template <class Paired> std::vector<int> amalgamate(const std::vector<int> &parent, std::vector<int> &counts, Paired are_paired) {
     constexpr double free_zeros = 12, zero_share = 0.08;
+    constexpr double flops_per_entry = 300, flops_per_move = 20, long_rest = 32;  // an entry of L is read by every solve
     const int size = static_cast<int>(parent.size());
     std::vector<int> top(size), widths(size, 1);
     std::vector<double> zeros(size);
@@ -84,7 +85,11 @@ template <class Paired> std::vector<int> amalgamate(const std::vector<int> &pare
         if (p == none) continue;
         const double height = widths[j] + counts[p], width = widths[j] + widths[p];
         const double merged_zeros = zeros[j] + zeros[p] + widths[j] * (height - counts[j]);
-        if (merged_zeros > free_zeros + zero_share * width * (height - width / 2) && !are_paired(j, p)) continue;
+        const bool adds_few = merged_zeros <= free_zeros + zero_share * width * (height - width / 2);
+        // As for a long constraint: passing the Schur complement on would take longer than the zeros' arithmetic.
+        const double own = counts[j], rest = own - widths[j];
+        const bool is_cheaper = widths[j] * (height * height - own * own + flops_per_entry * (height - own)) < flops_per_move * rest * rest;
+        if (!(adds_few || (is_cheaper && rest > long_rest) || are_paired(j, p))) continue;
         top[j] = p;
         zeros[p] = merged_zeros;
         counts[p] += widths[j];

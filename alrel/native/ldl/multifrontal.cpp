@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "small_front.hpp"
+#include "../loops.hpp"
 #include "../threads.hpp"
-#include "../vector_units.hpp"
 
 namespace alrel {
 namespace {
@@ -279,6 +279,14 @@ struct Multifrontal::Substitution {
         for (auto f = worker.fronts.rbegin(); f != worker.fronts.rend(); ++f) backward(fronts[*f], x, worker.gathered.at(0));
     }
 
+    // Column k of a front's packed L, to be indexed by the rows below k.
+    static ALREL_INLINE const double *column(const double *lower, std::ptrdiff_t size, std::ptrdiff_t k) {
+        return lower + k * (2 * size - 1 - k) / 2 - (k + 1);
+    }
+    static ALREL_INLINE std::array<const double *, 4> four_columns(const double *lower, int size, int k) {
+        return {column(lower, size, k), column(lower, size, k + 1), column(lower, size, k + 2), column(lower, size, k + 3)};
+    }
+
     static ALREL_INLINE void forward(const Factored &front, double *__restrict x, double *__restrict dense) {
         const int *indices = front.worker->indices.at(front.indices), size = front.size;
         const double *lower = front.worker->lower.at(front.lower);
@@ -286,9 +294,18 @@ struct Multifrontal::Substitution {
             small::by_size<small::Forward>[size - 1](indices, front.eliminated, lower, x);
         } else {
             for (int i = 0; i < size; ++i) dense[i] = x[indices[i]];
-            for (int k = 0; k < front.eliminated; lower += size - ++k) {
-                const double value = dense[k];
-                for (int i = k + 1; i < size; ++i) dense[i] -= lower[i - k - 1] * value;
+            int k = 0;
+            for (; k + 4 <= front.eliminated; k += 4) {  // four columns stream from memory at once
+                const auto [a, b, c, d] = four_columns(lower, size, k);
+                const double u = dense[k], v = dense[k + 1] -= a[k + 1] * u;
+                const double w = dense[k + 2] = dense[k + 2] - a[k + 2] * u - b[k + 2] * v;
+                const double y = dense[k + 3] = dense[k + 3] - a[k + 3] * u - b[k + 3] * v - c[k + 3] * w;
+#pragma omp simd
+                for (int i = k + 4; i < size; ++i) dense[i] = dense[i] - a[i] * u - b[i] * v - c[i] * w - d[i] * y;
+            }
+            for (; k < front.eliminated; ++k) {
+                const double value = dense[k], *a = column(lower, size, k);
+                for (int i = k + 1; i < size; ++i) dense[i] -= a[i] * value;
             }
             for (int i = 0; i < size; ++i) x[indices[i]] = dense[i];
         }
@@ -308,15 +325,20 @@ struct Multifrontal::Substitution {
         const int *indices = front.worker->indices.at(front.indices), size = front.size;
         const double *lower = front.worker->lower.at(front.lower);
         if (size <= small::most_rows) return small::by_size<small::Backward>[size - 1](indices, front.eliminated, lower, x);
-        lower += static_cast<std::size_t>(front.eliminated) * (2 * size - 1 - front.eliminated) / 2;
         for (int i = 0; i < size; ++i) dense[i] = x[indices[i]];
-        for (int k = front.eliminated - 1; k >= 0; --k) {
-            lower -= size - 1 - k;
-            double sum = 0;
-#pragma omp simd reduction(+ : sum)
-            for (int i = k + 1; i < size; ++i) sum += lower[i - k - 1] * dense[i];
-            x[indices[k]] = dense[k] -= sum;
+        int k = front.eliminated;
+        while (k % 4) --k, dense[k] -= dot(column(lower, size, k) + k + 1, dense + k + 1, size - k - 1);
+        while (k) {
+            const auto [a, b, c, d] = four_columns(lower, size, k -= 4);
+            double u = 0, v = 0, w = 0, y = 0;
+#pragma omp simd reduction(+ : u, v, w, y)
+            for (int i = k + 4; i < size; ++i) u += a[i] * dense[i], v += b[i] * dense[i], w += c[i] * dense[i], y += d[i] * dense[i];
+            y = dense[k + 3] -= y;
+            w = dense[k + 2] -= w + c[k + 3] * y;
+            v = dense[k + 1] -= v + b[k + 3] * y + b[k + 2] * w;
+            dense[k] -= u + a[k + 3] * y + a[k + 2] * w + a[k + 1] * v;
         }
+        for (int i = 0; i < front.eliminated; ++i) x[indices[i]] = dense[i];
     }
 };
 

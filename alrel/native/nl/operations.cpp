@@ -3,6 +3,8 @@
 #include <cmath>
 #include <limits>
 
+#include "../vector_units.hpp"
+
 namespace alrel {
 namespace {
 
@@ -36,9 +38,7 @@ double to_precision(double x, double digits) {
     return round_to(x, std::trunc(digits) - 1 - std::floor(std::log10(std::fabs(x))));
 }
 
-}  // namespace
-
-void apply(Op op, int lanes, double *out, const double *as, const double *bs, const double *cs) {
+ALREL_INLINE void apply_to_lanes(Op op, int lanes, double *out, const double *as, const double *bs, const double *cs) {
 #define ALREL_CASE(NAME, RESULT)                                           \
     case Op::NAME:                                                         \
         for (int i = 0; i < lanes; ++i) {                                  \
@@ -96,6 +96,12 @@ void apply(Op op, int lanes, double *out, const double *as, const double *bs, co
         return;
     }
 #undef ALREL_CASE
+}
+
+}  // namespace
+
+void apply(Op op, int lanes, double *out, const double *a, const double *b, const double *c) {
+    vectorized([=] { apply_to_lanes(op, lanes, out, a, b, c); });
 }
 
 const char *name(Op op) {

@@ -14,6 +14,10 @@ Program::Program(const std::vector<Node> &graph, const std::vector<int> &outputs
 
     for (int i = 0; i < size; ++i) {
         if (last_use[i] == never) continue;
+        if (graph[i].op == Op::Parameter && last_use[i] != size) {  // it is read where it lies
+            register_of[i] = ~graph[i].arg[0], last_use[i] = size;
+            continue;
+        }
         if (spare.empty()) spare.push_back(register_count_++);
         Instruction instruction{graph[i], register_of[i] = spare.back()};
         spare.pop_back();
@@ -35,18 +39,18 @@ Program::Program(const std::vector<Node> &graph, const std::vector<int> &outputs
 
 void Program::run(const Lanes &lanes, double *registers) const {
     const std::size_t count = lanes.count;
+    const auto operand = [&](int at) { return at < 0 ? lanes.parameters + ~at * lanes.stride : registers + at * count; };
     for (const auto &[node, target] : code_) {
         double *out = registers + target * count;
         if (node.op == Op::Input) {
             const int *inputs = lanes.inputs + node.arg[0] * lanes.stride;
             for (std::size_t i = 0; i < count; ++i) out[i] = lanes.values[inputs[i]];
         } else if (node.op == Op::Parameter) {
-            std::copy_n(lanes.parameters + node.arg[0] * lanes.stride, count, out);
+            std::copy_n(operand(~node.arg[0]), count, out);
         } else if (node.op == Op::Constant) {
             std::fill_n(out, count, node.value);
         } else {
-            apply(node.op, lanes.count, out, registers + node.arg[0] * count,
-                  registers + node.arg[1] * count, registers + node.arg[2] * count);
+            apply(node.op, lanes.count, out, operand(node.arg[0]), operand(node.arg[1]), operand(node.arg[2]));
         }
     }
 }

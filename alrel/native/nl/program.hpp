@@ -32,7 +32,7 @@ public:
 
 private:
     struct Instruction {
-        Node node;  // with registers for arguments
+        Node node;  // its arguments are registers, or the complements of parameters
         int target;
     };
     std::vector<Instruction> code_;

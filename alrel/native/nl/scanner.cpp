@@ -62,10 +62,6 @@ void Scanner::skip_line() {
     if (remaining() && content_[at_] == '\n') ++at_;
 }
 
-void Scanner::end_line() {
-    if (!binary_) skip_line();
-}
-
 bool Scanner::at_end() {
     while (!binary_ && !line_has_more() && remaining()) skip_line();
     return !remaining();
@@ -86,6 +82,17 @@ std::string_view Scanner::word(const char *expected) {
     return take(size);
 }
 
+// Most words are a few digits, after one blank or none. False, and nothing is taken, for any other.
+bool Scanner::take_digits(std::int64_t &value) {
+    constexpr int most_digits = 15;  // a double holds them all
+    if (remaining() < most_digits + 2) return false;
+    const char *first = content_.data() + at_ + (content_[at_] == ' '), *end = first;
+    for (value = 0; end < first + most_digits && *end >= '0' && *end <= '9'; ++end) value = 10 * value + (*end - '0');
+    if (end == first || !ends_word(*end)) return false;
+    at_ = end - content_.data();
+    return true;
+}
+
 template <class T> T Scanner::binary_value() {
     char bytes[sizeof(T)];
     take(sizeof(T)).copy(bytes, sizeof(T));
@@ -95,7 +102,7 @@ template <class T> T Scanner::binary_value() {
     return value;
 }
 
-char Scanner::key() {
+char Scanner::key_after_blanks() {
     at_end();
     return take(1)[0];
 }
@@ -103,16 +110,16 @@ char Scanner::key() {
 std::int64_t Scanner::integer(int binary_bytes) {
     if (binary_ && binary_bytes == 2) return binary_value<std::int16_t>();
     if (binary_) return binary_bytes == 4 ? binary_value<std::int32_t>() : binary_value<std::int64_t>();
-    const std::string_view text = word("an integer");
     std::int64_t value = 0;
+    if (take_digits(value)) return value;
+    const std::string_view text = word("an integer");
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
     if (error != std::errc() || end != text.data() + text.size()) fail("expected an integer, found " + printable(text));
     return value;
 }
 
-std::int64_t Scanner::within(std::int64_t value, std::int64_t limit, const char *what) const {
-    if (value < 0 || value >= limit) fail(std::string(what) + " " + std::to_string(value) + " is out of range");
-    return value;
+void Scanner::refuse(std::int64_t value, const char *what) const {
+    fail(std::string(what) + " " + std::to_string(value) + " is out of range");
 }
 
 int Scanner::count(const char *what) {
@@ -127,6 +134,8 @@ double Scanner::real() {
     double value = 0;
     if (binary_) {
         value = binary_value<double>();
+    } else if (std::int64_t whole = 0; take_digits(whole)) {
+        return static_cast<double>(whole);
     } else {
         const std::string_view text = word("a number");
         bool parsed = false;

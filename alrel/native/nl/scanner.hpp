@@ -26,10 +26,14 @@ public:
     std::size_t remaining() const { return content_.size() - at_; }
     bool line_has_more();
     // Passes the rest of the line, which the ASL takes for a comment. Binary records have none.
-    void end_line();
+    void end_line() {
+        if (binary_) return;
+        if (remaining() && content_[at_] == '\n') ++at_;
+        else skip_line();
+    }
     void skip_line();
 
-    char key();
+    char key() { return remaining() && content_[at_] > '#' ? content_[at_++] : key_after_blanks(); }
     std::int64_t integer() { return integer(layout_.integer_bytes); }
     std::int64_t integer(int binary_bytes);
     int opcode() { return static_cast<int>(within(integer(layout_.opcode_bytes), 1000, "opcode")); }
@@ -44,7 +48,13 @@ public:
     [[noreturn]] void fail(const std::string &cause) const;
 
 private:
-    std::int64_t within(std::int64_t value, std::int64_t limit, const char *what) const;
+    std::int64_t within(std::int64_t value, std::int64_t limit, const char *what) const {
+        if (value < 0 || value >= limit) refuse(value, what);
+        return value;
+    }
+    [[noreturn]] void refuse(std::int64_t value, const char *what) const;
+    char key_after_blanks();
+    bool take_digits(std::int64_t &value);
     std::string_view take(std::size_t size);
     std::string_view word(const char *expected);
     template <class T> T binary_value();
