@@ -13,13 +13,15 @@ import numpy as np
 
 from alrel.attempts.derivative_checks import check_after, check_before
 from alrel.attempts.report import Ending, make_result, scaled_errors
-from alrel.attempts.strategy import Strategy
+from alrel.attempts.strategy import GivesUp, Strategy
 from alrel.driver.loop import Outcome
 from alrel.driver.parts import completed, inner_solver
 from alrel.driver.progress import Abort, Callback, Observer, Progress, Stop
 from alrel.errors import ModelError
 from alrel.iteration import Candidate
 from alrel.nl.files import model_files
+from alrel.nl.functions import CompiledFunctions
+from alrel.nl.lifted import lifted
 from alrel.nl.problem import NlProblem
 from alrel.options import Options
 from alrel.output.files import log_file, refuse_to_overwrite
@@ -141,15 +143,12 @@ class Session:
                 progress.log.warn(label)
             self._ending = self._last = None
             self._remarks = [label, check_before(problem, progress)]
-            if len(problem.complementary_constraints):
-                from alrel.problem.complementarity import solve_twice  # start-up time
+            if options.reformulate_nonsmooth and isinstance(problem, NlProblem) and problem.expressions_with_kinks():
+                from alrel.nonsmooth.strategy import Nonsmooth  # start-up time
 
-                result = solve_twice(problem, lambda each: self._solve_plain(each, progress), progress.note)
-            elif isinstance(problem, NlProblem) and _takes_hessian(options) and (lifted := problem.lifted()):
-                progress.hide_all_but(lifted.n)
-                result = lifted.restore(self._solve_plain(lifted, progress))
+                result = Nonsmooth(problem, lambda each, ends: self._solve_smooth(each, progress, ends), progress).run()
             else:
-                result = self._solve_plain(problem, progress)
+                result = self._solve_smooth(problem, progress)
             progress.limits.is_lifted = True
             if result.success and self._last and not len(problem.complementary_constraints):
                 self._ending = Ending(problem, self._last, progress.sense)
@@ -162,7 +161,17 @@ class Session:
             self.log_failures = log.failures
             return _with_remarks(result, log.failures)
 
-    def _solve_plain(self, problem: Problem, progress: Progress) -> Result:
+    def _solve_smooth(self, problem: Problem, progress: Progress, gives_up: GivesUp = None) -> Result:
+        if len(problem.complementary_constraints):
+            from alrel.problem.complementarity import solve_twice  # start-up time
+
+            return solve_twice(problem, lambda each: self._solve_plain(each, progress, gives_up), progress.note)
+        if isinstance(problem, CompiledFunctions) and _takes_hessian(progress.options) and (sparse := lifted(problem)):
+            progress.hide_all_but(sparse.n)
+            return sparse.restore(self._solve_plain(sparse, progress, gives_up))
+        return self._solve_plain(problem, progress, gives_up)
+
+    def _solve_plain(self, problem: Problem, progress: Progress, gives_up: GivesUp) -> Result:
         progress.begin(problem)
         if progress.options.gradient_approximation != "exact" or progress.options.jacobian_approximation != "exact":
             from alrel.problem.approximated import with_differences  # start-up time
@@ -170,7 +179,7 @@ class Session:
             problem = with_differences(problem, progress.options)
         try:
             with problem.calls.under(progress.limits.enforce) if problem.calls else nullcontext():
-                outcome = self._attempt(problem, progress)
+                outcome = self._attempt(problem, progress, gives_up)
         except Abort as abort:
             progress.limits.reached = abort.stop
         except KeyboardInterrupt:
@@ -191,7 +200,7 @@ class Session:
             problem.calls.report_to(result.counts)
         return result
 
-    def _attempt(self, problem: Problem, progress: Progress) -> Outcome:
+    def _attempt(self, problem: Problem, progress: Progress, gives_up: GivesUp) -> Outcome:
         bounds = ((problem.lower, problem.upper), (problem.constraint_lower, problem.constraint_upper))
         if any(np.count_nonzero(upper - lower >= 0) < len(lower) for lower, upper in bounds):  # inf - inf is no number
             return Outcome(Status.INFEASIBLE, None, describe_crossed_bounds(problem))
@@ -205,7 +214,7 @@ class Session:
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
         unscaled = ScaledProblem(self.layout, meter, stated=stated_scales(self.layout, progress.options))
-        outcome = Strategy(unscaled, progress, self.penalty).run() if unscaled.n else _judge_constant(unscaled)
+        outcome = Strategy(unscaled, progress, self.penalty).run(gives_up) if unscaled.n else _judge_constant(unscaled)
         if meter.undefined_curvatures:
             self._remarks.append(describe_undefined_curvature(problem, meter.undefined_curvatures[0]))
         is_blemished = outcome.status is Status.OPTIMAL and error > progress.options.tol

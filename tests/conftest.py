@@ -44,8 +44,8 @@ def successes_are_optimal(monkeypatch):
     """Holds a test's first successes to the documented test, where dense matrices can and the model has a Hessian."""
     solve, found = Session._solve_plain, []
 
-    def checked(session, problem, progress):
-        result, options = solve(session, problem, progress), progress.options
+    def checked(session, problem, progress, gives_up):
+        result, options = solve(session, problem, progress, gives_up), progress.options
         is_documented = options.preset == "default" and options.nlp_scaling_method != "user-scaling"
         is_small = len(result.x) + len(result.duals) <= MOST_CHECKED_SIZE and len(found) < MOST_CHECKED
         has_derivatives = options.hessian_approximation == "exact" and problem.difference_steps() is None

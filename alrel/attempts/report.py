@@ -57,10 +57,9 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
     parts = [outcome.reason] * is_solved
     found = Findings(None, None, [], [])
     if status in INFEASIBLE and outcome.candidate is not None:
-        found = _findings(problem, x, jacobian, outcome, progress.options.tol)
+        found = _findings(problem, x, outcome, progress.options.tol)
     if not is_solved:
-        shifts = None if feasible else shifts_to_bounds(constraints, problem.constraint_lower, problem.constraint_upper)
-        parts += _describe_failure(problem, x, outcome, shifts, sense * unexplained)
+        parts += _describe_failure(problem.visible(), x, outcome, feasible, sense * unexplained)
     parts = [*found.texts, *parts] if outcome.has_shifts or outcome.repair else [*parts, *found.texts]
 
     progress.times.total = perf_counter() - progress.limits.started
@@ -94,13 +93,14 @@ def bound_duals(problem: Problem, x: Vector, z: Vector, sense: float) -> tuple[V
     return np.where(sense * taken > 0, taken, 0.0), np.where(sense * taken < 0, taken, 0.0)
 
 
-def _findings(problem: Problem, x: Vector, jacobian: Vector, outcome: Outcome, tol: float) -> Findings:
+def _findings(problem: Problem, x: Vector, outcome: Outcome, tol: float) -> Findings:
     from alrel.verdicts import conflicts  # start-up time
 
     assert outcome.candidate
-    if not outcome.has_shifts:  # then the conflict is among the bounds of the candidate's own problem
-        problem = outcome.candidate.problem.original
-    constraints = problem.values(x)[1]
+    # Without shifts, the conflict is among the bounds of the candidate's own problem.
+    problem = (problem if outcome.has_shifts else outcome.candidate.problem.original).visible()
+    x = x[: len(problem.lower)]
+    constraints, jacobian = problem.values(x)[1], np.nan_to_num(problem.derivatives(x)[1], posinf=0.0, neginf=0.0)
     shifts = shifts_to_bounds(constraints, problem.constraint_lower, problem.constraint_upper)
     if outcome.has_shifts and problem.weights is not None:
         shifts[problem.weights[LOWER, : len(constraints)] == np.inf] = 0  # those constraints are met, to the tolerance
@@ -116,23 +116,24 @@ def _findings(problem: Problem, x: Vector, jacobian: Vector, outcome: Outcome, t
 
 
 def _describe_failure(
-    problem: Problem, x: Vector, outcome: Outcome, shifts: Vector | None, unexplained: Vector
+    problem: Problem, x: Vector, outcome: Outcome, feasible: bool, unexplained: Vector
 ) -> Iterator[str]:
-    """`shifts` is None at a feasible point."""
-    status, end = outcome.status, outcome.candidate
+    status, end, n = outcome.status, outcome.candidate, len(problem.lower)
+    x, bounds = x[:n], (problem.constraint_lower, problem.constraint_upper)
+    shifts = None if feasible else shifts_to_bounds(problem.values(x)[1], *bounds)
     yield f"The last attempt stopped because {outcome.reason}." if status is Status.STALLED else outcome.reason
     if end and shifts is not None and end.problem.n and end.problem.is_decided_by_constraints:
         from alrel.verdicts.singular import describe_singularity  # start-up time
 
         yield describe_singularity(end.problem, end.point)
     if outcome.direction is not None and not outcome.has_diverged:
-        yield diagnosis.describe_direction(problem, outcome.direction)
+        yield diagnosis.describe_direction(problem, outcome.direction[:n])
     elif status is Status.UNBOUNDED:
         yield diagnosis.describe_divergence(problem, x)
     elif status is Status.INFEASIBLE_AND_UNBOUNDED:
         yield "Under this shift, the objective goes on improving far out."
     elif status not in INFEASIBLE and end:
-        yield diagnosis.describe_worst(problem, shifts, np.nan_to_num(unexplained))
+        yield diagnosis.describe_worst(problem, shifts, np.nan_to_num(unexplained[:n]))
 
 
 def scaled_errors(end: Candidate) -> tuple[float, Residuals]:

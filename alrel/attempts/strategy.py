@@ -1,5 +1,6 @@
 """Which attempts a solve makes: a warm one, a cold one, and after a failure those of Recovery."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 PRESETS = {"default": (Optimum, Monitor), "paper": (PaperOptimum, PaperMonitor)}  # besides the options' values
 MOST_WARM_ITERATIONS = 300
 LEAST_FIRST_ITERATIONS = 3000  # the first attempt gets this many, or a third of max_iter
+GivesUp = Callable[[Outcome], bool] | None  # is asked whether a failed first attempt should be the last
 
 
 class Strategy:
@@ -36,7 +38,7 @@ class Strategy:
         self.inner = inner_solver(self.options.inner)
         self.recovery: Recovery | None = None
 
-    def run(self) -> Outcome:
+    def run(self, gives_up: GivesUp = None) -> Outcome:
         base, options, progress = self.base, self.options, self.progress
         duals, x = self._start_duals(), base.scaled_x(self.original.start)
         is_plain = options.method == "multipliers" and options.preset == "default"
@@ -59,7 +61,7 @@ class Strategy:
         is_paper = options.preset == "paper" and not options.retry  # then the run is all that the paper does
         diagnose = None if is_paper else lambda at: self._recover(first, start).certificates.diagnose(at)
         outcome = run_attempt(first._replace(diagnose=diagnose), progress, Start(first.problem.convert(start, base)))
-        if outcome.status in SOLVED or progress.is_over or is_paper:
+        if outcome.status in SOLVED or progress.is_over or is_paper or (gives_up and gives_up(outcome)):
             return outcome
         return self._recover(first, start).run(outcome, progress.counts.iterations - before)
 

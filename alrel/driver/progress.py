@@ -6,6 +6,7 @@ from copy import copy
 from time import perf_counter, process_time
 from typing import NamedTuple
 
+from alrel._native import shifts
 from alrel.iteration import Candidate, Iterate, Phase
 from alrel.options import Options
 from alrel.output.log import Log
@@ -90,6 +91,8 @@ class Limits:
 
 class Progress:
     is_apart = False
+    watch: Callable[[Vector, Iteration], Stop | None] | None = None  # may end a run that seeks an optimum
+    shown: Problem | None = None  # whose objective and violation the log has, if not the solved problem's
 
     def __init__(self, options: Options, log: Log, interrupts: Interrupts, callback: Observer | None = None) -> None:
         self.options, self.log, self.callback = options, log, callback
@@ -108,7 +111,7 @@ class Progress:
         other = copy(self)
         other.begin(variant)
         other.hide_all_but(n)
-        other.is_apart = True
+        other.is_apart, other.shown = True, None
         return other
 
     def strict(self) -> "Progress":
@@ -122,6 +125,11 @@ class Progress:
         """The callback sees only the first n variables."""
         if callback := self.callback:
             self.callback = lambda x, line, iterate: callback(x[:n], line, iterate)
+
+    def show_only(self, model: Problem) -> None:
+        """For a problem whose functions only bound the model's."""
+        self.hide_all_but(len(model.lower))
+        self.shown = model
 
     def forget_best(self) -> None:
         self.best: Candidate | None = None
@@ -171,9 +179,13 @@ class Progress:
         problem, point, step = iterate.problem, iterate.point, iterate.step
         self.consider(iterate.candidate)
         self.counts.iterations += step.trials > 0
+        objective, violation = point.original_objective, assess(problem, point).original_violation
+        if model := self.shown:
+            objective, constraints = model.values(problem.original_x(point.x)[: len(model.lower)])
+            violation = largest(shifts(constraints, model.constraint_lower, model.constraint_upper))
         line = Iteration(
-            self.counts.iterations, point.original_objective, assess(problem, point).original_violation,
-            largest(iterate.residual), step.barrier, iterate.subproblem.penalty, step.norm, step.regularization,
+            self.counts.iterations, objective, violation, largest(iterate.residual),
+            step.barrier, iterate.subproblem.penalty, step.norm, step.regularization,
             step.length, step.trials, follows_update,
             phase is Phase.FEASIBILITY or self.is_apart or step.phase is Phase.RESTORATION,
         )  # fmt: skip
@@ -181,4 +193,5 @@ class Progress:
         self.log.iteration(line)
         if self.callback and self.callback(problem.original_x(point.x).copy(), line, iterate.candidate):
             return Stop(Status.INTERRUPTED, "The callback asked to stop.", ends_solve=True)
-        return None
+        is_watched = phase is not Phase.FEASIBILITY and not self.is_apart
+        return self.watch(problem.original_x(point.x), line) if self.watch and is_watched else None

@@ -62,6 +62,7 @@ private:
 void bind_step(nb::module_ &module);
 void bind_ldl(nb::module_ &module);
 void bind_nl(nb::module_ &module);
+void bind_nonsmooth(nb::module_ &module);
 void bind_walker(nb::module_ &module);
 void bind_kernels(nb::module_ &module);
 

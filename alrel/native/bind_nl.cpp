@@ -11,6 +11,7 @@
 #include "nl/hessian.hpp"
 #include "nl/reader.hpp"
 #include "nl/scanner.hpp"
+#include "nonsmooth/epigraphs.hpp"
 #include "step/source.hpp"
 #include "walker.hpp"
 
@@ -55,6 +56,18 @@ public:
         for (int quantity : chosen)
             if (quantity <= source.evaluator_->objective()) throw nb::value_error("only an intermediate can be lifted");
         evaluator_.emplace(source.evaluator_->lifted(chosen));
+    }
+
+    NlFile(const nonsmooth::Expressions &graph, const nonsmooth::Epigraphs &epigraphs, std::size_t most_entries) {
+        if (epigraphs.graph != &graph) throw nb::value_error("the epigraphs belong to another graph");
+        Exclusive section(mutex_);
+        evaluator_.emplace(graph.functions(epigraphs.roots, graph.variable_count + static_cast<int>(epigraphs.hidden.size())), most_entries);
+    }
+
+    // Nothing for a model that is plainly smooth.
+    std::optional<nonsmooth::Expressions> expressions_with_kinks() const {
+        if (!nonsmooth::may_have_kinks(*evaluator_)) return std::nullopt;
+        return without_gil([&] { return nonsmooth::Expressions(*evaluator_); });
     }
 
     void use_threads(int count) {
@@ -229,6 +242,8 @@ void bind_nl(nb::module_ &module) {
         .def(nb::init<const nb::bytes &, const std::vector<std::string> &, std::size_t, int>())
         .def(nb::init<Walker &, const In<int> &, const In<int> &, std::size_t>())
         .def(nb::init<const NlFile &, const In<int> &>())
+        .def(nb::init<const nonsmooth::Expressions &, const nonsmooth::Epigraphs &, std::size_t>())
+        .def("expressions_with_kinks", &NlFile::expressions_with_kinks)
         .def("long_intermediates", &NlFile::long_intermediates)
         .def("use_threads", &NlFile::use_threads)
         .def("quantities", &NlFile::quantities)

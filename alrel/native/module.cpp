@@ -9,5 +9,6 @@ NB_MODULE(_native, module) {
     alrel::bind_ldl(module);
     alrel::bind_walker(module);
     alrel::bind_step(module);
+    alrel::bind_nonsmooth(module);
     alrel::bind_nl(module);
 }

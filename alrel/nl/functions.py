@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from alrel._native import NlFile, TooLarge
 from alrel.errors import ModelError
@@ -36,6 +37,7 @@ def room_for_entries(operations: int | None = None) -> Iterator[int]:
 
 class CompiledFunctions(Problem):
     file: NlFile
+    liftings: list[Any]  # holds lifted.py's once that is found, also for the copies with other bounds
 
     def degrees(self) -> tuple[int, Indices]:
         degrees = self.file.degrees(self.lower == self.upper)

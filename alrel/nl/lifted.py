@@ -35,18 +35,23 @@ def find_lifting(file: NlFile, n: int) -> Lifting | None:
     return Lifting(file, sums, lifted, lifted.jacobian_pattern())
 
 
+def lifted(problem: CompiledFunctions) -> "Lifted | None":
+    """The same model with a sparse Hessian, if long sums make this one's dense."""
+    if not problem.liftings:
+        problem.liftings.append(find_lifting(problem.file, len(problem.lower)))
+    return Lifted(problem, problem.liftings[0]) if problem.liftings[0] else None
+
+
 class Lifted(CompiledFunctions, Extended):
     def __init__(self, original: Problem, lifting: Lifting) -> None:
         count, zeros = len(lifting.sums), np.zeros(len(lifting.sums))
-        super().__init__(original, count, count)
+        super().__init__(original, count, count, is_hidden=True)
         self.file, self.jacobian_pattern = lifting.file, lifting.jacobian_pattern
         self.lower, self.upper = np.r_[original.lower, zeros - np.inf], np.r_[original.upper, zeros + np.inf]
         self.constraint_lower = np.r_[original.constraint_lower, zeros]
         self.constraint_upper = np.r_[original.constraint_upper, zeros]
         sums = lifting.source.quantities(clip(original.start, original.lower, original.upper), lifting.sums)
         self.start = np.r_[original.start, np.where(np.isfinite(sums), sums, 0.0)]
-        given = np.zeros((2, self.m + self.n)) if original.weights is None else original.weights
-        self.weights = self.widened(given, np.inf)  # a definition cannot be shifted
         if original.start_duals is not None:
             self.start_duals = self._completed(original.start_duals)
         if original.start_bound_duals is not None:

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from alrel._native import NlFile
+from alrel._native import Expressions, NlFile
 from alrel.errors import ModelError
 from alrel.nl.files import function_libraries, model_files, read_content, read_names, stub_of
 from alrel.nl.functions import CompiledFunctions, room_for_entries
-from alrel.nl.lifted import Lifted, Lifting, find_lifting
 from alrel.problem.base import Scales
 from alrel.problem.bounds import WEIGHT, weights_from
 from alrel.runtime.arrays import Indices, Mask, Vector
@@ -53,7 +52,8 @@ class NlProblem(CompiledFunctions):
 
     def declare(self, file: Any) -> None:
         """Takes all that an NlFile has besides its functions."""
-        self._lifting: list[Lifting | None] = []  # found once, also for the copies with other bounds
+        # These are found once, also for the copies with other bounds.
+        self.liftings, self._graph, self.reformulations = [], list[Expressions | None](), dict[bool, Any]()
         self._objective_count, self.maximize = file.objective_count, file.maximize
         self.lower, self.upper, self.start = file.lower, file.upper, file.start
         self.constraint_lower, self.constraint_upper = file.constraint_lower, file.constraint_upper
@@ -111,11 +111,11 @@ class NlProblem(CompiledFunctions):
     def immovable(self) -> Mask:
         return np.zeros(len(self.constraint_lower) + len(self.lower), bool)
 
-    def lifted(self) -> Lifted | None:
-        """The same model with a sparse Hessian, if long sums make this one's dense."""
-        if not self._lifting:
-            self._lifting.append(find_lifting(self.file, len(self.lower)))
-        return Lifted(self, self._lifting[0]) if self._lifting[0] else None
+    def expressions_with_kinks(self) -> Expressions | None:
+        """None if the model is plainly smooth."""
+        if not self._graph:
+            self._graph.append(self.file.expressions_with_kinks())
+        return self._graph[0]
 
     def why_undefined(self, x: Vector, constraint: int | None) -> str:
         failure = self.file.explain(x, len(self.constraint_lower) if constraint is None else constraint)

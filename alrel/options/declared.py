@@ -169,6 +169,7 @@ class Options:
         10.0, float, "The most that this test moves a variable from its start. It moves it by a few percent.", low=0
     )
     relax_integrality: bool = _other(False, bool, "Treat integer variables as continuous, instead of refusing them.")
+    reformulate_nonsmooth: bool = _other(True, bool, "Solve abs, max, min and norms through smooth constraints.")
     halt_on_ampl_error: bool = _other(False, bool, "Stop at the first point where the model cannot be evaluated.")
 
     # The algorithm
@@ -267,6 +268,7 @@ _PAPER = {
     "tol": 1e-4,
     "inner": "asa",
     "penalty_rule": "paper",
+    "reformulate_nonsmooth": False,
     "penalty_init": 5.0,
     "penalty_growth": 5.0,
     "nlp_scaling_method": "none",

@@ -79,6 +79,10 @@ class Problem(ABC):
         """Those functions, as the compiled engine calls them."""
         return PythonSource(self, len(self.lower), len(self.constraint_lower), len(self.jacobian_pattern[0]))
 
+    def visible(self) -> "Problem":
+        """The one that reports speak of. Its variables and constraints are the first of this one's."""
+        return self
+
     def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
         """Of the results of `derivatives`, or None if they are exact. The doubted variables get more care."""
         return None

@@ -10,12 +10,19 @@ from alrel.runtime.arrays import Mask, Vector
 
 
 class Extended(Problem):
-    def __init__(self, original: Problem, more_variables: int, more_constraints: int) -> None:
+    def __init__(self, original: Problem, more_variables: int, more_constraints: int, is_hidden: bool = False) -> None:
+        """Hidden constraints only define the hidden variables. They cannot be shifted, and no report names them."""
         self.original, self.maximize, self.stated_bounds = original, original.maximize, original.stated_bounds
         self.stated_terms = original.stated_terms
         self.n, self.m = len(original.lower), len(original.constraint_lower)
         self.more_variables, self.more_constraints = more_variables, more_constraints
-        self.weights = None if original.weights is None else self.widened(original.weights, 0.0)
+        self.is_hidden = is_hidden
+        if is_hidden or original.weights is not None:
+            given = np.zeros((2, self.m + self.n)) if original.weights is None else original.weights
+            self.weights = self.widened(given, np.inf if is_hidden else 0.0)
+
+    def visible(self) -> Problem:
+        return self.original.visible() if self.is_hidden else self
 
     def widened(self, values: Vector, added: float) -> Vector:
         """From the original's constraints and variables to these."""

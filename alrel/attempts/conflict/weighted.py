@@ -15,8 +15,8 @@ from alrel.result import SOLVED, Status
 from alrel.runtime.arrays import Vector, norm
 
 NOISE = 1e-7  # of the certificate's multipliers
-SMALLEST = "The constraints are linear, so no shift is smaller under the given weights."
-SMALLEST_NEARBY = "No point nearby needs a smaller shift under the given weights."
+SMALLEST = "The constraints are linear, so no shift is smaller{}."
+SMALLEST_NEARBY = "No point nearby needs a smaller shift{}."
 HARD_CONFLICT = "The bounds that may not move are in conflict among themselves, so there is no shift and no repair."
 NO_SHIFT = "No shift was found that keeps to the bounds marked hard."
 
@@ -28,9 +28,9 @@ def weighted_closest(variants: Variants, certificates: Certificates, direction: 
     weights = np.where(weights, weights, np.where(is_constraint(model), 1.0, np.inf))
     is_soft, multipliers = np.isfinite(weights), certificates.multipliers()
     shares = multipliers * np.where(np.isfinite(variants.scales), variants.scales, 1.0)
-    least = None
+    least, weighted = None, " under the given weights" * (model.visible().weights is not None)
     if shares[is_soft].sum() > NOISE * shares.sum():
-        progress.note("Looking for the smallest shift under the given weights.")
+        progress.note(f"Looking for the smallest shift{weighted}.")
         # By the certificate, the weighted shift is at least 1 in these units.
         units = np.where(is_soft, 1 / weights, 1.0) / norm((multipliers / weights).ravel())
         for x, is_cautious in ((conflict.x, False), (variants.start, True)):
@@ -44,8 +44,10 @@ def weighted_closest(variants: Variants, certificates: Certificates, direction: 
         return Outcome(Status.INFEASIBLE, hard or conflict, reason, has_shifts=False, may_have_repair=not hard)
 
     x, is_linear = least.x[: len(variants.start)], certificates.first.problem.layout.degrees[1] <= 1
-    nearby = f"{verdict_scope(certificates)} {SMALLEST_NEARBY}" if certificates.scope in REASONS else LOCAL
-    scope = SMALLEST if is_linear else nearby
+    nearby = (
+        f"{verdict_scope(certificates)} {SMALLEST_NEARBY.format(weighted)}" if certificates.scope in REASONS else LOCAL
+    )
+    scope = SMALLEST.format(weighted) if is_linear else nearby
     progress.note("Looking for the best objective under that shift.")
     best = variants.relaxed(np.where(is_soft, np.maximum(excesses(model, x), 0.0), 0.0), x)
     if best.status in SOLVED and best.candidate:

@@ -42,6 +42,9 @@ public:
     // The same functions with one more variable and one more row, intermediate - variable, for each chosen one.
     Functions lifted(const std::vector<int> &chosen) const;
 
+    double constant(int function) const { return constants_[function]; }
+    const SparseRows &linear_parts() const { return linear_; }  // by position
+
     int size() const { return static_cast<int>(values.size()); }
     int objective() const { return variable_count + row_count; }
     // Rows of `gradients` and `chain`: the intermediates in order, then the rows and the objective.
