@@ -47,8 +47,9 @@ class Strategy:
                 return outcome
             progress.note("Newton's method on the constraints did not converge. Going on from inside the bounds.")
         elif duals is not None and options.method == "multipliers" and self.inner.warm_solvers:
-            for solver in map(solver_at, self.inner.warm_solvers):
-                if outcome := self._briefly(solver, x, duals):
+            for place in self.inner.warm_solvers:
+                outcome, is_last = self._briefly(solver_at(place), x, duals), place == self.inner.warm_solvers[-1]
+                if outcome and (is_last or outcome.status is not Status.ACCEPTABLE):
                     return outcome
             progress.note("The warm start did not converge. Going on from inside the bounds.")
 

@@ -23,6 +23,7 @@ UNDECIDED = "Some nonsmooth terms are on their kinks, and their other sides have
 
 class SideSettings(Settings):
     most_rounds: int = 60
+    most_conflicts: int = 6  # rounds whose sides cannot be met together
     on_graph: float = 10  # times tol: a smaller relative gap is none
     loose: float = 1e-4  # a larger one is neither a tie, nor left by the barrier
     negligible: float = 1e-6  # of the largest multiplier of a piece
@@ -41,24 +42,29 @@ class Sides:
         self.problem, self.solve, self.sense, self.tol = problem, solve, sense, options.tol
         self.settings = SideSettings.of(options)
         self.may_relax = np.ones(len(problem.is_exact), bool)  # until the model has gained from that
-        self.rounds_left = self.settings.most_rounds
+        self.rounds_left, self.conflicts_left = self.settings.most_rounds, self.settings.most_conflicts
+        self.sizes = problem.gaps(problem.start)[1]  # the largest so far, since all of a term may vanish at its kink
 
     def from_stall(self, stalled: Result) -> Result | None:
         """From where the model as written has stalled. None if the rounds lead to no solution."""
         x = self.problem.on_graphs(stalled.x)
+        self.sizes = np.maximum(self.sizes, self.problem.gaps(x)[1])
         is_pressed = self._weights(self.problem.completed(x, stalled.duals)) >= 0
         found = self._on_graphs(Choice(self.problem.is_exact | is_pressed, self._largest_pieces(x)), stalled.x, None)
         return found and self._descend(*found)
 
     def from_solution(self, solution: Result) -> Result | None:
         """One of the model as written knows only one side of a concave kink. None if no other side is better."""
-        x = self.problem.on_graphs(solution.x)
-        duals, choice = (
-            self.problem.completed(x, solution.duals),
-            Choice(self.problem.is_exact, self._largest_pieces(x)),
-        )
-        first = replace(solution, x=x, duals=duals)
-        return None if (found := self._descend(choice, first)) is first else found
+        problem, x = self.problem, self.problem.on_graphs(solution.x)
+        choice = Choice(problem.is_exact, self._largest_pieces(x))
+        if not self._ties(choice, x).any() or not (held := self._on_graphs(choice, solution.x, solution.duals)):
+            return None
+        found = self._descend(*held)
+        return found if self._is_better(found, solution) else None
+
+    def _is_better(self, result: Result, other: Result) -> bool:
+        noise = self.settings.same_objective * self.tol * abs(other.objective)
+        return self.sense * (other.objective - result.objective) > noise
 
     def _descend(self, choice: Choice, best: Result) -> Result:
         """Moves the blocked terms to their other sides: all at once, and if that gains nothing, one at a time."""
@@ -68,8 +74,7 @@ class Sides:
                 if not self.rounds_left:
                     return replace(best, status=Status.ACCEPTABLE, message=f"{best.message}\n{UNDECIDED}".strip())
                 found = self._on_graphs(self._crossed(choice, best, moved), best.x[:n], best.duals[:m])
-                noise = self.settings.same_objective * self.tol * abs(best.objective)
-                if found and self.sense * (best.objective - found[1].objective) > noise:
+                if found and self._is_better(found[1], best):
                     choice, best = found
                     break
             else:
@@ -77,12 +82,17 @@ class Sides:
         return best
 
     def _on_graphs(self, choice: Choice, x: Vector, duals: Vector | None) -> tuple[Choice, Result] | None:
-        """Solves, and holds more of the terms until each one equals its hidden variable. x and duals are the model's."""
+        """Solves from the model's x and duals, and holds more terms until each equals its hidden variable."""
         problem, settings = self.problem, self.settings
         while self.rounds_left:
             self.rounds_left -= 1
             result, is_risked = self.solve(self._smooth(choice, x, duals)), choice.is_relaxed & ~problem.is_exact
+            if result.status is Status.INFEASIBLE and self.conflicts_left and len(moved := self._blocked(choice, result)):
+                self.conflicts_left -= 1  # the multipliers show which sides are in conflict
+                choice, x, duals = self._crossed(choice, result, moved), result.x[: problem.n], None
+                continue
             gaps, sizes = problem.gaps(result.x)
+            self.sizes = sizes = np.maximum(self.sizes, sizes * result.success)
             is_off = is_risked & (problem.by_term(np.minimum, gaps - settings.on_graph * self.tol * sizes) > 0)
             if result.success and not is_off.any():
                 return choice, result
@@ -117,13 +127,16 @@ class Sides:
         """Positive for a term that the model presses against its epigraph."""
         return self.problem.by_term(np.add, self.sense * duals[self.problem.m :])
 
+    def _ties(self, choice: Choice, x: Vector) -> Mask:
+        """The held terms that are on a kink."""
+        (gaps, sizes), others = self.problem.gaps(x), self._largest_pieces(x, but=choice.held)
+        return ~(choice.is_relaxed | self.problem.is_norm) & (gaps[others] <= self.settings.loose * largest(sizes))
+
     def _blocked(self, choice: Choice, at: Result) -> Indices:
-        """The held terms that tie with another piece, and have a negative multiplier. The most negative is first."""
-        problem, (gaps, sizes) = self.problem, self.problem.gaps(at.x)
-        multipliers, others = self.sense * at.duals[problem.m :], self._largest_pieces(at.x, but=choice.held)
-        is_tied = ~problem.is_norm & (gaps[others] <= self.settings.loose * largest(sizes))
+        """Those of them whose piece has a negative multiplier. The most negative one is first."""
+        multipliers = self.sense * at.duals[self.problem.m :]
         is_negative = multipliers[choice.held] < -self.settings.negligible * largest(multipliers)
-        blocked = np.flatnonzero(~choice.is_relaxed & is_tied & is_negative)
+        blocked = np.flatnonzero(self._ties(choice, at.x) & is_negative)
         return blocked[np.argsort(multipliers[choice.held[blocked]], kind="stable")]
 
     def _crossed(self, choice: Choice, at: Result, moved: Indices) -> Choice:

@@ -27,7 +27,7 @@ class NonsmoothSettings(Settings):
     halvings: int = 3  # so many show a step that the line search has cut short
     bend: float = 0.1  # of a term's change along such a step: a larger second difference shows a kink
     cuts: int = 3  # so many steps that end at a kink are a stall
-    # A cone's boundary bends away from the steps, unseen by the predictor. So mu falls evenly, and near the central path.
+    # A cone's boundary bends away from the steps, unseen by the predictor. So mu falls evenly, and later.
     cone_decrease: float = 10
     cone_tolerance: float = 3
 
@@ -45,6 +45,12 @@ class Nonsmooth:
         """With a hidden variable for all terms, if that is more than `exact` has."""
         return with_epigraphs(self.model, self.progress.sense < 0, takes_all=True)
 
+    @property
+    def _has_choice(self) -> bool:
+        model = self.model
+        equations = np.count_nonzero(model.constraint_lower == model.constraint_upper)
+        return bool(np.count_nonzero(model.lower < model.upper) > equations) and model.degrees()[0] > 0
+
     def run(self) -> Result:
         progress = self.progress
         if exact := self.exact:
@@ -52,7 +58,8 @@ class Nonsmooth:
         progress.watch = self._watch
         result = self._restored(exact, self._solve(exact or self.model, self._gives_up))
         progress.watch = None
-        if not (self.has_stalled or result.status is Status.OPTIMAL) or not (every := self.every):
+        may_improve = result.status is Status.OPTIMAL and self._has_choice
+        if not (self.has_stalled or may_improve) or not (every := self.every):
             return result
         sides = Sides(every, lambda each: self._solve(each, lambda _: True), progress.sense, self.options)
         if not self.has_stalled:
@@ -91,8 +98,10 @@ class Nonsmooth:
         if line.trials <= self.settings.halvings or line.step_length == 1 or not (every := self.every):
             return None
         before, now, beyond = (every.on_graphs(each)[every.n :] for each in (last, x, 2 * x - last))
-        least = self.settings.bend * (abs(now - before) + abs(beyond - now)) + ROUNDING * abs(now)
-        self.cuts += bool((~every.is_exact & (abs(before - 2 * now + beyond) > least)).any())
+        change = abs(now - before) + abs(beyond - now)
+        is_bent = abs(before - 2 * now + beyond) > self.settings.bend * change + ROUNDING * abs(now)
+        is_far_from_apex = every.is_norm & (now > change)
+        self.cuts += bool((is_bent & ~every.is_exact & ~is_far_from_apex).any())
         return Stop(Status.STALLED, "the steps end at kinks") if self.cuts >= self.settings.cuts else None
 
     def _restored(self, problem: WithEpigraphs | None, smooth: Result) -> Result:
