@@ -5,6 +5,7 @@ from alrel.problem.base import Problem
 from alrel.result import Result, Status
 
 MAY_BE_MISLED = (Status.STALLED, Status.ITERATION_LIMIT, Status.INFEASIBLE, Status.UNBOUNDED)
+AT_KINK = (Status.STALLED, Status.ITERATION_LIMIT)
 
 
 def check_before(problem: Problem, progress: Progress) -> str:
@@ -23,13 +24,16 @@ def check_before(problem: Problem, progress: Progress) -> str:
 
 def check_after(problem: Problem, result: Result, progress: Progress) -> str:
     """Unasked, where Python code has failed."""
-    if not (problem.calls and result.status in MAY_BE_MISLED and progress.options.derivative_test == "none"):
+    if not (problem.calls and result.status in MAY_BE_MISLED):
         return ""
     from alrel.verdicts.derivative_test import describe_wrong_derivatives  # start-up time
+    from alrel.verdicts.kinks import describe_kinks
 
     try:
         with problem.calls.under(progress.limits.raise_if_late):
-            return describe_wrong_derivatives(problem, result.x, progress.options)
+            is_unchecked = progress.options.derivative_test == "none"
+            wrong = describe_wrong_derivatives(problem, result.x, progress.options) if is_unchecked else ""
+            return wrong or (describe_kinks(problem, result.x) if result.status in AT_KINK else "")
     except Exception:  # nobody has asked for this check, so it may not cost the result
         return ""
     finally:

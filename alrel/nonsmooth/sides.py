@@ -87,7 +87,11 @@ class Sides:
         while self.rounds_left:
             self.rounds_left -= 1
             result, is_risked = self.solve(self._smooth(choice, x, duals)), choice.is_relaxed & ~problem.is_exact
-            if result.status is Status.INFEASIBLE and self.conflicts_left and len(moved := self._blocked(choice, result)):
+            if (
+                result.status is Status.INFEASIBLE
+                and self.conflicts_left
+                and len(moved := self._blocked(choice, result))
+            ):
                 self.conflicts_left -= 1  # the multipliers show which sides are in conflict
                 choice, x, duals = self._crossed(choice, result, moved), result.x[: problem.n], None
                 continue
