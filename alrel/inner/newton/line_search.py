@@ -23,6 +23,7 @@ class LineSearchSettings(Settings):
     most_halvings: int = 45  # a shorter step would be lost in rounding
     growth: float = 10  # the most by which one step may multiply the violation
     growth_in_restoration: float = 2
+    most_price: float = 2  # of a lower theta, over what the multipliers say that it is worth
     undershoot: float = 1.15  # a decrease so far above the predicted one shows that the step was too short
     undershot_before_doubling: int = 2  # steps in a row
     most_chord_steps: int = 2  # after an accepted trial. Each costs a solve and a gradient, and no factorization.
@@ -125,6 +126,8 @@ class LineSearch:
             improves = new.theta <= theta or decrease >= margin - noise
         if not improves or not self._is_moderate(new) or self._is_bought_with_error(new, decrease + noise):
             return None
+        if self._is_overpriced(new, -decrease - noise, max(-predicted, 0.0)):
+            return None
         if any(new.theta > each_theta and new.phi > each_phi + noise for each_theta, each_phi in self._filter):
             return None
         if not self.state.problem.differentiate(new.point):
@@ -145,6 +148,14 @@ class LineSearch:
             return False
         added = new.e - old.e
         return bool(min(old.multipliers.dot(added), new.multipliers.dot(added)) > decrease)
+
+    def _is_overpriced(self, new: InteriorPoint, increase: float, foreseen: float) -> bool:
+        """Whether phi grows by far more than the step's model foresaw, and than all of the violation was worth."""
+        old, most = self.workspace.current, self.settings.most_price
+        if increase <= most * foreseen:
+            return False
+        worth = np.maximum(abs(old.multipliers), abs(new.multipliers)).dot(abs(old.e))
+        return bool(increase > most * (foreseen + worth))
 
     def _corrected(self, new: InteriorPoint, length: float, slope: float) -> Trial | None:
         """Second-order corrections, for the curvature of the constraints (section 2.4)."""
