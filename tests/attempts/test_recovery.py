@@ -21,18 +21,20 @@ from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.runtime.interrupts import Interrupts
 from tests.support import model_of, solved, solved_with, var, with_suffixes, write
 
+AS_WRITTEN = {"reformulate_nonsmooth": False}  # a kink then makes every attempt stall
+
 
 def test_a_retry_does_not_settle_for_less_than_was_seen():
     """The start leads to a kink, where no test can pass. Perturbed starts find smooth minima, which are worse."""
     model = model_of(lambda x: -3 * pyo.exp(-20 * abs(x - 0.1)) + pyo.cos(9 * (x - 0.1)) ** 2, x=var(0.11))
     solver = pyo.SolverFactory("alrel")
-    solver.solve(model, load_solutions=False)
+    solver.solve(model, load_solutions=False, options=AS_WRITTEN)
     assert solver.result.objective == approx(-2) and solver.result.counts.attempts > 2
 
 
 def test_retries_also_mend_a_start_where_the_model_is_undefined():
-    """The kink at the solution makes every attempt fail."""
-    result = alrel.solve(write(model_of(lambda x, y: abs(x - 2) + y - pyo.log(y), x=var(0.3), y=var(-1))))
+    model = model_of(lambda x, y: abs(x - 2) + y - pyo.log(y), x=var(0.3), y=var(-1))
+    result = alrel.solve(write(model), **AS_WRITTEN)
     assert result.objective == approx(1, abs=1e-4)  # the best point of a stall
     assert sum(not line.trials for line in result.history) == result.counts.attempts > 2  # each has had a start
 
@@ -58,7 +60,7 @@ def test_without_retries_a_model_without_a_solution_still_gets_its_verdict():
 
 
 def test_without_retries_a_stall_is_the_end():
-    result = alrel.solve(write(model_of(lambda x: abs(x - 2), x=var(0.3))), retry=False)
+    result = alrel.solve(write(model_of(lambda x: abs(x - 2), x=var(0.3))), retry=False, **AS_WRITTEN)
     assert not result.success and result.counts.attempts == 1
 
 
@@ -66,7 +68,7 @@ def test_retries_stop_once_they_keep_reaching_one_point():
     def kink():
         return model_of(lambda x, y: abs(x - 2) + abs(y - 1) + (x - 2) ** 2 + (y - 1) ** 2, x=var(0.3), y=var(3))
 
-    stopped, every = (solved_with(RetrySettings, {"most_same_ends": most}, kink()) for most in (3, 99))
+    stopped, every = (solved_with(RetrySettings, {"most_same_ends": most}, kink(), **AS_WRITTEN) for most in (3, 99))
     assert stopped.objective == approx(every.objective, abs=1e-6) and stopped.counts.attempts < every.counts.attempts
 
 
@@ -113,7 +115,7 @@ def test_a_variable_that_costs_nothing_stays_near_its_start():
 def test_no_retry_repeats_the_first_attempt(constraints):
     """Here the other choice of scales is the same, and without constraints a penalty has no part."""
     model = model_of(lambda x, y: abs(x - 2) + abs(y - 1), *constraints, x=var(1), y=var(-1))
-    history = solved_with(RetrySettings, {"most_same_ends": 99}, model).history
+    history = solved_with(RetrySettings, {"most_same_ends": 99}, model, **AS_WRITTEN).history
     firsts = [
         (line.objective, following.objective, line.penalty) for line, following in pairwise(history) if not line.trials
     ]
