@@ -88,6 +88,23 @@ class Repair(NamedTuple):
     is_optimal: bool  # otherwise the point is only feasible
 
 
+class Finding(NamedTuple):
+    """Something that a solve has noticed about the model. docs/findings.md lists the kinds."""
+
+    kind: str
+    components: list[str]  # their names, the most important first
+    numbers: list[float]  # one for each
+    text: str  # as it stands in the Result's message
+
+
+class Iis(NamedTuple):
+    """Constraints and bounds that are in conflict, as AMPL's suffix iis has them. Zero is for those that are not."""
+
+    constraints: Vector
+    variables: Vector
+    is_irreducible: bool  # it has been checked that the others can be met without any one of them
+
+
 @dataclass
 class Counts:
     iterations: int = 0
@@ -141,6 +158,10 @@ class Result:
     values: dict[str, float] | None = field(default=None, repr=False)  # x by name, from pyomo_alrel.solve_many
     ergodic_x: Vector | None = field(default=None, repr=False)
     sipopt: list[dict[str, Vector]] = field(default_factory=list, repr=False)  # run_sens's estimates
+    findings: list[Finding] = field(default_factory=list, repr=False)
+    repairs: list[Repair] = field(default_factory=list, repr=False)  # different ones. `repair` is the first.
+    iis: Iis | None = field(default=None, repr=False)
+    dual_direction: Vector | None = field(default=None, repr=False)  # the constraints' weights in a certificate
 
     @property
     def success(self) -> bool:

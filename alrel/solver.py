@@ -18,6 +18,7 @@ from alrel.driver.loop import Outcome
 from alrel.driver.parts import completed, inner_solver
 from alrel.driver.progress import Abort, Callback, Observer, Progress, Stop
 from alrel.errors import ModelError
+from alrel.findings.diagnosis import describe_crossed_bounds, describe_undefined, describe_undefined_curvature
 from alrel.iteration import Candidate
 from alrel.nl.files import model_files
 from alrel.nl.functions import CompiledFunctions
@@ -34,7 +35,6 @@ from alrel.problem.scaling import stated_scales
 from alrel.result import Residuals, Result, Status
 from alrel.runtime.arrays import Vector, clip
 from alrel.runtime.interrupts import deferred_interrupts
-from alrel.verdicts.diagnosis import describe_crossed_bounds, describe_undefined, describe_undefined_curvature
 
 if TYPE_CHECKING:
     from alrel.sensitivity.questions import Sensitivities

@@ -75,10 +75,13 @@ def read_sol(path="model.sol"):
     options = [int(next(lines)) for _ in range(int(next(lines)))]
     _, dual_count, _, primal_count = (int(next(lines)) for _ in range(4))
     duals, x = ([float(next(lines)) for _ in range(count)] for count in (dual_count, primal_count))
-    code, suffixes = int(next(lines).removeprefix("objno 0 ")), {}
+    code, suffixes, tables = int(next(lines).removeprefix("objno 0 ")), {}, {}
     for heading in lines:
-        _, _, count, length, _, _ = heading.split()
+        _, _, count, length, table_length, table_lines = heading.split()
         name = next(lines)
-        assert int(length) == len(name) + 1
+        tables[name] = "".join(next(lines) + "\n" for _ in range(int(table_lines)))
+        assert int(length) == len(name) + 1 and int(table_length) == len(tables[name])
         suffixes[name] = {int(k): float(value) for k, value in (next(lines).split() for _ in range(int(count)))}
-    return SimpleNamespace(message=message, options=options, duals=duals, x=x, code=code, suffixes=suffixes)
+    return SimpleNamespace(
+        message=message, options=options, duals=duals, x=x, code=code, suffixes=suffixes, tables=tables
+    )

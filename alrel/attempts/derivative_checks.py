@@ -12,7 +12,7 @@ def check_before(problem: Problem, progress: Progress) -> str:
     """If the options ask for it. The log gets the report even if nothing is wrong."""
     if progress.options.derivative_test == "none":
         return ""
-    from alrel.verdicts.derivative_test import derivative_test  # start-up time
+    from alrel.findings.derivative_test import derivative_test  # start-up time
 
     try:
         report, is_wrong = derivative_test(problem, progress.options, progress.limits.raise_if_late)
@@ -26,8 +26,8 @@ def check_after(problem: Problem, result: Result, progress: Progress) -> str:
     """Unasked, where Python code has failed."""
     if not (problem.calls and result.status in MAY_BE_MISLED):
         return ""
-    from alrel.verdicts.derivative_test import describe_wrong_derivatives  # start-up time
-    from alrel.verdicts.kinks import describe_kinks
+    from alrel.findings.derivative_test import describe_wrong_derivatives  # start-up time
+    from alrel.findings.kinks import describe_kinks
 
     try:
         with problem.calls.under(progress.limits.raise_if_late):

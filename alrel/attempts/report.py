@@ -9,16 +9,18 @@ import numpy as np
 from alrel._native import bound_distances, dual_errors, shifts as shifts_to_bounds
 from alrel.driver.loop import Outcome
 from alrel.driver.progress import Progress
+from alrel.findings import diagnosis
+from alrel.findings.solution import solution_findings
 from alrel.iteration import Candidate
 from alrel.problem.base import Problem
 from alrel.problem.bounds import LOWER
 from alrel.problem.feasibility import relative_violation
 from alrel.problem.scaled import ScaledProblem
-from alrel.result import SOLVED, Conflict, Residuals, Result, Status
+from alrel.result import SOLVED, Conflict, Finding, Residuals, Result, Status
 from alrel.runtime.arrays import ROUNDING, Vector, clip, largest
-from alrel.verdicts import diagnosis
 
 INFEASIBLE = (Status.INFEASIBLE, Status.INFEASIBLE_AND_UNBOUNDED)
+MAY_BE_CUT_SHORT = (Status.STALLED, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INFEASIBLE)
 
 
 class Ending(NamedTuple):
@@ -29,13 +31,13 @@ class Ending(NamedTuple):
     sense: float
 
 
-class Findings(NamedTuple):
+class Shifts(NamedTuple):
     """On an infeasible model."""
 
     shifts: Vector | None
     bound_shifts: Vector | None
     conflicts: list[Conflict]
-    texts: list[str]
+    parts: list[Finding | str]  # of the message
 
 
 def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, progress: Progress) -> Result:
@@ -54,18 +56,23 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         and relative_violation(outcome.candidate.problem, outcome.candidate.point) <= progress.feasibility_tol
     )
 
-    parts = [outcome.reason] * is_solved
-    found = Findings(None, None, [], [])
-    if status in INFEASIBLE and outcome.candidate is not None:
-        found = _findings(problem, x, outcome, progress.options.tol)
+    found, parts = Shifts(None, None, [], []), list[Finding | str]([outcome.reason] * is_solved)
+    if is_solved and outcome.candidate:
+        parts += solution_findings(outcome.candidate, outcome.test, progress.options.check_solution)
+    elif status in INFEASIBLE and outcome.candidate:
+        found = _shifts(problem, x, outcome, progress.options.tol)
     if not is_solved:
         parts += _describe_failure(problem.visible(), x, outcome, feasible, sense * unexplained)
-    parts = [*found.texts, *parts] if outcome.has_shifts or outcome.repair else [*parts, *found.texts]
+    is_conflict_first = outcome.has_shifts or outcome.repairs
+    parts = [*outcome.findings, *(found.parts + parts if is_conflict_first else parts + found.parts)]
+    if (outside := progress.domain.outside) is not None and status in MAY_BE_CUT_SHORT:
+        parts.insert(0, diagnosis.domain_finding(problem.visible(), outside[: len(problem.visible().lower)]))
 
     progress.times.total = perf_counter() - progress.limits.started
     return Result(
         status=status,
-        message="\n".join(filter(None, parts)),
+        message="\n".join(filter(None, (each if isinstance(each, str) else each.text for each in parts))),
+        findings=[each for each in parts if not isinstance(each, str)],
         objective=float(objective),
         x=x.copy(),
         constraints=constraints,
@@ -80,7 +87,10 @@ def make_result(problem: Problem, x: Vector, duals: Vector, outcome: Outcome, pr
         shifts=found.shifts,
         conflicts=found.conflicts,
         bound_shifts=found.bound_shifts,
-        repair=outcome.repair,
+        repair=next(iter(outcome.repairs), None),
+        repairs=list(outcome.repairs),
+        iis=outcome.iis,
+        dual_direction=outcome.dual_direction,
         direction=outcome.direction,
         ergodic_x=outcome.ergodic_x,
     )
@@ -93,8 +103,8 @@ def bound_duals(problem: Problem, x: Vector, z: Vector, sense: float) -> tuple[V
     return np.where(sense * taken > 0, taken, 0.0), np.where(sense * taken < 0, taken, 0.0)
 
 
-def _findings(problem: Problem, x: Vector, outcome: Outcome, tol: float) -> Findings:
-    from alrel.verdicts import conflicts  # start-up time
+def _shifts(problem: Problem, x: Vector, outcome: Outcome, tol: float) -> Shifts:
+    from alrel.findings import conflicts  # start-up time
 
     assert outcome.candidate
     # Without shifts, the conflict is among the bounds of the candidate's own problem.
@@ -106,30 +116,29 @@ def _findings(problem: Problem, x: Vector, outcome: Outcome, tol: float) -> Find
         shifts[problem.weights[LOWER, : len(constraints)] == np.inf] = 0  # those constraints are met, to the tolerance
     shifts, told = conflicts.without_noise(problem, x, shifts, jacobian, tol)
     found = conflicts.find_conflicts(problem, x, told, jacobian)
-    texts = [conflicts.describe_repair(problem, outcome.repair)] if outcome.repair else []
-    texts.append(conflicts.describe_conflicts(problem, found, outcome.has_shifts))
+    texts: list[Finding | str] = [conflicts.conflict_finding(problem, found, outcome.has_shifts)] if found else []
     bound_shifts = clip(x, problem.lower, problem.upper) - x
     bound_shifts[abs(bound_shifts) <= tol * np.maximum(abs(x), largest(bound_shifts))] = 0
     if bound_shifts.any():
         texts.append(conflicts.describe_bound_shifts(problem, bound_shifts))
-    return Findings(shifts if outcome.has_shifts else None, bound_shifts if bound_shifts.any() else None, found, texts)
+    return Shifts(shifts if outcome.has_shifts else None, bound_shifts if bound_shifts.any() else None, found, texts)
 
 
 def _describe_failure(
     problem: Problem, x: Vector, outcome: Outcome, feasible: bool, unexplained: Vector
-) -> Iterator[str]:
+) -> Iterator[Finding | str]:
     status, end, n = outcome.status, outcome.candidate, len(problem.lower)
     x, bounds = x[:n], (problem.constraint_lower, problem.constraint_upper)
     shifts = None if feasible else shifts_to_bounds(problem.values(x)[1], *bounds)
     yield f"The last attempt stopped because {outcome.reason}." if status is Status.STALLED else outcome.reason
     if end and shifts is not None and end.problem.n and end.problem.is_decided_by_constraints:
-        from alrel.verdicts.singular import describe_singularity  # start-up time
+        from alrel.findings.singular import describe_singularity  # start-up time
 
         yield describe_singularity(end.problem, end.point)
-    if outcome.direction is not None and not outcome.has_diverged:
-        yield diagnosis.describe_direction(problem, outcome.direction[:n])
+    if outcome.direction is not None:
+        yield diagnosis.ray_finding(problem, outcome.direction[:n], is_exact=not outcome.has_diverged)
     elif status is Status.UNBOUNDED:
-        yield diagnosis.describe_divergence(problem, x)
+        yield diagnosis.ray_finding(problem, x - problem.start, is_exact=False)
     elif status is Status.INFEASIBLE_AND_UNBOUNDED:
         yield "Under this shift, the objective goes on improving far out."
     elif status not in INFEASIBLE and end:

@@ -10,6 +10,7 @@ from alrel.driver.loop import Attempt, Outcome, run_attempt
 from alrel.driver.monitor import Monitor, PaperMonitor
 from alrel.driver.parts import inner_solver, solver_at
 from alrel.driver.progress import Progress
+from alrel.findings.diagnosis import describe_undefined
 from alrel.inner.solver import InnerSolver
 from alrel.iteration import Phase, Start
 from alrel.multipliers.penalty import PenaltySettings, first_penalty
@@ -17,7 +18,6 @@ from alrel.problem.scaled import Point, ScaledProblem
 from alrel.problem.scaling import with_function_scales, with_scales_for
 from alrel.result import SOLVED, Status
 from alrel.runtime.arrays import Vector
-from alrel.verdicts.diagnosis import describe_undefined
 from alrel.verdicts.goals import Optimum, PaperOptimum
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """The driver: one run of the method of multipliers. Equation numbers are those of Eckstein and Silva, section 5."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,9 +15,10 @@ from alrel.multipliers.criteria import CRITERIA
 from alrel.multipliers.penalty import PENALTY_RULES, first_penalty
 from alrel.options import Options
 from alrel.problem.scaled import ScaledProblem
-from alrel.result import Repair, Status
+from alrel.result import Finding, Iis, Repair, Status
 from alrel.runtime.arrays import Vector
 from alrel.verdicts.goals import Goal, Optimum
+from alrel.verdicts.optimality import Optimality
 
 FOUND_FEASIBLE_POINT = Stop(Status.STALLED, "the search has found a feasible point")
 
@@ -45,9 +46,13 @@ class Outcome(NamedTuple):
     ergodic_x: Vector | None = None
     penalty: float | None = None
     direction: Vector | None = None
-    repair: Repair | None = None
+    repairs: Sequence[Repair] = ()
     has_shifts: bool = True  # of an infeasible model: whether the user may take the candidate's violations as shifts
     may_have_repair: bool = True
+    test: Optimality | None = None  # that a solution has passed
+    findings: Sequence[Finding] = ()
+    iis: Iis | None = None
+    dual_direction: Vector | None = None
 
 
 class Driver:
@@ -142,6 +147,7 @@ class Driver:
 
     def outcome(self, stop: Stop) -> Outcome:
         goal, last, problem = self.goal, self.state.iterate, self.attempt.problem
+        self.progress.domain.end_run()
         if stop.ends_solve and not goal.is_reached:
             self.progress.limits.reached, last = stop, None
         if last is None:
@@ -153,8 +159,9 @@ class Driver:
             return Outcome(Status.UNBOUNDED, far, has_diverged=True, direction=ray.direction)
         if stop.status is Status.STALLED:
             goal.settles_for(last)
-        status, end, reason = goal.fallback or (stop.status, last, stop.reason)
-        return Outcome(status, end.candidate, reason, stop.has_diverged, self._weigh(last), end.subproblem.penalty)
+        status, end, test = goal.fallback or (stop.status, last, None)
+        reason, penalty = "" if goal.fallback else stop.reason, end.subproblem.penalty
+        return Outcome(status, end.candidate, reason, stop.has_diverged, self._weigh(last), penalty, test=test)
 
 
 def run_attempt(attempt: Attempt, progress: Progress, start: Start | None = None) -> Outcome:

@@ -12,7 +12,7 @@ from alrel.options import Options
 from alrel.output.log import Log
 from alrel.problem.base import Problem
 from alrel.problem.feasibility import assess, relative_violation
-from alrel.problem.scaled import Point, ScaledProblem
+from alrel.problem.scaled import Meter, Point, ScaledProblem
 from alrel.result import Counts, Iteration, Status, Times
 from alrel.runtime.arrays import Vector, largest
 from alrel.runtime.interrupts import Interrupts
@@ -89,6 +89,25 @@ class Limits:
         return None
 
 
+class DomainWatch:
+    """Whether a run has ended with its steps cut short by a function's domain."""
+
+    memory, most = 0.8, 3.0  # the weight of earlier steps; and a count that three of five cut steps keep up
+    cuts = 0.0
+    last: Vector | None = None
+    outside: Vector | None = None  # the last undefined trial point of the first such run
+
+    def note_step(self, meter: Meter) -> None:
+        self.cuts = self.memory * self.cuts + (meter.last_undefined is not None)
+        self.last = self.last if meter.last_undefined is None else meter.last_undefined
+        meter.last_undefined = None
+
+    def end_run(self) -> None:
+        if self.outside is None and self.cuts > self.most:
+            self.outside = self.last
+        self.cuts = 0.0
+
+
 class Progress:
     is_apart = False
     watch: Callable[[Vector, Iteration], Stop | None] | None = None  # may end a run that seeks an optimum
@@ -100,10 +119,12 @@ class Progress:
         self.limits = Limits(options, interrupts, self.counts)
         self.feasibility_tol = min(options.constr_viol_tol, options.loosest_tol)
         self.sense = 1.0  # times the objective, this is what is minimized
+        self.domain = DomainWatch()
         self.forget_best()
 
     def begin(self, problem: Problem) -> None:
         self.sense = -1.0 if problem.maximize != (self.options.obj_scaling_factor < 0) else 1.0
+        self.domain = DomainWatch()
         self.forget_best()
 
     def apart(self, variant: Problem, n: int) -> "Progress":
@@ -178,6 +199,8 @@ class Progress:
         """Logs the iterate, keeps it if it is the best, and shows it to the callback."""
         problem, point, step = iterate.problem, iterate.point, iterate.step
         self.consider(iterate.candidate)
+        if step.trials:
+            self.domain.note_step(problem.meter)
         self.counts.iterations += step.trials > 0
         objective, violation = point.original_objective, assess(problem, point).original_violation
         if model := self.shown:

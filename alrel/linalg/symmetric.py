@@ -71,6 +71,7 @@ class SymmetricSolver:
 
     def report_to(self, meter: Meter) -> None:
         self.counts, self.times, self._check_limits = meter.counts, meter.times, meter.check_limits
+        self._last = meter.last_factors
 
     def reset(self) -> None:
         """Keeps the analysis for another run."""
@@ -104,6 +105,7 @@ class SymmetricSolver:
         self._negative = negative if ldl.has_factors else None
         if self.size > SETTINGS.least_planned and negative is not None:
             self._wasted += ldl.overrun
+        self._last.ldl, self._last.size, self._last.scales = ldl, self.size, None
         self.counts.factorizations += 1
         self.times.factorization += perf_counter() - started
         return negative

@@ -10,10 +10,11 @@ from alrel._native import Expressions, NlFile
 from alrel.errors import ModelError
 from alrel.nl.files import function_libraries, model_files, read_content, read_names, stub_of
 from alrel.nl.functions import CompiledFunctions, room_for_entries
-from alrel.problem.base import Scales
+from alrel.problem.base import Failure, Scales
 from alrel.problem.bounds import WEIGHT, weights_from
 from alrel.runtime.arrays import Indices, Mask, Vector
 from alrel.runtime.lazy import cached
+from alrel.views.names import FEW
 
 VARIABLES, CONSTRAINTS, OBJECTIVES = range(3)  # the kinds of suffix
 BOUND_DUALS, SETS = ("ipopt_zL_in", "ipopt_zU_in"), ("sos", "sosno")
@@ -117,10 +118,6 @@ class NlProblem(CompiledFunctions):
             self._graph.append(self.file.expressions_with_kinks())
         return self._graph[0]
 
-    def why_undefined(self, x: Vector, constraint: int | None) -> str:
-        failure = self.file.explain(x, len(self.constraint_lower) if constraint is None else constraint)
-        if failure is None:
-            return ""
-        operation, arguments, variables = failure
-        where = ", ".join(f"{self.variable_name(j)} = {x[j]:g}" for j in list(dict.fromkeys(variables))[:5])
-        return f"{operation} of {' and '.join(f'{argument:g}' for argument in arguments)}, where {where}"
+    def failure(self, x: Vector, constraint: int | None) -> Failure | None:
+        found = self.file.explain(x, len(self.constraint_lower) if constraint is None else constraint)
+        return found and Failure(found[0], found[1], list(dict.fromkeys(found[2]))[:FEW])

@@ -9,6 +9,7 @@ from alrel._native import Epigraphs, NlFile
 from alrel.nl.functions import CompiledFunctions, room_for_entries
 from alrel.nl.problem import NlProblem
 from alrel.options import Settings
+from alrel.problem.base import Failure
 from alrel.problem.extended import Extended
 from alrel.runtime.arrays import ROUNDING, Indices, Mask, Pattern, Vector, clip
 from alrel.runtime.lazy import cached
@@ -132,8 +133,8 @@ class WithEpigraphs(CompiledFunctions, Extended):
             f"{self.kinds[term]}(...) in {self.original.constraint_name(owner) if owner < self.m else 'the objective'}"
         )
 
-    def why_undefined(self, x: Vector, constraint: int | None) -> str:
+    def failure(self, x: Vector, constraint: int | None) -> Failure | None:
         if constraint is not None and constraint >= self.m:
             owner = int(self.owners[self.term_of[constraint - self.m]])
             constraint = owner if owner < self.m else None
-        return self.original.why_undefined(x[: self.n], constraint)
+        return self.original.failure(x[: self.n], constraint)

@@ -205,6 +205,15 @@ class Options:
     retry: bool = _other(True, bool, "After a failure, solve again from other starts and by other means.")
     explain: bool = _other(True, bool, "For an infeasible model, look for the closest feasible problem too.")
     repair: bool = _other(True, bool, "For an infeasible model, also look for the fewest bounds that must give way.")
+    repairs: int | None = _other(
+        None,
+        int,
+        "How many different repairs to look for. 1, or 3 if the first makes large changes to indexed data.",
+        low=1,
+        high=10,
+    )
+    iisfind: bool = _other(False, bool, "Reduce the suffix iis to an irreducible set, by a search for each member.")
+    check_solution: bool = _other(True, bool, "Warn of a runaway variable, many solutions, or redundant constraints.")
 
     # sIPOPT's
     run_sens: bool = _other(False, bool, "Estimate the solution at the values of the suffixes sens_state_value_*.")

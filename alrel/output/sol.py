@@ -8,13 +8,17 @@ import numpy as np
 from alrel._native import format_lines
 from alrel.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
 from alrel.output.log import headline
-from alrel.output.suffixes import constraint_entries, constraint_suffixes, entries, variable_suffixes
+from alrel.output.suffixes import IIS, constraint_entries, constraint_suffixes, entries, variable_suffixes
 from alrel.result import Result, Status
 from alrel.runtime.arrays import Indices, Vector
 
 REFUSED = 510  # the solve_result_num for a model that was read, but not solved
 REAL = 4  # added to a suffix's kind
 BOUND_SUFFIXES = ("ipopt_zU_out", "ipopt_zL_out")  # in Ipopt's order
+IIS_TABLE = (  # as AMPL's other solvers have it
+    "\n0\tnon\tnot in the iis\n1\tlow\tat lower bound\n2\tfix\tfixed\n3\tupp\tat upper bound\n4\tmem\tmember\n"
+    "5\tpmem\tpossible member\n6\tplow\tpossibly at lower bound\n7\tpupp\tpossibly at upper bound\n"
+)
 IPOPT_WORDS = {
     Status.INFEASIBLE: "Problem may be infeasible.",
     Status.INFEASIBLE_AND_UNBOUNDED: "Problem may be infeasible.",
@@ -73,5 +77,9 @@ def _heading(message: str, options: list[int], vbtol: float | None, sizes: list[
 
 
 def _suffix(name: str, kind: int, values: Vector, indices: Indices, even_if_empty: bool = False) -> bytes:
-    heading = f"suffix {kind + REAL} {len(indices)} {len(name) + 1} 0 0\n{name}\n"
-    return heading.encode() + format_lines(values[indices], indices) if len(indices) or even_if_empty else b""
+    if name == IIS:  # integers, with a table of their names
+        table = IIS_TABLE.count("\n") + 1
+        heading = f"suffix {kind} {len(indices)} {len(name) + 1} {len(IIS_TABLE) + 1} {table}\n{name}\n{IIS_TABLE}\n"
+    else:
+        heading = f"suffix {kind + REAL} {len(indices)} {len(name) + 1} 0 0\n{name}\n"
+    return heading.encode() + format_lines(1.0 * values[indices], indices) if len(indices) or even_if_empty else b""

@@ -5,7 +5,7 @@ import numpy as np
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Vector
 
-REPAIR = "alrel_repair"
+REPAIR, IIS = "alrel_repair", "iis"
 
 
 def variable_suffixes(result: Result) -> dict[str, Vector]:
@@ -18,6 +18,7 @@ def variable_suffixes(result: Result) -> dict[str, Vector]:
         "alrel_shift": result.bound_shifts,
         REPAIR: _moves(result, "variable", len(result.x)),
         "alrel_repair_x": result.repair and result.repair.x,
+        IIS: result.iis and result.iis.variables,
     }
     for number, estimate in enumerate(result.sipopt, 1):
         name = f"sens_sol_state_{number}"
@@ -27,13 +28,14 @@ def variable_suffixes(result: Result) -> dict[str, Vector]:
 
 def constraint_suffixes(result: Result) -> dict[str, Vector]:
     suffixes = {"alrel_shift": result.shifts, REPAIR: _moves(result, "row", len(result.duals))}
+    suffixes |= {"dunbdd": result.dual_direction, IIS: result.iis and result.iis.constraints}
     suffixes |= {f"sens_sol_state_{k}": estimate["multipliers"] for k, estimate in enumerate(result.sipopt, 1)}
     return {name: values for name, values in suffixes.items() if values is not None}
 
 
 def constraint_entries(name: str, values: Vector) -> Indices:
-    """Which constraints get a value. A repair has only those that move."""
-    return values.nonzero()[0] if name == REPAIR else (values == values).nonzero()[0]
+    """Which constraints get a value. A repair and a conflicting set have only their members."""
+    return values.nonzero()[0] if name in (REPAIR, IIS) else (values == values).nonzero()[0]
 
 
 def _moves(result: Result, kind: str, count: int) -> Vector | None:
@@ -52,6 +54,6 @@ def entries(name: str, values: Vector, lower: Vector, upper: Vector) -> Indices:
         return (lower > -float("inf")).nonzero()[0]
     if name == "ipopt_zU_out":
         return (upper < float("inf")).nonzero()[0]
-    if name in (REPAIR, "alrel_shift"):
+    if name in (REPAIR, IIS, "alrel_shift"):
         return values.nonzero()[0]
     return (values == values).nonzero()[0]

@@ -10,7 +10,7 @@ from alrel.problem.functions import Functions, FunctionsProblem
 KEPT = (
     "start_duals start_bound_duals integer_variables has_special_ordered_sets complementary_constraints "
     "complementary_variables variable_names constraint_names stated_bounds stated_terms weights "
-    "hessian_pattern hessian user_scales degrees immovable why_undefined variable_name constraint_name"
+    "hessian_pattern hessian user_scales degrees immovable failure variable_name constraint_name"
 )
 
 

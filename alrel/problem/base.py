@@ -31,6 +31,14 @@ class Accuracy(NamedTuple):
     changes: Vector  # of each over its step. Where the error is not far smaller, the function is flat or noisy.
 
 
+class Failure(NamedTuple):
+    """An operation outside its domain."""
+
+    operation: str
+    arguments: list[float]
+    variables: list[int]  # the first few that feed it
+
+
 class Problem(ABC):
     """Minimize or maximize f(x) subject to constraint_lower <= g(x) <= constraint_upper and lower <= x <= upper.
 
@@ -114,9 +122,9 @@ class Problem(ABC):
         """The constraints, and then the variables, whose bounds no repair may move. Code may count on its bounds."""
         return np.arange(len(self.constraint_lower) + len(self.lower)) >= len(self.constraint_lower)
 
-    def why_undefined(self, x: Vector, constraint: int | None) -> str:
-        """What fails at x in a constraint, or with None in the objective; empty if that is not known."""
-        return ""
+    def failure(self, x: Vector, constraint: int | None) -> Failure | None:
+        """What makes a constraint undefined at x, or with None the objective, if that is known."""
+        return None
 
     def variable_name(self, index: int) -> str:
         return self.variable_names[index] if self.variable_names else f"variable {index}"

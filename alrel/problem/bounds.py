@@ -75,6 +75,14 @@ def owner_name(problem: Problem, place: int) -> str:
     return problem.constraint_key(place) if place < m else problem.variable_name(place - m)
 
 
+def stated_bound(problem: Problem, side: int, place: int) -> float:
+    """As the user wrote it. A translation may have moved constants into it."""
+    if place >= (m := len(problem.constraint_lower)):
+        return float((problem.lower, problem.upper)[side][place - m])
+    stated = problem.stated_bounds[place][side] if place < len(problem.stated_bounds) else None
+    return float((problem.constraint_lower, problem.constraint_upper)[side][place] if stated is None else stated)
+
+
 def push_inside(values: Vector, lower: Vector, upper: Vector, push: float = 1e-2) -> Vector:
     return pushed(values, lower, upper, push)
 

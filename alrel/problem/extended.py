@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alrel.problem.base import Problem, Scales
+from alrel.problem.base import Failure, Problem, Scales
 from alrel.result import Result
 from alrel.runtime.arrays import Mask, Vector
 
@@ -38,12 +38,13 @@ class Extended(Problem):
         variables = None if variables is None else np.r_[variables, more]
         return Scales(objective, np.r_[constraints, np.ones(self.more_constraints)], variables)
 
-    def why_undefined(self, x: Vector, constraint: int | None) -> str:
-        return self.original.why_undefined(x[: self.n], constraint) if constraint is None or constraint < self.m else ""
+    def failure(self, x: Vector, constraint: int | None) -> Failure | None:
+        return self.original.failure(x[: self.n], constraint) if constraint is None or constraint < self.m else None
 
     def restore(self, result: Result) -> Result:
         n, m = self.n, self.m
         objective, constraints = self.original.values(result.x[:n])
+        repairs, iis = [each._replace(x=each.x[:n]) for each in result.repairs], result.iis
         return replace(
             result,
             objective=float(objective),
@@ -54,7 +55,10 @@ class Extended(Problem):
             upper_duals=result.upper_duals[:n],
             shifts=None if result.shifts is None else result.shifts[:m],
             bound_shifts=None if result.bound_shifts is None else result.bound_shifts[:n],
-            repair=result.repair and result.repair._replace(x=result.repair.x[:n]),
+            repair=next(iter(repairs), None),
+            repairs=repairs,
+            iis=iis and iis._replace(constraints=iis.constraints[:m], variables=iis.variables[:n]),
+            dual_direction=None if result.dual_direction is None else result.dual_direction[:m],
             direction=None if result.direction is None else result.direction[:n],
             ergodic_x=None if result.ergodic_x is None else result.ergodic_x[:n],
         )

@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from alrel._native import Model, Point, clip, moved, shifts
+from alrel._native import Ldl, Model, Point, clip, moved, shifts
 from alrel.problem.base import Accuracy, Scales
 from alrel.problem.layout import Layout
 from alrel.problem.secants import Secants
@@ -18,6 +18,24 @@ from alrel.runtime.lazy import cached
 LARGEST_GRADIENT = 100.0  # Ipopt's
 SMALL_VARIABLE = 1e-2  # what a scaled variable near zero counts for
 PROBE = 0.1  # of its scale, a variable's move under which products show, and poles do not
+
+
+class LastFactors:
+    """Of the KKT matrix that was factored last, as D K D with a diagonal D if there are `scales`."""
+
+    ldl: Ldl | None = None
+    size = 0
+    scales: Vector | None = None
+
+    def fit(self, size: int) -> bool:
+        return self.ldl is not None and self.ldl.has_factors and self.size == size
+
+    def solve_in_own_scales(self, right_side: Vector) -> Vector:
+        assert self.ldl
+        return self.ldl.solve(right_side)
+
+    def scaled(self, vector: Vector) -> Vector:
+        return vector if self.scales is None else self.scales * vector
 
 
 @dataclass(slots=True)
@@ -32,6 +50,8 @@ class Meter:
     most_pairs: int | None = None  # in that matrix, if the user has said so
     check_limits: Callable[[], None] | None = None  # may raise an exception
     undefined_curvatures: list[tuple[int, int]] = field(default_factory=list)  # the first Hessian entry that was NaN
+    last_undefined: Vector | None = None  # a trial point since the last iterate, in the user's units
+    last_factors: LastFactors = field(default_factory=LastFactors)
 
 
 class ScaledProblem:
@@ -132,7 +152,8 @@ class ScaledProblem:
         return is_finite
 
     def note_undefined(self, x: Vector) -> None:
-        self.meter.on_undefined(self.original_x(x))
+        self.meter.last_undefined = x = self.original_x(x)
+        self.meter.on_undefined(x)
 
     def probe(self, x: Vector) -> Point:
         """Values and derivatives at a point that is no iterate. Some may not be finite."""

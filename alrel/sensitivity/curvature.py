@@ -73,15 +73,19 @@ class ReducedCurvature:
         self.notes += [note for note in map(sentence, response.notes) if note not in self.notes]
         return response.values[self.places] / self.scales
 
-    def inverse(self) -> Vector:
-        inverse = np.full((len(self.places),) * 2, np.nan)
-        for k in np.flatnonzero(~self.is_held & ~self.local.is_flat[self.places]).tolist():
-            inverse[k] = self._moved_by(np.eye(1, len(inverse), k)[0], True)
+    def inverse(self, gradients: sparse.csr_matrix | None = None) -> Vector:
+        """C; or G C G', for the functions of the variables whose gradients are the rows of G."""
+        tilts = sparse.diags(self.scales) if gradients is None else gradients.multiply(self.scales).tocsr()
+        sizes = np.asarray(abs(tilts).sum(axis=1)).ravel()
+        tilts = (sparse.diags(1 / np.where(sizes, sizes, 1.0)) @ tilts).tocsr()
+        inverse = np.full((len(sizes),) * 2, np.nan)
+        for k in np.flatnonzero(abs(tilts) @ (self.is_held | self.local.is_flat[self.places]) == 0).tolist():
+            inverse[k] = tilts @ self._moved_by(tilts[k].toarray()[0], True)
         inverse = (inverse + inverse.T) / 2
         is_rigid = abs(inverse.diagonal()) <= RIGID  # the constraints alone decide these
         inverse[is_rigid] *= 0
         inverse[:, is_rigid] *= 0
-        return inverse * np.outer(self.scales, self.scales)
+        return inverse * np.outer(sizes, sizes)
 
     def hessian(self) -> Vector:
         """With F for the gradients that are orthogonal to the flat moves, it is F' (F C F')⁻¹ F."""

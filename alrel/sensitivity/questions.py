@@ -25,7 +25,23 @@ class Squares(NamedTuple):
     jacobian: sparse.csr_matrix  # of the residuals
 
 
+class Chain(NamedTuple):
+    """Outputs as functions of members that have a place, to first order: offsets + slopes @ their values."""
+
+    members: list[Any]
+    slopes: sparse.csr_matrix
+    offsets: Vector
+
+
 class Vocabulary(Keys):
+    def chain(self, outputs: list[Any], parameters: list[Any]) -> Chain:
+        """It must hold as these parameters change."""
+        return Chain(outputs, sparse.identity(len(outputs), format="csr"), np.zeros(len(outputs)))
+
+    def gradients(self, outputs: list[Any]) -> tuple[list[Any], sparse.csr_matrix]:
+        """The variables that the outputs depend on, and their derivatives by these."""
+        return outputs, sparse.identity(len(outputs), format="csr")
+
     @abstractmethod
     def place(self, member: Any) -> int:
         """Among the values of the variables and the constraints, and then their duals; or one of the three others."""
@@ -76,25 +92,27 @@ class Sensitivities:
         return list(map(frame.name, frame.own[is_chosen[frame.own]].tolist()))
 
     def derivatives(self, of: Any, by: Any) -> Table:
-        """Of variables, duals or the optimal objective, by parameters."""
+        """Of variables, expressions, duals or the optimal objective, by parameters."""
         words = self._words
         outputs, parameters = words.members(of), words.members(by)
-        places, notes = words.places(outputs), []
-        values = np.empty((len(parameters), len(outputs)))
+        members, slopes, _ = words.chain(outputs, parameters)
+        places, notes = words.places(members), []
+        values = np.empty((len(parameters), len(members)))
         for column, parameter in zip(values, parameters):
             response = self._local.derivative(self._stacked(words.move(parameter)))
             column[:] = self._picked(response, places)
             for k in np.flatnonzero(places == CONSTANT):
-                column[k] = words.identity(outputs[k]) == words.identity(parameter)
+                column[k] = words.identity(members[k]) == words.identity(parameter)
             if np.isnan(column).any():
                 notes += [f"By {words.name(parameter)}: {note}." for note in response.notes]
-        return Table(values.T, words, (outputs, parameters), notes + self._open_places(outputs, places))
+        return Table(slopes @ values.T, words, (outputs, parameters), notes + self._open_places(members, places))
 
     def estimate(self, of: Any, by: Any, values: Any) -> Estimate:
         """To first order, with the parameters `by` at these new values."""
         words = self._words
         outputs, parameters = words.members(of), words.members(by)
-        places, move, new = words.places(outputs), 0.0, {}
+        chain = words.chain(outputs, parameters)
+        places, move, new = words.places(chain.members), 0.0, {}
         for parameter, value in zip(parameters, _numbers(values, len(parameters))):
             if words.identity(parameter) in new:
                 raise ModelError(f"{words.name(parameter)} is given twice")
@@ -104,15 +122,16 @@ class Sensitivities:
         response, crossings = self._local.estimate(self._stacked(move))
         found = self._picked(response, places)
         for k in np.flatnonzero(places == CONSTANT):
-            found[k] = new.get(words.identity(outputs[k]), words.value(outputs[k]))
-        notes = [*map(sentence, response.notes), *self._open_places(outputs, places)]
-        estimate = Estimate(found, words, (outputs,), notes)
+            found[k] = new.get(words.identity(chain.members[k]), words.value(chain.members[k]))
+        notes = [*map(sentence, response.notes), *self._open_places(chain.members, places)]
+        estimate = Estimate(chain.offsets + chain.slopes @ found, words, (outputs,), notes)
         estimate.crossings = crossings
         return estimate
 
     def reduced_hessian(self, of: Any, *, gauss_newton: bool = False, jacobian: Any = None) -> Hessian:
         """The objective's second derivatives by these variables, while all the others follow at their optimum."""
-        variables, reduced = self._reduced(of, self._squares(jacobian) if gauss_newton else None)
+        variables = self._words.members(of)
+        reduced = self._reduced(variables, self._squares(jacobian) if gauss_newton else None)
         hessian = Hessian(self._ending.sense * reduced.hessian(), self._words, (variables,) * 2, reduced.notes)
         hessian.undetermined = reduced.undetermined
         return hessian
@@ -127,7 +146,9 @@ class Sensitivities:
         if variance is not None and not (variance := float(_numbers(variance, 1)[0])) >= 0:
             raise ModelError("the variance cannot be negative")
         squares = self._squares(jacobian) if gauss_newton or variance is None else None
-        variables, reduced = self._reduced(of, squares if gauss_newton else None)
+        outputs = self._words.members(of)
+        variables, gradients = self._words.gradients(outputs)
+        reduced = self._reduced(variables, squares if gauss_newton else None)
         if variance is None:
             assert squares is not None
             count, fitted = squares.jacobian.shape[0], degrees_of_freedom(reduced.local)
@@ -136,9 +157,9 @@ class Sensitivities:
                 reduced.notes.append(
                     f"{count} residuals say nothing of their variance when {fitted} values are fitted."
                 )
-        matrix = 2 * variance * reduced.inverse()
-        covariance = Covariance(matrix, self._words, (variables,) * 2, reduced.notes)
-        covariance.standard_errors = Table(np.sqrt(matrix.diagonal()), self._words, (variables,), reduced.notes)
+        matrix = 2 * variance * reduced.inverse(gradients)
+        covariance = Covariance(matrix, self._words, (outputs,) * 2, reduced.notes)
+        covariance.standard_errors = Table(np.sqrt(matrix.diagonal()), self._words, (outputs,), reduced.notes)
         covariance.variance, covariance.undetermined = variance, reduced.undetermined
         return covariance
 
@@ -153,16 +174,15 @@ class Sensitivities:
             raise ModelError(f"the residuals' jacobian must have {len(self.result.x)} columns of finite numbers")
         return Squares(self._ending.sense * self.result.objective, matrix)
 
-    def _reduced(self, of: Any, squares: Squares | None) -> tuple[list[Any], ReducedCurvature]:
-        variables, problem = self._words.members(of), self._ending.problem
-        places = self._words.places(variables)
+    def _reduced(self, variables: list[Any], squares: Squares | None) -> ReducedCurvature:
+        problem, places = self._ending.problem, self._words.places(variables)
         for variable, j in zip(variables, places):
             if not (0 <= j < len(problem.lower) and problem.lower[j] < problem.upper[j]):
                 raise ModelError(f"{self._words.name(variable)} is no free variable of the solved model")
         if len(set(places.tolist())) < len(places):
             raise ModelError("a variable is given twice")
         local = LocalSolution(self._ending, gauss_newton(squares.jacobian)) if squares else self._local
-        return variables, ReducedCurvature(local, places)
+        return ReducedCurvature(local, places)
 
     def _stacked(self, move: Vector | float) -> Vector:
         if np.shape(move) == self._local.frame.bounds.shape:

@@ -11,7 +11,6 @@ from alrel.problem.feasibility import assess
 from alrel.result import Status
 from alrel.runtime.arrays import largest
 from alrel.verdicts.degeneracy import DegeneracySettings
-from alrel.verdicts.diagnosis import describe_degeneracy
 from alrel.verdicts.infeasible import CERTIFIED, certificate_error, shift_error
 from alrel.verdicts.optimality import Optimality, refined, with_exact_zeros
 
@@ -25,15 +24,15 @@ class GoalSettings(Settings):
     exact_certificate: float = 0.03  # times tol: the error that ends them
 
 
-class Finding(NamedTuple):
+class Fallback(NamedTuple):
     status: Status
     iterate: Iterate
-    remark: str = ""
+    test: Optimality | None = None  # that it has passed
 
 
 class Goal:
     is_close = False  # the last iterate was so near a solution that its active set should show
-    fallback: Finding | None = None  # what to return if the run gets no further
+    fallback: Fallback | None = None  # what to return if the run gets no further
 
     def __init__(self, options: Options, traits: Traits) -> None:
         self.options, self.traits, self.settings = options, traits, GoalSettings.of(options)
@@ -110,7 +109,7 @@ class Optimum(Goal):
         """The first that holds for this status becomes the fallback."""
         if passed := next((test for test in tests if test.holds(status is Status.ACCEPTABLE)), None):
             solution = replace(iterate, point=passed.point, multipliers=passed.multipliers)
-            self.fallback = Finding(status, solution, describe_degeneracy(passed.degeneracy))
+            self.fallback = Fallback(status, solution, passed)
         return passed
 
     def _is_near(self, iterate: Iterate, violation: float) -> bool:
@@ -146,7 +145,7 @@ class SmallestShift(Goal):
         if (error := shift_error(iterate.problem, iterate.point, iterate.change)) < self.least_error:
             error = max(error, self.further_error(iterate))
         if error < self.least_error:
-            self.least_error, self.fallback = error, Finding(Status.INFEASIBLE, iterate)
+            self.least_error, self.fallback = error, Fallback(Status.INFEASIBLE, iterate)
         if self.fallback:
             self.errors.beats(error)
         self.extra_iterations += self.least_error <= tol and not is_repeated

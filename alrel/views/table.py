@@ -25,6 +25,9 @@ def as_html(result: Any) -> str:
     }
     shown = facts.items() if len(result.x) else [("status", facts["status"])]
     parts = [_table([[_cell("th", name), _cell("td", value)] for name, value in shown])]
+    if result.findings:
+        named = [(each.kind, first_named(each.components, str, FEW)) for each in result.findings]
+        parts.append(_listing(("finding", "components"), named))
     if result.conflicts:
         bound_at = "{0.name} at {0.value:g}".format
         held = [first_named(each.held_by, bound_at, FEW) for each in result.conflicts]

@@ -6,22 +6,23 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Objective, Param, Var
+from pyomo.core import Constraint, Expression, Objective, Param, Var
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_mutable_parameters
 from scipy import sparse
 
 from alrel.errors import ModelError
-from alrel.runtime.arrays import Indices, Vector
-from alrel.sensitivity.questions import CONSTANT, OBJECTIVE, UNUSED, Squares, Vocabulary
+from alrel.runtime.arrays import Indices, Mask, Vector
+from alrel.sensitivity.questions import CONSTANT, OBJECTIVE, UNUSED, Chain, Squares, Vocabulary
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.compat.private import stored_columns
 from pyomo_alrel.sensitivity.squares import weighted_squares
-from pyomo_alrel.translation.linearized import linearized
+from pyomo_alrel.translation.linearized import Linearized, linearized
 from pyomo_alrel.translation.translated import Translation
 
 BOUND_DUAL = "bound_dual"
+KINDS = "a Var, a mutable Param, a named Expression, a Constraint or the Objective"
 
 
 class Components(Vocabulary):
@@ -83,13 +84,13 @@ class Components(Vocabulary):
     def members(self, key: Any) -> list[Any]:
         if _is_bound_dual(key):
             return [(BOUND_DUAL, member) for member in self.members(key[1])]
-        if getattr(key, "ctype", None) in (Var, Param, Constraint, Objective):
+        if getattr(key, "ctype", None) in (Var, Param, Constraint, Objective, Expression):
             if key.ctype is Param and not key.parent_component().mutable:
                 raise ModelError(f"{key.name} is not mutable, so the model has only its value: declare it mutable=True")
             return list(key.values()) if key.is_indexed() else [key]
         if isinstance(key, str) or not isinstance(key, Iterable) or self.is_single(key):
             hint = ". An entry of a Param that is not mutable is a plain number" * isinstance(key, float | int)
-            raise ModelError(f"expected a Var, a mutable Param, a Constraint or the Objective, not {key!s:.60}{hint}")
+            raise ModelError(f"expected {KINDS}, not {key!s:.60}{hint}")
         members = list(key)
         if set(map(type, members)) <= {VarData, ScalarVar}:  # long lists are of these
             return members
@@ -118,6 +119,47 @@ class Components(Vocabulary):
         for k in np.flatnonzero(places < 0).tolist():
             places[k] = self.place(members[k])
         return places
+
+    def chain(self, outputs: list[Any], parameters: list[Any]) -> Chain:
+        is_named = _are_expressions(outputs)
+        if not is_named.any():
+            return super().chain(outputs, parameters)
+        plain, named = (np.flatnonzero(each).tolist() for each in (~is_named, is_named))
+        found = self._linearized([outputs[k] for k in named], parameters)
+        slopes = sparse.block_diag((sparse.identity(len(plain)), found.jacobian), "csr")
+        offsets, order = np.r_[np.zeros(len(plain)), found.values - found.jacobian @ found.x], np.argsort(plain + named)
+        return Chain([outputs[k] for k in plain] + found.sources, slopes[order], offsets[order])
+
+    def gradients(self, outputs: list[Any]) -> tuple[list[Any], sparse.csr_matrix]:
+        if not (is_named := _are_expressions(outputs)).any():
+            return super().gradients(outputs)
+        members, slopes, _ = self.chain(outputs, [])
+        given, columns = np.count_nonzero(~is_named), dict[int, int]()
+        kept = [k for k, each in enumerate(members) if k < given or not _is_datum(each)]
+        merged = [columns.setdefault(id(members[k]), len(columns)) for k in kept]
+        merger = sparse.csr_matrix((np.ones(len(kept)), (kept, merged)), (len(members), len(columns)))
+        return list({id(members[k]): members[k] for k in kept}.values()), slopes @ merger
+
+    def _linearized(self, expressions: list[Any], parameters: list[Any]) -> Linearized:
+        """At the solution, by the Vars and Params in them."""
+        for each in expressions:
+            self._check_owner(each)
+            if each.expr is None:
+                raise ModelError(f"{each.name} has no expression")
+        known = {key: float(value) for key, (_, value) in self.in_bounds.items()}
+        with PYOMO_LOCK:
+            try:
+                found = linearized(expressions, known | dict(zip(self.columns, self.x.tolist())))
+            except ValueError as error:
+                raise ModelError(f"an Expression has no value at the solution: {error}") from None
+        for datum in (each for each in found.sources if each.is_expression_type()):
+            if within := set(map(id, identify_mutable_parameters(datum))) & set(map(id, parameters)):
+                name = next(each.name for each in parameters if id(each) in within)
+                raise ModelError(f"{name} stands in {datum!s:.60}, which has no derivative")
+        kept = [k for k, each in enumerate(found.sources) if not each.is_expression_type()]
+        jacobian = found.jacobian[:, kept]
+        jacobian.eliminate_zeros()
+        return Linearized(found.values, jacobian, [found.sources[k] for k in kept], found.x[kept])
 
     def _check_owner(self, member: Any) -> None:
         if member.model() is not self.compiled.model.model() and id(member) not in self.in_bounds:
@@ -165,6 +207,10 @@ class Components(Vocabulary):
 
 def _is_bound_dual(key: Any) -> bool:
     return type(key) is tuple and len(key) == 2 and isinstance(key[0], str) and key[0] == BOUND_DUAL
+
+
+def _are_expressions(members: list[Any]) -> Mask:
+    return np.array([getattr(each, "ctype", None) is Expression for each in members], bool)
 
 
 def _is_datum(member: Any) -> bool:

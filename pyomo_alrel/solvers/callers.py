@@ -6,6 +6,8 @@ from typing import Any
 from alrel.options.declared import Options
 
 TOOLS = ("pyomo.contrib.mindtpy.", "pyomo.contrib.gdpopt.")
+# These solve parts or variants of a model, in which a warning would only puzzle its user.
+LOOPS = ("pyomo.contrib.", "pyomo.util.", "pyomo.gdp.", "idaes.", "watertap.", "prommis.", "mpisppy.", "egret.")
 PLUMBING = (
     "pyomo_alrel.", "alrel.cyipopt.interface", "pyomo.opt.", "pyomo.contrib.solver.", "pyomo.contrib.appsi.",
     "pyomo.contrib.pynumero.interfaces.cyipopt_interface", "pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver",
@@ -16,7 +18,10 @@ COMPLEMENTARITY = 1e-10
 
 def fitted_to_caller(options: Options) -> Options:
     """A tool's needs are only defaults: a tolerance that counts as the user's own would not forgive rounding."""
-    if not _is_called_by_tool():
+    caller = _calling_module()
+    if caller.startswith(LOOPS) and "check_solution" not in options.given:
+        options = options.but(check_solution=False)
+    if not caller.startswith(TOOLS):
         return options
     changes: dict[str, Any] = {} if "compl_inf_tol" in options.given else {"compl_inf_tol": COMPLEMENTARITY}
     if options.given.isdisjoint(("explain", "repair")):
@@ -24,10 +29,10 @@ def fitted_to_caller(options: Options) -> Options:
     return options.but(**changes)
 
 
-def _is_called_by_tool() -> bool:
+def _calling_module() -> str:
     """They pass no option that would say so. A solve in the user's callback has the user as its caller."""
     frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(PLUMBING):
         frame = frame.f_back
     module = frame.f_globals.get("__name__", "") if frame else ""
-    return module.startswith(TOOLS) and ".tests." not in module
+    return "" if ".tests." in module else module

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TextIO
+from weakref import WeakKeyDictionary
 
 from alrel import __version__
 from alrel.nl.problem import NlProblem
@@ -25,6 +26,8 @@ from pyomo_alrel.translation.translated import Translation
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 logger = logging.getLogger("pyomo.solvers.alrel")
+WARNINGS = ("runaway", "not unique", "redundant")
+_WARNED = WeakKeyDictionary[Any, set[str]]()
 UNUSED_FACTORS = (
     "alrel scales this model by itself. As with Ipopt, the suffix scaling_factor "
     "counts only under nlp_scaling_method=user-scaling or the writer's scale_model."
@@ -82,6 +85,8 @@ class Runner:
         with PYOMO_LOCK:
             survey = Survey(model)
             options = self.with_scaling(options, survey, writer)
+            if "iis" in survey.imported and "iisfind" not in options.given:
+                options = options.but(iisfind=True)
             translation = self.translator.translate(survey, _request(survey, options, writer, needs_files))
         return self.solve(model, translation, options, streams)
 
@@ -99,6 +104,7 @@ class Runner:
         if last:
             last.hand_on(translation.problem, translation.constraints)
         result = translation.session.solve(translation.problem, options, streams)
+        _warn_of_findings(model, result)
         following.solution = Solution(model, translation, result)
         self._duals = following if self.translator.keeps and result.success else None
         return Run(translation, result, following.solution)
@@ -119,6 +125,14 @@ class Runner:
         if not self._warned.issuperset(subjects):
             self._warned.update(subjects)
             logger.warning(text)
+
+
+def _warn_of_findings(model: Any, result: Result) -> None:
+    """Once for each model and kind, since many users solve in a loop."""
+    for each in result.findings if result.success else ():
+        if each.kind in WARNINGS and each.kind not in (warned := _WARNED.setdefault(model, set())):
+            warned.add(each.kind)
+            logger.warning(each.text.replace("Warning", "alrel", 1))
 
 
 def _request(survey: Survey, options: Options, writer: Any, needs_files: bool) -> Request:

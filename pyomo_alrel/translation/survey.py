@@ -23,6 +23,7 @@ class Survey:
         has_suffixes = "Suffix" in self.kinds and not self.is_kernel  # only the writer reads those of pyomo.kernel
         self.suffixes = list(model.component_objects(Suffix, active=True)) if has_suffixes else []
         self.exported = [suffix for suffix in self.suffixes if suffix.export_enabled() and len(suffix)]
+        self.imported = {suffix.local_name for suffix in self.suffixes if suffix.import_enabled()}
         self.has_scaling_factors = any(suffix.local_name == "scaling_factor" for suffix in self.exported)
         weights = [suffix for suffix in self.suffixes if suffix.local_name.startswith(WEIGHT)]
         self.is_weighted = bool(weights)
@@ -42,8 +43,9 @@ class Survey:
     @property
     def needs_every_constraint(self) -> bool:
         """A constraint that presolve removes would have no dual, no shift and no weight."""
-        imported = (suffix.local_name for suffix in self.suffixes if suffix.import_enabled())
-        return self.is_weighted or any(name in ("dual", "alrel_shift", "alrel_repair") for name in imported)
+        return self.is_weighted or not self.imported.isdisjoint(
+            ("dual", "alrel_shift", "alrel_repair", "iis", "dunbdd")
+        )
 
 
 def _active_kinds(model: Any) -> set[str]:

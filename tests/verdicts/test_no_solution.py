@@ -104,7 +104,8 @@ def test_the_direction_of_an_unbounded_program_satisfies_1_16(seed):
 def test_a_nonlinear_unbounded_model_gives_a_feasible_point_far_out():
     model = model_of(lambda x, y: -x - y, lambda x, y: y >= x**2, x=var(1), y=var(2))
     result = solved(model)
-    assert result.status is Status.UNBOUNDED and model.y() >= max(1e12, model.x() ** 2) and "y = " in result.message
+    assert result.status is Status.UNBOUNDED and model.y() >= max(1e12, model.x() ** 2)
+    assert result.findings[0][:2] == ("ray", ["y"])
 
 
 def test_infeasible_and_unbounded():

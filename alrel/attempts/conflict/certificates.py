@@ -30,6 +30,18 @@ class Confidence(Enum):
     NONE = auto()  # as many searches have failed as have found a certificate, or there is a feasible point
 
 
+def weights_of(certificate: Candidate) -> Vector:
+    """Those of the constraints in the user's units, positive at a lower bound. Their violations so add up to 1."""
+    problem, point, _ = certificate
+    shifts = problem.shifts(point.constraints)
+    return problem.original_constraints(problem.scales.constraints * shifts / shifts.dot(shifts))
+
+
+def multipliers_of(certificate: Candidate) -> Vector:
+    """The share of the conflict that a unit move of each bound would remove."""
+    return bound_multipliers(certificate.problem.original, certificate.x, weights_of(certificate))
+
+
 class Certificates:
     def __init__(
         self, base: ScaledProblem, first: Attempt, progress: Progress, are_scales_in_doubt: Callable[[], bool]
@@ -89,11 +101,7 @@ class Certificates:
             self.seek_feasibility(x)
 
     def multipliers(self) -> Vector:
-        """By the first certificate: the share of the conflict that a unit move of each bound would remove."""
-        problem, point, _ = self.found[0]
-        shifts = problem.shifts(point.constraints)
-        duals = problem.original_constraints(problem.scales.constraints * shifts / shifts.dot(shifts))
-        return bound_multipliers(problem.original, self.found[0].x, duals)
+        return multipliers_of(self.found[0])
 
     def certify(self, smallest: Candidate) -> None:
         """For a smallest shift that no certificate has led to. The edge of f's domain may have stopped the searches."""

@@ -9,8 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel.attempts.conflict.variants import Variants
+from alrel.findings.typos import Typo, Typos, indices_of
 from alrel.options import Settings
-from alrel.problem.bounds import LOWER, UPPER, bound_multipliers, bounds_of, excesses, given_weights, is_constraint
+from alrel.problem.bounds import (
+    LOWER,
+    UPPER,
+    bound_multipliers,
+    bounds_of,
+    excesses,
+    given_weights,
+    is_constraint,
+    owner_name,
+    stated_bound,
+)
 from alrel.problem.elastic import Elastic
 from alrel.result import SOLVED, Status
 from alrel.runtime.arrays import Mask, Vector
@@ -28,6 +39,7 @@ class RepairSettings(Settings):
     small_model: int = 2000  # constraints and variables
     first_share: float = 1e-2  # of the largest saving, for a bound that goes first
     concentrated: float = 0.8  # the share of all savings that those must have
+    unit: float = 3.0  # of a move, in those that would just answer the certificate
     most_additions: int = 3
     noise: float = 1e-6  # of the largest saving
     left_over: float = 1e-7  # what the barrier leaves of a move that is not needed
@@ -37,6 +49,11 @@ class RepairSettings(Settings):
     most_trials: int = 6  # of single bounds
     most_idle_trials: int = 3  # in a row, that move no fewer
     almost_free: float = 1e-3  # the cost of the one that is tried
+    most_suspects: int = 200  # bounds that are compared with their siblings
+    typo_price: float = 0.01
+    large_change: float = 0.25  # of a bound. Beyond this, or with several bounds, other repairs are of interest.
+    offered: int = 3  # repairs in all, then, with one trial for each of the others
+    trials_if_asked: int = 4
 
 
 class Relaxation(NamedTuple):
@@ -74,16 +91,76 @@ class RepairSearch:
         self.savings = multipliers * self.scales  # 1 where that move would just answer the certificate
         self.unit = 1.0  # of a move, relative to the scale
         self.last_status: Status | None = None
+        self.is_equation, self.is_weighted = is_equation, (weights > 0) & (weights < np.inf)
+        self.typos = self._suspects(np.where(weights == 0, self.savings, 0.0))
+        for side, place, *_ in self.typos:
+            self.costs[side, place] *= settings.typo_price / self.prices[side, place]
+            self.prices[side, place], self.is_reserve[side, place] = settings.typo_price, False
 
-    def run(self) -> Relaxation | None:
-        """None if no search succeeds. A relaxation without a move has a feasible point."""
+    def run(self) -> list[Relaxation]:
+        """The most plausible one first. None if no search succeeds. One without a move has a feasible point."""
+        if not (first := self._fewest()):
+            return []
+        others = self._single_moves(first) if first.length and first.is_least else []
+        is_settled = first.length == 1 or self.typos_in(first) or self.is_weighted.any()
+        return [first, *others] if is_settled else [*others, first]
+
+    def _single_moves(self, first: Relaxation) -> list[Relaxation]:
+        """Other bounds that are enough alone, by their relative moves. Each has savings at every solution."""
+        asked, found = self.progress.options.repairs, list[Relaxation]()
+        wanted = (asked or (self.settings.offered if self._is_doubtful(first) else 1)) - 1
+        is_candidate = (
+            np.isfinite(self.prices) & ~first.is_moved & (self.savings > self.settings.noise * self.savings.max())
+        )
+        last, trials = first, wanted * (self.settings.trials_if_asked if asked else 1)
+        while trials and len(found) < wanted and not self.progress.is_over:
+            is_candidate &= last.savings > self.settings.noise * last.savings.max()
+            if not (tried := self._most_promising(is_candidate, first.savings)).any():
+                break
+            self.progress.note("Looking for another repair.")
+            self.unit = self.settings.unit / self.savings[tried].max()
+            other, trials = self._nearly_free(tried, first), trials - 1
+            is_candidate &= ~tried
+            found += [other] if other and (other.is_moved == tried).all() else []
+            last = other if other and other.is_least and other.length else last
+        return sorted(found, key=lambda each: (each.moves / self.scales).max())
+
+    def _most_promising(self, is_candidate: Mask, savings: Vector) -> Mask:
+        """Any datum may be what is wrong, also an equation's. A balance or a sign has none."""
+        for flat in np.argsort(-savings * is_candidate, axis=None, kind="stable")[: self.settings.most_suspects]:
+            side, place = divmod(int(flat), is_candidate.shape[1])
+            is_limit = place < self.variants.m and not self.is_equation[place]
+            if is_candidate[side, place] and (is_limit or stated_bound(self.model, side, place)):
+                return (np.arange(is_candidate.size) == flat).reshape(is_candidate.shape)
+        return np.zeros_like(is_candidate)
+
+    def _is_doubtful(self, first: Relaxation) -> bool:
+        """A large change in a table of data, which no typo explains."""
+        moved = np.argwhere(first.is_moved).tolist()
+        shares = (
+            first.moves[side, place] / abs(stated_bound(self.model, side, place) or np.inf) for side, place in moved
+        )
+        is_large = len(moved) > 1 or max(shares) > self.settings.large_change
+        is_indexed = any(indices_of(owner_name(self.model, place))[1] for _, place in moved)
+        return is_large and is_indexed and not self.typos_in(first)
+
+    def typos_in(self, relaxation: Relaxation) -> list[Typo]:
+        return [each for each in self.typos if relaxation.is_moved[each.side, each.place]]
+
+    def _suspects(self, savings: Vector) -> list[Typo]:
+        """Among the bounds that bear the conflict."""
+        is_chosen = savings > self.settings.noise * savings.max()
+        is_chosen &= _largest_entries(savings, self.settings.most_suspects)
+        return list(Typos(self.model).among(np.argwhere(is_chosen).tolist()))
+
+    def _fewest(self) -> Relaxation | None:
         can_move = np.isfinite(self.prices)
         tiers = [(can_move & ~self.is_reserve, "inequalities and bounds")]
         tiers += [(can_move, "bounds, now with the equations,")] * bool((can_move & self.is_reserve).any())
         for is_soft, what in tiers:
             if (most := (self.savings * is_soft).max()) > self.settings.noise * self.savings.max():
                 self.progress.note(f"Looking for the fewest {what} that must give way.")
-                self.unit = min(1.0, 3 / most)
+                self.unit = min(1.0, self.settings.unit / most)
                 if found := self._least_moves(is_soft):
                     return self._after_trials(self._reweighted(found), is_soft)
         return None
@@ -144,13 +221,17 @@ class RepairSearch:
             promise = np.round(best.savings / self.costs, 4) * (1 + best.moves / self.scales) + self.settings.noise
             tried = _largest_entries(np.where(is_cheapest, promise, 0.0), 1)
             self.progress.note("Trying whether one bound alone will do.")
-            costs = self._only(best.is_moved)
-            found = self._solve(np.where(tried, self.settings.almost_free * costs.min(), costs), best.x)
+            found = self._nearly_free(tried, best)
             is_candidate &= ~tried
             idle = 0 if found and found.length < best.length else idle + 1
             if found and found.is_least:
                 best, last = self._cheaper(best, found) or best, found
         return best
+
+    def _nearly_free(self, tried: Mask, beside: Relaxation) -> Relaxation | None:
+        """The tried bound may take the place of those that move. So there is a feasible point to start from."""
+        costs = self._only(beside.is_moved)
+        return self._solve(np.where(tried, self.settings.almost_free * costs.min(), costs), beside.x)
 
     def _only(self, is_soft: Mask) -> Vector:
         return np.where(is_soft, self.costs, np.inf)

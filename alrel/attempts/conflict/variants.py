@@ -68,11 +68,15 @@ class Variants:
 
     def conflict_among(self, is_kept: Vector, x: Vector) -> Candidate | None:
         """A certificate for the model without its other bounds."""
+        return self.judge(is_kept, x)[1]
+
+    def judge(self, is_kept: Vector, x: Vector) -> tuple[bool, Candidate | None]:
+        """Whether these bounds were met together, and else a certificate that they cannot be, if one was found."""
         problem = with_bounds(self.model, np.where(is_kept, bounds_of(self.model), OUTWARD * np.inf))
-        if attempt := self._scaled(problem, self.units, x, self._options()):
-            outcome = search(Certificate, without_objective(attempt.problem), x, self._apart(problem))
-            return outcome.candidate if outcome.status is Status.INFEASIBLE else None
-        return None
+        if (attempt := self._scaled(problem, self.units, x, self._options())) is None:
+            return False, None
+        outcome = search(Certificate, without_objective(attempt.problem), x, self._apart(problem))
+        return outcome.status is Status.OPTIMAL, outcome.candidate if outcome.status is Status.INFEASIBLE else None
 
     def _apart(self, problem: Problem) -> Progress:
         return self.progress.apart(problem, len(self.start))

@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from alrel.attempts.conflict.certificates import Certificates, Confidence
+from alrel.attempts.conflict.certificates import Certificates, Confidence, weights_of
 from alrel.attempts.conflict.closest import NOT_OPTIMIZED, Closest, bare_verdict, scaled_verdict
+from alrel.attempts.conflict.irreducible import conflicting_set
 from alrel.attempts.conflict.repair import Relaxation, RepairSearch
 from alrel.attempts.conflict.weighted import weighted_closest
 from alrel.driver.loop import Outcome
+from alrel.findings.conflicts import iis_finding, repair_finding, typo_finding
 from alrel.iteration import Candidate
 from alrel.problem.base import Problem
-from alrel.problem.bounds import LOWER, OUTWARD, UPPER, bounds_of, owner_name
-from alrel.result import SOLVED, Change, Repair, Status
-from alrel.runtime.arrays import Vector
+from alrel.problem.bounds import LOWER, OUTWARD, UPPER, bounds_of, owner_name, stated_bound
+from alrel.result import SOLVED, Change, Finding, Repair, Status
+from alrel.runtime.arrays import Vector, largest
 
 # An inequality moves a little further than it must, or the repaired model would have no point strictly inside.
 MARGIN, MARGIN_ALONE = 1e-3, 1e-5  # of the move; and at most, for a single bound, of its new value
@@ -27,7 +29,8 @@ class Verdict:
         self.is_weighted = self.variants.model.weights is not None
         # The most that can be said so far, in case a limit ends the work
         self.outcome: Outcome | None = None
-        self.repair: Repair | None = None
+        self.repairs: list[Repair] = []
+        self.findings: list[Finding] = []
         self.remarks: list[str] = []
 
     def reach(self, direction: Vector | None = None) -> Outcome | None:
@@ -38,6 +41,8 @@ class Verdict:
         if self.progress.is_over:
             return None
         self._work(direction)
+        is_infeasible = self.outcome and self.certificates.found and not self.progress.has_feasible_point
+        iis = conflicting_set(self.certificates) if is_infeasible else None
         if stop := self.progress.limits.reached:
             if self.outcome is None or stop.status not in LIMITS or self.progress.has_feasible_point:
                 return None
@@ -45,7 +50,13 @@ class Verdict:
             self.remarks.append(f"This report is incomplete. Raise {LIMITS[stop.status]} for the rest.")
         if self.outcome is None or self.progress.has_feasible_point:
             return None
-        return self.outcome._replace(reason="\n".join([self.outcome.reason, *self.remarks]), repair=self.repair)
+        weights = self.progress.sense * weights_of(self.certificates.found[0])
+        if iis and self.progress.options.iisfind:
+            self.findings.append(iis_finding(self.variants.model.visible(), iis))
+        reason, direction = "\n".join([self.outcome.reason, *self.remarks]), weights / largest(weights)
+        return self.outcome._replace(
+            reason=reason, repairs=self.repairs, findings=self.findings, iis=iis, dual_direction=direction
+        )
 
     def _work(self, direction: Vector | None) -> None:
         certificates, closest, smallest = self.certificates, Closest(self.certificates, self.ends), None
@@ -67,7 +78,7 @@ class Verdict:
         elif len(certificates.found) > 1:  # without a smallest shift, a local verdict needs two certificates
             self.outcome = scaled_verdict(certificates)
         if self.outcome and self.outcome.may_have_repair and self.progress.options.repair:
-            self._find_repair()
+            self._find_repairs()
         if smallest and not (self.is_weighted or self.progress.has_feasible_point):
             self._improve(closest.best_under(smallest, direction))
 
@@ -75,25 +86,28 @@ class Verdict:
         if not self.progress.is_over:
             self.outcome = outcome
 
-    def _find_repair(self) -> None:
+    def _find_repairs(self) -> None:
         certificates, model = self.certificates, self.variants.model
-        found = RepairSearch(self.variants, certificates.found[0].x, certificates.multipliers()).run()
-        if found and not found.length:
+        search = RepairSearch(self.variants, certificates.found[0].x, certificates.multipliers())
+        found = search.run()
+        if found and not found[0].length:
             self.progress.note("Nothing needs to give way, so the constraints can be met.")
-            certificates.accept_as_feasible(found.x)
-        if self.progress.is_over:
+            certificates.accept_as_feasible(found[0].x)
+        if not (found and found[0].length):
+            self.remarks += [NO_REPAIR] * (not self.progress.is_over)
             return
-        if not (found and found.length):
-            self.remarks.append(NO_REPAIR)
-            return
-        if not found.is_least:
+        if not found[0].is_least:
             self.remarks.append(NOT_LEAST)
-        moves = _with_margins(model, found)
-        self.repair = Repair(_changes(model, found, moves), found.x, float(model.values(found.x)[0]), False)
+        for each in found:
+            changes = _changes(model, each, _with_margins(model, each))
+            self.repairs.append(Repair(changes, each.x, float(model.values(each.x)[0]), False))
         self.progress.note("Solving the repaired model, as a check.")
-        check = self.variants.relaxed(moves, found.x)
+        check = self.variants.relaxed(_with_margins(model, found[0]), found[0].x)
         if check.status in SOLVED and (end := check.candidate):
-            self.repair = Repair(self.repair.changes, end.x, float(end.point.original_objective), True)
+            self.repairs[0] = Repair(self.repairs[0].changes, end.x, float(end.point.original_objective), True)
+        self.findings = [typo_finding(model, typos)] if (typos := search.typos_in(found[0])) else []
+        for k, repair in enumerate(self.repairs):
+            self.findings.append(repair_finding(model.visible(), repair, not k, found[k].is_least or not k))
 
 
 def _with_margins(model: Problem, found: Relaxation) -> Vector:
@@ -108,8 +122,7 @@ def _changes(model: Problem, found: Relaxation, moves: Vector) -> list[Change]:
     bounds, m, changes = bounds_of(model), len(model.constraint_lower), []
     for place, side in np.argwhere(found.moves.T).tolist():
         kind, index = ("row", place) if place < m else ("variable", place - m)
-        stated = model.stated_bounds[place][side] if place < m and model.stated_bounds else None
-        asked, outward = float(bounds[side, place] if stated is None else stated), float(OUTWARD[side, 0])
+        asked, outward = stated_bound(model, side, place), float(OUTWARD[side, 0])
         sides = "both" if bounds[LOWER, place] == bounds[UPPER, place] else ("lower", "upper")[side]
         attainable, move = asked + outward * float(found.moves[side, place]), outward * float(moves[side, place])
         changes.append(Change(kind, index, owner_name(model, place), sides, asked, attainable, move))

@@ -89,7 +89,9 @@ class EquationNewton(InnerSolver):
 
     def _factor(self, damping: float) -> bool:
         self.damping = damping
-        return self.system.factor(damping, np.where(self.is_active, damping, HELD))
+        is_regular = self.system.factor(damping, np.where(self.is_active, damping, HELD))
+        self.problem.meter.last_factors.scales = np.concatenate((self.units, self.weights))
+        return is_regular
 
     def _move_toward(self, values: Vector) -> Vector | None:
         """The move, in `units`, that would meet constraints with these values."""

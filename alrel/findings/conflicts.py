@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from alrel.findings.diagnosis import MOST_LISTED, MOST_RECORDED, VISIBLE, finding, listing
+from alrel.findings.typos import Typo
 from alrel.problem.base import Problem
-from alrel.result import Bound, Change, Conflict, Repair
+from alrel.problem.bounds import owner_name
+from alrel.result import Bound, Change, Conflict, Finding, Iis, Repair
 from alrel.runtime.arrays import ROUNDING, Vector, largest
-from alrel.verdicts.diagnosis import MOST_LISTED, VISIBLE, listing
-from alrel.views.names import first_few
+from alrel.views.names import FEW, first_few, first_named
 
 _INDEX = re.compile(r"""\[(?:'[^']*'|"[^"]*"|[^\]])*\]""")
 _SUPERLATIVES = {"lower": "most", "upper": "least", "both": "nearest"}
@@ -53,7 +55,7 @@ def find_conflicts(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector
     return list(conflicts.values())
 
 
-def describe_conflicts(problem: Problem, conflicts: list[Conflict], has_shifts: bool) -> str:
+def conflict_finding(problem: Problem, conflicts: list[Conflict], has_shifts: bool) -> Finding:
     def line(k: int) -> str:
         conflict = conflicts[k]
         bounds = [f"{b.name} {'>=' if b.side == 'lower' else '<='} {b.value:.8g}" for b in conflict.held_by]
@@ -61,11 +63,12 @@ def describe_conflicts(problem: Problem, conflicts: list[Conflict], has_shifts: 
         amount = f": shift {conflict.shift:+.6g}" * has_shifts
         return f"{problem.constraint_name(conflict.index)}{amount}{held and ', held back by ' + held}"
 
-    if not conflicts:
-        return ""
     advice = ". Add each shift to the constraint's body, or subtract it from its bounds" * has_shifts
     lines = _grouped(problem, [("row", each.name) for each in conflicts], line)
-    return f"These constraints are in conflict{advice}:{listing(lines)}"
+    first, text = conflicts[:MOST_RECORDED], f"These constraints are in conflict{advice}:{listing(lines)}"
+    return Finding(
+        "conflict", [problem.constraint_name(each.index) for each in first], [each.shift for each in first], text
+    )
 
 
 def describe_bound_shifts(problem: Problem, shifts: Vector) -> str:
@@ -75,20 +78,47 @@ def describe_bound_shifts(problem: Problem, shifts: Vector) -> str:
     return f"These variables lie outside their bounds. Subtract each shift from the bound:{listing(lines)}"
 
 
-def describe_repair(problem: Problem, repair: Repair) -> str:
+def repair_finding(problem: Problem, repair: Repair, is_first: bool, is_least: bool) -> Finding:
     changes = sorted(repair.changes, key=lambda each: -abs(each.move) / max(abs(each.asked), abs(each.attainable)))
     members = [(each.kind, each.name) for each in changes]
-    lines = _grouped(problem, members, lambda k: _describe_change(problem, changes[k]), "largest:")
+    lines = _grouped(problem, members, lambda k: _describe_change(problem, changes[k], is_least), "largest:")
     what = lines[0] if len(changes) == 1 else f"These {len(changes)} bounds must give way together:{listing(lines)}"
-    if repair.is_optimal:
-        return f"{what}\nSo repaired, the model solves, with the objective {repair.objective:.6g}."
-    return f"{what}\nSo repaired, the model has a feasible point, but no optimum was found."
+    if not is_first:
+        text = f"Another repair: {what}"
+    elif repair.is_optimal:
+        text = f"{what}\nSo repaired, the model solves, with the objective {repair.objective:.6g}."
+    else:
+        text = f"{what}\nSo repaired, the model has a feasible point, but no optimum was found."
+    first = changes[:MOST_RECORDED]
+    return Finding("repair", [each.name for each in first], [each.attainable for each in first], text)
 
 
-def _describe_change(problem: Problem, change: Change) -> str:
+def typo_finding(problem: Problem, typos: list[Typo]) -> Finding:
+    m, (_, place, value, meant, least, most) = len(problem.constraint_lower), typos[0]
+    names = [owner_name(problem, each.place) for each in typos[:MOST_RECORDED]]
+    bound = f"{names[0]} has" if place < m else f"a bound of {names[0]} is"
+    siblings = f"{least:.4g}" if least == most else f"{least:.4g} to {most:.4g}"
+    text = f"A likely typo: {bound} {value:.15g}, where its siblings have {siblings}. Was {meant:.12g} meant?"
+    more = f" Likewise {first_named(typos[1:], lambda each: owner_name(problem, each.place), FEW)}." * (len(typos) > 1)
+    return Finding("typo", names, [each.meant for each in typos[:MOST_RECORDED]], text + more)
+
+
+def iis_finding(problem: Problem, iis: Iis) -> Finding:
+    codes = np.r_[iis.constraints[: len(problem.constraint_lower)], iis.variables[: len(problem.lower)]]
+    claim = (
+        "irreducible: without any one of them, the others can be met"
+        if iis.is_irreducible
+        else "not known to be irreducible"
+    )
+    text = f"These constraints and variables' bounds are in conflict, and the set is {claim}: {{names}}."
+    return finding("iis", text, np.flatnonzero(codes), lambda place: owner_name(problem, place), codes)
+
+
+def _describe_change(problem: Problem, change: Change, is_least: bool) -> str:
     superlative, of_variable = _SUPERLATIVES[change.side], f"the {change.side} bound of {change.name}"
     subject = problem.constraint_name(change.index) if change.kind == "row" else of_variable
-    return f"{subject} asks for {change.asked:.15g}; the {superlative} that can be had is {_shown(change)}"
+    offer = f"the {superlative} that can be had is {_shown(change)}" if is_least else f"{_shown(change)} can be had"
+    return f"{subject} asks for {change.asked:.15g}; {offer}"
 
 
 def _shown(change: Change) -> str:

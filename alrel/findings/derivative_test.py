@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alrel.findings.diagnosis import listing
 from alrel.options import Options, Settings
 from alrel.problem.base import Problem
 from alrel.problem.bounds import push_inside
@@ -12,7 +13,6 @@ from alrel.problem.layout import irregular_signs
 from alrel.problem.stencils import Stencils
 from alrel.problem.step_search import best_steps
 from alrel.runtime.arrays import ROUNDING, TINY, Indices, Vector
-from alrel.verdicts.diagnosis import listing
 from alrel.views.names import FEW
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from alrel.findings.diagnosis import listing
 from alrel.options import Settings
 from alrel.problem.base import Problem
 from alrel.problem.layout import irregular_signs
 from alrel.runtime.arrays import Vector, clip
-from alrel.verdicts.diagnosis import listing
 from alrel.views.names import FEW
 
 ADVICE = (

@@ -1,13 +1,18 @@
 """Tells the user, by name, what is wrong with a model or with the point where a solve ended."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from alrel.problem.base import Problem
+from alrel.problem.base import Failure, Problem
+from alrel.result import Finding
 from alrel.runtime.arrays import Vector, largest
-from alrel.verdicts.degeneracy import Degeneracy
 from alrel.views.names import FEW, first_named
 
-MOST_LISTED = 10
+MOST_LISTED, MOST_RECORDED = 10, 100  # components, in a text and in a Finding
+NEED_POSITIVE = ("sqrt", "log", "log10", "a power")
+FOR_BOTH_SIGNS = " If it may change sign, write the function for both, as in q * abs(q)**0.852."
 VISIBLE = 1e-6  # of the largest entry; what is smaller is left over from the iteration
 
 
@@ -38,7 +43,7 @@ def describe_crossed_bounds(problem: Problem) -> str:
 def describe_undefined(problem: Problem, x: Vector) -> str:
     objective, constraints = problem.values(x)
     for i in [*np.flatnonzero(~np.isfinite(constraints)).tolist()[:1], *[None] * (not np.isfinite(objective))]:
-        cause = problem.why_undefined(x, i)
+        cause = _describe_failure(problem, x, failure) if (failure := problem.failure(x, i)) else ""
         return f"{'the objective' if i is None else problem.constraint_name(i)} is undefined{cause and ': ' + cause}"
     gradient, jacobian = problem.derivatives(x)
     pattern_rows, pattern_columns = problem.jacobian_pattern
@@ -50,6 +55,11 @@ def describe_undefined(problem: Problem, x: Vector) -> str:
     return "the model gave a value that is not finite"
 
 
+def _describe_failure(problem: Problem, x: Vector, failure: Failure) -> str:
+    where = ", ".join(f"{problem.variable_name(j)} = {x[j]:g}" for j in failure.variables)
+    return f"{failure.operation} of {' and '.join(f'{argument:g}' for argument in failure.arguments)}, where {where}"
+
+
 def describe_undefined_curvature(problem: Problem, variables: tuple[int, int]) -> str:
     names = " and ".join(problem.variable_name(j) for j in variables if j < len(problem.lower))
     return (
@@ -58,27 +68,40 @@ def describe_undefined_curvature(problem: Problem, variables: tuple[int, int]) -
     )
 
 
-def describe_degeneracy(degeneracy: Degeneracy) -> str:
-    """Empty at a regular solution."""
-    if not degeneracy:
-        return ""
-    problem = degeneracy.problem
-    names = first_named(problem.layout.constraints[degeneracy.constraints], problem.original.constraint_name)
-    return (
-        f"These constraints are degenerate at the solution: {names}.\n"
-        "Their multipliers are unbounded or not unique, so the duals mean little. "
-        f"The objective may be off by about {degeneracy.objective_error:.0e}."
-    )
+def finding(kind: str, text: str, chosen: Any, name: Callable[[int], str], numbers: Vector) -> Finding:
+    """Of the chosen components. In the text, {names} and {values} stand for the first few."""
+    names, values = [name(k) for k in chosen[:MOST_RECORDED]], numbers[chosen[:MOST_RECORDED]].tolist()
+    shown = {
+        "names": first_named(range(len(chosen)), lambda k: names[k]),
+        "values": first_named(range(len(chosen)), lambda k: f"{names[k]} = {values[k]:.3g}", FEW),
+    }
+    return Finding(kind, names, values, text.format_map(shown))
 
 
-def describe_direction(problem: Problem, direction: Vector) -> str:
-    lines = [f"{problem.variable_name(j)}: {direction[j]:+.6g}" for j in ranked(direction)]
-    return f"The objective improves without end along this direction. Bound one of its variables:{listing(lines)}"
+def ray_finding(problem: Problem, direction: Vector, is_exact: bool) -> Finding:
+    """`direction` is a ray, or else the way from the start to a point far out."""
+    direction = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower))
+    direction, chosen = direction / (largest(direction) or 1.0), ranked(direction)
+    lines = [f"{problem.variable_name(j)}: {direction[j]:+.6g}" for j in chosen]
+    claim = "improves without end along this direction" if is_exact else "goes on improving far out in this direction"
+    text = f"The objective {claim}. Bound one of its variables:{listing(lines)}"
+    return finding("ray", "", chosen, problem.variable_name, direction)._replace(text=text)
 
 
-def describe_divergence(problem: Problem, x: Vector) -> str:
-    lines = [f"{problem.variable_name(j)} = {x[j]:.3g}" for j in ranked(x)]
-    return f"The objective goes on improving at feasible points far out. Bound these variables:{listing(lines, FEW)}"
+def domain_finding(problem: Problem, outside: Vector) -> Finding:
+    """`outside` is a trial point at which the model is undefined."""
+    text = f"The steps keep being cut short, since just ahead {describe_undefined(problem, outside)}."
+    constraints = np.flatnonzero(~np.isfinite(problem.values(outside)[1])).tolist()[:1]
+    names, numbers = [problem.constraint_name(i) for i in constraints], [np.nan] * len(constraints)
+    if failure := problem.failure(outside, constraints[0] if constraints else None):
+        numbers = failure.arguments[: len(constraints)] + outside[failure.variables].tolist()
+        names += map(problem.variable_name, failure.variables)
+        if failure.operation in NEED_POSITIVE and failure.arguments[0] <= 0:
+            text += (
+                f"\nThe argument of {failure.operation} wants to go negative. Bound it, and look for what drives it."
+            )
+            text += FOR_BOTH_SIGNS * (not failure.operation.startswith("log"))
+    return Finding("domain", names, numbers, text)
 
 
 def describe_worst(problem: Problem, shifts: Vector | None, unexplained_gradient: Vector) -> str:

@@ -1,0 +1,108 @@
+"""Bounds that lie a power of ten, or a sign, away from their siblings in the same indexed component."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel.options import Settings
+from alrel.problem.base import Problem
+from alrel.problem.bounds import OUTWARD, bounds_of, owner_name, stated_bound
+from alrel.runtime.lazy import cached
+
+_BRACKETS = re.compile(r"""\[((?:'[^']*'|"[^"]*"|[^\]])*)\]""")
+_INDEX = re.compile(r"""(?:'[^']*'|"[^"]*"|[^,])+""")
+
+
+class TypoSettings(Settings):
+    least_siblings: int = 3
+    outliers: float = 0.1  # the share of the siblings, at either end, that may be mistyped too
+    widest: float = 30  # the ratio of the others' largest magnitude to their smallest
+    apart: float = 2.5  # a typo's magnitude lies this factor outside of their range,
+    near: float = 1.5  # and what was meant, within this one
+    most_decades: int = 6
+
+
+SETTINGS = TypoSettings.default
+
+
+class Typo(NamedTuple):
+    side: int
+    place: int  # among the constraints and then the variables
+    value: float
+    meant: float
+    least: float  # of the siblings
+    most: float
+
+
+def indices_of(name: str) -> tuple[str, list[str]]:
+    """The name without its indices, and those. A block's count too."""
+    return _BRACKETS.sub("[*]", name), [each for inside in _BRACKETS.findall(name) for each in _INDEX.findall(inside)]
+
+
+class Typos:
+    def __init__(self, model: Problem) -> None:
+        self.model, self.bounds, self.m = model, bounds_of(model), len(model.constraint_lower)
+
+    def among(self, bounds: Iterable[Sequence[int]]) -> Iterator[Typo]:
+        """Of these sides and places, those that are tighter than they seem to be meant."""
+        for side, place in bounds:
+            value = self._value(side, place)
+            for siblings in self._siblings(place) if value and math.isfinite(value) else ():
+                typo = _typo(side, place, value, [self._value(side, each) for each in siblings if each != place])
+                if typo and OUTWARD[side, 0] * (typo.meant - value) > 0:
+                    yield typo
+                    break
+
+    def _value(self, side: int, place: int) -> float:
+        """With its constant on the left, a constraint states a zero."""
+        return stated_bound(self.model, side, place) or float(self.bounds[side, place])
+
+    def _siblings(self, place: int) -> Iterator[list[int]]:
+        """Those that differ from it in one index, for each of its indices."""
+        lines = self._constraint_lines if place < self.m else self._variable_lines
+        return (lines[key] for key in _lines_through(owner_name(self.model, place)))
+
+    @cached
+    def _constraint_lines(self) -> dict[tuple[object, ...], list[int]]:
+        return _lines(self.model.visible().constraint_names, 0)
+
+    @cached
+    def _variable_lines(self) -> dict[tuple[object, ...], list[int]]:
+        return _lines(self.model.visible().variable_names, self.m)
+
+
+def _lines_through(name: str) -> list[tuple[object, ...]]:
+    component, indices = indices_of(name)
+    return [(component, k, *indices[:k], *indices[k + 1 :]) for k in range(len(indices))]
+
+
+def _lines(names: Sequence[str], first_place: int) -> dict[tuple[object, ...], list[int]]:
+    lines = defaultdict(list)
+    for place, name in enumerate(names, first_place):
+        for key in _lines_through(name):
+            lines[key].append(place)
+    return lines
+
+
+def _typo(side: int, place: int, value: float, siblings: list[float]) -> Typo | None:
+    known = sorted(each for each in siblings if each and math.isfinite(each))
+    if len(known) < SETTINGS.least_siblings:
+        return None
+    cut = int(SETTINGS.outliers * len(known))
+    least, most = known[cut], known[-1 - cut]
+    low, high = sorted((abs(least), abs(most)))
+    if least * most < 0 or high > SETTINGS.widest * low:
+        return None
+    if value * least < 0:
+        meant = -value
+    elif low / SETTINGS.apart < abs(value) < high * SETTINGS.apart:
+        return None
+    else:
+        decades = round(math.log10(float(np.median(known)) / value))
+        meant = value * 10.0**decades if abs(decades) <= SETTINGS.most_decades else value
+    is_like_them = low / SETTINGS.near <= abs(meant) <= high * SETTINGS.near
+    return Typo(side, place, value, meant, least, most) if is_like_them else None

@@ -1,0 +1,161 @@
+"""Whether a solution's variables, or its multipliers, could as well be others.
+
+Both show as a null vector of the KKT matrix, which inverse iteration finds with the factors that the solve has left.
+Those only make the suggestion. What is told has been checked on the model's own functions.
+"""
+
+import numpy as np
+
+from alrel.iteration import Candidate
+from alrel.options import Settings
+from alrel.problem.feasibility import assess
+from alrel.problem.layout import irregular_signs
+from alrel.problem.scaled import Point
+from alrel.runtime.arrays import ROUNDING, Mask, Vector, largest
+from alrel.runtime.lazy import cached
+
+
+class UniquenessSettings(Settings):
+    magnified: float = 1e5  # a response to a right side of about 1, in the scales, that is worth a look
+    rounds: int = 2  # of inverse iteration, after that
+    noise: float = 1e-7  # of a null vector's largest entry
+    longest_move: float = 0.1  # of a variable's size. Over less, a high power would pass for flat.
+    shortest_move: float = 0.01
+    corrections: int = 8  # chord steps that lead back to the solutions
+    same: float = 1e-11  # of their terms: what the objective and the constraints may differ by at another solution
+    promising: float = 1e-3  # of its terms, a combination of gradients after the first round
+    dependent: float = 1e-10  # and after the last
+    dependent_if_certain: float = 1e-5  # as by Walras's law, gradients may cancel only at the exact solution
+
+
+SETTINGS = UniquenessSettings.default
+
+
+class Uniqueness:
+    def __init__(self, solution: Candidate) -> None:
+        self.problem, self.point, self.multipliers = solution
+        self.n, self.factors = self.problem.n, self.problem.meter.last_factors
+        size = self.n + self.problem.m
+        self.response = (
+            self.factors.solve_in_own_scales(irregular_signs(size)) if self.factors.fit(size) else np.zeros(size)
+        )
+
+    def free_move(self) -> Vector | None:
+        """From this solution to another one."""
+        if not self._is_magnified(self.response[: self.n]):
+            return None
+        direction = self.factors.scaled(self.response)[: self.n]
+        if not self._is_flat(direction * SETTINGS.shortest_move / largest(direction / self._sizes)):
+            return None
+        direction = self._null_vector(slice(self.n))[: self.n] * ~self._is_held
+        for move in filter(lambda each: each is not None, map(self._within_bounds, (direction, -direction))):
+            if other := self._corrected(self.point.x + move):
+                return other.x - self.point.x
+        return None
+
+    def dependence(self, has_free_move: bool) -> Vector | None:
+        """Weights under which the gradients of active constraints cancel."""
+        if not self._is_magnified(self.response[self.n :]):
+            return None
+        is_promising = self._cancels(self.factors.scaled(self.response)[self.n :], SETTINGS.promising)
+        if not (is_promising or self._is_magnified(self.response[: self.n])):
+            return None
+        weights = self._null_vector(slice(self.n, None))[self.n :] * self._is_active
+        is_certain = np.count_nonzero(self._is_active) > self.n - has_free_move  # by the Jacobian's rank
+        share = SETTINGS.dependent_if_certain if is_certain else SETTINGS.dependent
+        return weights if np.count_nonzero(weights) > 1 and self._cancels(weights, share) else None
+
+    def _is_magnified(self, part: Vector) -> bool:
+        return SETTINGS.magnified < largest(part) < np.inf
+
+    def _null_vector(self, part: slice) -> Vector:
+        vector = self.response
+        for _ in range(SETTINGS.rounds):
+            right_side = np.zeros(len(vector))
+            right_side[part] = vector[part] / largest(vector[part])
+            vector = self.factors.solve_in_own_scales(right_side)
+        return self.factors.scaled(np.where(abs(vector) > SETTINGS.noise * largest(vector[part]), vector, 0.0))
+
+    def _cancels(self, weights: Vector, share: float) -> bool:
+        matrix, jacobian = self.problem.jacobian, self.point.jacobian
+        terms = largest(matrix.transposed_terms(jacobian, weights) * self._sizes)
+        return largest(matrix.transposed_times(jacobian, weights) * self._sizes) < share * terms
+
+    @cached
+    def _sizes(self) -> Vector:
+        return np.maximum(abs(self.point.x), 1.0)
+
+    @cached
+    def _is_held(self) -> Mask:
+        return np.minimum(self.point.x - self.problem.lower, self.problem.upper - self.point.x) <= abs(self._z)
+
+    @cached
+    def _z(self) -> Vector:
+        return self.problem.lagrangian_gradient(self.point, self.multipliers)
+
+    @cached
+    def _is_active(self) -> Mask:
+        slacks = abs(self.point.constraints - self.problem.nearest_bounds(self.point.constraints))
+        return ~self.problem.is_inequality | (slacks <= abs(self.multipliers))
+
+    def _allowed_change(self, move: Vector) -> float:
+        """Of the objective. Variables that stay do not count, or a small cost would pass for none."""
+        slopes, point = abs(self.point.gradient), self.point
+        rounded = max(abs(point.objective), slopes.dot(abs(point.x)), self._curved)
+        return float(SETTINGS.same * slopes.dot(abs(move)) + ROUNDING * rounded)
+
+    @cached
+    def _curved(self) -> float:
+        """What rounding leaves of the objective at a minimum of zero is a small share of this."""
+        return float(self.problem.layout.hessian_sparsity.symmetric_terms(self._hessian, self._sizes).dot(self._sizes))
+
+    @cached
+    def _hessian(self) -> Vector:
+        return self.problem.hessian(self.point.x, self.multipliers)
+
+    def _is_flat(self, move: Vector) -> bool:
+        if not self.problem.has_objective:
+            return True
+        change = self.problem.layout.hessian_sparsity.symmetric_times(self._hessian, move).dot(move) / 2
+        return bool(abs(change) <= self._allowed_change(move))
+
+    def _within_bounds(self, direction: Vector) -> Vector | None:
+        """A move of at most half the way to any bound, if that is long enough to tell."""
+        problem, point = self.problem, self.point
+        direction = direction / largest(direction / self._sizes)
+        changes = np.r_[direction, problem.jacobian.times(point.jacobian, direction) * ~self._is_active]
+        above = np.r_[problem.upper - point.x, problem.constraint_upper - point.constraints]
+        below = np.r_[point.x - problem.lower, point.constraints - problem.constraint_lower]
+        length = min(
+            SETTINGS.longest_move,
+            np.nanmin(np.where(changes > 0, above, below) / abs(changes), where=changes != 0, initial=np.inf) / 2,
+        )
+        return length * direction if length >= SETTINGS.shortest_move else None
+
+    def _corrected(self, x: Vector) -> Point | None:
+        """A point near x that is as good, where the active constraints have their old values. The way may be curved."""
+        problem, point = self.problem, self.point
+        terms = problem.jacobian.terms(point.jacobian, np.maximum(abs(x - point.x), assess(problem, point).magnitudes))
+        allowed = SETTINGS.same * terms + assess(problem, point).noise + abs(problem.shifts(point.constraints))
+        move = (x - point.x) / self._sizes
+        for _ in range(SETTINGS.corrections):
+            if not (other := problem.probe(x)).is_finite:
+                return None
+            errors = np.where(self._is_active, point.constraints - other.constraints, problem.shifts(other.constraints))
+            change = other.objective - point.objective - self.multipliers.dot(errors) if problem.has_objective else 0.0
+            if (abs(errors) <= allowed).all() and abs(change) <= self._allowed_change(x - point.x):
+                return other if largest((x - point.x) / self._sizes) > largest(move) / 2 else None
+            slopes = (self._z - problem.lagrangian_gradient(other, self.multipliers)) * ~self._is_held
+            # Along the move the matrix is singular, so that is left out of both sides.
+            slopes = _without(move, slopes * self._sizes) / self._sizes * problem.has_objective
+            right_side = self.factors.scaled(np.r_[slopes, errors])
+            correction = self.factors.scaled(self.factors.solve_in_own_scales(right_side))[: self.n] * ~self._is_held
+            correction = _without(move, correction / self._sizes)
+            if not largest(correction) < largest(move) / 2:
+                return None
+            x = problem.clip(x + self._sizes * correction)
+        return None
+
+
+def _without(direction: Vector, vector: Vector) -> Vector:
+    return vector - direction * direction.dot(vector) / direction.dot(direction)
