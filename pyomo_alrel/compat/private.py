@@ -1,4 +1,4 @@
-"""With stored.py, every use of a name that Pyomo keeps private. A new release of Pyomo may break these first."""
+"""With its neighbours, every use of a name that Pyomo keeps private. A new release of Pyomo may break these first."""
 
 import os
 import sys

@@ -10,6 +10,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from alrel.errors import ModelError
 from alrel.nl.problem import NlProblem
 from alrel.problem.bounds import WEIGHT
+from pyomo_alrel.compat.extrema import writing_extrema
 from pyomo_alrel.translation.suffixes import scaling_factors
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Names, Translation, check_objectives
@@ -52,6 +53,7 @@ def write_and_read(survey: Survey, config: Any, must_be_sparse: bool = False) ->
             from pyomo_alrel.translation.complementarity import complementarity_as_constraints  # start-up time
 
             stand_ins = stack.enter_context(complementarity_as_constraints(model))
+        stack.enter_context(writing_extrema())
         # The writer calls `config` for a copy, which takes longer than to write a small model.
         info = _WRITER.write(model, *streams.values(), config=lambda _: config)
     check_objectives(info.objectives)

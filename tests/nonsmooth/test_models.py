@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import MaxExpression, MinExpression
 from pyomo.environ import Expr_if, exp, log, sqrt
 from pytest import approx
 from scipy.optimize import linprog
@@ -207,3 +208,17 @@ def test_a_stall_of_python_code_at_a_kink_says_so():
     assert "by variable 1," not in kinked.message
     smooth = alrel.solve(alrel.Functions(lambda x: (x**4).sum(), [1.0, 2.0], gradient=lambda x: 4 * x**3), max_iter=2)
     assert not smooth.success and "kink" not in smooth.message
+
+
+@pytest.mark.parametrize("name", ["alrel", "alrel_persistent"])
+def test_pyomos_own_max_and_min_are_taken_and_its_writer_is_left_as_it_was(name):
+    model, solver = model_of(None, x=var(0), y=var(0)), pyo.SolverFactory(name)
+    model.floor, model.named = pyo.Param(initialize=1.0, mutable=True), pyo.Expression(expr=model.y**2 + model.x)
+    model.low = pyo.Constraint(expr=MinExpression((model.x, 2 * model.y, 9)) >= model.floor)
+    model.peak = pyo.Objective(expr=MaxExpression((model.named, 3 - model.x, model.floor)) + model.y)
+    for floor, objective in ((1, 2.125), (4, 10)):
+        model.floor = floor
+        solver.solve(model)
+        assert solver.result.success and pyo.value(model.peak) == approx(objective)
+    with pytest.raises(Exception, match="M(ax|in)Expression"):
+        write(model)

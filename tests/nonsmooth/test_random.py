@@ -1,6 +1,5 @@
 """Random nested expressions, in several spellings, against formulations that share nothing with alrel's."""
 
-import os
 from functools import reduce
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.optimize import linprog
 from alrel import Status
 from tests.support import solved
 
-SEEDS = range(int(os.environ.get("ALREL_TEST_SEEDS", 12)))
+SEEDS = range(12)
 BOX = 3.0
 
 
