@@ -1,7 +1,8 @@
-"""Sets up a checkout, then solves an example or runs the tests. Or builds the wheels.
+"""Sets up a checkout, then solves an example or runs the tests. Or builds the manual's site, or the wheels.
 
     python3 dev.py solve hs071 [SIZE]
     python3 dev.py test [--quick] [pytest arguments]
+    python3 dev.py docs
     python3 dev.py wheels [--help]
 
 --quick leaves out the tests that are slow or need large packages.
@@ -18,11 +19,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = Path(os.environ.get("ALREL_VENV", ROOT / ".venv")).resolve()
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
-EXTRAS = ["", "[quick]", "[test]"]  # each includes those before it
+EXTRAS = ["", "[quick]", "[docs]", "[test]"]  # the last includes all others
 COMMANDS = {  # Python's arguments, and the extras that they need
     "solve": (["-m", "models"], ""),
     "test": (["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"], "[test]"),
     "test --quick": (["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "-m", "not slow"], "[quick]"),
+    "docs": (["-m", "mkdocs", "build"], "[docs]"),
     "setup": (["-c", ""], "[test]"),
 }
 
@@ -33,7 +35,7 @@ def set_up(extras: str) -> None:
     packages = sorted(map(bytes, [*ROOT.glob("*alrel*/**/__init__.py"), ROOT]))  # an editable install lists them
     digest = hashlib.sha256(b"".join([*packages, *(path.read_bytes() for path in sources)])).hexdigest()
     stamp = ENVIRONMENT / "alrel-built"
-    if stamp.exists() and stamp.read_text() in [digest + each for each in EXTRAS[EXTRAS.index(extras) :]]:
+    if stamp.exists() and stamp.read_text() in [digest + each for each in ((extras, EXTRAS[-1]) if extras else EXTRAS)]:
         return
     print(f"Building alrel in {ENVIRONMENT}. This takes a few minutes.", flush=True)
     if not (ENVIRONMENT / "pyvenv.cfg").exists():

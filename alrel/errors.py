@@ -2,7 +2,7 @@
 
 
 class AlrelError(ValueError):
-    """Input that alrel cannot work with."""
+    """Input that alrel cannot work with. It is a ValueError, and the base of the other two errors."""
 
 
 class OptionError(AlrelError):

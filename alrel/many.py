@@ -31,12 +31,21 @@ def solve_many(
     progress: bool | None = None,
     **options: Any,
 ) -> list[Result]:
-    """Solves each case, or what `build(case)` returns, and gives the Results in the order of the cases.
+    """Solves many problems in parallel.
 
-    A problem is anything that alrel.solve takes. `build` runs in the worker. `executor` is any
-    concurrent.futures executor or a dask.distributed Client; by default, `workers` local processes. An exception, or
-    a solve that kills its worker, gives one Result with the status ERROR. By default, `progress` shows on a terminal
-    and in a notebook.
+    Args:
+        cases: Each is anything that `solve` takes, a function that returns that, or else the argument of `build`.
+        build: Makes the problem of a case. It runs in the worker.
+        executor: Any `concurrent.futures` executor, or a Dask client. By default, local processes.
+        workers: How many local processes there are. By default, one for each core.
+        progress: Whether to show the progress. By default, on a terminal and in a notebook.
+        **options: Any of alrel's options.
+
+    Returns:
+        A `Result` for each case, in order. An exception, or a solve that kills its worker, gives the status `ERROR`.
+
+    Raises:
+        OptionError: An option is wrong, or `workers` is below 1 or given with an executor.
     """
     tasks: list[Task] = [partial(_solve_case, case, build, options) for case in cases]
     return run_tasks(tasks, options, executor, workers, progress)
@@ -52,10 +61,24 @@ def multistart(
     progress: bool | None = None,
     **options: Any,
 ) -> list[Result]:
-    """Solves from the problem's own start, then from count - 1 random ones that depend only on the seed.
+    """Solves from the problem's own start, and then from random ones.
 
-    They are uniform within the bounds; where there is none, within ten times the size of the problem's own start.
-    `problem` may also be a function that builds it, which then runs in the worker.
+    Those are uniform within the bounds. Where a bound is missing, they lie within ten times the size of the start.
+
+    Args:
+        problem: Anything that `solve` takes, or a function that returns that.
+        count: The number of starts in all.
+        seed: The random starts depend on nothing else.
+        executor: Any `concurrent.futures` executor, or a Dask client. By default, local processes.
+        workers: How many local processes there are. By default, one for each core.
+        progress: Whether to show the progress. By default, on a terminal and in a notebook.
+        **options: Any of alrel's options.
+
+    Returns:
+        A `Result` for each start, as from `solve_many`.
+
+    Raises:
+        OptionError: An option is wrong, or `workers` is below 1 or given with an executor.
     """
     tasks: list[Task] = [partial(_solve_case, problem, None, options, each) for each in seeds(seed, count)]
     return run_tasks(tasks, options, executor, workers, progress)

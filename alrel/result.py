@@ -8,7 +8,21 @@ from alrel.runtime.arrays import Vector
 
 
 class Status(Enum):
-    """Why the solver stopped. The value is AMPL's solve_result_num."""
+    """Why the solver stopped. The value is AMPL's `solve_result_num`.
+
+    Attributes:
+        OPTIMAL: The KKT conditions hold to `tol`.
+        ACCEPTABLE: They hold to `acceptable_tol`, and no more could be reached.
+        INFEASIBLE: There is a certificate that the constraints are in conflict, at least locally.
+        INFEASIBLE_AND_UNBOUNDED: The closest feasible problem is unbounded too.
+        UNBOUNDED: The point is feasible, and the objective improves without end.
+        ITERATION_LIMIT: `max_iter` was reached.
+        TIME_LIMIT: `max_wall_time` or `max_cpu_time` was reached.
+        INTERRUPTED: Ctrl-C or a callback has stopped the solve.
+        STALLED: Every attempt has failed, and there is no certificate.
+        EVALUATION_ERROR: The model is undefined wherever a start was sought.
+        ERROR: One solve of a batch has raised an exception, or killed its worker.
+    """
 
     OPTIMAL = 0
     ACCEPTABLE = 1
@@ -20,14 +34,20 @@ class Status(Enum):
     INTERRUPTED = 403
     STALLED = 500
     EVALUATION_ERROR = 550
-    ERROR = 590  # only from solve_many, which turns an exception into a Result
+    ERROR = 590
 
 
 SOLVED = (Status.OPTIMAL, Status.ACCEPTABLE)
 
 
 class Residuals(NamedTuple):
-    """How far a point is from the optimality conditions, in the maximum norm."""
+    """How far a point is from the KKT conditions, in the maximum norm.
+
+    Attributes:
+        primal: The violation of the constraints.
+        dual: The gradient of the Lagrangian.
+        complementarity: The product of a multiplier and the distance to its bound.
+    """
 
     primal: float
     dual: float
@@ -35,7 +55,22 @@ class Residuals(NamedTuple):
 
 
 class Iteration(NamedTuple):
-    """One line of the log. The objective and the primal infeasibility are in the user's units."""
+    """One line of the log.
+
+    Attributes:
+        number: The steps so far.
+        objective: In the model's units.
+        primal_infeasibility: The largest violation of a constraint, in the model's units.
+        dual_infeasibility: The subproblem's largest dual residual, scaled.
+        barrier: The barrier parameter.
+        penalty: The penalty parameter.
+        step_norm: The direction's largest entry, scaled.
+        regularization: What was added to the Hessian's diagonal.
+        step_length: The share of the direction that was taken.
+        trials: The points that the line search has tried. Zero marks the start of an attempt.
+        multipliers_updated: Whether a multiplier update came before this step.
+        restoration: Whether the step served feasibility alone.
+    """
 
     number: int
     objective: float
@@ -48,18 +83,34 @@ class Iteration(NamedTuple):
     step_length: float
     trials: int
     multipliers_updated: bool
-    restoration: bool = False  # the step served feasibility alone
+    restoration: bool = False
 
 
 class Bound(NamedTuple):
+    """A variable's bound.
+
+    Attributes:
+        index: The variable's place in x.
+        name: Its name.
+        side: "lower" or "upper".
+        value: The bound.
+    """
+
     index: int  # type: ignore[assignment]
     name: str
-    side: str  # "lower" or "upper"
+    side: str
     value: float
 
 
 class Conflict(NamedTuple):
-    """A constraint of an infeasible model, and the variables' bounds that keep it from being met."""
+    """A constraint of an infeasible model that cannot be met together with the others.
+
+    Attributes:
+        index: Its place among the constraints.
+        name: Its name.
+        shift: What the closest feasible problem adds to its body.
+        held_by: Each `Bound` that keeps it from being met.
+    """
 
     index: int  # type: ignore[assignment]
     name: str
@@ -68,45 +119,87 @@ class Conflict(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A bound that gives way in a repair."""
+    """A bound that gives way in a repair.
 
-    kind: str  # "constraint" or "variable"
+    Attributes:
+        kind: "row" for a constraint, or "variable".
+        index: Its place among those of its kind.
+        name: Its name.
+        side: "lower" or "upper", or "both" for an equation.
+        asked: The bound as the model has it.
+        attainable: The nearest value that can be had.
+        move: What to add to the bound. For an inequality it includes a small margin.
+    """
+
+    kind: str
     index: int  # type: ignore[assignment]
     name: str
-    side: str  # "lower" or "upper", or "both" for an equation
+    side: str
     asked: float
     attainable: float
-    move: float  # to be added to the bound. For an inequality it includes a small margin.
+    move: float
 
 
 class Repair(NamedTuple):
-    """Changes that make an infeasible model feasible, and a point of the model so changed."""
+    """Changes that make an infeasible model feasible.
+
+    Attributes:
+        changes: A `Change` for each bound that gives way.
+        x: A point of the model so changed.
+        objective: The objective there.
+        is_optimal: Whether x is that model's solution. Otherwise it is only feasible.
+    """
 
     changes: list[Change]
     x: Vector
     objective: float
-    is_optimal: bool  # otherwise the point is only feasible
+    is_optimal: bool
 
 
 class Finding(NamedTuple):
-    """Something that a solve has noticed about the model. docs/findings.md lists the kinds."""
+    """Something that a solve has noticed about the model.
+
+    Attributes:
+        kind: One of those that the manual's page on findings lists, such as "not unique".
+        components: The names of up to 100 variables or constraints, the most important first.
+        numbers: One for each component, with a meaning that depends on the kind.
+        text: The sentences that stand in the Result's message.
+    """
 
     kind: str
-    components: list[str]  # their names, the most important first
-    numbers: list[float]  # one for each
-    text: str  # as it stands in the Result's message
+    components: list[str]
+    numbers: list[float]
+    text: str
 
 
 class Iis(NamedTuple):
-    """Constraints and bounds that are in conflict, as AMPL's suffix iis has them. Zero is for those that are not."""
+    """Constraints and bounds that are in conflict, with the values of AMPL's suffix `iis`.
+
+    Attributes:
+        constraints: A value for each constraint, which is zero for those outside the set.
+        variables: The same for the variables' bounds.
+        is_irreducible: Whether it was checked that the others can be met without any one of them.
+    """
 
     constraints: Vector
     variables: Vector
-    is_irreducible: bool  # it has been checked that the others can be met without any one of them
+    is_irreducible: bool
 
 
 @dataclass
 class Counts:
+    """The work of a solve, over all its attempts.
+
+    Attributes:
+        iterations: Steps of the inner solver.
+        attempts: The first run, and each retry.
+        multiplier_updates: Subproblems that have ended.
+        function_evaluations: Of the objective and the constraints.
+        gradient_evaluations: Of the gradient and the Jacobian.
+        hessian_evaluations: Of the Lagrangian's Hessian.
+        factorizations: Of a KKT matrix.
+    """
+
     iterations: int = 0
     attempts: int = 0
     multiplier_updates: int = 0
@@ -118,7 +211,17 @@ class Counts:
 
 @dataclass
 class Times:
-    """Seconds on the wall clock. The total includes the others."""
+    """Seconds on the wall clock.
+
+    Attributes:
+        total: The whole solve, which includes the others.
+        reading: Reading the model.
+        derivative_setup: Finding the Hessian's structure.
+        evaluation: The model's functions and derivatives.
+        ordering: The symbolic analysis of the KKT matrix.
+        factorization: Its numerical factorizations.
+        substitution: Solves with the factors.
+    """
 
     total: float = 0.0
     reading: float = 0.0
@@ -131,10 +234,38 @@ class Times:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """The outcome of a solve, in the user's units and sense.
+    """The outcome of a solve, in the model's own units and sense. A field that does not apply is None or empty.
 
-    A dual is the derivative of the optimal objective by the bound that it belongs to, so that
-    grad f = J' duals + lower_duals + upper_duals.
+    A dual is the derivative of the optimal objective by the bound that it belongs to, so the objective's gradient is
+    `J.T @ duals + lower_duals + upper_duals`.
+
+    Attributes:
+        status: The `Status`.
+        message: What was found, and what to do about it. It is empty after a plain success.
+        objective: The objective at x.
+        x: The solution, or else the best point seen. Of an infeasible model, the closest feasible problem's
+            solution.
+        constraints: Their values at x.
+        duals: The constraints' multipliers.
+        lower_duals: The multipliers of the variables' lower bounds.
+        upper_duals: The multipliers of their upper bounds.
+        feasible: Whether x meets the constraints.
+        residuals: The `Residuals` at x.
+        counts: The `Counts` of the solve.
+        times: Its `Times`.
+        history: An `Iteration` for each line of the log, and for the start of each later attempt.
+        shifts: What to add to each constraint of an infeasible model, so that it becomes feasible.
+        conflicts: A `Conflict` for each constraint that takes part in that, the largest shift first.
+        bound_shifts: The shifts of those variables' bounds that a weight lets move.
+        repair: The most plausible `Repair`.
+        direction: A ray along which the objective improves without end, if a straight one was found.
+        values: x by name, from `pyomo_alrel.solve_many` and `pyomo_alrel.multistart`.
+        ergodic_x: The weighted average of the outer iterates, under `ergodic=yes`.
+        sipopt: Under `run_sens=yes`, a dictionary for each estimate, with `x`, `multipliers`, `z_L` and `z_U`.
+        findings: Each `Finding` about the model.
+        repairs: Different repairs, beginning with `repair`.
+        iis: The `Iis` of an infeasible model.
+        dual_direction: The constraints' weights in its certificate.
     """
 
     status: Status
@@ -150,30 +281,35 @@ class Result:
     counts: Counts
     times: Times = field(repr=False)
     history: list[Iteration] = field(repr=False)
-    shifts: Vector | None = field(default=None, repr=False)  # added to the constraints, they make the model feasible
+    shifts: Vector | None = field(default=None, repr=False)
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
-    bound_shifts: Vector | None = field(default=None, repr=False)  # likewise, if a weight has let a bound move
+    bound_shifts: Vector | None = field(default=None, repr=False)
     repair: Repair | None = field(default=None, repr=False)
-    direction: Vector | None = field(default=None, repr=False)  # along which the objective improves without end
-    values: dict[str, float] | None = field(default=None, repr=False)  # x by name, from pyomo_alrel.solve_many
+    direction: Vector | None = field(default=None, repr=False)
+    values: dict[str, float] | None = field(default=None, repr=False)
     ergodic_x: Vector | None = field(default=None, repr=False)
-    sipopt: list[dict[str, Vector]] = field(default_factory=list, repr=False)  # run_sens's estimates
+    sipopt: list[dict[str, Vector]] = field(default_factory=list, repr=False)
     findings: list[Finding] = field(default_factory=list, repr=False)
-    repairs: list[Repair] = field(default_factory=list, repr=False)  # different ones. `repair` is the first.
+    repairs: list[Repair] = field(default_factory=list, repr=False)
     iis: Iis | None = field(default=None, repr=False)
-    dual_direction: Vector | None = field(default=None, repr=False)  # the constraints' weights in a certificate
+    dual_direction: Vector | None = field(default=None, repr=False)
 
     @property
     def success(self) -> bool:
+        """Whether the status is `OPTIMAL` or `ACCEPTABLE`."""
         return self.status in SOLVED
 
     def plot(self) -> Any:
-        """Draws the objective and the errors by iteration, and returns matplotlib's Figure."""
-        from alrel.views.convergence import plot_convergence  # start-up time
+        """Draws the objective and the errors by iteration. It needs matplotlib.
+
+        Returns:
+            The `Figure`.
+        """
+        from alrel.views.convergence import plot_convergence
 
         return plot_convergence(self)
 
     def _repr_html_(self) -> str:
-        from alrel.views.table import as_html  # start-up time
+        from alrel.views.table import as_html
 
         return as_html(self)

@@ -32,9 +32,28 @@ def minimize(
     disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
-    """For `scipy.optimize.minimize(..., method=alrel.minimize)`. SciPy's `options` are alrel's, `maxiter` and `disp`.
+    """A method for SciPy: `scipy.optimize.minimize(..., method=alrel.minimize)`.
 
-    Second derivatives are used if the objective and every nonlinear constraint have them.
+    Args:
+        fun: The objective, `fun(x, *args)`.
+        x0: The start.
+        args: Further arguments of `fun`, `jac` and `hess`.
+        jac: The gradient. Without it, finite differences stand in.
+        hess: The Hessian. It is used only if every nonlinear constraint has one too.
+        hessp: Is not used.
+        bounds: A `Bounds`, or a pair for each variable.
+        constraints: `LinearConstraint`, `NonlinearConstraint` or dictionaries.
+        callback: As in SciPy.
+        maxiter: The option `max_iter`.
+        disp: Whether to print the log.
+        **options: Any of alrel's options. Others get SciPy's warning.
+
+    Returns:
+        SciPy's `OptimizeResult`. Its field `alrel` is the `Result`.
+
+    Raises:
+        ModelError: A function or a bound has the wrong shape.
+        OptionError: An option's value is out of range.
     """
     constraints = listed(constraints)
     if any(np.any(getattr(each, "keep_feasible", False)) for each in constraints):

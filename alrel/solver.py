@@ -41,17 +41,40 @@ if TYPE_CHECKING:
 
 
 def solve(problem: Any, *, callback: Callback | None = None, **options: Any) -> Result:
-    """Solves a path to an .nl file, a PyNumero NLP, or an alrel.Functions.
+    """Solves a nonlinear program. An exception in one of the model's functions reaches the caller.
 
-    `callback(x, iteration)` sees every iterate, and stops the solve by returning a true value.
-    Bad input raises ModelError or OptionError. Any other ending is told by the Result's status.
+    Args:
+        problem: A path to an .nl file, a PyNumero NLP, or an `alrel.Functions`.
+        callback: Is called as `callback(x, iteration)` at every iterate, and stops the solve by returning a true
+            value.
+        **options: Any of alrel's options.
+
+    Returns:
+        A `Result`. Its status tells how the solve has ended, also if it found no solution.
+
+    Raises:
+        ModelError: The model cannot be read, or is not a continuous program.
+        OptionError: An option is unknown, or its value is out of range.
     """
     observer = (lambda x, line, _: callback(x, line)) if callback else None
     return Session().solve(problem, _checked(options), [sys.stdout], observer)
 
 
 def sensitivities(problem: Any, **options: Any) -> "Sensitivities":
-    """Solves as `solve` does, and returns what answers questions about the solution, or raises ModelError."""
+    """Solves as `solve` does, in order to answer questions about the solution.
+
+    Args:
+        problem: As for `solve`.
+        **options: Any of alrel's options.
+
+    Returns:
+        `Sensitivities`, whose keys are `("x", j)`, `("row", i)`, `("dual", i)`, `("bound_dual", j)` and
+            `"objective"`.
+
+    Raises:
+        ModelError: No solution was found, or as for `solve`.
+        OptionError: As for `solve`.
+    """
     from alrel.sensitivity.positions import Positions  # start-up time
     from alrel.sensitivity.questions import Sensitivities
 

@@ -11,7 +11,7 @@ OPENING = """\
 
 Every front end takes the same options. Names and word values ignore case. A misspelt name is an error that
 suggests the nearest one. [Coming from Ipopt](ipopt.md) says what becomes of Ipopt's other options, and
-[The papers](papers.md) explains the methods and criteria.
+[The algorithm](algorithm.md) and [The papers](papers.md) explain the methods.
 
 An option file has one `name value` or `name=value` on each line, `#` comments, and quotes around a value with
 spaces. Its options override all others.

@@ -19,10 +19,21 @@ def compare(
     time_limit: float = 60.0,
     plot: str | os.PathLike[str] | None = None,
 ) -> list[Any]:
-    """Solves copies of the model with alrel and with Ipopt, prints the table, and returns its rows.
+    """Solves copies of the model with alrel and with Ipopt, and prints the table.
 
-    `also` adds a column for each label, with its alrel options. `ipopt` is as for alrel-compare. `plot` is a file
-    for the convergence plot.
+    Args:
+        model: The Pyomo model.
+        also: Further columns: for each label, alrel's options.
+        ipopt: "auto", "cyipopt", an executable, or "none".
+        time_limit: Seconds for each run.
+        plot: A .png, .svg or .pdf file for the convergence plot.
+
+    Returns:
+        A row for each solver, with the fields of `alrel-compare`'s files.
+
+    Raises:
+        ModelError: The model has grey boxes.
+        AlrelError: An option is wrong, or the plot cannot be made.
     """
     from alrel_compare import plots, tables  # start-up time
     from alrel_compare.contenders import contenders

@@ -13,10 +13,19 @@ Pairs = Iterator[tuple[Any, Any]]  # a Var or a constraint, and its later counte
 
 
 def shift(model: Any, *times: Iterable[Any], steps: int = 1) -> None:
-    """Gives each free Var the value that it has `steps` later, and each dual likewise. The last ones keep theirs.
+    """Moves a horizon on: each free Var takes the value that it has some steps later. The last ones keep theirs.
 
-    `times` are the ordered Sets that index time. A range or a list stands for every index that has just those elements.
-    On a ContinuousSet, a step is a finite element. The duals are those in the suffixes `dual` and `ipopt_z*`.
+    The duals in the suffixes `dual` and `ipopt_z*` move likewise.
+
+    Args:
+        model: The Pyomo model.
+        *times: The ordered Sets that index time. A range or a list stands for every index that has just those
+            elements.
+        steps: How far to move. On a ContinuousSet, a step is a finite element.
+
+    Raises:
+        ModelError: `steps` is not positive, a Set has no order or indexes nothing, or a component has two time
+            indices.
     """
     if not isinstance(steps, int) or steps < 1:
         raise ModelError(f"steps must be a positive integer, not {steps!r}")

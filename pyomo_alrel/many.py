@@ -23,7 +23,23 @@ def solve_many(
     progress: bool | None = None,
     **options: Any,
 ) -> list[Result]:
-    """As alrel.solve_many, where each case, or what `build(case)` returns, is a Pyomo model."""
+    """Solves many Pyomo models in parallel, and leaves them as they are.
+
+    Args:
+        cases: Each is a Pyomo model, a function that returns that, or else the argument of `build`.
+        build: Makes the model of a case. It runs in the worker.
+        executor: Any `concurrent.futures` executor, or a Dask client. By default, local processes.
+        workers: How many local processes there are. By default, one for each core.
+        progress: Whether to show the progress. By default, on a terminal and in a notebook.
+        **options: Any of alrel's options.
+
+    Returns:
+        A `Result` for each case, in order. Its `values` hold the solution by name. An exception, or a solve that
+            kills its worker, gives the status `ERROR`.
+
+    Raises:
+        OptionError: An option is wrong, or `workers` is below 1 or given with an executor.
+    """
     tasks: list[Task] = [partial(_solve_model, case, build, options, None) for case in cases]
     return run_tasks(tasks, options, executor, workers, progress)
 
@@ -38,7 +54,25 @@ def multistart(
     progress: bool | None = None,
     **options: Any,
 ) -> list[Result]:
-    """As alrel.multistart, for a Pyomo model or a function that builds one."""
+    """Solves from the model's own start, and then from random ones.
+
+    Those are uniform within the bounds. Where a bound is missing, they lie within ten times the size of the start.
+
+    Args:
+        model: A Pyomo model, or a function that returns that.
+        count: The number of starts in all.
+        seed: The random starts depend on nothing else.
+        executor: Any `concurrent.futures` executor, or a Dask client. By default, local processes.
+        workers: How many local processes there are. By default, one for each core.
+        progress: Whether to show the progress. By default, on a terminal and in a notebook.
+        **options: Any of alrel's options.
+
+    Returns:
+        A `Result` for each start, as from `solve_many`.
+
+    Raises:
+        OptionError: An option is wrong, or `workers` is below 1 or given with an executor.
+    """
     tasks: list[Task] = [partial(_solve_model, model, None, options, each) for each in seeds(seed, count)]
     return run_tasks(tasks, options, executor, workers, progress)
 

@@ -1,4 +1,4 @@
-"""The test of docs/statuses.md in dense NumPy. It shares no code with the engine, and conftest.py applies it."""
+"""The test of docs/algorithm.md in dense NumPy. It shares no code with the engine, and conftest.py applies it."""
 
 import numpy as np
 

@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shutil
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -36,6 +37,8 @@ def test_examples(page):
         pytest.skip(f"needs {', '.join(missing)}")
     Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     printed = output_of(sys.executable, "page.py")
+    for shown in filter(None, "".join(blocks(page, "log")).splitlines()):  # rounding decides the later columns
+        assert any(line[:20] == shown[:20] for line in printed.splitlines())
     for expected in blocks(page, "output"):
         assert expected in printed
         printed = printed.partition(expected)[2]
@@ -50,12 +53,30 @@ def test_links(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_the_options_page_is_current():
-    page = runpy.run_path(str(ROOT / "docs/make_options.py"))["page"]()
-    assert (ROOT / "docs/options.md").read_text(encoding="utf-8") == page, "run python docs/make_options.py"
+@pytest.mark.parametrize("name", ["options", "reference"])
+def test_the_generated_pages_are_current(name):
+    pytest.importorskip("docstring_parser")
+    page = runpy.run_path(str(ROOT / f"docs/make_{name}.py"))["page"]()
+    assert (ROOT / f"docs/{name}.md").read_text(encoding="utf-8") == page, f"run python docs/make_{name}.py"
+
+
+def test_the_site_has_formulas_and_a_search_and_refuses_a_broken_link():
+    pytest.importorskip("mkdocs")
+    shutil.copytree(ROOT / "docs", "docs")
+    for name in ("README.md", "LICENSE", "mkdocs.yml"):
+        shutil.copy(ROOT / name, name)
+    output_of(sys.executable, "-m", "mkdocs", "build")
+    algorithm = Path("build/site/algorithm.html").read_text(encoding="utf-8")
+    assert "<math" in algorithm and not re.search(
+        r"\\[a-z]{2}|\$", algorithm.partition("<article")[2].partition("</article")[0]
+    )
+    assert "restoration" in Path("build/site/search/search_index.json").read_text(encoding="utf-8")
+    Path("docs/limits.md").write_text("# Limits\n\n[Nothing](statuses.md#nothing)")
+    done = run(sys.executable, "-m", "mkdocs", "build")
+    assert done.returncode and "#nothing" in done.stderr
 
 
 @pytest.mark.parametrize("package", [alrel, alrel.cyipopt, pyomo_alrel], ids=lambda package: package.__name__)

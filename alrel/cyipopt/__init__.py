@@ -22,7 +22,7 @@ INF = 1e19
 
 
 class as_cyipopt(StandIn):  # noqa: N801  (used like a function)
-    """From this call on, `import cyipopt` gives alrel.cyipopt. In a `with` statement, until the block ends.
+    """From this call on, `import cyipopt` gives `alrel.cyipopt`. In a `with` statement, until the block ends.
 
     A module that has imported cyipopt keeps the one that it got.
     """

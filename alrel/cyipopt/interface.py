@@ -22,13 +22,25 @@ CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "jacobianstruct
 
 
 class Problem:
-    """Minimize objective(x) subject to cl <= constraints(x) <= cu and lb <= x <= ub.
+    """cyipopt's problem: minimize `objective(x)` subject to `cl <= constraints(x) <= cu` and `lb <= x <= ub`.
 
-    The callbacks are those of `problem_obj`, or else a subclass's own. `objective(x)` and `gradient(x)` are needed, and
-    with constraints `constraints(x)` and `jacobian(x)`. `hessian(x, lagrange, obj_factor)` is optional. These two
-    return the values at the rows and columns that `jacobianstructure()` and `hessianstructure()` give; without those,
-    of the whole Jacobian and the whole lower triangle, row by row. `intermediate` sees each iteration, and stops the
-    solve by returning False.
+    `objective(x)` and `gradient(x)` are needed, and with constraints `constraints(x)` and `jacobian(x)`. `hessian(x,
+    lagrange, obj_factor)` is optional. These two return the values at the rows and columns that
+    `jacobianstructure()` and `hessianstructure()` give; without those, of the whole Jacobian and the whole lower
+    triangle, row by row. `intermediate` sees each iteration, and stops the solve by returning False.
+
+    Args:
+        n: The number of variables.
+        m: The number of constraints.
+        problem_obj: Has the callbacks. Without it, they are a subclass's own.
+        lb: The variables' lower bounds.
+        ub: Their upper bounds.
+        cl: The constraints' lower bounds.
+        cu: Their upper bounds.
+
+    Raises:
+        TypeError: n or m is no count.
+        ModelError: A callback or the constraints' bounds are missing, or a bound has the wrong length.
     """
 
     # Subclasses choose their own attributes, so these have mangled names.
@@ -60,12 +72,14 @@ class Problem:
         self.__options: dict[str, Any] = {}
 
     def add_option(self, keyword: str | bytes, val: Any) -> None:
-        """Sets an option of alrel's or of Ipopt's. An unknown name or a bad value raises TypeError.
+        """Sets an option of alrel's or of Ipopt's. An unknown name or a bad value raises `TypeError`.
 
         Parameters
         ----------
         keyword : str
+            The option's name.
         val : str, int or float
+            Its value.
         """
         name, value = as_text(keyword), as_text(val)
         kind = DECLARED[canonical_name(name)].kind if canonical_name(name) in DECLARED else None
@@ -81,8 +95,11 @@ class Problem:
         Parameters
         ----------
         obj_scaling : float
+            The objective's factor.
         x_scaling : array-like, shape(n, ), or None
+            The variables' factors.
         g_scaling : array-like, shape(m, ), or None
+            The constraints' factors.
         """
         m, n = self.__shape
         constraints = as_vector(g_scaling, m, "g_scaling", 1.0, False)
@@ -104,8 +121,14 @@ class Problem:
         Returns
         -------
         x : ndarray, shape(n, )
+            The solution.
         info : dict
-            x, g, obj_val, mult_g, mult_x_L, mult_x_U, status and status_msg.
+            x, g, obj_val, mult_g, mult_x_L, mult_x_U, status and status_msg. `info.alrel` is the `Result`.
+
+        Raises
+        ------
+        ModelError
+            A callback returns the wrong shape. An exception in a callback is raised as it is.
         """
         if not self.__callbacks:
             raise RuntimeError("this Problem is closed, or its __init__ was not called")
@@ -169,12 +192,33 @@ class Problem:
         return Structure(name, given, shape, lower_only=function == "hessian")
 
     def get_current_iterate(self, scaled: bool = False) -> dict[str, Vector] | None:
-        """Within `intermediate`: x, mult_x_L, mult_x_U, g and mult_g."""
+        """For `intermediate` to call.
+
+        Args:
+            scaled: Whether the factors of `set_problem_scaling` are applied.
+
+        Returns:
+            A dictionary with x, mult_x_L, mult_x_U, g and mult_g.
+
+        Raises:
+            RuntimeError: No solve is under way.
+        """
         run = self.__running("get_current_iterate")
         return run.iterate(scaled) if run.current else None
 
     def get_current_violations(self, scaled: bool = False) -> dict[str, Vector] | None:
-        """Likewise: x_L_violation, x_U_violation, compl_x_L, compl_x_U, grad_lag_x, g_violation and compl_g."""
+        """For `intermediate` to call.
+
+        Args:
+            scaled: Whether the factors of `set_problem_scaling` are applied.
+
+        Returns:
+            A dictionary with x_L_violation, x_U_violation, compl_x_L, compl_x_U, grad_lag_x, g_violation and
+                compl_g.
+
+        Raises:
+            RuntimeError: No solve is under way.
+        """
         run = self.__running("get_current_violations")
         return run.violations(scaled) if run.current else None
 
@@ -197,16 +241,23 @@ class Problem:
 
 
 class problem(Problem):  # noqa: N801
+    """An old spelling of `Problem`, which gives a warning."""
+
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         _warn_of_old("problem", "Problem")
         super().__init__(*arguments, **keywords)
 
 
 def set_logging_level(level: int | None = None) -> None:
-    """Ignored: what cyipopt logs is raised or warned of here."""
+    """Does nothing: what cyipopt logs is raised or warned of here.
+
+    Args:
+        level: Is ignored.
+    """
 
 
 def setLoggingLevel(level: int | None = None) -> None:  # noqa: N802
+    """An old spelling of `set_logging_level`, which gives a warning."""
     _warn_of_old("setLoggingLevel", "set_logging_level")
 
 

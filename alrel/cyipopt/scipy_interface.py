@@ -30,10 +30,30 @@ def minimize_ipopt(
     callback: Any = None,
     options: dict[Any, Any] | None = None,
 ) -> Any:
-    """As scipy.optimize.minimize, but alrel solves unless `method` names one of SciPy's.
+    """cyipopt's counterpart of `scipy.optimize.minimize`.
 
-    `kwargs` go to `fun`, `jac` and `hess`. A constraint's dictionary may have "kwargs" and "hess" too, and a "jac" of
-    True if its function returns the Jacobian as well. `options` are Ipopt's, `maxiter`, `disp` and `eps`.
+    Args:
+        fun: The objective, `fun(x, *args, **kwargs)`.
+        x0: The start.
+        args: Further arguments of `fun`, `jac` and `hess`.
+        kwargs: Their keywords.
+        method: If this names one of SciPy's methods, that solves instead of alrel.
+        jac: The gradient, or True if `fun` returns it too. Without it, finite differences stand in.
+        hess: The Hessian. Then every constraint needs one.
+        hessp: Is not supported.
+        bounds: A `Bounds`, or a pair for each variable.
+        constraints: As in SciPy. A dictionary may have "kwargs" and "hess" too, and a "jac" of True.
+        tol: The option `tol`.
+        callback: Is supported only by SciPy's methods.
+        options: Ipopt's options, `maxiter`, `disp` and `eps`.
+
+    Returns:
+        SciPy's `OptimizeResult`, with the dictionary of `Problem.solve` as `info`.
+
+    Raises:
+        ModelError: An argument has the wrong type or shape.
+        NotImplementedError: `hessp` or `callback` is given, or only some functions have Hessians.
+        TypeError: An option is wrong.
     """
     from scipy import optimize  # start-up time
 

@@ -32,11 +32,29 @@ def apart(function: Callable[[Vector], Any], derivative: Any) -> tuple[Callable[
 
 
 class IpoptProblemWrapper:
-    """The callbacks of a Problem. `constraints` are dictionaries, with `con_dims` values each.
+    """Makes the callbacks of a `Problem` from SciPy's forms.
 
-    The Jacobian's entries are at `jac_nnz_row` and `jac_nnz_col`: all of a dense block's, row by row, and the stored
-    ones of a block that `sparse_jacs` marks. Sparse Hessians need `hess_nnz_row` and `hess_nnz_col`, and in `hess_tril`
-    the places of those among all their stored entries.
+    Args:
+        fun: As for `minimize_ipopt`.
+        args: As for `minimize_ipopt`.
+        kwargs: As for `minimize_ipopt`.
+        jac: As for `minimize_ipopt`.
+        hess: As for `minimize_ipopt`.
+        hessp: Is not supported.
+        constraints: Dictionaries, as for `minimize_ipopt`.
+        eps: The step of finite differences.
+        con_dims: How many values each dictionary gives.
+        sparse_jacs: Whether each one's Jacobian is sparse.
+        jac_nnz_row: The rows of the Jacobian's entries: all of a dense block's, row by row, and a sparse one's
+            stored ones.
+        jac_nnz_col: Their columns.
+        hess_tril: For sparse Hessians, the places of the lower triangle among their stored entries.
+        hess_nnz_row: The rows of those entries.
+        hess_nnz_col: Their columns.
+
+    Raises:
+        ModelError: A function is not callable.
+        NotImplementedError: `hessp` is given, or only some functions have Hessians.
     """
 
     nfev = njev = nit = 0

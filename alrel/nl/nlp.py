@@ -19,10 +19,16 @@ from alrel.runtime.lazy import cached
 
 
 class NlNLP(NLP):
-    """PyNumero's conventions hold: the Lagrangian is obj_factor * f + duals . g, and f is minimized.
+    """An .nl file as a PyNumero `NLP`, with all of that interface's methods. It needs no libpynumero_ASL.
 
-    So for a model that maximizes, the objective here is the negative of the model's, as in AslNLP.
-    Unlike AslNLP, an equality keeps its right-hand side in its bounds.
+    PyNumero's conventions hold: the Lagrangian is `obj_factor * f + duals @ g`, and a maximized objective is
+    negated. Unlike in `AslNLP`, an equality keeps its right-hand side in its bounds.
+
+    Args:
+        path: The .nl file.
+
+    Raises:
+        ModelError: The file cannot be read.
     """
 
     def __init__(self, path: str | os.PathLike[str] | NlProblem) -> None:

@@ -202,7 +202,12 @@ class Options:
     ergodic: bool = _other(False, bool, "Also return the penalty-weighted average of the outer iterates.")
     mu_init: float = _positive(0.1, "The first barrier parameter of inner=newton.")
     bound_push: float = _positive(1e-2, "How far inner=newton moves the scaled start from its bounds.")
-    retry: bool = _other(True, bool, "After a failure, solve again from other starts and by other means.")
+    retry: bool = _other(
+        True,
+        bool,
+        "Give up a first attempt that is slow or fails, and try other starts and means. Under no, it may use all of "
+        "max_iter, and only the searches for a verdict follow it.",
+    )
     explain: bool = _other(True, bool, "For an infeasible model, look for the closest feasible problem too.")
     repair: bool = _other(True, bool, "For an infeasible model, also look for the fewest bounds that must give way.")
     repairs: int | None = _other(

@@ -22,16 +22,32 @@ from alrel.runtime.lazy import cached
 
 @dataclass(eq=False, repr=False)
 class Functions:
-    """Minimize objective(x) subject to constraint_lower <= constraints(x) <= constraint_upper and lower <= x <= upper.
+    """A problem that is given by Python functions of a NumPy vector x.
 
-    `hessian(x, objective_weight, weights)` is that of objective_weight * objective + weights . constraints; only
-    its lower triangle is read. Matrices may be NumPy arrays or SciPy sparse matrices. Without `gradient` or
-    `jacobian`, finite differences stand in; without `hessian`, a quasi-Newton matrix. A bound may be one number for
-    all, and None is no bound. `duals`, `lower_duals` and `upper_duals`, as from an earlier Result, make the start warm.
+    It is to minimize `objective(x)` subject to `constraint_lower <= constraints(x) <= constraint_upper` and `lower
+    <= x <= upper`. A bound may be one number for all, and None is no bound. A matrix may be a NumPy array or a SciPy
+    sparse matrix. A wrong shape raises `ModelError` in the solve.
 
-    A structure is the rows and the columns of a matrix's entries; the Hessian's are in its lower triangle. The function
-    may then return just their values, in that order. Repeated entries add up. Without `jacobian`, its structure saves
-    most of the differences' calls.
+    Attributes:
+        objective: Returns a number.
+        x0: The start.
+        gradient: Returns the objective's gradient. Without it, finite differences stand in.
+        lower: The variables' lower bounds.
+        upper: The variables' upper bounds.
+        constraints: Returns the constraints' values.
+        constraint_lower: The constraints' lower bounds.
+        constraint_upper: The constraints' upper bounds.
+        jacobian: Returns the constraints' Jacobian. Without it, finite differences stand in.
+        hessian: `hessian(x, objective_weight, weights)` returns the Hessian of `objective_weight * objective +
+            weights @ constraints`, whose lower triangle is read. Without it, a quasi-Newton matrix stands in.
+        maximize: Whether the objective is maximized instead.
+        duals: Those of an earlier `Result`, for a warm start.
+        lower_duals: Those of an earlier `Result` too.
+        upper_duals: Those of an earlier `Result` too.
+        jacobian_structure: The rows and the columns of the Jacobian's entries, as two arrays. `jacobian` may then
+            return just their values, in that order, and repeated entries add up. Without `jacobian`, it saves most
+            of the differences' calls.
+        hessian_structure: The same for the Hessian's lower triangle.
     """
 
     objective: Callable[[Vector], float]

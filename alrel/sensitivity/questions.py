@@ -63,7 +63,11 @@ class Vocabulary(Keys):
 
 
 class Sensitivities:
-    """Each answer is a Table. `result` is that of the solve."""
+    """Answers questions about a solution. A key may be one component, an indexed one, or a list.
+
+    Attributes:
+        result: The `Result` of the solve.
+    """
 
     def __init__(self, result: Result, ending: Ending, vocabulary: Vocabulary) -> None:
         self.result, self._ending, self._words = result, ending, vocabulary
@@ -79,7 +83,7 @@ class Sensitivities:
 
     @property
     def dependent(self) -> list[str]:
-        """Those whose multipliers are not unique."""
+        """The variables and constraints whose multipliers are not unique."""
         return self._names(self._local.is_dependent & self._local.frame.is_unknown)
 
     @property
@@ -92,7 +96,19 @@ class Sensitivities:
         return list(map(frame.name, frame.own[is_chosen[frame.own]].tolist()))
 
     def derivatives(self, of: Any, by: Any) -> Table:
-        """Of variables, expressions, duals or the optimal objective, by parameters."""
+        """How the solution moves with the parameters.
+
+        Args:
+            of: Variables, named expressions, duals or the objective.
+            by: The parameters.
+
+        Returns:
+            A `Table` with a row for each of `of`, and a column for each parameter.
+
+        Raises:
+            ModelError: A key is not of the kind that is needed, or the solution has no second derivatives or is a
+                saddle.
+        """
         words = self._words
         outputs, parameters = words.members(of), words.members(by)
         members, slopes, _ = words.chain(outputs, parameters)
@@ -108,7 +124,20 @@ class Sensitivities:
         return Table(slopes @ values.T, words, (outputs, parameters), notes + self._open_places(members, places))
 
     def estimate(self, of: Any, by: Any, values: Any) -> Estimate:
-        """To first order, with the parameters `by` at these new values."""
+        """The solution at other values of the parameters, to first order.
+
+        Args:
+            of: As for `derivatives`.
+            by: The parameters.
+            values: A new value for each.
+
+        Returns:
+            A `Table`. Its `crossings` are the bounds that the estimate passes or `leaves`, each with its `name`, its
+                `side`, and the `share` of the way at which that happens.
+
+        Raises:
+            ModelError: The values are not one finite number for each parameter, or as for `derivatives`.
+        """
         words = self._words
         outputs, parameters = words.members(of), words.members(by)
         chain = words.chain(outputs, parameters)
@@ -129,7 +158,19 @@ class Sensitivities:
         return estimate
 
     def reduced_hessian(self, of: Any, *, gauss_newton: bool = False, jacobian: Any = None) -> Hessian:
-        """The objective's second derivatives by these variables, while all the others follow at their optimum."""
+        """The objective's second derivatives by some variables, while all the others follow at their optimum.
+
+        Args:
+            of: The variables.
+            gauss_newton: Whether to leave out the curvature of the residuals and of the constraints.
+            jacobian: The residuals' derivatives at `result.x`. From Pyomo, alrel finds them itself.
+
+        Returns:
+            A square `Table`. Its `undetermined` lists the moves that cost nothing, by the variables' names.
+
+        Raises:
+            ModelError: The variables cannot move independently, or as for `derivatives`.
+        """
         variables = self._words.members(of)
         reduced = self._reduced(variables, self._squares(jacobian) if gauss_newton else None)
         hessian = Hessian(self._ending.sense * reduced.hessian(), self._words, (variables,) * 2, reduced.notes)
@@ -139,9 +180,20 @@ class Sensitivities:
     def covariance(
         self, of: Any, *, variance: float | None = None, gauss_newton: bool = False, jacobian: Any = None
     ) -> Covariance:
-        """Of a least-squares fit: twice the residuals' variance, times the inverse of the reduced Hessian.
+        """That of a least-squares fit: twice the residuals' variance, times the inverse of the reduced Hessian.
 
-        Unless it is given, the variance is the sum of squares over the residuals less the degrees of freedom.
+        Args:
+            of: Variables, or named expressions.
+            variance: That of one residual. By default, the sum of squares over the residuals less the degrees of
+                freedom.
+            gauss_newton: Whether to leave out the curvature of the residuals and of the constraints.
+            jacobian: The residuals' derivatives at `result.x`. From Pyomo, alrel finds them itself.
+
+        Returns:
+            A square `Table`, which also has `standard_errors`, `variance` and `undetermined`.
+
+        Raises:
+            ModelError: The residuals are needed and the objective is no sum of squares, or as for `derivatives`.
         """
         if variance is not None and not (variance := float(_numbers(variance, 1)[0])) >= 0:
             raise ModelError("the variance cannot be negative")

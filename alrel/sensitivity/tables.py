@@ -29,9 +29,11 @@ class Keys(ABC):
 
 
 class Table:
-    """A vector or a matrix. `table[row, column]` takes the keys that it was asked with, and np.array(table) all of it.
+    """A vector or a matrix. `table[row, column]` takes the keys that it was asked with, and `np.array(table)` converts
+    it.
 
-    What does not exist is NaN, and `notes` says why.
+    Attributes:
+        notes: For the entries that do not exist, and so are NaN: the reasons.
     """
 
     def __init__(self, values: Vector, keys: Keys, axes: Sequence[list[Any]], notes: Sequence[str] = ()) -> None:
@@ -39,7 +41,7 @@ class Table:
 
     @property
     def names(self) -> list[list[str]]:
-        """Along each axis."""
+        """The labels along each axis."""
         return [list(map(self._keys.name, axis)) for axis in self._axes]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vector:

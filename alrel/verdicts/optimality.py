@@ -1,4 +1,4 @@
-"""The one test of optimality. docs/statuses.md states it in the user's units; here everything is scaled.
+"""The one test of optimality. docs/algorithm.md states it in the user's units; here everything is scaled.
 
 It reads a point, its multipliers and its derivatives. Feasibility, stationarity and Newton's decrement must all pass.
 """

@@ -25,9 +25,19 @@ if TYPE_CHECKING:
 
 
 def sensitivities(model: Any, *, tee: bool = False, **options: Any) -> "Sensitivities":
-    """Solves the model, loads the solution, and returns what answers questions about it.
+    """Solves the model and loads the solution, in order to answer questions about it.
 
-    If there is no solution, it raises ModelError and leaves the model as it is.
+    Args:
+        model: A constructed Pyomo model. If its values are feasible, the start is warm.
+        tee: Whether to print the log.
+        **options: Any of alrel's options.
+
+    Returns:
+        `Sensitivities`, whose keys are the model's components. The parameters are its mutable Params and fixed Vars.
+
+    Raises:
+        ModelError: No solution was found, or the model is of a kind that has no sensitivities. It is left as it was.
+        OptionError: An option is unknown, or its value is out of range.
     """
     from alrel.sensitivity.questions import Sensitivities  # start-up time
     from pyomo_alrel.sensitivity.components import Components

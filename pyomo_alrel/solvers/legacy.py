@@ -83,7 +83,34 @@ class LegacyAlrel(AnyLinearSolver, ShellCommands, NlSolver):
         raise_exception_on_nonoptimal_result: bool = False,
         **writer_options: Any,
     ) -> SolverResults:
-        """Any other keyword goes to Pyomo's .nl writer, as it does for Ipopt."""
+        """Solves a Pyomo model in process. Afterwards the solver's `result` is alrel's own `Result`.
+
+        Args:
+            model: A constructed model of `pyomo.environ` or `pyomo.kernel`.
+            tee: Whether to print the log.
+            options: alrel's options for this call, on top of the solver's `options`.
+            options_string: More of them, as `name=value` pairs.
+            timelimit: Seconds on the wall clock.
+            load_solutions: Whether the point is loaded into the model. Otherwise the results hold it.
+            select: Which solution is loaded, as with Pyomo's other solvers.
+            suffixes: Patterns for further suffixes to return.
+            logfile: A file for the log.
+            solnfile: A file for the solution, in AMPL's .sol format.
+            keepfiles: Whether to write and keep the .nl file, the .sol file and the log.
+            report_timing: Whether to print the times.
+            solver_options: `options`, by its name in Pyomo's new interface.
+            writer_config: Settings of Pyomo's .nl writer.
+            raise_exception_on_nonoptimal_result: Whether anything but a success raises `NoOptimalSolutionError`.
+            **writer_options: Further settings of the writer, such as `symbolic_solver_labels`.
+
+        Returns:
+            Pyomo's `SolverResults`.
+
+        Raises:
+            ModelError: The model is not a continuous program.
+            OptionError: An option is unknown, or its value is out of range.
+            ValueError: The solve has stalled, and `load_solutions` is true.
+        """
         started = perf_counter()
         if not isinstance(model, BlockData | IBlock) or (isinstance(model, BlockData) and not model.is_constructed()):
             raise ModelError("solve takes a constructed Pyomo model; for an .nl file, use alrel.solve")

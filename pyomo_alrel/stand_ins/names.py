@@ -38,7 +38,10 @@ class as_pynumero_asl(StandIn):  # noqa: N801  (used like a function)
 
 
 class as_ipopt(StandIn):  # noqa: N801
-    """Likewise, and the solvers `ipopt`, `ipopt_v2`, `ipopt_sens`, `cyipopt` and `appsi_ipopt` are alrel."""
+    """From this call on, the solvers `ipopt`, `ipopt_v2`, `ipopt_sens`, `cyipopt` and `appsi_ipopt` are alrel.
+
+    It includes `as_pynumero_asl`. In a `with` statement, it holds until the block ends.
+    """
 
     def _install(self) -> Iterator[Undo]:
         yield as_pynumero_asl().__exit__

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 import alrel
 import pyomo_alrel
 from alrel.options.declared import DECLARED
-from alrel.result import Bound, Change, Conflict, Counts, Iteration, Repair, Residuals, Times
+from alrel.result import Bound, Change, Conflict, Counts, Finding, Iis, Iteration, Repair, Residuals, Times
 from alrel.sensitivity.questions import Sensitivities
 from tests.support import run
 
@@ -48,7 +48,7 @@ def flags(command):
 
 
 def surface():
-    records = alrel.Result, Residuals, Counts, Times, Iteration, Conflict, Bound, Repair, Change
+    records = alrel.Result, Residuals, Counts, Times, Iteration, Conflict, Bound, Repair, Change, Finding, Iis
     return {
         "signatures": {name: parameters(each) for name, each in callables().items()},
         "fields": {record.__name__: fields(record) for record in records},
