@@ -53,7 +53,7 @@ def entry(name: str, member: Any, level: int = 3) -> Iterator[str]:
         raise ValueError(f"the docstring of {name} does not describe {', '.join(missing)}")
     yield f"{'#' * level} `{name}`"
     if signature := signature_of(member):
-        yield "\n".join(["```python3", *textwrap.wrap(name + signature, 100, subsequent_indent="    "), "```"])
+        yield "\n".join(["```text", *textwrap.wrap(name + signature, 100, subsequent_indent="    "), "```"])
     yield from map(flowing, (parsed.description or "").strip().split("\n\n"))
     if parsed.params:
         rows = (f"| `{each.arg_name}` | {flowing(each.description)} |" for each in parsed.params)
