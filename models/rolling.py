@@ -46,4 +46,4 @@ def trade(steps: int, shifts: bool, **options: Any) -> tuple[int, float]:
 if __name__ == "__main__":
     print("cold:", trade(24, False, warm_start_init_point="no")[0])
     print("warm:", trade(24, False)[0])
-    print("warm and shifted:", trade(24, True)[0])
+    print("warm, and shifted by the caller:", trade(24, True)[0])

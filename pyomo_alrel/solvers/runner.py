@@ -19,6 +19,7 @@ from alrel.solver import ignored_options_warning
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solution import Solution
 from pyomo_alrel.solvers.callers import fitted_to_caller
+from pyomo_alrel.solvers.rolling import RollingStart
 from pyomo_alrel.solvers.start_duals import StartDuals
 from pyomo_alrel.translation.routes import Request, Translator
 from pyomo_alrel.translation.survey import Survey
@@ -68,9 +69,10 @@ class Runner:
         self.translator = Translator(keeps)
         self._warned: set[str] = set()
         self._duals: StartDuals | None = None  # if the last solve succeeded
+        self._rolling: RollingStart | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_duals": None}
+        return vars(self) | {"_duals": None, "_rolling": None}
 
     def run(
         self,
@@ -103,11 +105,22 @@ class Runner:
         following = StartDuals(translation.problem, translation.constraints)
         if last:
             last.hand_on(translation.problem, translation.constraints)
+        if rolling := self._rolling_start(translation, options):
+            rolling.align()
         result = translation.session.solve(translation.problem, options, streams)
+        if rolling:
+            rolling.last = result if result.success else None
         _warn_of_findings(model, result)
         following.solution = Solution(model, translation, result)
         self._duals = following if self.translator.keeps and result.success else None
         return Run(translation, result, following.solution)
+
+    def _rolling_start(self, translation: Translation, options: Options) -> RollingStart | None:
+        if not (self.translator.keeps and translation.compiled) or options.warm_start_init_point == "no":
+            self._rolling = None
+        elif not (self._rolling and self._rolling.compiled is translation.compiled):
+            self._rolling = RollingStart(translation.compiled)
+        return self._rolling
 
     def options(self, given: Mapping[str, Any], time_limit: float | None = None) -> Options:
         values = with_front_end_defaults(

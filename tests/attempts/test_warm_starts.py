@@ -3,6 +3,7 @@
 import copy
 import random
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -138,10 +139,39 @@ def test_bound_duals_show_the_active_set_in_any_scales():
     assert result.success and (model.x(), result.counts.attempts, result.history[1].trials) == (0, 1, 1)
 
 
-def test_a_rolling_horizon_pays_and_pays_more_when_shifted():
+def test_a_rolling_horizon_pays_whether_or_not_the_user_shifts_it():
     runs = trade(8, False, warm_start_init_point="no"), trade(8, False), trade(8, True)
     (cold, warm, shifted), costs = zip(*runs)
-    assert warm <= 1.1 * cold and shifted <= 0.65 * cold and costs == approx([costs[0]] * 3, rel=1e-5)
+    assert warm == shifted <= 0.65 * cold and costs == approx([costs[0]] * 3, rel=1e-5)
+
+
+def tracker():
+    """Its solution is its forecast, so the start shows in the first objective."""
+    m = pyo.ConcreteModel()
+    m.wanted = pyo.Param("ab", range(12), initialize=lambda _, site, t: np.sin(t * t + (site == "a")), mutable=True)
+    m.unused = pyo.Param(range(12), default=1, mutable=True)
+    m.label = pyo.Param(range(12), initialize="text", within=pyo.Any, mutable=True)
+    m.x = pyo.Var("ab", range(12))
+    m.error = pyo.Objective(expr=sum((m.x[key] - m.wanted[key]) ** 2 for key in m.x))
+    m.loose = pyo.Constraint(range(1, 12), rule=lambda m, t: m.x["a", t] - m.x["a", t - 1] <= 9)
+    return m
+
+
+@pytest.mark.parametrize("change", ["moved", "revised", "raised", "moved, with a start"])
+def test_the_start_moves_only_with_a_forecast_and_never_against_the_user(change):
+    m, solver = tracker(), pyo.SolverFactory("alrel_persistent")
+    solver.solve(m)
+    old = m.wanted.extract_values()
+    for site, t in old:
+        later = old[site, min(t + 3, 11)] + 0.01 * (change == "revised")
+        m.wanted[site, t] = old[site, t] + 0.3 if change == "raised" else later
+    if change == "moved, with a start":
+        m.x["a", 0] = 5
+    as_left, at_the_end = m.error(), sum((old[key] - m.wanted[key].value) ** 2 for key in old if key[1] > 8)
+    solver.solve(m)
+    expected = at_the_end if change in ("moved", "revised") else as_left
+    assert solver.result.history[0].objective == approx(expected, abs=0.01) and as_left > at_the_end + 1
+    assert m.error() == approx(0, abs=1e-9) and not list(m.unused.sparse_keys())
 
 
 def test_a_start_that_is_far_off_is_not_thrown_away():
