@@ -79,7 +79,9 @@ def rescaled(problem: ScaledProblem, point: Point, start: Vector, settings: Scal
         values = np.minimum(abs(point.x), abs(point.x - problem.scaled_x(start)))  # no origin makes both large
         values = np.where(values > LARGE_VARIABLE, values, 1.0)
         typical = _power_of_two(values if is_tiny is None else np.where(is_tiny, abs(point.x), values))
-    if (factors := _function_factors(problem, point, typical, settings.small_slope / settings.mismatch)) is None:
+    # Slopes vanish toward a solution, and a probe from there may climb an exponential. So it scales nothing down.
+    small = settings.small_slope / settings.mismatch
+    if (factors := _function_factors(problem, point, typical, small, LARGEST_GRADIENT)) is None:
         if typical is problem.layout.ones:
             return None
         factors = np.ones(problem.m + 1)
@@ -114,14 +116,17 @@ def _near_zero_variables(problem: ScaledProblem, point: Point, settings: Scaling
     return (shares > 1 / settings.mismatch) & (abs(point.x) < 1 / settings.mismatch)
 
 
-def _function_factors(problem: ScaledProblem, point: Point, typical: Vector, small: float) -> Vector | None:
+def _function_factors(
+    problem: ScaledProblem, point: Point, typical: Vector, small: float, steepest_nearby: float = np.inf
+) -> Vector | None:
     """For the constraints, and last for the objective, under `typical` moves of the variables. None if all are 1."""
     slopes, maxima = np.empty(problem.m + 1), problem.jacobian.weighted_row_maxima(point.jacobian, typical)
     least = abs(problem.shifts(point.constraints)) / LARGE_VARIABLE  # so that no longer move is needed
     np.maximum(maxima, least, out=slopes[:-1])
     slopes[-1] = largest(point.gradient * typical) if problem.has_objective else 1.0
     if np.count_nonzero(slopes < small):  # a function that is flat just here, as x y is at zero, must not be blown up
-        slopes = np.where(slopes < small, np.fmax(slopes, _slopes_nearby(problem, point, typical)), slopes)
+        nearby = np.minimum(_slopes_nearby(problem, point, typical), steepest_nearby)
+        slopes = np.where(slopes < small, np.fmax(slopes, nearby), slopes)
     elif largest(slopes) <= LARGEST_GRADIENT:
         return None
     targets = np.where(slopes > LARGEST_GRADIENT, LARGEST_GRADIENT, np.where(slopes < small, 1.0, slopes))
