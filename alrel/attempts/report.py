@@ -10,6 +10,7 @@ from alrel._native import bound_distances, dual_errors, shifts as shifts_to_boun
 from alrel.driver.loop import Outcome
 from alrel.driver.progress import Progress
 from alrel.findings import diagnosis
+from alrel.findings.runaway import runaway_at_failure
 from alrel.findings.solution import solution_findings
 from alrel.iteration import Candidate
 from alrel.problem.base import Problem
@@ -141,6 +142,8 @@ def _describe_failure(
         yield diagnosis.ray_finding(problem, x - problem.start, is_exact=False)
     elif status is Status.INFEASIBLE_AND_UNBOUNDED:
         yield "Under this shift, the objective goes on improving far out."
+    elif feasible and status in MAY_BE_CUT_SHORT and (runaway := runaway_at_failure(problem, x)):
+        yield runaway
     elif status not in INFEASIBLE and end:
         yield diagnosis.describe_worst(problem, shifts, np.nan_to_num(unexplained[:n]))
 

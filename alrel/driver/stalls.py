@@ -61,7 +61,9 @@ class Stalls:
         self.empty_updates = 0 if iterate.step.trials else self.empty_updates + 1
         most = 1 if largest(iterate.multipliers) > settings.huge_multiplier else settings.most_idle_updates
         if (self.change.idle >= most and not self.seeks_shift) or self.empty_updates >= settings.most_empty_updates:
-            return Stop(Status.STALLED, "the violation does not fall as the multipliers grow")
+            is_violated = violation > self.goal.options.tol
+            reason = "the violation does not fall as the multipliers grow" if is_violated else "the steps have ceased"
+            return Stop(Status.STALLED, reason)
         return None
 
     def _has_progress(self, iterate: Iterate, violation: float, weight: float) -> bool:

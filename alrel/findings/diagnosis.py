@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from alrel.problem.base import Failure, Problem
+from alrel.problem.scaled import ScaledProblem
 from alrel.result import Finding
 from alrel.runtime.arrays import Vector, largest
 from alrel.views.names import FEW, first_named
@@ -21,11 +22,18 @@ def listing(lines: list[str], most: int = MOST_LISTED) -> str:
     return "".join(f"\n  {line}" for line in lines[:most] + rest)
 
 
-def ranked(values: Vector) -> list[int]:
-    """The entries that matter, largest first."""
-    sizes = abs(values)
-    order = np.argsort(-np.round(sizes / (largest(sizes) or 1.0), 7), kind="stable")
-    return order[sizes[order] > VISIBLE * largest(sizes)].tolist()
+def largest_first(values: Vector, least: float = VISIBLE) -> list[int]:
+    """The entries above this share of the largest. Those that rounding alone tells apart keep their order."""
+    shares = abs(values) / (largest(values) or 1.0)
+    order = np.argsort(-np.round(shares, 6), kind="stable")
+    return order[shares[order] > least].tolist()
+
+
+def of_variables(problem: ScaledProblem, scaled: Vector) -> Vector:
+    """In the original's order and units, with zero for a fixed variable."""
+    values = np.zeros(len(problem.original.lower))
+    values[problem.layout.variables] = scaled / problem.variable_scales
+    return values
 
 
 def describe_crossed_bounds(problem: Problem) -> str:
@@ -81,7 +89,7 @@ def finding(kind: str, text: str, chosen: Any, name: Callable[[int], str], numbe
 def ray_finding(problem: Problem, direction: Vector, is_exact: bool) -> Finding:
     """`direction` is a ray, or else the way from the start to a point far out."""
     direction = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower))
-    direction, chosen = direction / (largest(direction) or 1.0), ranked(direction)
+    direction, chosen = direction / (largest(direction) or 1.0), largest_first(direction)
     lines = [f"{problem.variable_name(j)}: {direction[j]:+.6g}" for j in chosen]
     claim = "improves without end along this direction" if is_exact else "goes on improving far out in this direction"
     text = f"The objective {claim}. Bound one of its variables:{listing(lines)}"
@@ -107,10 +115,10 @@ def domain_finding(problem: Problem, outside: Vector) -> Finding:
 def describe_worst(problem: Problem, shifts: Vector | None, unexplained_gradient: Vector) -> str:
     """For a solve that has failed. `shifts` is None if the point is feasible."""
     if shifts is not None:
-        lines = [f"{problem.constraint_name(i)} by {abs(shifts[i]):.3g}" for i in ranked(shifts)]
+        lines = [f"{problem.constraint_name(i)} by {abs(shifts[i]):.3g}" for i in largest_first(shifts)]
         advice = "Start closer to meeting them, or scale them"
         return f"The best point seen violates these constraints most. {advice}:{listing(lines, FEW)}"
-    lines = [f"{problem.variable_name(j)}: {unexplained_gradient[j]:+.3g}" for j in ranked(unexplained_gradient)]
+    lines = [f"{problem.variable_name(j)}: {unexplained_gradient[j]:+.3g}" for j in largest_first(unexplained_gradient)]
     advice = "Check that the model is smooth and bounded in them, or scale them"
     worst = f" The Lagrangian's gradient is largest in these variables. {advice}:{listing(lines, FEW)}"
     return "The best point seen is feasible." + worst * bool(lines)

@@ -30,6 +30,20 @@ def test_a_variable_that_has_run_away_is_named():
     assert not solved(saver(last_budget=True)).findings
 
 
+def test_a_logistic_fit_to_separable_data_has_no_optimum():
+    def loss(labels):
+        return lambda a, b: sum(pyo.log(1 + pyo.exp(-y * (a * t + b))) for t, y in enumerate(labels))
+
+    result = alrel.solve(write(model_of(loss([-1, -1, -1, 1, 1]), a=var(0), b=var(0))))
+    assert found(result, "runaway").components == ["b", "a"]
+    assert not alrel.solve(write(model_of(loss([-1, 1, -1, 1, 1]), a=var(0), b=var(0)))).findings
+
+
+def test_a_solve_that_is_cut_short_far_from_its_start_has_not_run_away():
+    result = alrel.solve(write(model_of(lambda x: 1e6 / x + 1e-6 * x, x=var(1, 0.1))), max_iter=5)
+    assert result.x[0] > 10 and result.status is alrel.Status.ITERATION_LIMIT and not result.findings
+
+
 def test_a_large_value_at_a_true_minimum_is_no_runaway():
     assert not solved(model_of(lambda x: 1e6 / x + 1e-6 * x, x=var(1, 0.1))).findings
 

@@ -42,7 +42,8 @@ def conflicting_set(certificates: Certificates) -> Iis:
                 is_kept, fewer = is_kept & ~is_dropped, members(conflict) & is_kept | is_needed
                 if (is_kept & ~fewer & ~is_given).any() and variants.conflict_among(fewer | is_given, certificate.x):
                     is_kept = fewer
-        is_member = is_kept if not progress.is_over or is_kept.sum() < is_member.sum() else is_member
+        is_checked = not (is_kept & ~is_given & ~is_needed).any()
+        is_member = is_kept if is_checked or is_kept.sum() < is_member.sum() else is_member
     is_member &= ~(is_given & is_equation & ~is_general)
     is_irreducible = progress.options.iisfind and not (is_member & ~is_given & ~is_needed).any()
     codes = _codes(is_member, is_general, is_irreducible)
