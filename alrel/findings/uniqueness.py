@@ -78,8 +78,14 @@ class Uniqueness:
 
     def _cancels(self, weights: Vector, share: float) -> bool:
         matrix, jacobian = self.problem.jacobian, self.point.jacobian
-        terms = largest(matrix.transposed_terms(jacobian, weights) * self._sizes)
-        return largest(matrix.transposed_times(jacobian, weights) * self._sizes) < share * terms
+        terms = matrix.transposed_terms(jacobian, weights) * self._sizes
+        if not len(nonzero := terms[terms > 0]):
+            return False
+        # One steep variable, as under a root near zero, must not hide what the others leave.
+        usual = np.sort(nonzero)[(len(nonzero) - 1) // 2]
+        return bool(
+            (abs(matrix.transposed_times(jacobian, weights)) * self._sizes < share * np.maximum(terms, usual)).all()
+        )
 
     @cached
     def _sizes(self) -> Vector:
@@ -101,13 +107,10 @@ class Uniqueness:
     def _allowed_change(self, move: Vector) -> float:
         """Of the objective. Variables that stay do not count, or a small cost would pass for none."""
         slopes, point = abs(self.point.gradient), self.point
-        rounded = max(abs(point.objective), slopes.dot(abs(point.x)), self._curved)
+        reach = abs(move) / largest(move / self._sizes)  # at a minimum of zero, rounding shows only in the curvature
+        curved = self.problem.layout.hessian_sparsity.symmetric_terms(self._hessian, reach).dot(reach)
+        rounded = max(abs(point.objective), slopes.dot(abs(point.x)), curved)
         return float(SETTINGS.same * slopes.dot(abs(move)) + ROUNDING * rounded)
-
-    @cached
-    def _curved(self) -> float:
-        """What rounding leaves of the objective at a minimum of zero is a small share of this."""
-        return float(self.problem.layout.hessian_sparsity.symmetric_terms(self._hessian, self._sizes).dot(self._sizes))
 
     @cached
     def _hessian(self) -> Vector:

@@ -91,6 +91,14 @@ def test_a_flat_minimum_is_still_unique(objective):
     assert not solved(model_of(objective, x=var(2), y=var(1))).findings
 
 
+def test_a_root_at_zero_does_not_make_the_rest_look_flat():
+    def cost(a, b, c):
+        return a**0.6 + 5 * b**0.6 + c**0.6
+
+    model = model_of(cost, lambda a, b, c: (a + 0.1 * b) * c == 4, a=var(1, 0), b=var(1, 0), c=var(1, 0))
+    assert not solved(model).findings and model.b() < 1e-8
+
+
 def mixer(*more):
     balances = lambda a, b, f, g: a == 0.7 * f + 0.1 * g, lambda a, b, f, g: b == 0.3 * f + 0.9 * g
     variables = {name: var(1) for name in "abfg"}
