@@ -1,6 +1,6 @@
 """Milliseconds to factor a model's first Newton system again and solve it, on one thread.
 
-Needs `pip install qdldl rslab feral-solver`.
+Needs `pip install qdldl "rslab>=2" feral-solver`.
 """
 
 import argparse
@@ -46,7 +46,8 @@ def with_qdldl(lower: Any, right_side: Vector) -> Callable[[], object]:
 def with_rslab(lower: Any, right_side: Vector) -> Callable[[], object]:
     import rslab
 
-    analysis = rslab.analyze(lower, path="ldlt", threads=1)
+    rslab.set_threads(1)
+    analysis = rslab.analyze(lower, path="ldlt")
     return lambda: analysis.factor(lower.data).solve(right_side)
 
 

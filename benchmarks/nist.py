@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_alrel
+from alrel import ModelError
 from alrel.runtime.arrays import Vector
 
 FUNCTIONS = {"exp": pyo.exp, "log": pyo.log, "sin": pyo.sin, "cos": pyo.cos, "arctan": pyo.atan, "pi": np.pi}
@@ -30,8 +31,12 @@ def read_regression(path: Path) -> tuple[Any, Vector]:
 
 
 def matching_digits(path: Path) -> float:
+    """Zero if there is no fit."""
     model, certified = read_regression(path)
-    errors = np.array(pyomo_alrel.sensitivities(model).covariance(model.b, gauss_newton=True).standard_errors)
+    try:
+        errors = np.array(pyomo_alrel.sensitivities(model).covariance(model.b, gauss_newton=True).standard_errors)
+    except ModelError:
+        return 0.0
     return float(-np.log10(abs(errors / certified - 1).max()))
 
 

@@ -1,6 +1,7 @@
 """Warnings on an optimum that the modeller is unlikely to have meant. None of them changes the status."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 
 import numpy as np
 
@@ -30,9 +31,11 @@ def solution_findings(solution: Candidate, test: Optimality | None, may_warn: bo
         if test and test.step and (runaway := runaway_at_optimum(test, test.step)):
             yield runaway
         else:
-            uniqueness = Uniqueness(solution)
-            not_unique = _not_unique(solution, uniqueness)
-            yield from filter(None, (not_unique, _redundant(solution, uniqueness, bool(not_unique))))
+            # Nobody has asked for these calls of Python code, so they may not cost the result.
+            with suppress(Exception) if solution.problem.original.calls else nullcontext():
+                uniqueness = Uniqueness(solution)
+                not_unique = _not_unique(solution, uniqueness)
+                yield from filter(None, (not_unique, _redundant(solution, uniqueness, bool(not_unique))))
 
 
 def _degenerate(test: Optimality) -> Finding:

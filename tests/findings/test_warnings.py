@@ -86,6 +86,19 @@ def test_the_move_of_a_linear_program_leads_to_another_solution(seed):
     assert not found(solve(costs + [1e-4, 0, 0, 0, 0, 0]), "not unique")
 
 
+def test_code_that_fails_away_from_its_solution_keeps_its_result():
+    def solve(reach):
+        def objective(x):
+            assert abs(x[0] - x[1]) < reach
+            return (x.sum() - 2) ** 2
+
+        gradient, hessian = lambda x: np.full(2, 2 * (x.sum() - 2)), lambda x, weight, _: np.full((2, 2), 2 * weight)
+        problem = alrel.Functions(objective, [3, 3], gradient=gradient, hessian=hessian)
+        return alrel.solve(problem, nlp_scaling_method="none")
+
+    assert found(solve(np.inf), "not unique") and solve(0.15).success and not solve(0.15).findings
+
+
 @pytest.mark.parametrize("objective", [lambda x, y: x**4 + y**2, lambda x, y: 1e-9 * (x - 1) ** 2 + y**2])
 def test_a_flat_minimum_is_still_unique(objective):
     assert not solved(model_of(objective, x=var(2), y=var(1))).findings

@@ -23,7 +23,7 @@ class WarmStartSettings(Settings):
     least_multiplier: float = 0.1  # for that mean, in the scales
     overshoot: float = 3  # the depth, over the mean distance by which Newton's step passes the bounds
     short_step: float = 0.1  # after the first step, only such a one is examined
-    growth: float = 3  # the least for which a step is thrown away, and the point is moved anew
+    growth: float = 3  # the least for which a step is thrown away, and mu is raised
     push: float = 0.3  # times the depth's root: the distance from a bound that has no multiplier
 
 
@@ -65,8 +65,15 @@ class WarmInterior(InteriorNewton):
         depth = min(settings.overshoot * self._overshoot(trial.direction), settings.most_depth)
         if not depth > settings.growth * self.depth:
             return trial
-        self._center(at.point, at.multipliers, depth)
-        return self._newton_step(may_restart)
+        if may_restart:
+            self._center(at.point, at.multipliers, depth)
+            return self._newton_step(may_restart)
+        # By now the constraints are nearly met, which a push off the bounds would undo. So only mu is raised.
+        self.depth = depth
+        self.barrier.set(max(self.state.mu, self.unit * depth))
+        self.workspace.center()
+        self.workspace.measure()
+        return super()._newton_step(may_restart=False)
 
     def _overshoot(self, direction: Direction) -> float:
         """The mean of what the full step makes negative: distances to bounds, and their multipliers over the mean."""
