@@ -45,7 +45,7 @@ class SymmetricSolver:
         self._analyse(None)
 
     def _analyse(self, values: Vector | None) -> None:
-        started = perf_counter()
+        started, self._last.ldl = perf_counter(), None  # or the old factors would outlive the new plan
         self._ldl, self._is_paired = Ldl(self.matrix, values, self._check_limits), values is not None
         is_heavy = self._ldl.flops > max(1e9, SETTINGS.dissection_flops_per_entry * len(self.pattern[0]))
         if is_heavy and find_spec("pymetis"):
