@@ -61,9 +61,15 @@ class Uniqueness:
         if not (is_promising or self._is_magnified(self.response[: self.n])):
             return None
         weights = self._null_vector(slice(self.n, None))[self.n :] * self._is_active
+        # The matrix's regularization has tilted them, which one step of refinement undoes.
+        left = np.r_[self.problem.jacobian.transposed_times(self.point.jacobian, weights), 0 * weights]
+        weights = weights - self._solve(left)[self.n :] * (weights != 0)
         is_certain = np.count_nonzero(self._is_active) > self.n - has_free_move  # by the Jacobian's rank
         share = SETTINGS.dependent_if_certain if is_certain else SETTINGS.dependent
         return weights if np.count_nonzero(weights) > 1 and self._cancels(weights, share) else None
+
+    def _solve(self, right_side: Vector) -> Vector:
+        return self.factors.scaled(self.factors.solve_in_own_scales(self.factors.scaled(right_side)))
 
     def _is_magnified(self, part: Vector) -> bool:
         return SETTINGS.magnified < largest(part) < np.inf
@@ -151,8 +157,7 @@ class Uniqueness:
             slopes = (self._z - problem.lagrangian_gradient(other, self.multipliers)) * ~self._is_held
             # Along the move the matrix is singular, so that is left out of both sides.
             slopes = _without(move, slopes * self._sizes) / self._sizes * problem.has_objective
-            right_side = self.factors.scaled(np.r_[slopes, errors])
-            correction = self.factors.scaled(self.factors.solve_in_own_scales(right_side))[: self.n] * ~self._is_held
+            correction = self._solve(np.r_[slopes, errors])[: self.n] * ~self._is_held
             correction = _without(move, correction / self._sizes)
             if not largest(correction) < largest(move) / 2:
                 return None

@@ -128,6 +128,15 @@ def test_a_total_balance_beside_all_component_balances_is_redundant():
     assert not solved(mixer(lambda a, b, f, g: a + b == f + 1.001 * g)).findings
 
 
+def test_a_limit_that_is_stated_twice_in_other_units_is_redundant():
+    def shares(second):
+        limits = lambda x, y: x + y <= 1, lambda x, y: 100 * x + 100 * y <= second
+        return model_of(lambda x, y: -pyo.log(x) - 2 * pyo.log(y), *limits, x=var(None, 0), y=var(None, 0))
+
+    assert sorted(found(solved(shares(100)), "redundant").components) == ["c1", "c2"]
+    assert not solved(shares(101)).findings
+
+
 def test_an_ill_conditioned_chain_is_not_redundant():
     m, n = pyo.ConcreteModel(), 3000
     m.u = pyo.Var(range(n + 1), initialize=0)
