@@ -15,6 +15,8 @@ from alrel._native import Ldl, Sparsity
 from alrel.options import DECLARED
 from tests.support import model_of, var
 
+pytestmark = pytest.mark.slow
+
 EXTREMES = [0.0, 5e-324, 1e-300, 1e-150, 1e19, 1e150, 1e300, 1.7e308, np.inf, np.nan]
 REALS = [name for name, option in DECLARED.items() if option.kind is float and not name.endswith("_time")]
 METHODS = [{}, {}, {}, {"inner": "asa"}, {"inner": "lbfgsb"}, {"method": "proximal"}, {"method": "exponential"}]

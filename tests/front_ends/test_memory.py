@@ -10,6 +10,8 @@ from pytest import approx
 from pyomo_alrel.translation.routes import Request, translate
 from tests.support import run_python
 
+pytestmark = pytest.mark.slow
+
 START = """
 import resource, pyomo.environ as pyo, pyomo_alrel
 n, m, name = 20000, pyo.ConcreteModel(), "alrel"

@@ -15,7 +15,7 @@ from models import control, hock_schittkowski
 from tests.front_ends.test_nothing_is_lost import is_running, wait_until
 from tests.support import run, write
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
 
 
 @pytest.fixture

@@ -20,7 +20,10 @@ STRATEGIES = [
         for inner in DECLARED["inner"].choices
     ),
     *({"penalty_rule": rule, "inner": inner} for rule in ("paper", "rate", "fixed") for inner in ("newton", "asa")),
-    *({"method": "exponential", "penalty_rule": rule} for rule in ("curvature", "curvature_per_row")),
+    *(
+        pytest.param({"method": "exponential", "penalty_rule": rule}, marks=pytest.mark.slow)
+        for rule in ("curvature", "curvature_per_row")
+    ),
     {"method": "cubic", "inner": "lbfgsb"},
     {"zeta": 1.0},
     {"zeta": 1.0, "inner": "asa"},

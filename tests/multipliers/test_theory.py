@@ -13,6 +13,8 @@ from alrel.options.declared import Options
 from alrel.solver import Session
 from tests.convex import quadratic_program, random_convex
 
+pytestmark = pytest.mark.slow
+
 PLAIN = {"nlp_scaling_method": "none", "retry": False, "penalty_rule": "fixed"}
 SEEDS = range(5)
 

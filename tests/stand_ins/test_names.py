@@ -17,6 +17,8 @@ from alrel_compare import contenders
 from models.hock_schittkowski import hs071
 from tests.support import model_of, read_sol, run, run_python, var, with_suffixes, write
 
+pytestmark = pytest.mark.slow
+
 OPTIMUM = 17.014017
 
 
