@@ -1,13 +1,13 @@
 """Tells the user, by name, which constraints of an infeasible model are in conflict, and what would repair it."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from alrel.findings.diagnosis import MOST_LISTED, MOST_RECORDED, VISIBLE, finding, listing
+from alrel.findings.indices import component_of
 from alrel.findings.typos import Typo
 from alrel.problem.base import Problem
 from alrel.problem.bounds import owner_name
@@ -15,7 +15,6 @@ from alrel.result import Bound, Change, Conflict, Finding, Iis, Repair
 from alrel.runtime.arrays import ROUNDING, Vector, largest
 from alrel.views.names import FEW, first_few, first_named
 
-_INDEX = re.compile(r"""\[(?:'[^']*'|"[^"]*"|[^\]])*\]""")
 _SUPERLATIVES = {"lower": "most", "upper": "least", "both": "nearest"}
 _KINDS = {"row": "constraints", "variable": "variables"}  # by Change.kind
 DIGITS, ROUND_DIGITS, EQUATION_DIGITS = 6, 4, 10
@@ -143,9 +142,9 @@ def _grouped(
     names = {"row": problem.constraint_names, "variable": problem.variable_names}
     groups = defaultdict(list)
     for k, (kind, name) in enumerate(members):
-        groups[kind, _INDEX.sub("[*]", name) if names[kind] else name].append(k)
+        groups[kind, component_of(name) if names[kind] else name].append(k)
     kinds = {kind for (kind, _), group in groups.items() if len(group) > 1}
-    totals = {kind: Counter(_INDEX.sub("[*]", name) for name in names[kind]) for kind in kinds}
+    totals = {kind: Counter(component_of(name) for name in names[kind]) for kind in kinds}
     lines = []
     for (kind, pattern), group in groups.items():
         count = len(group) > 1 and f"{pattern}: {len(group)} of {totals[kind][pattern]} {_KINDS[kind]}, {lead} "

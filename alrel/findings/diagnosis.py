@@ -8,7 +8,7 @@ import numpy as np
 from alrel.problem.base import Failure, Problem
 from alrel.problem.scaled import ScaledProblem
 from alrel.result import Finding
-from alrel.runtime.arrays import Vector, largest
+from alrel.runtime.arrays import Mask, Vector, largest
 from alrel.views.names import FEW, first_named
 
 MOST_LISTED, MOST_RECORDED = 10, 100  # components, in a text and in a Finding
@@ -27,6 +27,10 @@ def largest_first(values: Vector, least: float = VISIBLE) -> list[int]:
     shares = abs(values) / (largest(values) or 1.0)
     order = np.argsort(-np.round(shares, 6), kind="stable")
     return order[shares[order] > least].tolist()
+
+
+def is_unbounded_toward(direction: Vector, lower: Vector, upper: Vector) -> Mask:
+    return np.isinf(np.where(direction > 0, upper, lower))
 
 
 def of_variables(problem: ScaledProblem, scaled: Vector) -> Vector:
@@ -88,7 +92,7 @@ def finding(kind: str, text: str, chosen: Any, name: Callable[[int], str], numbe
 
 def ray_finding(problem: Problem, direction: Vector, is_exact: bool) -> Finding:
     """`direction` is a ray, or else the way from the start to a point far out."""
-    direction = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower))
+    direction = direction * is_unbounded_toward(direction, problem.lower, problem.upper)
     direction, chosen = direction / (largest(direction) or 1.0), largest_first(direction)
     lines = [f"{problem.variable_name(j)}: {direction[j]:+.6g}" for j in chosen]
     claim = "improves without end along this direction" if is_exact else "goes on improving far out in this direction"

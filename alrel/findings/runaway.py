@@ -3,11 +3,11 @@
 import numpy as np
 
 from alrel._native import shifts
-from alrel.findings.diagnosis import finding, largest_first, of_variables
+from alrel.findings.diagnosis import finding, is_unbounded_toward, largest_first, of_variables
 from alrel.options import Settings
 from alrel.problem.base import Problem
 from alrel.result import Finding
-from alrel.runtime.arrays import ROUNDING, Mask, Vector
+from alrel.runtime.arrays import ROUNDING, Vector
 from alrel.verdicts.decrement import NewtonStep
 from alrel.verdicts.optimality import Optimality
 
@@ -32,7 +32,7 @@ def runaway_at_optimum(test: Optimality, step: NewtonStep) -> Finding | None:
     if not np.count_nonzero(is_moving & (abs(x) > SETTINGS.grown * problem.units)):  # most solves end here
         return None
     sizes = np.maximum(problem.units, abs(problem.scaled_x(problem.original.start)))
-    is_far = (abs(x) > SETTINGS.grown * sizes) & _is_open(x, problem.lower, problem.upper)
+    is_far = (abs(x) > SETTINGS.grown * sizes) & is_unbounded_toward(x, problem.lower, problem.upper)
     slopes = test.residuals.z + problem.jacobian.transposed_times(point.jacobian, step.multipliers - test.multipliers)
     is_levelled, is_objective_levelled = (
         abs(each + step.hessian_dx) < SETTINGS.explained * abs(each) for each in (slopes, point.gradient)
@@ -50,7 +50,7 @@ def runaway_at_optimum(test: Optimality, step: NewtonStep) -> Finding | None:
 
 def runaway_at_failure(problem: Problem, x: Vector) -> Finding | None:
     """At a feasible point, whose derivatives may be lost in rounding. Twice as far out must be just as good."""
-    is_open = _is_open(x, problem.lower, problem.upper)
+    is_open = is_unbounded_toward(x, problem.lower, problem.upper)
     is_far = is_open & (abs(x) > SETTINGS.grown * np.maximum(abs(problem.start), 1.0))
     if problem.calls or not is_far.any():  # nobody has asked for more calls of Python code
         return None
@@ -66,10 +66,6 @@ def runaway_at_failure(problem: Problem, x: Vector) -> Finding | None:
         if is_level and (abs(shifts(after, *bounds)) <= allowed).all():
             return _named(f"There seems to be no optimum, since {FOUND}{CAUSES}", problem, x * is_far)
     return None
-
-
-def _is_open(x: Vector, lower: Vector, upper: Vector) -> Mask:
-    return np.isinf(np.where(x > 0, upper, lower))
 
 
 def _named(text: str, model: Problem, values: Vector) -> Finding | None:

@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
+from alrel.findings.diagnosis import largest_first
 from alrel.problem.scaled import Point, ScaledProblem
-from alrel.runtime.arrays import Indices, Vector
+from alrel.runtime.arrays import Indices
 from alrel.views.names import first_named
 
 SINGULAR = 1e-7  # a singular value of the equilibrated Jacobian
@@ -80,11 +81,6 @@ def _dependent_parts(matrix: sparse.csr_matrix) -> tuple[Part, Part] | None:
     right, left = (part / abs(part).max() for part in (vector[:n], vector[n:]))
     if np.linalg.norm(matrix @ right) > SINGULAR * np.linalg.norm(right):
         return None
-    rows, variables = _support(left), _support(right)
+    rows, variables = (np.array(largest_first(each, VISIBLE)) for each in (left, right))
     matrix = matrix.tocsr()
     return Part(rows, np.unique(matrix[rows].indices)), Part(np.unique(matrix[:, variables].nonzero()[0]), variables)
-
-
-def _support(vector: Vector) -> Indices:
-    order = np.argsort(-np.round(abs(vector), 6), kind="stable")
-    return order[abs(vector[order]) > VISIBLE]

@@ -1,20 +1,17 @@
 """Bounds that lie a power of ten, or a sign, away from their siblings in the same indexed component."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from alrel.findings.indices import component_of, indices_of
 from alrel.options import Settings
 from alrel.problem.base import Problem
 from alrel.problem.bounds import OUTWARD, bounds_of, owner_name, stated_bound
 from alrel.runtime.lazy import cached
-
-_BRACKETS = re.compile(r"""\[((?:'[^']*'|"[^"]*"|[^\]])*)\]""")
-_INDEX = re.compile(r"""(?:'[^']*'|"[^"]*"|[^,])+""")
 
 
 class TypoSettings(Settings):
@@ -38,14 +35,10 @@ class Typo(NamedTuple):
     most: float
 
 
-def indices_of(name: str) -> tuple[str, list[str]]:
-    """The name without its indices, and those. A block's count too."""
-    return _BRACKETS.sub("[*]", name), [each for inside in _BRACKETS.findall(name) for each in _INDEX.findall(inside)]
-
-
 class Typos:
     def __init__(self, model: Problem) -> None:
         self.model, self.bounds, self.m = model, bounds_of(model), len(model.constraint_lower)
+        self._values: dict[tuple[int, int], float] = {}  # suspects share their siblings
 
     def among(self, bounds: Iterable[Sequence[int]]) -> Iterator[Typo]:
         """Of these sides and places, those that are tighter than they seem to be meant."""
@@ -59,7 +52,9 @@ class Typos:
 
     def _value(self, side: int, place: int) -> float:
         """With its constant on the left, a constraint states a zero."""
-        return stated_bound(self.model, side, place) or float(self.bounds[side, place])
+        if (side, place) not in self._values:
+            self._values[side, place] = stated_bound(self.model, side, place) or float(self.bounds[side, place])
+        return self._values[side, place]
 
     def _siblings(self, place: int) -> Iterator[list[int]]:
         """Those that differ from it in one index, for each of its indices."""
@@ -76,7 +71,7 @@ class Typos:
 
 
 def _lines_through(name: str) -> list[tuple[object, ...]]:
-    component, indices = indices_of(name)
+    component, indices = component_of(name), indices_of(name)
     return [(component, k, *indices[:k], *indices[k + 1 :]) for k in range(len(indices))]
 
 

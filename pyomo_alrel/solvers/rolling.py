@@ -12,7 +12,7 @@ from alrel.errors import ModelError
 from alrel.options import Settings
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Vector
-from pyomo_alrel.translation.times import Horizon, later_counterparts
+from pyomo_alrel.translation.times import Horizon, index_sets, later_counterparts
 
 
 class RollingSettings(Settings):
@@ -49,7 +49,7 @@ class RollingStart:
     def _move(self, old: list[Vector]) -> tuple[tuple[Any, ...], int] | None:
         """The times of the first series that has moved, and by how many steps."""
         for param, before, now in zip(self.series, old, self.values):
-            for axis, times in enumerate(_index_sets(param)) if now.shape == before.shape else ():
+            for axis, times in enumerate(index_sets(param)) if now.shape == before.shape else ():
                 if steps := _steps(np.moveaxis(before, axis, 0), np.moveaxis(now, axis, 0)):
                     return tuple(times), steps
         return None
@@ -78,22 +78,18 @@ def _steps(before: Vector, now: Vector) -> int:
     return next((k for k, each in enumerate(left, 1) if each <= min(2 * min(left), SETTINGS.unexplained * change)), 0)
 
 
-def _index_sets(component: Any) -> list[Any]:
-    return list(component.index_set().subsets(expand_all_set_operators=False)) if component.is_indexed() else []
-
-
 def _is_ordered(index_set: Any) -> bool:
     return bool(index_set.isfinite() and index_set.isordered())
 
 
 def _may_be_series(param: Any) -> bool:
-    sets = _index_sets(param) if param.mutable else []
+    sets = index_sets(param) if param.mutable else []
     return all(map(_is_ordered, sets)) and max(map(len, sets), default=0) >= SETTINGS.least_points
 
 
 def _table(param: Any) -> Vector:
     """Its values, with an axis for each index set. Empty unless it has a number for every index."""
-    shape = list(map(len, _index_sets(param)))
+    shape = list(map(len, index_sets(param)))
     if len(list(param.sparse_keys())) == math.prod(shape):  # asking for a default would store it
         with suppress(TypeError, ValueError):
             return np.array([each.value for each in param.values()], float).reshape(shape)
@@ -101,5 +97,5 @@ def _table(param: Any) -> Vector:
 
 
 def _time_sets(model: Any) -> Iterator[tuple[Any, ...]]:
-    sets = {id(each): each for part in model.component_objects((Var, Constraint, Block)) for each in _index_sets(part)}
+    sets = {id(each): each for part in model.component_objects((Var, Constraint, Block)) for each in index_sets(part)}
     return (tuple(each) for each in sets.values() if _is_ordered(each))

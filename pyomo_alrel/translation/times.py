@@ -30,6 +30,10 @@ class Horizon:
         return index_set.isfinite() and len(index_set) == len(self.points) and all(t in index_set for t in self.points)
 
 
+def index_sets(component: Any) -> list[Any]:
+    return list(component.index_set().subsets(expand_all_set_operators=False)) if component.is_indexed() else []
+
+
 def later_counterparts(block: Any, horizons: list[Horizon]) -> Pairs:
     for component in block.component_objects((Var, Constraint, Block), descend_into=False):
         if (found := _time_of(component, horizons)) is not None:
@@ -42,7 +46,7 @@ def later_counterparts(block: Any, horizons: list[Horizon]) -> Pairs:
 def _time_of(component: Any, horizons: list[Horizon]) -> tuple[int, Horizon] | None:
     """The place of time in its index."""
     found, place = [], 0
-    for index_set in component.index_set().subsets(expand_all_set_operators=False) if component.is_indexed() else ():
+    for index_set in index_sets(component):
         found += [(place, each) for each in horizons if each.is_(index_set)][:1]
         if not isinstance(index_set.dimen, int):
             break

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel.attempts.conflict.variants import Variants
-from alrel.findings.typos import Typo, Typos, indices_of
+from alrel.findings.indices import indices_of
+from alrel.findings.typos import Typo, Typos
 from alrel.options import Settings
 from alrel.problem.bounds import (
     LOWER,
@@ -141,7 +142,7 @@ class RepairSearch:
             first.moves[side, place] / abs(stated_bound(self.model, side, place) or np.inf) for side, place in moved
         )
         is_large = len(moved) > 1 or max(shares) > self.settings.large_change
-        is_indexed = any(indices_of(owner_name(self.model, place))[1] for _, place in moved)
+        is_indexed = any(indices_of(owner_name(self.model, place)) for _, place in moved)
         return is_large and is_indexed and not self.typos_in(first)
 
     def typos_in(self, relaxation: Relaxation) -> list[Typo]:
