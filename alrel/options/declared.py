@@ -169,6 +169,7 @@ class Options:
         10.0, float, "The most that this test moves a variable from its start. It moves it by a few percent.", low=0
     )
     relax_integrality: bool = _other(False, bool, "Treat integer variables as continuous, instead of refusing them.")
+    convex: bool = _other(False, bool, "Declares the model convex, so that Pyomo's results give an optimum as a bound.")
     reformulate_nonsmooth: bool = _other(True, bool, "Solve abs, max, min and norms through smooth constraints.")
     halt_on_ampl_error: bool = _other(False, bool, "Stop at the first point where the model cannot be evaluated.")
 
