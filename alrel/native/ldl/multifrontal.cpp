@@ -283,9 +283,6 @@ struct Multifrontal::Substitution {
     static ALREL_INLINE const double *column(const double *lower, std::ptrdiff_t size, std::ptrdiff_t k) {
         return lower + k * (2 * size - 1 - k) / 2 - (k + 1);
     }
-    static ALREL_INLINE std::array<const double *, 4> four_columns(const double *lower, int size, int k) {
-        return {column(lower, size, k), column(lower, size, k + 1), column(lower, size, k + 2), column(lower, size, k + 3)};
-    }
 
     static ALREL_INLINE void forward(const Factored &front, double *__restrict x, double *__restrict dense) {
         const int *indices = front.worker->indices.at(front.indices), size = front.size;
@@ -296,7 +293,8 @@ struct Multifrontal::Substitution {
             for (int i = 0; i < size; ++i) dense[i] = x[indices[i]];
             int k = 0;
             for (; k + 4 <= front.eliminated; k += 4) {  // four columns stream from memory at once
-                const auto [a, b, c, d] = four_columns(lower, size, k);
+                const double *a = column(lower, size, k), *b = column(lower, size, k + 1);
+                const double *c = column(lower, size, k + 2), *d = column(lower, size, k + 3);
                 const double u = dense[k], v = dense[k + 1] -= a[k + 1] * u;
                 const double w = dense[k + 2] = dense[k + 2] - a[k + 2] * u - b[k + 2] * v;
                 const double y = dense[k + 3] = dense[k + 3] - a[k + 3] * u - b[k + 3] * v - c[k + 3] * w;
@@ -329,7 +327,9 @@ struct Multifrontal::Substitution {
         int k = front.eliminated;
         while (k % 4) --k, dense[k] -= dot(column(lower, size, k) + k + 1, dense + k + 1, size - k - 1);
         while (k) {
-            const auto [a, b, c, d] = four_columns(lower, size, k -= 4);
+            k -= 4;
+            const double *a = column(lower, size, k), *b = column(lower, size, k + 1);
+            const double *c = column(lower, size, k + 2), *d = column(lower, size, k + 3);
             double u = 0, v = 0, w = 0, y = 0;
 #pragma omp simd reduction(+ : u, v, w, y)
             for (int i = k + 4; i < size; ++i) u += a[i] * dense[i], v += b[i] * dense[i], w += c[i] * dense[i], y += d[i] * dense[i];
