@@ -18,6 +18,7 @@ class CriterionSettings(Settings):
     most_resets: int = 5
     reset_ratio: float = 100  # of |w - x| to c |y|
     sigma_change: float = 10
+    delta_change: float = 10  # not theirs: by this factor (60) tightens, when it has not been enough
 
 
 class Criterion:
@@ -34,8 +35,7 @@ class Criterion:
     def accepts(self, iterate: Iterate) -> bool:
         if iterate.at_precision_limit or (self.holds(iterate) and self._zeta_condition_holds(iterate)):
             return True
-        noise = 100 * EPSILON * largest(iterate.multipliers)
-        return largest(iterate.residual) <= self.delta + noise and largest(iterate.constraint_error) <= self.delta
+        return self._is_exact(iterate)
 
     def holds(self, iterate: Iterate) -> bool:
         return False
@@ -43,6 +43,14 @@ class Criterion:
     def advance(self, iterate: Iterate) -> None:
         """Called with the iterate that ends a subproblem."""
         self.k += 1
+        # With y and t below delta, the run goes on only because the test of optimality wants more. Under the same
+        # delta, every further step would end a subproblem, and restart a gradient solver as steepest descent.
+        if not self.traits.is_second_order and self._is_exact(iterate) and largest(iterate.change) <= self.delta:
+            self.delta /= self.settings.delta_change
+
+    def _is_exact(self, iterate: Iterate) -> bool:
+        noise = 100 * EPSILON * largest(iterate.multipliers)
+        return largest(iterate.residual) <= self.delta + noise and largest(iterate.constraint_error) <= self.delta
 
     def _zeta_condition_holds(self, iterate: Iterate) -> bool:
         """(46), divided by c."""
