@@ -8,8 +8,7 @@ from alrel.iteration import Candidate
 from alrel.problem.scaled import Point, ScaledProblem
 from alrel.result import Status
 from alrel.runtime.arrays import Vector
-from alrel.verdicts.curve import far_point_on_curve
-from alrel.verdicts.unbounded import has_run_away
+from alrel.verdicts.curve import far_point_on_curve, shows_unboundedness
 
 
 class Divergence:
@@ -33,7 +32,7 @@ class Divergence:
         if self.direction is not None and progress.best_feasible:
             return Outcome(Status.UNBOUNDED, progress.best_feasible, direction=self.direction)
         for far in [progress.best, *self.ends] if progress.has_feasible_point else []:
-            if far and has_run_away(far.problem, far.point, far.problem.convert(self.start, self.base)):
+            if far and shows_unboundedness(far.problem, far.problem.convert(self.start, self.base), far.point):
                 return Outcome(Status.UNBOUNDED, far)
         return self._along_curve() if self.is_new else None
 

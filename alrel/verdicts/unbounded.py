@@ -102,9 +102,13 @@ def _far_point(problem: ScaledProblem, shown: Point, ray: Vector) -> Point | Non
     ray = ray * max(1.0, largest(base * (ray != 0) / units) / largest(ray / units))
     last, last_fall, violations = problem.probe(base + ray), 0.0, abs(problem.shifts(shown.constraints))
     for decades in range(2 * sys.float_info.max_10_exp):
-        distance, ray = largest(ray / units), 10 * ray
-        if distance >= RAYS.farthest and decades >= RAYS.least_decades:
+        distance = largest(ray / units)
+        # The variable that lowers the objective must get far too, even if another runs far ahead of it.
+        leading = np.argmin(last.gradient * ray)
+        way = abs(ray[leading]) / units[leading]
+        if way >= RAYS.farthest and decades >= RAYS.least_decades:
             break
+        ray = 10 * ray
         far = problem.probe(base + ray)
         fall = last.objective - far.objective
         slack = RAYS.strict * problem.jacobian.times(abs(far.jacobian), abs(far.x))
@@ -114,7 +118,7 @@ def _far_point(problem: ScaledProblem, shown: Point, ray: Vector) -> Point | Non
             break
         if not RAYS.as_much * last_fall < fall < np.inf:  # it has an end, unless the direction's error explains that
             is_explained = last_fall - fall <= RAYS.least_slope * abs(far.gradient).dot(abs(ray))
-            return shown if is_explained and distance > RAYS.far and decades >= RAYS.least_decades else None
+            return shown if is_explained and way > RAYS.far and decades >= RAYS.least_decades else None
         if distance <= RAYS.far and not largest(problem.shifts(far.constraints)):
             shown = far
         last, last_fall = far, fall

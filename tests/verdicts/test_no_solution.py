@@ -142,3 +142,19 @@ def test_ripples_far_out_hide_no_slope(n):
     ripples = sum(pyo.cos(2 * x[i] - x[n - 1] - x[0]) for i in range(1, n - 1))
     model.objective = pyo.Objective(expr=sum(x.values()) + 0.7 * ripples)
     assert solved(model).status is Status.UNBOUNDED
+
+
+@pytest.mark.parametrize(
+    "row",
+    [lambda x, y: x * y >= 1, lambda x, y: x * y == 1, lambda x, y: y * pyo.sqrt(x) >= 1],
+    ids=["hyperbola", "on it", "root"],
+)
+def test_a_cost_that_levels_off_along_a_constraint_is_not_unbounded(row):
+    result = solved(model_of(lambda x, y: y, row, x=var(2, 1), y=var(2)), max_iter=400)
+    assert result.status is not Status.UNBOUNDED and 0 <= result.objective < 1e-4
+
+
+@pytest.mark.parametrize("curve", [pyo.log, pyo.sqrt, pyo.exp])
+def test_a_cost_that_goes_on_falling_along_a_constraint_is_unbounded(curve):
+    result = solved(model_of(lambda x, y: -y, lambda x, y: y == curve(x), x=var(1, 0.1), y=var(1)))
+    assert result.status is Status.UNBOUNDED and result.feasible
