@@ -28,7 +28,13 @@ from alrel.options import Options
 from alrel.output.files import log_file, refuse_to_overwrite
 from alrel.output.log import SUMMARY, Log, headline
 from alrel.problem.base import Problem
-from alrel.problem.checks import check_model, relaxation_label, without_constant_constraints, without_huge_bounds
+from alrel.problem.checks import (
+    check_model,
+    relaxation_label,
+    with_relaxed_bounds,
+    without_constant_constraints,
+    without_huge_bounds,
+)
 from alrel.problem.layout import Layout
 from alrel.problem.scaled import Meter, ScaledProblem
 from alrel.problem.scaling import stated_scales
@@ -154,7 +160,8 @@ class Session:
             problem = as_problem(given)
             progress.times.reading = perf_counter() - progress.limits.started
             check_model(problem, options.relax_integrality)
-            self.solved = problem = without_huge_bounds(problem, options)
+            self.solved = stated = without_huge_bounds(problem, options)
+            problem = with_relaxed_bounds(stated, options)
             request = None
             if options.asks_for_sipopt:
                 from alrel.sensitivity.sipopt import Request  # start-up time
@@ -173,6 +180,10 @@ class Session:
             else:
                 result = self._solve_smooth(problem, progress)
             progress.limits.is_lifted = True
+            if options.honor_original_bounds and problem is not stated:
+                x = clip(result.x, stated.lower, stated.upper)
+                objective, constraints = stated.values(x)
+                result = replace(result, x=x, objective=float(objective), constraints=constraints)
             if result.success and self._last and not len(problem.complementary_constraints):
                 self._ending = Ending(problem, self._last, progress.sense)
             progress.limits.interrupts.is_answered |= result.status is Status.INTERRUPTED
@@ -236,6 +247,8 @@ class Session:
         meter.most_pairs, meter.check_limits = progress.options.limited_memory_max_history, progress.limits.enforce
         if progress.options.halt_on_ampl_error:
             meter.on_undefined = _halt(problem)
+        if progress.options.check_derivatives_for_naninf:
+            meter.on_undefined_derivative = _refuse_derivative
         unscaled = ScaledProblem(self.layout, meter, stated=stated_scales(self.layout, progress.options))
         outcome = Strategy(unscaled, progress, self.penalty).run(gives_up) if unscaled.n else _judge_constant(unscaled)
         if meter.undefined_curvatures:
@@ -277,6 +290,14 @@ def _judge_constant(problem: ScaledProblem) -> Outcome:
 
 def _undefined(problem: Problem, x: Vector) -> str:
     return f"At this point, {describe_undefined(problem, x)}. Add bounds that keep the variables in its domain."
+
+
+def _refuse_derivative(problem: Problem, x: Vector, variables: tuple[int, int] | None) -> None:
+    """`variables` are those of a second derivative."""
+    if variables is None:
+        raise Abort(f"At an iterate, {describe_undefined(problem, x)}.")
+    names = " and ".join(dict.fromkeys(map(problem.variable_name, variables)))
+    raise Abort(f"At an iterate, a second derivative by {names} is not finite.")
 
 
 def _halt(problem: Problem) -> Callable[[Vector], None]:

@@ -98,7 +98,8 @@ class Monitor:
             yield Stop(Status.STALLED, "no acceptable step was found")
 
     def check_update(self, iterate: Iterate) -> Stop | None:
-        return self.stalls.check_update(iterate, self.violation)
+        """An update may take no step, and yet cost many evaluations."""
+        return self.stalls.check_update(iterate, self.violation) or self.progress.limits.check_time()
 
     def _check_limits(self) -> Stop | None:
         return self.progress.limits.check()
@@ -146,7 +147,7 @@ class PaperMonitor(Monitor):
 
     def check_update(self, iterate: Iterate) -> Stop | None:
         if self.progress.counts.multiplier_updates < (most := self.settings.paper_updates):
-            return None
+            return self.progress.limits.check_time()
         return Stop(Status.ITERATION_LIMIT, f"preset=paper allows {most} multiplier updates.", ends_solve=True)
 
     def _check_limits(self) -> Stop | None:

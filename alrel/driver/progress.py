@@ -67,7 +67,7 @@ class Limits:
     def check(self) -> Stop | None:
         if self.counts.iterations >= self.options.max_iter and not self.interrupts.count:
             return Stop(Status.ITERATION_LIMIT, "Raise max_iter, or solve again from this point.", ends_solve=True)
-        return self._check_time()
+        return self.check_time()
 
     def enforce(self) -> None:
         """For the work within an iteration. A solve's result and its sensitivities are not held to the limits."""
@@ -75,10 +75,10 @@ class Limits:
             self.raise_if_late()
 
     def raise_if_late(self) -> None:
-        if stop := self._check_time():
+        if stop := self.check_time():
             raise LimitReached(stop)
 
-    def _check_time(self) -> Stop | None:
+    def check_time(self) -> Stop | None:
         options = self.options
         if self.interrupts.count:
             return Stop(Status.INTERRUPTED, ends_solve=True)

@@ -142,6 +142,13 @@ class Options:
     )
     nlp_lower_bound_inf: float = _limit(-1e19, "A lower bound at or below this is no bound.")
     nlp_upper_bound_inf: float = _limit(1e19, "An upper bound at or above this is no bound.")
+    bound_relax_factor: float = _other(
+        0.0,
+        float,
+        "Widen each inequality and bound by this share of its value, or of 1, but by no more than constr_viol_tol.",
+        low=0,
+    )
+    honor_original_bounds: bool = _other(False, bool, "After that, move the result back within the variables' bounds.")
     obj_scaling_factor: float = _other(1.0, float, "Multiplies the objective's scale. A negative one turns the sense.")
     warm_start_init_point: str = _choice(
         "auto", "auto yes no", "auto starts warm if the model brings duals; yes does so even without; no ignores them."
@@ -172,6 +179,9 @@ class Options:
     convex: bool = _other(False, bool, "Declares the model convex, so that Pyomo's results give an optimum as a bound.")
     reformulate_nonsmooth: bool = _other(True, bool, "Solve abs, max, min and norms through smooth constraints.")
     halt_on_ampl_error: bool = _other(False, bool, "Stop at the first point where the model cannot be evaluated.")
+    check_derivatives_for_naninf: bool = _other(
+        False, bool, "Stop at the first point between the bounds where a first or second derivative is not finite."
+    )
 
     # The algorithm
     preset: str = _choice("default", "default paper", "paper is section 6 of Eckstein and Silva, to the letter.")

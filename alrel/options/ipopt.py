@@ -15,14 +15,14 @@ IPOPT_OPTIONS = frozenset(
     adaptive_mu_kkterror_red_fact adaptive_mu_kkterror_red_iters adaptive_mu_monotone_init_factor
     adaptive_mu_restore_previous_iterate adaptive_mu_safeguard_factor alpha_for_y alpha_for_y_tol alpha_min_frac
     alpha_red_factor barrier_tol_factor bound_frac bound_mult_init_method bound_mult_init_val
-    bound_mult_reset_threshold bound_relax_factor check_derivatives_for_naninf chi_cup chi_hat chi_tilde compute_dsdp
+    bound_mult_reset_threshold chi_cup chi_hat chi_tilde compute_dsdp
     constr_mult_init_max constr_mult_reset_threshold constraint_violation_norm_type corrector_compl_avrg_red_fact
     corrector_type delta delta_y_max dependency_detection_with_rhs dependency_detector derivative_test_first_index
     derivative_test_perturbation epsilon_c eta_min eta_penalty eta_phi evaluate_orig_obj_at_resto_trial
     expect_infeasible_problem expect_infeasible_problem_ctol expect_infeasible_problem_ytol fast_des_fact
     fast_step_computation filter_margin_fact filter_max_margin filter_reset_trigger findiff_perturbation
     first_hessian_perturbation fixed_mu_oracle fixed_variable_treatment gamma_hat gamma_phi gamma_theta gamma_tilde
-    grad_f_constant hessian_approximation_space hessian_constant honor_original_bounds hsllib ignore_suffix_error
+    grad_f_constant hessian_approximation_space hessian_constant hsllib ignore_suffix_error
     inf_pr_output jac_c_constant jac_d_constant jacobian_regularization_exponent jacobian_regularization_value kappa_d
     kappa_sigma kappa_soc kappa_x_dis kappa_y_dis least_square_init_duals least_square_init_primal
     limited_memory_aug_solver limited_memory_init_val limited_memory_init_val_max limited_memory_init_val_min

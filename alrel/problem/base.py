@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -135,3 +135,6 @@ class Problem(ABC):
     def constraint_key(self, index: int) -> str:
         """Its name in a Result's records, where programs know one without a name as "row 3"."""
         return f"row {index}" if (name := self.constraint_name(index)) == f"constraint {index}" else name
+
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)

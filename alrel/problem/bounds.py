@@ -9,7 +9,7 @@ from copy import copy
 import numpy as np
 
 from alrel._native import push_inside as pushed
-from alrel.problem.base import Problem
+from alrel.problem.base import AnyProblem, Problem
 from alrel.runtime.arrays import Mask, Vector, clip
 
 LOWER, UPPER = range(2)
@@ -23,7 +23,7 @@ def bounds_of(problem: Problem) -> Vector:
     return np.array([np.r_[problem.constraint_lower, problem.lower], np.r_[problem.constraint_upper, problem.upper]])
 
 
-def with_bounds(problem: Problem, bounds: Vector) -> Problem:
+def with_bounds(problem: AnyProblem, bounds: Vector) -> AnyProblem:
     changed, m = copy(problem), len(problem.constraint_lower)
     (changed.constraint_lower, changed.constraint_upper), (changed.lower, changed.upper) = bounds[:, :m], bounds[:, m:]
     return changed

@@ -1,18 +1,15 @@
 """Refuses a model that is not a continuous program with numbers for its data, and drops bounds that mean nothing."""
 
 from copy import copy
-from typing import TypeVar
 
 import numpy as np
 
 from alrel.errors import ModelError
 from alrel.options import Options
-from alrel.problem.base import Problem
-from alrel.problem.bounds import BAD_WEIGHT, owner_name
+from alrel.problem.base import AnyProblem, Problem
+from alrel.problem.bounds import BAD_WEIGHT, LOWER, OUTWARD, UPPER, bounds_of, owner_name, with_bounds
 from alrel.runtime.arrays import ROUNDING, Indices, Vector, clip
 from alrel.views.names import first_few
-
-AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
 
 def check_model(problem: Problem, relax_integrality: bool) -> None:
@@ -33,7 +30,8 @@ def check_model(problem: Problem, relax_integrality: bool) -> None:
     if not relax_integrality and (discrete := _discrete_parts(problem)):
         raise ModelError(
             f"alrel solves continuous models, but this one has {discrete}. "
-            "Fix their variables, or set relax_integrality=yes to solve the relaxation."
+            "Fix their variables, or set relax_integrality=yes to solve the relaxation. "
+            "If AMPL has made them of piecewise-linear terms, write `option pl_linearize 0;`."
         )
 
 
@@ -61,6 +59,18 @@ def without_huge_bounds(problem: AnyProblem, options: Options) -> AnyProblem:
             if np.count_nonzero(is_huge) and (is_huge := is_huge & (lower < upper)).any():
                 changes[prefix + side] = np.where(is_huge, infinity, values)
     return _changed(problem, changes) if changes else problem
+
+
+def with_relaxed_bounds(problem: AnyProblem, options: Options) -> AnyProblem:
+    """Waechter and Biegler's (35). Equations, fixed variables and the bounds of a complementarity stay."""
+    if not options.bound_relax_factor:
+        return problem
+    bounds, m = bounds_of(problem), len(problem.constraint_lower)
+    is_relaxed = bounds[LOWER] < bounds[UPPER]
+    is_relaxed[problem.complementary_constraints] = False
+    is_relaxed[m + problem.complementary_variables] = False
+    moves = np.minimum(options.bound_relax_factor * np.maximum(abs(bounds), 1.0), options.constr_viol_tol)
+    return with_bounds(problem, np.where(is_relaxed, bounds + OUTWARD * moves, bounds))
 
 
 def without_constant_constraints(problem: Problem, options: Options) -> tuple[Problem, float]:

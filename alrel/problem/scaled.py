@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from alrel._native import Ldl, Model, Point, clip, moved, shifts
-from alrel.problem.base import Accuracy, Scales
+from alrel.problem.base import Accuracy, Problem, Scales
 from alrel.problem.layout import Layout
 from alrel.problem.secants import Secants
 from alrel.result import Counts, Times
@@ -45,6 +45,8 @@ class Meter:
     counts: Counts
     times: Times
     on_undefined: Callable[[Vector], None] = lambda x: None
+    # Gets the problem and the point, and the two variables if it is a second derivative. It may raise an exception.
+    on_undefined_derivative: Callable[[Problem, Vector, tuple[int, int] | None], None] = lambda *_: None
     allows_hessian: bool = True  # for scaling and verdicts. The options may say that it is too dear, or undefined.
     allows_secants: bool = True  # whether a quasi-Newton matrix stands in for a missing one
     most_pairs: int | None = None  # in that matrix, if the user has said so
@@ -149,6 +151,8 @@ class ScaledProblem:
         """Adds the first derivatives to the point; False if they are not finite."""
         if not (is_finite := self.model.differentiate(point)):
             self.note_undefined(point.x)
+            if self._is_inside(point.x).all():
+                self.meter.on_undefined_derivative(self.original, self.original_x(point.x), None)
         return is_finite
 
     def note_undefined(self, x: Vector) -> None:
@@ -196,19 +200,27 @@ class ScaledProblem:
         if last_x is None or not is_same:
             _ = self.layout.hessian  # the first use sets the pattern up
             if not np.isfinite(largest(entries := self.model.hessian(x, multipliers))):
-                self._note_undefined(x, np.isnan(entries))
+                self._note_undefined_curvature(x, entries)
                 entries[~np.isfinite(entries)] = 0  # as x^1.5 has it at 0. A step is still possible.
             self._last_hessian = x, multipliers, entries
         return entries
 
-    def _note_undefined(self, x: Vector, is_undefined: Mask) -> None:
+    def _note_undefined_curvature(self, x: Vector, entries: Vector) -> None:
         """Only between the bounds is that news, and only where the model has first derivatives."""
         assert self.layout.hessian
-        (rows, columns), is_inside = self.layout.hessian[0], (self.lower < x) & (x < self.upper)
-        found = (is_undefined & is_inside[rows] & is_inside[columns]).nonzero()[0]
-        if len(found) and not self.meter.undefined_curvatures and self.differentiated(x):
-            variables = np.arange(len(self.original.lower))[self.layout.variables]
-            self.meter.undefined_curvatures.append((int(variables[rows[found[0]]]), int(variables[columns[found[0]]])))
+        rows, columns = self.layout.hessian[0]
+        is_inside = self._is_inside(x)
+        found = np.flatnonzero(~np.isfinite(entries) & is_inside[rows] & is_inside[columns])
+        if not len(found) or self.meter.undefined_curvatures or not self.differentiated(x):
+            return
+        first = found[np.isnan(entries[found]).argmax()]
+        pair = int(self.layout.variables[rows[first]]), int(self.layout.variables[columns[first]])
+        self.meter.on_undefined_derivative(self.original, self.original_x(x), pair)
+        if np.isnan(entries[first]):
+            self.meter.undefined_curvatures.append(pair)
+
+    def _is_inside(self, x: Vector) -> Mask:
+        return (self.lower < x) & (x < self.upper)
 
     def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
         return self.model.lagrangian_gradient(point, multipliers)

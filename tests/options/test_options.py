@@ -6,6 +6,7 @@ import pytest
 import alrel
 from alrel import Status
 from alrel.driver.monitor import MonitorSettings
+from alrel.multipliers.criteria import Criterion
 from alrel.options.declared import Options
 from models.hock_schittkowski import hs071
 from tests.nl_writer import nl_file
@@ -106,3 +107,51 @@ def test_user_scaling_changes_the_path_but_not_the_answer():
     assert scaled.history != plain.history
     for name in ("x", "duals", "lower_duals"):
         assert getattr(scaled, name) == pytest.approx(getattr(plain, name), abs=1e-6)
+
+
+def test_relaxed_bounds_are_ipopts():
+    """Each is wider by the factor times its size, up to constr_viol_tol. Equations are not."""
+
+    def model():
+        rows = lambda x, y, z, w: y <= 0.5, lambda x, y, z, w: z == 2  # noqa: E731
+        bounded = {"x": var(30, 20), "y": var(0), "z": var(0), "w": var(0, None, 5000)}
+        return model_of(lambda x, y, z, w: x - y - z - w, *rows, **bounded)
+
+    relaxed, honoured, narrow = model(), model(), model_of(lambda x: x, lambda x: x <= 1 - 1e-5, x=var(1, 1))
+    assert solved(relaxed, bound_relax_factor=1e-6).status is Status.OPTIMAL
+    values = [relaxed.x() - 20, relaxed.y() - 0.5, relaxed.z() - 2, relaxed.w() - 5000]
+    assert values == pytest.approx([-2e-5, 1e-6, 0, 1e-4], abs=2e-8)
+    result = solved(honoured, bound_relax_factor=1e-6, honor_original_bounds=True)
+    assert (honoured.x(), honoured.w()) == (20, 5000) and result.objective == pytest.approx(honoured.objective())
+    assert solved(narrow).status is Status.INFEASIBLE and solved(narrow, bound_relax_factor=1e-4).success
+
+
+@pytest.mark.parametrize("bad", [float("nan"), float("inf")])
+@pytest.mark.parametrize("broken", ["gradient", "hessian"])
+def test_a_derivative_that_is_not_finite_ends_the_solve_on_request(broken, bad):
+    def spoiled(name, x, value):
+        return [bad if name == broken and 1.2 < x[0] < 2.2 else value]
+
+    problem = alrel.Functions(
+        lambda x: (x[0] - 3) ** 4 + x[0] ** 2,
+        [1.0],
+        gradient=lambda x: spoiled("gradient", x, 4 * (x[0] - 3) ** 3 + 2 * x[0]),
+        hessian=lambda x, weight, _: spoiled("hessian", x, weight * (12 * (x[0] - 3) ** 2 + 2)),
+    )
+    result = alrel.solve(problem, check_derivatives_for_naninf=True)
+    assert result.status is Status.EVALUATION_ERROR and "variable 0" in result.message
+
+
+def test_a_derivative_may_be_infinite_on_a_bound_under_that_check():
+    model = model_of(lambda x: x**1.5 + x, x=var(1, 0))
+    assert solved(model, check_derivatives_for_naninf=True).success and model.x() < 1e-7
+
+
+def test_a_time_limit_holds_through_updates_that_take_no_step(monkeypatch):
+    """Each update costs a second on this clock, and steps cost nothing."""
+    updates, advance = [], Criterion.advance
+    monkeypatch.setattr(Criterion, "accepts", lambda *_: True)
+    monkeypatch.setattr(Criterion, "advance", lambda *given: updates.append(advance(*given)))
+    monkeypatch.setattr("alrel.driver.progress.perf_counter", lambda: float(len(updates)))
+    result = alrel.solve(write(hs071()), inner="asa", max_wall_time=5)
+    assert result.status is Status.TIME_LIMIT and (result.counts.iterations, len(updates)) == (0, 5)

@@ -34,7 +34,7 @@ class VariantSettings(Settings):
 class Variants:
     def __init__(self, base: ScaledProblem, start: Vector, progress: Progress) -> None:
         self.model, self.start, self.progress = base.original, start, progress
-        self.meter = replace(base.meter, on_undefined=lambda x: None)
+        self.meter = replace(base.meter, on_undefined=lambda x: None, on_undefined_derivative=lambda *_: None)
         self.settings = VariantSettings.of(progress.options)
         self.m = m = len(self.model.constraint_lower)
         self.units = np.ones(len(start))  # in which the variables are solved for
