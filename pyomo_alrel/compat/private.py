@@ -79,6 +79,12 @@ def has_complementarity_marks(constraints: Sequence[Any]) -> bool:
     return any(map(hasattr, constraints, repeat("_complementarity")))
 
 
+def has_matrix_rows(constraints: Sequence[Any]) -> bool:
+    """Whether any is a row of one of Pyomo's two classes named MatrixConstraint, which store no expression."""
+    one_of_each_class = dict(zip(map(type, constraints), constraints))
+    return not all(hasattr(each, "expr") for each in one_of_each_class.values())
+
+
 def complementarity_sides(condition: Any) -> list[tuple[Any, ...]]:
     """Each is (bound, body) for an equation, or else (lower, body, upper)."""
     return [condition._canonical_expression(side) for side in condition._args]

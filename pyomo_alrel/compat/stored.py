@@ -12,9 +12,6 @@ from alrel.runtime.lazy import cached
 
 Tables = dict[str, dict[int, tuple[Any, dict[str, Any]]]]  # by kind and by id, each component with its entries
 
-if vars(ModelSolution()).keys() != {"_metadata", "_entry"}:
-    raise ImportError("Pyomo's ModelSolution has changed")
-
 
 class LazySolution(ModelSolution):
     """Its tables are made only if someone asks. A copy is an ordinary entry."""

@@ -12,8 +12,7 @@ def add_extra_info(info: Any, result: Result, scaled: tuple[float, Residuals] | 
     info.add("iteration_log", ConfigValue(visibility=ADVANCED_OPTION))
     firsts = {line.number: line for line in reversed(result.history)}  # another attempt's start repeats a number
     info.iteration_log = [_record(firsts[number]) for number in sorted(firsts)]
-    for name, error in _errors(result.objective, result.residuals).items():  # Pyomo 6.9.5 has no `update` here
-        info[name] = error
+    info.update(_errors(result.objective, result.residuals))
     info.final_scaled_results = _errors(*(scaled or (result.objective, result.residuals)))
 
 

@@ -14,6 +14,7 @@ from time import perf_counter
 from typing import Any
 
 from pyomo.common import tempfiles
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolverResults, SolverStatus
@@ -26,6 +27,7 @@ from alrel.runtime.lazy import cached
 from pyomo_alrel.compat.private import NlSolver
 from pyomo_alrel.solvers.legacy_results import add_solution, results_of, store
 from pyomo_alrel.solvers.like_ipopt import AnyLinearSolver, ShellCommands
+from pyomo_alrel.solvers.modern import new_config
 from pyomo_alrel.solvers.runner import VERSION, Run, Runner, warning_if_unwritten
 from pyomo_alrel.solvers.scenarios import is_scenario, report_bounds, report_failure
 from pyomo_alrel.translation.written import PLAIN, PLAIN_WRITER
@@ -40,12 +42,13 @@ def executable_path() -> str | None:
 
 
 class LegacyAlrel(AnyLinearSolver, ShellCommands, NlSolver):
-    VERSION, KEEPS = VERSION, False
+    VERSION = VERSION
+    KEEPS = False
 
-    def __init__(self, **kwds: Any) -> None:
+    def __init__(self, *, stands_in: bool = False, **kwds: Any) -> None:
         configured = {name: kwds.pop(name) for name in ("writer_config", "solver_options") if name in kwds}
         super().__init__(**(kwds | {"type": "alrel"}))
-        self._runner = Runner(self.KEEPS)
+        self._runner = Runner(self.KEEPS, stands_in)
         self.result: Result | None = None  # of the last solve
         if configured:
             self.config.set_value(configured)
@@ -53,8 +56,6 @@ class LegacyAlrel(AnyLinearSolver, ShellCommands, NlSolver):
     @cached
     def config(self) -> Any:
         """As in the new interface, for callers that set `writer_config` or `solver_options` there."""
-        from pyomo_alrel.solvers.modern import new_config  # optional: the new interface
-
         return new_config(**PLAIN)()
 
     def executable(self) -> str | None:
@@ -136,8 +137,6 @@ class LegacyAlrel(AnyLinearSolver, ShellCommands, NlSolver):
             if self.KEEPS or is_scenario(model):
                 report_bounds(results, run.result, run.translation.problem.maximize)
             if raise_exception_on_nonoptimal_result and not run.result.success:
-                from pyomo.contrib.solver.common.util import NoOptimalSolutionError  # optional: the new interface
-
                 raise NoOptimalSolutionError(results.solver.message)
             if load_solutions and results.solver.status == SolverStatus.error:
                 raise ValueError(f"Cannot load a SolverResults object with bad status: error\n{results.solver.message}")

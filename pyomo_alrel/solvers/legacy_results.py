@@ -1,6 +1,5 @@
 """A solve as the SolverResults of pyomo.environ, and as an entry of model.solutions."""
 
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,8 +10,8 @@ from alrel.output.sol import solve_message
 from alrel.result import Status
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.compat.private import set_symbol_map
+from pyomo_alrel.compat.stored import LazySolution
 from pyomo_alrel.solvers.runner import Run
-from pyomo_alrel.translation.translated import NOT_KNOWN
 
 _SOLVED = (SolverStatus.ok, TerminationCondition.optimal, SolutionStatus.optimal)
 _INFEASIBLE = (SolverStatus.warning, TerminationCondition.infeasible, SolutionStatus.infeasible)
@@ -60,20 +59,13 @@ def add_solution(results: SolverResults, run: Run, patterns: list[str]) -> Symbo
 def store(model: Any, results: SolverResults, run: Run, patterns: list[str]) -> None:
     """Makes the solution the one entry of model.solutions, as load_from does, which also warns of a bad status."""
     with PYOMO_LOCK:
-        with suppress(*NOT_KNOWN):
-            from pyomo_alrel.compat.stored import LazySolution  # within the fallback
-
-            tables = partial(run.solution.tables, patterns)
-            entry = LazySolution(model, _solution_status(run), results.solver.message, tables)
-            if run.result.success:
-                model.solutions.clear(clear_symbol_maps=False)
-            else:
-                model.solutions.load_from(results)
-            return model.solutions.solutions.append(entry)
-        add_solution(results, run, patterns)
-        model.solutions.load_from(results, select=None)
-        results.solution.clear()
-        return None
+        tables = partial(run.solution.tables, patterns)
+        entry = LazySolution(model, _solution_status(run), results.solver.message, tables)
+        if run.result.success:
+            model.solutions.clear(clear_symbol_maps=False)
+        else:
+            model.solutions.load_from(results)
+        model.solutions.solutions.append(entry)
 
 
 def _solution_status(run: Run) -> SolutionStatus:

@@ -2,9 +2,23 @@
 
 from typing import Any
 
+from alrel.options.declared import Options
 from alrel.options.ipopt import LINEAR_SOLVERS, VERSION
 from alrel.runtime.lazy import cached
 from pyomo_alrel.compat.private import ipopt_shell
+
+SMALLEST_MULTIPLIER = 0.01  # of a constraint that should count as active
+
+
+def with_ipopts_closeness(options: Options) -> Options:
+    """Lets an active constraint end within a given constr_viol_tol of its bound, on the inside too.
+
+    Ipopt gets there by relaxing the bound, and MindtPy linearizes no other constraint.
+    The tighter limit is only a default, since one that counts as the user's own would not forgive rounding.
+    """
+    if "constr_viol_tol" not in options.given or "compl_inf_tol" in options.given:
+        return options
+    return options.but(compl_inf_tol=min(options.compl_inf_tol, SMALLEST_MULTIPLIER * options.constr_viol_tol))
 
 
 class AnyLinearSolver:

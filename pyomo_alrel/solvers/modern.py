@@ -13,13 +13,13 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
-from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition, get_infeasible_results
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 from alrel.output.sol import solve_message
 from alrel.result import Result, Status
 from alrel.runtime.interrupts import deferred_interrupts
-from pyomo_alrel.compat.versions import SolutionLoader, infeasible_results
 from pyomo_alrel.solution import Solution, mark_all_as_stale, no_such
 from pyomo_alrel.solvers.extra_info import add_extra_info
 from pyomo_alrel.solvers.like_ipopt import AnyLinearSolver
@@ -57,8 +57,6 @@ class Loader(SolutionLoader):
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         return self.solution.chosen("x", vars_to_load, no_such)
 
-    get_primals = get_vars  # its name before Pyomo 6.11
-
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
         return self.solution.chosen("dual", cons_to_load)
 
@@ -78,10 +76,11 @@ class Loader(SolutionLoader):
 class Alrel(AnyLinearSolver, SolverBase):
     CONFIG = new_config()
     KEEPS = False
+    STANDS_IN = False
 
     def __init__(self, **kwds: Any) -> None:
         super().__init__(**kwds)
-        self._runner = Runner(self.KEEPS)
+        self._runner = Runner(self.KEEPS, self.STANDS_IN)
         self.result: Result | None = None  # of the last solve
 
     def available(self) -> Availability:
@@ -105,7 +104,7 @@ class Alrel(AnyLinearSolver, SolverBase):
                 )
             except InfeasibleConstraintException as error:
                 self.result = None
-                return infeasible_results(model, self, config, str(error))
+                return get_infeasible_results(model, self, config, str(error))
             finally:
                 config.timer.stop("alrel")
             self.result = run.result
@@ -140,8 +139,6 @@ class Alrel(AnyLinearSolver, SolverBase):
         if result.feasible and run.translation.objective is not None:
             results.incumbent_objective = result.objective
         results.extra_info.iteration_count = result.counts.iterations
-        if "iteration_count" in results:  # its place in Pyomo 6.9
-            results.iteration_count = result.counts.iterations
         results.extra_info.solver_message = solve_message(result)
         add_extra_info(results.extra_info, result, run.translation.session.scaled_errors())
         return results

@@ -18,7 +18,7 @@ from alrel.result import Result
 from alrel.solver import ignored_options_warning
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solution import Solution
-from pyomo_alrel.solvers.callers import fitted_to_caller
+from pyomo_alrel.solvers.like_ipopt import with_ipopts_closeness
 from pyomo_alrel.solvers.rolling import RollingStart
 from pyomo_alrel.solvers.start_duals import StartDuals
 from pyomo_alrel.translation.routes import Request, Translator
@@ -64,9 +64,13 @@ class Run(NamedTuple):
 
 
 class Runner:
-    def __init__(self, keeps: bool = False) -> None:
-        """With `keeps`, the compiled model and the multipliers serve the next solve."""
+    def __init__(self, keeps: bool = False, stands_in: bool = False) -> None:
+        """With `keeps`, the compiled model and the multipliers serve the next solve.
+
+        A solver that `stands_in` has one of Ipopt's names, and its callers expect what Ipopt does.
+        """
         self.translator = Translator(keeps)
+        self.stands_in = stands_in
         self._warned: set[str] = set()
         self._duals: StartDuals | None = None  # if the last solve succeeded
         self._rolling: RollingStart | None = None
@@ -110,7 +114,9 @@ class Runner:
         result = translation.session.solve(translation.problem, options, streams)
         if rolling:
             rolling.last = result if result.success else None
-        _warn_of_findings(model, result)
+        # Under Ipopt's names, tools solve parts and variants of a model, in which a warning would puzzle its user.
+        if result.success and (not self.stands_in or "check_solution" in options.given):
+            self._warn_of_findings(model, result)
         following.solution = Solution(model, translation, result)
         self._duals = following if self.translator.keeps and result.success else None
         return Run(translation, result, following.solution)
@@ -128,7 +134,9 @@ class Runner:
         )
         for name in ("solver", "wantsol"):  # these steer an executable
             values.pop(name, None)
-        options = fitted_to_caller(Options(values, like_ipopt=True))
+        options = Options(values, like_ipopt=True)
+        if self.stands_in:
+            options = with_ipopts_closeness(options)
         options.max_wall_time = min(options.max_wall_time, math.inf if time_limit is None else time_limit)
         if options.ignored:
             self._warn_once(*options.ignored, text=ignored_options_warning(options))
@@ -139,13 +147,12 @@ class Runner:
             self._warned.update(subjects)
             logger.warning(text)
 
-
-def _warn_of_findings(model: Any, result: Result) -> None:
-    """Once for each model and kind, since many users solve in a loop."""
-    for each in result.findings if result.success else ():
-        if each.kind in WARNINGS and each.kind not in (warned := _WARNED.setdefault(model, set())):
-            warned.add(each.kind)
-            logger.warning(each.text.replace("Warning", "alrel", 1))
+    def _warn_of_findings(self, model: Any, result: Result) -> None:
+        """Warns once for each model and kind, and never twice in the same words, since loops solve copies too."""
+        for each in result.findings:
+            if each.kind in WARNINGS and each.kind not in (warned := _WARNED.setdefault(model, set())):
+                warned.add(each.kind)
+                self._warn_once(each.text, text=each.text.replace("Warning", "alrel", 1))
 
 
 def _request(survey: Survey, options: Options, writer: Any, needs_files: bool) -> Request:

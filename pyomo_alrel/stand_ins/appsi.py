@@ -52,7 +52,7 @@ class AppsiAlrel(AnyLinearSolver, IpoptsVersion, PersistentSolver):
         self.config, self.update_config, self.symbol_map = IpoptConfig(), UpdateConfig(), SymbolMap(NumericLabeler("x"))
         self.ipopt_options: dict[str, Any] = {}
         self.result: Result | None = None  # of the last solve
-        self._runner = Runner(keeps=True)
+        self._runner = Runner(keeps=True, stands_in=True)
         self._solution: Solution | None = None
         self._loader: Any = None
 

@@ -7,7 +7,7 @@ from typing import Any
 import alrel
 from alrel.options.declared import Options
 from pyomo_alrel.compat.lock import PYOMO_LOCK
-from pyomo_alrel.solvers.callers import fitted_to_caller
+from pyomo_alrel.solvers.like_ipopt import with_ipopts_closeness
 
 
 class CyIpoptAlrel:
@@ -30,7 +30,7 @@ def _solver_class() -> type:
 def _fitted_options(problem: Any) -> Options:
     from alrel.cyipopt import Problem  # start-up time
 
-    return fitted_to_caller(Problem._alrel_options(problem))
+    return with_ipopts_closeness(Problem._alrel_options(problem))
 
 
 def _fresh_module(name: str) -> Any:

@@ -1,26 +1,16 @@
 """Puts alrel in the place of Ipopt and of libpynumero_ASL, for tools that insist on them."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any
 
+from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.environ import SolverFactory
 
-from alrel.options import ipopt
 from alrel.runtime.stand_in import StandIn, Undo
 from pyomo_alrel.compat.private import replace_ampl_interface, replace_solver
-from pyomo_alrel.solvers.legacy import LegacyAlrel
 from pyomo_alrel.stand_ins.cyipopt import CyIpoptAlrel
+from pyomo_alrel.stand_ins.wrapped import Alrel, IpoptAlrel, WrappedAlrel
 
 DOC = "alrel, in Ipopt's place"
-
-
-class IpoptAlrel:
-    def __new__(cls, **keywords: Any) -> Any:
-        """alrel's legacy solver, with the version whose options it takes."""
-        solver = LegacyAlrel(**keywords)
-        solver.VERSION = ipopt.VERSION
-        return solver
 
 
 class as_pynumero_asl(StandIn):  # noqa: N801  (used like a function)
@@ -30,11 +20,10 @@ class as_pynumero_asl(StandIn):  # noqa: N801  (used like a function)
     """
 
     def _install(self) -> Iterator[Undo]:
-        with suppress(ImportError):  # a Pyomo without these names has no use for a stand-in
-            from pyomo_alrel.stand_ins.ampl_interface import AmplInterface, EvaluatorInterface  # start-up time
+        from pyomo_alrel.stand_ins.ampl_interface import AmplInterface, EvaluatorInterface  # start-up time
 
-            if not AmplInterface.available():
-                yield replace_ampl_interface(AmplInterface, EvaluatorInterface)
+        if not AmplInterface.available():
+            yield replace_ampl_interface(AmplInterface, EvaluatorInterface)
 
 
 class as_ipopt(StandIn):  # noqa: N801
@@ -44,19 +33,13 @@ class as_ipopt(StandIn):  # noqa: N801
     """
 
     def _install(self) -> Iterator[Undo]:
+        from pyomo_alrel.stand_ins import appsi  # start-up time
+
         yield as_pynumero_asl().__exit__
         for name in ("ipopt", "ipopt_sens"):
             yield replace_solver(SolverFactory, name, IpoptAlrel, DOC)
         yield replace_solver(SolverFactory, "cyipopt", CyIpoptAlrel, DOC)
-        with suppress(AttributeError, ImportError):
-            from pyomo_alrel.stand_ins import appsi  # optional: Pyomo means to retire it
-
-            yield replace_solver(appsi.SolverFactory, "ipopt", appsi.AppsiAlrel, DOC)
-            yield replace_solver(SolverFactory, "appsi_ipopt", appsi.LegacyAppsiAlrel, DOC)
-        with suppress(AttributeError, ImportError):
-            from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory  # optional: the new interface
-
-            from pyomo_alrel.stand_ins.wrapped import Alrel, WrappedAlrel
-
-            yield replace_solver(NewFactory, "ipopt", Alrel, DOC)
-            yield replace_solver(SolverFactory, "ipopt_v2", WrappedAlrel, DOC)
+        yield replace_solver(appsi.SolverFactory, "ipopt", appsi.AppsiAlrel, DOC)
+        yield replace_solver(SolverFactory, "appsi_ipopt", appsi.LegacyAppsiAlrel, DOC)
+        yield replace_solver(NewFactory, "ipopt", Alrel, DOC)
+        yield replace_solver(SolverFactory, "ipopt_v2", WrappedAlrel, DOC)

@@ -1,4 +1,4 @@
-"""alrel as `ipopt` in the new solver interface, and as `ipopt_v2`, which is that called through the legacy factory."""
+"""alrel as `ipopt` in both solver interfaces, and as `ipopt_v2`, which is the new one behind the legacy factory."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.core.base.block import BlockData
 from pyomo.opt import SolverResults
 
+from alrel.options import ipopt
 from alrel.output.sol import solve_message
 from pyomo_alrel.solvers import modern
 from pyomo_alrel.solvers.legacy import LegacyAlrel, executable_path
@@ -15,8 +16,16 @@ _WRAPPER_KEYWORDS = {"tee", "load_solutions", "timelimit", "report_timing", "opt
                      "writer_config", "symbolic_solver_labels", "raise_exception_on_nonoptimal_result"}  # fmt: skip
 
 
+class IpoptAlrel:
+    def __new__(cls, **keywords: Any) -> Any:
+        """Makes alrel's legacy solver, with the version whose options it takes."""
+        solver = LegacyAlrel(stands_in=True, **keywords)
+        solver.VERSION = ipopt.VERSION
+        return solver
+
+
 class Alrel(IpoptsVersion, modern.Alrel):
-    pass
+    STANDS_IN = True
 
 
 class WrappedAlrel(LegacySolverWrapper, Alrel):
@@ -29,7 +38,7 @@ class WrappedAlrel(LegacySolverWrapper, Alrel):
         keywords = {name: value for name, value in keywords.items() if value or name in _WRAPPER_KEYWORDS}
         if not (keywords.keys() <= _WRAPPER_KEYWORDS and isinstance(model, BlockData)):
             # Pyomo's wrapper refuses logfile, suffixes and the like, which this name takes all the same.
-            legacy = LegacyAlrel(options=self.options.value(), writer_config=self.config.writer_config.value())
+            legacy: Any = IpoptAlrel(options=self.options.value(), writer_config=self.config.writer_config.value())
             try:
                 return legacy.solve(model, **keywords)
             finally:

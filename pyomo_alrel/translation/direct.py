@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import maximize
+from pyomo.core.base.var import VarData
 
 from alrel._native import NlFile, Unsupported
 from alrel.nl.functions import room_for_entries
@@ -79,6 +80,8 @@ def translate_directly(survey: Survey, writer: Any) -> Translation:
 
 def columns_of(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Mask]:
     """The bounds, the values with zero for none, and which variables are integers."""
+    if not all(issubclass(kind, VarData) for kind in set(map(type, variables))):
+        raise Unsupported("a variable of pyomo.kernel")
     own_lower, own_upper, values, domains = stored_columns(variables)
     keys = np.fromiter(map(id, domains), np.uintp, len(domains))
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)

@@ -2,20 +2,20 @@
 
 import logging
 from enum import Enum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from pyomo.common.gc_manager import PauseGC
 
+from alrel._native import Unsupported
 from alrel.errors import ModelError
 from pyomo_alrel.compat.lock import PYOMO_LOCK
-from pyomo_alrel.compat.private import has_complementarity_marks
+from pyomo_alrel.compat.private import has_complementarity_marks, has_matrix_rows
+from pyomo_alrel.translation.direct import translate_directly
+from pyomo_alrel.translation.kept import Keeper
 from pyomo_alrel.translation.stated import with_users_bounds
 from pyomo_alrel.translation.survey import PLAIN_KINDS, Survey
-from pyomo_alrel.translation.translated import NOT_KNOWN, Translation
+from pyomo_alrel.translation.translated import Translation
 from pyomo_alrel.translation.written import PLAIN_WRITER, write_and_read
-
-if TYPE_CHECKING:
-    from pyomo_alrel.translation.kept import Keeper
 
 logger = logging.getLogger("pyomo.solvers.alrel")
 
@@ -44,6 +44,8 @@ def routes_for(survey: Survey, request: Request) -> tuple[list[Route], str]:
         return [Route.WRITER], f"an active {min(others)}"
     if has_complementarity_marks(survey.constraints):
         return [Route.WRITER], "complementarity"
+    if has_matrix_rows(survey.constraints):
+        return [Route.WRITER], "a MatrixConstraint"
     if request.needs_files or writer.export_nonlinear_variables:
         return [Route.WRITER], "a call for the writer's files or variables"
     # Presolve and orders change no solution, so they are no reason to compile again.
@@ -77,7 +79,7 @@ class Translator:
             for route in fast:
                 try:
                     return self._take(route, survey, request)
-                except NOT_KNOWN as error:
+                except Unsupported as error:
                     logger.debug("The model cannot be %s: %r", route.value, error)
             return self._take(last, survey, request)
 
@@ -89,14 +91,12 @@ class Translator:
         try:
             with PauseGC():
                 return with_users_bounds(survey, self._kept().parametric(survey, request.writer))
-        except NOT_KNOWN as error:
+        except Unsupported as error:
             cause = str(error)
         Translator().translate(survey, request)  # the writer's error names the component
         raise ModelError(f"the model cannot be differentiated: {cause}")
 
-    def _kept(self) -> "Keeper":
-        from pyomo_alrel.translation.kept import Keeper  # within the fallback
-
+    def _kept(self) -> Keeper:
         self._keeper = self._keeper or Keeper()
         return self._keeper
 
@@ -104,8 +104,6 @@ class Translator:
         if route is Route.KEPT:
             translation = self._kept().as_written(survey, request.writer)
         elif route is Route.DIRECT:
-            from pyomo_alrel.translation.direct import translate_directly  # within the fallback
-
             translation = translate_directly(survey, request.writer)
         elif route is Route.WRITER:
             translation = write_and_read(survey, request.writer)

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from alrel._native import Unsupported
 from alrel.problem.bounds import weights_from
 from alrel.runtime.arrays import Indices, Vector
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.translation.suffixes import found_for, is_component
 from pyomo_alrel.translation.survey import Survey
-from pyomo_alrel.translation.translated import NOT_KNOWN, Translation
+from pyomo_alrel.translation.translated import Translation
 
 
 class StatedBounds(Sequence[tuple[float | None, float | None]]):
@@ -45,13 +46,13 @@ def with_users_bounds(survey: Survey, translation: Translation) -> Translation:
 
 def _stated_terms(variables: list[Any], constraints: list[Any], x: Vector, chosen: Indices) -> Vector:
     """By every Param and fixed Var too, which a translation sums into one constant."""
+    from pyomo_alrel.translation.linearized import linearized  # start-up time
+
     terms, written = (
         np.zeros(len(chosen)),
         [k for k, i in enumerate(chosen) if i < len(constraints) and is_component(constraints[i])],
     )
-    with PYOMO_LOCK, suppress(*NOT_KNOWN):
-        from pyomo_alrel.translation.linearized import linearized  # within the fallback
-
+    with PYOMO_LOCK, suppress(Unsupported):
         found = linearized([constraints[chosen[k]].body for k in written], dict(zip(map(id, variables), x.tolist())))
         terms[written] = abs(found.jacobian) @ abs(found.x)
     return terms

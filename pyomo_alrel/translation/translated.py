@@ -4,13 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from alrel._native import Unsupported
 from alrel.errors import ModelError
 from alrel.problem.base import Problem
 from alrel.solver import Session
-
-# The fast routes read what Pyomo keeps private. The last two tell of a component or a release that they do not know.
-NOT_KNOWN = (Unsupported, AttributeError, ImportError)
 
 
 class Names(Sequence[str]):

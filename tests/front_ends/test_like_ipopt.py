@@ -15,7 +15,7 @@ from pytest import approx
 
 import alrel
 import pyomo_alrel
-from pyomo_alrel.translation import kept
+from pyomo_alrel.translation import direct, kept
 from tests.support import model_of, read_sol, run, run_python, var, with_suffixes, write
 
 names = pytest.mark.parametrize("name", ["alrel", "alrel_persistent"])
@@ -150,33 +150,15 @@ def test_a_model_that_cannot_be_kept_is_not_compiled_at_every_call(monkeypatch):
     assert len(tries) == 2 and model.x() == approx(1)
 
 
-def test_a_fault_in_the_fast_route_is_not_hidden(monkeypatch):
-    monkeypatch.setattr(kept, "columns_of", lambda _: [][0])
-    with pytest.raises(IndexError):
-        pyo.SolverFactory("alrel_persistent").solve(nearest())
+@pytest.mark.parametrize("fault", [IndexError, AttributeError, ImportError])
+@pytest.mark.parametrize(("name", "route"), [("alrel", direct), ("alrel_persistent", kept)])
+def test_a_fault_in_a_fast_route_is_not_hidden(name, route, fault, monkeypatch):
+    def faulty(_):
+        raise fault("ours")
 
-
-@pytest.mark.parametrize(
-    "damage",
-    [
-        "del pyomo.core.expr.NPV_SumExpression, pyomo.core.expr.numeric_expr.NPV_MaxExpression",
-        "del pyomo.contrib.pynumero.asl.AmplInterface, pyomo.contrib.solver.common.base.Availability",
-        "import pyomo_alrel.compat.private as private; private.attrgetter = lambda _: lambda x: x._renamed",
-        "import pyomo.core.base.PyomoModel as home; old = home.ModelSolution.__init__\n"
-        "home.ModelSolution.__init__ = lambda self: (old(self), setattr(self, '_more', 1))[0]",
-    ],
-)
-def test_a_pyomo_with_other_names_still_solves(damage):
-    run_python(f"""
-import pyomo.environ as pyo, pyomo.core.expr.numeric_expr, pyomo.contrib.pynumero.asl, pyomo.contrib.solver.common.base
-{damage}
-import pyomo_alrel
-pyomo_alrel.as_ipopt()
-for name in ("alrel", "alrel_persistent", "ipopt"):
-    m = pyo.ConcreteModel(); m.x = pyo.Var(); m.o = pyo.Objective(expr=(m.x - 2) ** 2)
-    pyo.SolverFactory(name).solve(m)
-    assert abs(m.x() - 2) < 1e-6 and len(m.solutions) == 1
-""")
+    monkeypatch.setattr(route, "columns_of", faulty)
+    with pytest.raises(fault, match="ours"):
+        pyo.SolverFactory(name).solve(nearest())
 
 
 def test_a_deep_expression_needs_no_deep_stack():

@@ -79,8 +79,8 @@ def test_the_name_ipopt_is_given_back():
     assert pyo.SolverFactory.get_class("ipopt") is before
 
 
-@pytest.mark.parametrize(("options", "is_explained"), [({}, False), ({"explain": "yes"}, True)])
-def test_mindtpy_pays_for_no_report(options, is_explained, solves):
+@pytest.mark.parametrize(("options", "is_explained"), [({}, True), ({"explain": "no"}, False)])
+def test_mindtpy_gets_past_an_infeasible_subproblem(options, is_explained, solves):
     """The first guess, k = 0, leaves no feasible x."""
     model = model_of(
         lambda x, k: x + k, lambda x, k: (x - 3) ** 2 <= 4 * k, x=var(1, 0, 2), k=var(0, domain=pyo.Binary)
@@ -94,6 +94,31 @@ def test_mindtpy_pays_for_no_report(options, is_explained, solves):
         infeasible = [each for _, each in solves if each.status is Status.INFEASIBLE]
         assert infeasible and all(bool(each.repair) == is_explained for each in infeasible)
 
-        model.k.fix(0)
-        pyo.SolverFactory("ipopt").solve(model)
-        assert solves[-1][1].repair and solves[-1][1].shifts is not None
+
+def twice_stated():
+    return model_of(
+        lambda x, y: x**2 + y**2, lambda x, y: x**2 + y == 1, lambda x, y: 2 * x**2 + 2 * y == 2, x=var(3), y=var(0)
+    )
+
+
+@pytest.mark.parametrize("name", ["alrel", "ipopt", "cyipopt", "appsi_ipopt"])
+@pytest.mark.parametrize("module", ["pyomo.contrib.mindtpy.util", "pyomo.contrib.gdpopt.util", "idaes.core.util"])
+def test_no_option_depends_on_who_calls(name, module, solves):
+    with pyomo_alrel.as_ipopt():
+        for caller in (module, "__main__"):
+            exec("solver.solve(m)", {"__name__": caller, "solver": pyo.SolverFactory(name), "m": twice_stated()})
+    (theirs, _), (users, _) = solves
+    assert vars(theirs) == vars(users)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "count"),
+    [("alrel", {}, 1), ("ipopt", {}, 0), ("ipopt_v2", {}, 0), ("ipopt", {"check_solution": "yes"}, 1)],
+)
+def test_a_loop_over_copies_is_warned_once_and_under_ipopts_names_only_on_request(name, options, count, caplog):
+    with pyomo_alrel.as_ipopt():
+        solver = pyo.SolverFactory(name)
+        for _ in range(3):
+            solver.solve(twice_stated(), options=options)
+    assert [each.kind for each in solver.result.findings] == ["redundant"]
+    assert sum("redundant" in record.getMessage() for record in caplog.records) == count

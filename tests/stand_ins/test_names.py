@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib import appsi
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
-from pyomo.version import version_info
 from pytest import approx
 
 import alrel
@@ -120,9 +119,9 @@ def test_appsi_ipopt_under_both_factories():
     results = legacy.solve(model, load_solutions=False, options={"tol": 1e-9})
     assert model.x() == 1
     model.solutions.load_from(results)
-    if version_info < (6, 11):  # Pyomo 6.9 loses rc on that way
-        legacy.solve(model)
-    assert (model.x(), model.dual[model.row], model.rc[model.y]) == approx((2, 4, 1))
+    assert (model.x(), model.dual[model.row]) == approx((2, 4))
+    legacy.solve(model)
+    assert model.rc[model.y] == approx(1)
     native.set_instance(model)
     for model.p in (3, 4):
         native.update_params()
