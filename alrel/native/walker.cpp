@@ -2,6 +2,7 @@
 
 #include <limits>
 #include <map>
+#include <numeric>
 #include <string_view>
 
 namespace alrel {
@@ -47,7 +48,8 @@ Walker::Meaning Walker::meaning_of(nb::handle node) {
         {"number", {Kind::Number, Op::Constant}}, {"variable", {Kind::Variable, Op::Input}}, {"datum", {Kind::Datum, Op::Constant}},
         {"named", {Kind::Named, Op::Input}}, {"sum", {Kind::Sum, Op::Add}}, {"monomial", {Kind::Monomial, Op::Multiply}},
         {"function", {Kind::Function, Op::Abs}}, {"product", {Kind::Operation, Op::Multiply}},
-        {"quotient", {Kind::Operation, Op::Divide}}, {"power", {Kind::Operation, Op::Power}}, {"negation", {Kind::Operation, Op::Negate}}};
+        {"quotient", {Kind::Operation, Op::Divide}}, {"power", {Kind::Operation, Op::Power}}, {"negation", {Kind::Operation, Op::Negate}},
+        {"maximum", {Kind::Extremum, Op::Max}}, {"minimum", {Kind::Extremum, Op::Min}}};
     const auto known = meanings_.find(Py_TYPE(node.ptr()));
     if (known != meanings_.end()) return known->second;
     kept_.append(node.type());
@@ -90,7 +92,8 @@ void Walker::open(nb::handle node, Meaning meaning) {
     if (meaning.kind == Kind::Function) meaning.op = function_named(node.attr(getname_)());
     const Py_ssize_t count = PyObject_Size(arguments.ptr());
     const int expected = meaning.kind == Kind::Named ? 1 : arity(meaning.op);
-    if (meaning.kind != Kind::Sum && count != expected) throw Unsupported("an operation has the wrong number of arguments");
+    const bool is_list = meaning.kind == Kind::Sum || (meaning.kind == Kind::Extremum && count > 0);
+    if (!is_list && count != expected) throw Unsupported("an operation has the wrong number of arguments");
     open_.push_back({nb::borrow(node), std::move(arguments), count, meaning, items_.size()});
 }
 
@@ -98,6 +101,10 @@ int Walker::close(const Open &done) {
     const int *items = items_.data() + done.first;
     if (done.meaning.kind == Kind::Sum) return forest.sum(items, items_.size() - done.first);
     if (done.meaning.kind == Kind::Named) return leaves_[done.node.ptr()] = forest.named(items[0]);
+    if (done.meaning.kind == Kind::Extremum) {
+        const auto combine = [&](int so_far, int item) { return forest.operation(done.meaning.op, so_far, item); };
+        return std::accumulate(items + 1, items + done.count, items[0], combine);
+    }
     return forest.operation(done.meaning.op, items[0], items_.back());
 }
 

@@ -21,7 +21,7 @@ public:
     nb::list variables, names;  // in the order in which they were met
 
 private:
-    enum class Kind { Number, Variable, Datum, Named, Sum, Monomial, Function, Operation };
+    enum class Kind { Number, Variable, Datum, Named, Sum, Monomial, Function, Operation, Extremum };
     struct Meaning {
         Kind kind;
         Op op;

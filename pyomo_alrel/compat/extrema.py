@@ -9,28 +9,39 @@ from pyomo.core.expr import MaxExpression, MinExpression
 from pyomo.repn import ampl
 from pyomo.repn.util import ExprType
 
-OPCODES = {MinExpression: 11, MaxExpression: 12}
+MINIMUM, MAXIMUM = 11, 12  # their opcodes
+# The writer evaluates a text that has no variable left. None says that the count of operands follows the opcode.
+OPERATORS = {MINIMUM: (None, lambda *values: min(values)), MAXIMUM: (None, lambda *values: max(values))}
 
 
 @contextmanager
 def writing_extrema() -> Iterator[None]:
     """Other solvers' models are written as before."""
-    handlers = getattr(ampl, "_operator_handles", {})
-    added = {kind: partial(_written, opcode) for kind, opcode in OPCODES.items()}
-    before = {kind: handlers[kind] for kind in added if kind in handlers}
-    handlers.update(added)
+    handlers = {MinExpression: partial(_written, MINIMUM), MaxExpression: partial(_written, MAXIMUM)}
+    with _extended(ampl._operator_handles, handlers), _extended(ampl.nl_operators, OPERATORS):
+        yield
+
+
+@contextmanager
+def _extended(table: dict[Any, Any], added: dict[Any, Any]) -> Iterator[None]:
+    before = {key: table[key] for key in added if key in table}
+    table.update(added)
     try:
         yield
     finally:
-        for kind in added:
-            del handlers[kind]
-        handlers.update(before)
+        for key in added:
+            del table[key]
+        table.update(before)
 
 
 def _written(opcode: int, visitor: Any, node: Any, *arguments: Any) -> tuple[Any, Any]:
     if all(each[0] is ExprType.CONSTANT for each in arguments):
-        return ExprType.CONSTANT, (min if opcode == OPCODES[MinExpression] else max)(each[1] for each in arguments)
-    so_far: tuple[Any, ...] = (f"o{opcode}\n{len(arguments)}\n",)
+        _, extremum = OPERATORS[opcode]
+        return ExprType.CONSTANT, extremum(*(each[1] for each in arguments))
+    texts = [f"o{opcode}\n{len(arguments)}\n"]
+    variables: list[int] = []
+    names = None
     for each in arguments:
-        so_far = visitor.node_result_to_amplrepn(each).compile_repn(*so_far)
-    return ExprType.GENERAL, visitor.Result(0, None, so_far)
+        text, variables, names = visitor.node_result_to_amplrepn(each).compile_repn("", variables, names)
+        texts.append(text)
+    return ExprType.GENERAL, visitor.Result(0, None, ("".join(texts), variables, names))

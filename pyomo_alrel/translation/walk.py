@@ -15,6 +15,8 @@ _OPERATIONS = {
     "quotient": (nodes.DivisionExpression, nodes.NPV_DivisionExpression),
     "power": (nodes.PowExpression, nodes.NPV_PowExpression),
     "negation": (nodes.NegationExpression, nodes.NPV_NegationExpression),
+    "maximum": (nodes.MaxExpression,),
+    "minimum": (nodes.MinExpression,),
     "function": (nodes.UnaryFunctionExpression, nodes.AbsExpression, nodes.NPV_UnaryFunctionExpression,
                  nodes.NPV_AbsExpression),
 }  # fmt: skip
