@@ -1,6 +1,7 @@
 """Moves a rolling horizon's solution back in time, so that it is a good start for the next solve."""
 
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 from pyomo.core import Suffix, Var
@@ -26,9 +27,9 @@ def shift(model: Any, *times: Iterable[Any], steps: int = 1) -> None:
         ModelError: `steps` is not positive, a Set has no order or indexes nothing, or a component has two time
             indices.
     """
-    if not isinstance(steps, int) or steps < 1:
+    if not isinstance(steps, Integral) or steps < 1:
         raise ModelError(f"steps must be a positive integer, not {steps!r}")
-    horizons = [Horizon(each, steps) for each in times]
+    horizons = [Horizon(each, int(steps)) for each in times]
     # References repeat them.
     pairs = list({id(now): (now, later) for now, later in later_counterparts(model, horizons)}.values())
     if not horizons or not all(each.is_used for each in horizons):

@@ -1,4 +1,4 @@
-"""Notices that a kept model's forecasts have moved on in time, and moves the warm start with them."""
+"""Notices that a kept model's forecasts seem to have moved on, and moves the warm start too if that improves it."""
 
 import math
 from collections.abc import Iterator
@@ -9,9 +9,10 @@ import numpy as np
 from pyomo.core import Block, Constraint, Param, Var
 
 from alrel.errors import ModelError
-from alrel.options import Settings
+from alrel.options import Options, Settings
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Vector
+from pyomo_alrel.solvers.better_start import is_better_start
 from pyomo_alrel.translation.times import Horizon, index_sets, later_counterparts
 
 
@@ -32,7 +33,7 @@ class RollingStart:
         self.last: Result | None = None  # if that was a success
         self._orders: dict[tuple[Any, ...], tuple[Indices, Indices]] = {}
 
-    def align(self) -> None:
+    def align(self, options: Options) -> None:
         """Before each solve. A start that the user has set stays as it is."""
         problem, is_free, last = self.compiled.problem, self.compiled.is_free, self.last
         old, self.values = self.values, list(map(_table, self.series))
@@ -43,8 +44,9 @@ class RollingStart:
         if move not in self._orders:
             self._orders[move] = self._later_places(*move)
         columns, rows = self._orders[move]
-        problem.start = np.where(is_free, last.x[columns], problem.start)
-        problem.start_duals, problem.start_bound_duals = last.duals[rows], None
+        shifted, duals = np.where(is_free, last.x[columns], problem.start), last.duals[rows]
+        if is_better_start(problem, shifted, np.maximum(abs(duals), abs(last.duals)), options):
+            problem.start, problem.start_duals, problem.start_bound_duals = shifted, duals, None
 
     def _move(self, old: list[Vector]) -> tuple[tuple[Any, ...], int] | None:
         """The times of the first series that has moved, and by how many steps."""

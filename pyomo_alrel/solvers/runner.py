@@ -110,7 +110,7 @@ class Runner:
         if last:
             last.hand_on(translation.problem, translation.constraints)
         if rolling := self._rolling_start(translation, options):
-            rolling.align()
+            rolling.align(options)
         result = translation.session.solve(translation.problem, options, streams)
         if rolling:
             rolling.last = result if result.success else None
