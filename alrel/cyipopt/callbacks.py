@@ -4,7 +4,7 @@ from typing import Any
 
 from alrel.cyipopt.exceptions import CyIpoptEvaluationError
 from alrel.problem.calls import VALUES, Calls
-from alrel.problem.matrices import is_domain_error
+from alrel.problem.domain_errors import is_domain_error
 from alrel.runtime.arrays import Vector
 
 

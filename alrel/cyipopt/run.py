@@ -20,6 +20,7 @@ from alrel.problem.bounds import push_inside
 from alrel.problem.calls import blame
 from alrel.problem.checks import check_model
 from alrel.problem.functions import Functions, FunctionsProblem
+from alrel.problem.matrices import with_new_entries
 from alrel.result import Iteration, Result, Status
 from alrel.runtime.arrays import Vector, clip
 from alrel.solver import Session, ignored_options_warning
@@ -39,7 +40,7 @@ def make_info(status: int, x: Vector, objective: float, constraints: Vector, mul
 
 
 def as_text(given: Any) -> Any:
-    """Older code gives options as bytes."""
+    """cyipopt takes options as bytes too."""
     return given.decode() if isinstance(given, bytes) else given
 
 
@@ -63,8 +64,9 @@ class Run:
             Log([(sys.stdout, options.print_level)]).warn(ignored_options_warning(options))
         check_model(problem, False)
         if (problem.lower <= problem.upper).all():
+            start = push_inside(problem.start, problem.lower, problem.upper, options.bound_push)
             with np.errstate(all="ignore"):  # Ipopt's first calls are at the start, and alrel's would be near it
-                problem.derivatives(push_inside(problem.start, problem.lower, problem.upper, options.bound_push))
+                with_new_entries(lambda: problem.derivatives(start))
         self.calls.is_probing = True
         result = self.session.solve(problem, options, [sys.stdout], self._observe)
         if self.calls.failure and not result.success:

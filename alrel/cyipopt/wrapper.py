@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from alrel.errors import ModelError
+from alrel.problem.calls import isolated, snapshot
 from alrel.runtime.arrays import Vector
 
 SHORTEST_STEP = 1e-8  # of finite differences, unless the option eps gives another
@@ -25,7 +26,7 @@ def apart(function: Callable[[Vector], Any], derivative: Any) -> tuple[Callable[
 
     def both(x: Vector) -> Any:
         if not np.array_equal(x, last[0]):
-            last[:] = x.copy(), function(x)
+            last[:] = x.copy(), [snapshot(each) for each in function(x)]
         return last[1]
 
     return lambda x: both(x)[0], lambda x: both(x)[1]
@@ -123,6 +124,7 @@ class _Block:
             raise ModelError("`fun` must be callable.")
         arguments = tuple(given.get("args", ())), given.get("kwargs")
         values, derivatives, hessian = (with_arguments(given.get(key), *arguments) for key in ("fun", "jac", "hess"))
-        self.values, derivatives = apart(values, derivatives)
-        self.derivatives: Callable[[Vector], Any] = derivatives or (lambda x: approx_fprime(x, self.values, step))
-        self.hessian = hessian
+        values, derivatives = apart(values, derivatives)
+        self.values = isolated(values)
+        self.derivatives = isolated(derivatives or (lambda x: approx_fprime(x, self.values, step)))
+        self.hessian = isolated(hessian)

@@ -11,7 +11,7 @@ from pyomo.contrib.pynumero.interfaces.nlp import NLP
 
 from alrel.nl.problem import NlProblem
 from alrel.problem.base import Problem
-from alrel.problem.matrices import is_domain_error
+from alrel.problem.domain_errors import is_domain_error
 from alrel.problem.pynumero import NlpProblem
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Pattern, Vector

@@ -1,7 +1,7 @@
 """The one gate to a user's functions.
 
 It counts the calls, lets a limit end the solve between any two, and remembers the results. It calls in Ipopt's order,
-each time on a copy of x, and its errors name the function.
+each time on copies of its arguments, and its errors name the function.
 """
 
 from collections import Counter, OrderedDict
@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from alrel.errors import ModelError
-from alrel.problem.matrices import is_domain_error
+from alrel.problem.domain_errors import is_domain_error
+from alrel.problem.matrices import MatrixPattern
 from alrel.result import Counts
 from alrel.runtime.arrays import Vector
 
@@ -30,6 +31,7 @@ class Calls:
 
     def __init__(self, functions: Any) -> None:
         self.functions, self.counts = functions, Counter[str]()
+        self.sampled_patterns: dict[str, MatrixPattern] = {}  # of the matrices whose structure is not stated
         self._check_limits: Callable[[], None] | None = None
         self._results, self._bytes = OrderedDict[tuple[str, bytes], Vector](), 0
         self._x, self._key = np.empty(0), b""
@@ -45,7 +47,7 @@ class Calls:
         self.counts[name] += 1
         self._asked.add(name)
         try:
-            result = getattr(self.functions, name)(x.copy(), *arguments)
+            result = getattr(self.functions, name)(x.copy(), *map(snapshot, arguments))
         except Exception as error:
             if self.means_undefined(error, name, x):
                 return None
@@ -115,6 +117,18 @@ class Calls:
             self._x = x + 0.0  # which has no negative zero
             self._key = blake2b(self._x.data, digest_size=16).digest()
         return self._key
+
+
+def snapshot(value: Any) -> Any:
+    """A number, an array or a sparse matrix, in memory of its own."""
+    if value is None or np.isscalar(value):
+        return value
+    return value.copy() if hasattr(value, "tocoo") else np.array(value)
+
+
+def isolated(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For one of several functions that are called in a row. It may change its arguments, and reuse its result."""
+    return lambda *arguments: snapshot(function(*map(snapshot, arguments)))
 
 
 def blame(error: Exception, name: str) -> None:

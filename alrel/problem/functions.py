@@ -13,7 +13,7 @@ from alrel.problem.base import Accuracy, Problem, Scales
 from alrel.problem.bounds import push_inside
 from alrel.problem.calls import VALUES, Calls, as_vector
 from alrel.problem.differences import Differences
-from alrel.problem.matrices import FixedPattern, Structure, dense_structure
+from alrel.problem.matrices import MatrixPattern, Structure, dense_structure
 from alrel.problem.scaled import PROBE
 from alrel.problem.stencils import Stencils
 from alrel.runtime.arrays import Mask, Pattern, Vector
@@ -84,6 +84,7 @@ class FunctionsProblem(Problem):
 
     scales: Scales | None = None
     calls: Calls
+    samples_show_structure = False  # whether a sparse matrix is sure to store its zeros
 
     def __init__(self, given: Functions, calls: Calls | None = None, shortest_step: float = 0.0) -> None:
         self.given, self.maximize, self.calls = given, given.maximize, calls or Calls(given)
@@ -102,9 +103,25 @@ class FunctionsProblem(Problem):
         if given.hessian_structure is not None and not given.hessian:
             raise ModelError("hessian_structure needs hessian")
         self._hessian_structure = self._structure("hessian", (n, n))
-        samples = self._structure("jacobian", (m, n)) or self._sample("jacobian") or dense_structure("jacobian", m, n)
-        self._jacobian = FixedPattern("Jacobian", (m, n), samples)
-        self.jacobian_pattern = self._jacobian.pattern
+        self._jacobian = self._pattern("jacobian", (m, n), self._structure("jacobian", (m, n)))
+        if self.has_jacobian and not (self._jacobian.structure or self.samples_show_structure):
+            self._jacobian.give_each_row_one_of(self.lower < self.upper)  # or else it would pass for a constant
+
+    @property
+    def jacobian_pattern(self) -> Pattern:  # type: ignore[override]
+        return self._jacobian.pattern
+
+    def _pattern(
+        self, name: str, shape: tuple[int, int], structure: Structure | None, *arguments: Any
+    ) -> MatrixPattern:
+        """Without a structure, it is found from samples, and all copies of the problem see it grow."""
+        what, is_hessian, sampled = name.capitalize(), name == "hessian", self.calls.sampled_patterns
+        if structure:
+            return MatrixPattern(what, shape, structure, is_hessian)
+        if name not in sampled:
+            samples = self._sample(name, *arguments) or dense_structure(name, *shape)
+            sampled[name] = MatrixPattern(what, shape, samples, is_hessian)
+        return sampled[name]
 
     def _constraint_count(self) -> int:
         given = self.given
@@ -158,7 +175,7 @@ class FunctionsProblem(Problem):
         if self._of_objective or self._of_constraints:
             searches = sum(each.searches for each in (self._of_objective, self._of_constraints) if each)
             both = self.calls.remembered(
-                f"differences {searches}", x, lambda: self._with_differences(x, gradient, jacobian)
+                f"differences {searches} {len(jacobian)}", x, lambda: self._with_differences(x, gradient, jacobian)
             )
             gradient, jacobian = both[: len(x)], both[len(x) :]
         return gradient, jacobian
@@ -181,7 +198,9 @@ class FunctionsProblem(Problem):
                 matrix = self.calls("jacobian", x)
             return self._jacobian.undefined() if matrix is None else self._jacobian.read(matrix)
 
-        return self.calls.remembered("jacobian", x, call) if self.has_jacobian else self._jacobian.undefined()
+        if not self.has_jacobian:
+            return self._jacobian.undefined()
+        return self.calls.remembered(f"jacobian {len(self.jacobian_pattern[0])}", x, call)  # its pattern may grow
 
     def _with_differences(self, x: Vector, gradient: Vector, jacobian: Vector) -> Vector:
         if self.calls.is_cut_short:  # the result's dual residual is not worth so many more calls
@@ -208,7 +227,7 @@ class FunctionsProblem(Problem):
         stencils = Stencils(function, pattern, self.lower, self.upper)
         return Differences(stencils, self.start, self.shortest_step, function == self.calls.objective)
 
-    @cached
+    @property
     def _is_differenced(self) -> Mask:
         """For each of the Jacobian's entries."""
         rows = self.given.rows_without_jacobian if isinstance(self.given, PartlyDifferenced) else ()
@@ -233,10 +252,9 @@ class FunctionsProblem(Problem):
         return self.scales or super().user_scales()
 
     @cached
-    def _hessian(self) -> FixedPattern:
+    def _hessian(self) -> MatrixPattern:
         n, weights = len(self.start), np.random.default_rng(0).uniform(1, 2, len(self.constraint_lower))
-        samples = self._hessian_structure or self._sample("hessian", 1.0, weights) or dense_structure("hessian", n, n)
-        return FixedPattern("Hessian", (n, n), samples, lower_only=True)
+        return self._pattern("hessian", (n, n), self._hessian_structure, 1.0, weights)
 
     def hessian_pattern(self) -> Pattern | None:
         return self._hessian.pattern if self.given.hessian else None
@@ -246,7 +264,7 @@ class FunctionsProblem(Problem):
         if objective_weight and math.isnan(self.values(x)[0]):
             return pattern.undefined()
         self._before_hessian(x)
-        matrix = self.calls("hessian", x, objective_weight, constraint_weights.copy())
+        matrix = self.calls("hessian", x, objective_weight, constraint_weights)
         return pattern.undefined() if matrix is None else pattern.read(matrix)
 
     def _before_hessian(self, x: Vector) -> None:

@@ -1,25 +1,39 @@
-"""Reads the matrices that Python code returns, dense or sparse, into a pattern that is fixed once."""
+"""Reads the matrices that Python code returns, dense or sparse, into a pattern that holds for a whole run."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from alrel.errors import ModelError
-from alrel.runtime.arrays import Indices, Pattern, Vector
+from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
 from alrel.runtime.machine import available_bytes
 
 BYTES_PER_ENTRY = 150  # of a matrix, with its indices and its copies in the engine
-
-
-def is_domain_error(error: Exception) -> bool:
-    """How Python says that a function is undefined at a point. Any other exception is the caller's to see."""
-    words = "math domain error", "expected a positive input", "expected a nonnegative input", "expected a number in"
-    return isinstance(error, ArithmeticError) or (isinstance(error, ValueError) and str(error).startswith(words))
+Answer = TypeVar("Answer")
 
 
 class WrongCount(ModelError):  # noqa: N818
     structure: "Structure"  # that a function's values do not fit
+
+
+class NewEntries(ModelError):  # noqa: N818
+    """A matrix without a stated structure has entries that its pattern lacks. Whoever admits them can go on."""
+
+    pattern: "MatrixPattern"
+    keys: Indices
+
+    def admit(self) -> None:
+        self.pattern.include(self.keys)
+
+
+def with_new_entries(action: Callable[[], Answer]) -> Answer:
+    """Repeats an action that can begin anew, until the patterns have all the entries that it meets."""
+    while True:
+        try:
+            return action()
+        except NewEntries as found:
+            found.admit()
 
 
 class Structure:
@@ -63,7 +77,7 @@ def _indices(name: str, given: Any) -> Indices:
     return both.clip(-(2**62), 2**62).astype(np.int64)
 
 
-class FixedPattern:
+class MatrixPattern:
     def __init__(
         self, what: str, shape: tuple[int, int], samples: Iterable[Any] | Structure, lower_only: bool = False
     ) -> None:
@@ -71,9 +85,21 @@ class FixedPattern:
         self.what, self.shape, self.lower_only = what, shape, lower_only
         self.structure = samples if isinstance(samples, Structure) else None
         keys = [samples.keys] if isinstance(samples, Structure) else [self._entries(each)[0] for each in samples]
-        self._keys = np.unique(np.concatenate([np.empty(0, np.int64), *keys]))
-        self.pattern: Pattern = np.divmod(self._keys, max(1, shape[1]))
+        self._keys = np.empty(0, np.int64)
+        self.include(*keys)
+
+    def include(self, *keys: Indices) -> None:
+        """An entry's key is its place in the dense matrix, row by row."""
+        self._keys = np.unique(np.concatenate([self._keys, *keys]))
+        self.pattern: Pattern = np.divmod(self._keys, max(1, self.shape[1]))
         self._last_keys, self._last_slots = self._keys, np.arange(len(self._keys))
+
+    def give_each_row_one_of(self, is_chosen: Mask) -> None:
+        """A row without an entry in the chosen columns gets one. They are spread, so that no column fills up."""
+        (rows, columns), chosen = self.pattern, np.flatnonzero(is_chosen)
+        lacking = np.flatnonzero(np.bincount(rows[is_chosen[columns]], minlength=self.shape[0]) == 0)
+        if len(chosen) and len(lacking):
+            self.include(lacking * self.shape[1] + chosen[lacking % len(chosen)])
 
     def read(self, matrix: Any) -> Vector:
         keys, values = self._in_order(matrix) or self._entries(matrix)
@@ -82,15 +108,19 @@ class FixedPattern:
             self._last_slots[np.append(self._keys, -1)[self._last_slots] != keys] = len(self._keys)
         self._last_keys = keys
         is_new = (self._last_slots == len(self._keys)) & (values != 0)
+        if not np.isfinite(values[is_new]).all():  # which says nothing of the pattern, and may fill a dense matrix
+            return self.undefined()
         if is_new.any():
-            row, column = divmod(int(keys[is_new][0]), self.shape[1])
-            if self.structure:
-                raise ModelError(f"the {self.what} has an entry at ({row}, {column}) that {self.structure.name} lacks")
-            raise ModelError(
-                f"the {self.what} has an entry at ({row}, {column}) that it lacked at the start; "
-                "store every entry that can be nonzero, even while it is zero"
-            )
+            raise self._lack_of(keys[is_new])
         return np.bincount(self._last_slots, values, len(self._keys) + 1)[:-1].astype(float, copy=False)
+
+    def _lack_of(self, keys: Indices) -> ModelError:
+        entry = f"the {self.what} has an entry at {divmod(int(keys[0]), self.shape[1])}"
+        if self.structure:
+            return ModelError(f"{entry} that {self.structure.name} lacks")
+        error = NewEntries(f"{entry} that it lacked so far; store every entry that can be nonzero, even as a zero")
+        error.pattern, error.keys = self, keys
+        return error
 
     def _in_order(self, matrix: Any) -> tuple[Indices, Vector] | None:
         """Under a structure, a function may return just the values."""

@@ -14,6 +14,8 @@ from alrel.runtime.lazy import cached
 
 
 class NlpProblem(FunctionsProblem):
+    samples_show_structure = True
+
     def __init__(self, nlp: Any, maximize: bool = False) -> None:
         """An NLP always minimizes. With `maximize`, its objective is the negative of the user's."""
         self.nlp, self._sense, duals = nlp, -1.0 if maximize else 1.0, _flat(nlp.init_duals())

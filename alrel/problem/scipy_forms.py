@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from alrel.errors import ModelError
 from alrel.problem.bounds import push_inside
-from alrel.problem.calls import as_vector
+from alrel.problem.calls import as_vector, isolated
 from alrel.problem.functions import Functions, PartlyDifferenced
 from alrel.runtime.arrays import Vector
 
@@ -38,7 +38,7 @@ def as_functions(
     blocks = [_constraints(each, len(x0)) for each in constraints]
     first = push_inside(x0, lower, upper, 1e-2)
     with np.errstate(all="ignore"):
-        unused = [[np.array(block.values(first.copy())) for block in blocks]]  # the solve asks for these first
+        unused = [[np.asarray(block.values(first)) for block in blocks]]  # the solve asks for these first
     sizes = [part.size for part in unused[0]]
 
     def values(x: Vector) -> Vector:
@@ -55,9 +55,9 @@ def as_functions(
         return np.vstack(parts)
 
     def hessian(x: Vector, objective_weight: float, weights: Vector) -> Any:
-        parts = [objective_weight * _matrix(hess(x, *args), len(x))]
+        parts = [objective_weight * _matrix(hess(x.copy(), *args), len(x))]
         blocked = zip(blocks, np.split(weights, np.cumsum(sizes)))
-        parts += [_matrix(block.hessian(x, v), len(x)) for block, v in blocked if block.hessian]
+        parts += [block.hessian(x, v) for block, v in blocked if block.hessian]
         # Adding sparse matrices would drop the entries that are zero just now.
         stored = [_stored_whole(part) for part in parts]
         data, rows, columns = map(np.concatenate, zip(*((part.data, part.row, part.col) for part in stored)))
@@ -115,18 +115,19 @@ def _constraints(given: Any, n: int) -> _Constraints:
     if isinstance(given, LinearConstraint):
         return _Constraints(given.A.dot, lambda _: given.A, lambda *_: sparse.coo_matrix((n, n)), given.lb, given.ub)
     if isinstance(given, NonlinearConstraint):
-        jacobian, hessian = (each if callable(each) else None for each in (given.jac, given.hess))
+        jacobian = isolated(given.jac) if callable(given.jac) else None
+        hessian = isolated(lambda x, v: _matrix(given.hess(x, v), n)) if callable(given.hess) else None
         pattern = given.finite_diff_jac_sparsity
         pattern = pattern if pattern is None or sparse.issparse(pattern) else np.atleast_2d(pattern)
-        return _Constraints(given.fun, jacobian, hessian, given.lb, given.ub, pattern)
+        return _Constraints(isolated(given.fun), jacobian, hessian, given.lb, given.ub, pattern)
     if not isinstance(given, dict) or str(given.get("type")).lower() not in ("eq", "ineq") or "fun" not in given:
         raise ModelError(
             "a constraint must be a LinearConstraint, a NonlinearConstraint, "
             "or a dict with 'fun' and a 'type' of 'eq' or 'ineq'"
         )
     args, upper = given.get("args", ()), 0.0 if given["type"].lower() == "eq" else np.inf
-    jacobian = (lambda x: given["jac"](x, *args)) if callable(given.get("jac")) else None
-    return _Constraints(lambda x: given["fun"](x, *args), jacobian, None, 0.0, upper)
+    jacobian = isolated(lambda x: given["jac"](x, *args)) if callable(given.get("jac")) else None
+    return _Constraints(isolated(lambda x: given["fun"](x, *args)), jacobian, None, 0.0, upper)
 
 
 def _matrix(given: Any, n: int) -> Any:

@@ -164,3 +164,41 @@ def test_structures_spare_the_probes():
 def test_a_structure_that_does_not_fit_is_named(changes, words):
     with pytest.raises(alrel.ModelError, match=words):
         alrel.solve(structured(**changes))
+
+
+@pytest.mark.parametrize("form", ["class", "sparse", "dictionary"])
+def test_scipys_functions_may_spoil_their_arguments_and_share_their_results(form):
+    def solve(is_careless):
+        memory = {}
+
+        def wrapped(function, is_matrix=False):
+            def call(*arguments):
+                result = np.array(function(*arguments), float)
+                if is_careless:
+                    shared = memory.setdefault(result.shape, result)
+                    shared[...] = result
+                    result = shared
+                    for each in arguments:
+                        each[:] = 99
+                if is_matrix and form == "sparse":
+                    return coo_array((result.ravel(), np.indices(result.shape).reshape(2, -1)))
+                return result
+
+            return call
+
+        def outside(center, size):
+            fun, jac = wrapped(lambda x: [size - (x - center) @ (x - center)]), lambda x: [2 * (center - x)]
+            if form == "dictionary":
+                return {"type": "ineq", "fun": fun, "jac": wrapped(jac)}
+            hess = wrapped(lambda x, v: -2 * v[0] * np.eye(2), True)
+            return NonlinearConstraint(fun, 0, np.inf, wrapped(jac, True), hess)
+
+        return minimize(
+            wrapped(lambda x: (x[1] - 5) ** 2), [0.3, 0.1], method=alrel.minimize, callback=wrapped(np.sum),
+            jac=wrapped(lambda x: [0, 2 * (x[1] - 5)]), hess=wrapped(lambda x: np.diag([0, 2]), True),
+            constraints=[outside(np.array([-1, 0]), 2), outside(np.array([1, 0]), 2)],
+        )  # fmt: skip
+
+    careless, careful = solve(True), solve(False)
+    assert careless.success and careless.x == approx([0, 1], abs=1e-6)
+    assert careless.alrel.history == careful.alrel.history
