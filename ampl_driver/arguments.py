@@ -32,7 +32,7 @@ flags:
 WANTSOL = Option(
     0, int, "Without -AMPL, a sum of: 1 write the .sol, 2 print x, 4 print the duals, 8 no message.", low=0, high=15
 )
-OBJNO = Option(1, int, "Which objective to use, or 0 for none.", low=0, high=2**29)
+OBJNO = Option(None, int, "Which objective to use, or 0 for none. A model with several needs it.", low=0, high=2**29)
 OWN_OPTIONS = {"wantsol": WANTSOL, "objno": OBJNO}
 WRITE, PRINT_PRIMALS, PRINT_DUALS, QUIET = 1, 2, 4, 8
 BARE = ("version",)  # a keyword without a value

@@ -9,7 +9,7 @@ from alrel import __version__
 from alrel.driver.parts import completed
 from alrel.errors import AlrelError, ModelError
 from alrel.nl.files import model_files, read_content
-from alrel.nl.problem import NlProblem
+from alrel.nl.problem import NlProblem, SeveralObjectives
 from alrel.options.declared import DECLARED, Options, with_front_end_defaults
 from alrel.output.files import refuse_to_overwrite, write_atomically
 from alrel.output.log import SUMMARY, Log
@@ -36,18 +36,18 @@ def solve_stub(arguments: Arguments) -> int:
         log.write_verbatim(0, _answer(name, options, arguments))
     if options.ignored:
         log.warn(ignored_options_warning(options))
-    objective, problem = 0 if arguments.objno is None else arguments.objno - 1, None
+    problem = None
     try:
-        problem = NlProblem.from_path(model_path, arguments.libraries, objective)
-        if (count := problem.file.objective_count) > 1 and arguments.objno is None:
-            log.warn(f"the model has {count} objectives; the first is used, unless objno names another")
+        problem = NlProblem.from_path(model_path, arguments.libraries, arguments.objno)
         result = (session := Session()).solve(problem, options, [sys.stdout])
     except ModelError as error:
         # A broken file is the caller's fault, and has no answer. A NaN in a sound one is the user's, and has.
-        if not (arguments.from_modelling_system and (problem or "found NaN" in str(error))):
+        is_sound = problem is not None or isinstance(error, SeveralObjectives) or "found NaN" in str(error)
+        if not (arguments.from_modelling_system and is_sound):
             raise
         Log([(sys.stderr, 0)]).write_verbatim(0, f"alrel: {error}")
         message = f"alrel {__version__}: Model Refused; 0 iterations\n{error}"
+        objective = 0 if arguments.objno is None else arguments.objno - 1
         _write(solution_path, format_refusal(read_content(model_path), objective, message))
         return 0
 
@@ -68,13 +68,12 @@ def _solution(problem: NlProblem, result: Result, arguments: Arguments) -> bytes
     if not (problem.file.wants_suffixes or arguments.from_modelling_system):
         # As the ASL writes it. CasADi takes the last lines for x.
         return format_point(problem, solve_message(result), result.duals, result.x, None)
-    # AMPL, which exports its options to the environment, computes the suffix rc itself.
-    is_ampl = os.environ.get("version", "").startswith("AMPL")  # noqa: SIM112
-    return format_solution(problem, result, with_rc=not is_ampl, like_ipopt=arguments.as_ipopt)
+    is_ampl = os.environ.get("version", "").startswith("AMPL")  # noqa: SIM112  (AMPL exports its options)
+    return format_solution(problem, result, for_ampl=is_ampl, like_ipopt=arguments.as_ipopt)
 
 
 def _answer(name: str, options: Options, arguments: Arguments) -> str:
-    own = {"wantsol": arguments.wantsol, "objno": 1 if arguments.objno is None else arguments.objno}
+    own = {"wantsol": arguments.wantsol, "objno": arguments.objno}
     if name == "version":
         return f"alrel {__version__}"
     if name not in DECLARED and name not in own:

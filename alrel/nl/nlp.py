@@ -26,14 +26,15 @@ class NlNLP(NLP):
 
     Args:
         path: The .nl file.
+        objno: Which of several objectives is meant, counted from 1, or 0 for none.
 
     Raises:
-        ModelError: The file cannot be read.
+        ModelError: The file cannot be read, or has several objectives and `objno` is not given.
     """
 
-    def __init__(self, path: str | os.PathLike[str] | NlProblem) -> None:
+    def __init__(self, path: str | os.PathLike[str] | NlProblem, objno: int | None = None) -> None:
         super().__init__()
-        self._problem = path if isinstance(path, NlProblem) else NlProblem.from_path(path)
+        self._problem = path if isinstance(path, NlProblem) else NlProblem.from_path(path, objno=objno)
         self._sense = -1.0 if self._problem.maximize else 1.0
         self._primals, self._duals, self._obj_factor = self.init_primals(), self.init_duals(), 1.0
 

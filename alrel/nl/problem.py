@@ -21,6 +21,10 @@ BOUND_DUALS, SETS = ("ipopt_zL_in", "ipopt_zU_in"), ("sos", "sosno")
 Suffix = tuple[bytes, int, Indices, Vector]  # its name, its kind, and where it has which values
 
 
+class SeveralObjectives(ModelError):  # noqa: N818
+    """The file is sound, but nobody has said which of its objectives is meant."""
+
+
 class NlProblem(CompiledFunctions):
     given_scales: Scales | None = None  # in the place of the file's suffix
     objective_index = 0
@@ -33,21 +37,26 @@ class NlProblem(CompiledFunctions):
         source: str = "the model",
         stub: str | None = None,
         libraries: Sequence[str] = (),
-        objective: int = 0,
+        objno: int | None = None,
         must_be_sparse: bool = False,
     ) -> None:
         """`source` names the content in errors. The files stub.col and stub.row, if any, hold names.
 
         `libraries` are searched for imported functions, before those that the environment names.
-        `objective` is the index of the one to keep, or -1.
+        `objno` counts the objectives from 1, and 0 is none. A file with several needs it.
         """
+        objective = 0 if objno is None else objno - 1
         try:
             with room_for_entries(len(content) // 4 if must_be_sparse else None) as most:
                 self.file = file = NlFile(content, function_libraries(libraries), most, objective)
         except ValueError as error:
             raise ModelError(f"{source}: {error}") from None
-        if objective >= max(1, file.objective_count):
-            raise ModelError(f"{source} has no objective number {objective + 1}")
+        if objno is None and file.objective_count > 1:
+            raise SeveralObjectives(
+                f"{source} has {file.objective_count} objectives; keep one, or choose one by objno, as in objno=1"
+            )
+        if not -1 <= objective < max(1, file.objective_count):
+            raise ModelError(f"{source} has no objective number {objno}")
         self._stub, self.objective_index = stub, objective
         self.declare(file)
 
@@ -75,9 +84,11 @@ class NlProblem(CompiledFunctions):
             self.weights = weights_from(self, lambda name, kind: self.suffix(name, CONSTRAINTS if kind else VARIABLES))
 
     @classmethod
-    def from_path(cls, path: str | os.PathLike[str], libraries: Sequence[str] = (), objective: int = 0) -> "NlProblem":
+    def from_path(
+        cls, path: str | os.PathLike[str], libraries: Sequence[str] = (), objno: int | None = None
+    ) -> "NlProblem":
         path = os.fspath(path)
-        problem = cls(read_content(path), path, stub_of(path), libraries, objective)
+        problem = cls(read_content(path), path, stub_of(path), libraries, objno)
         problem.paths = model_files(path)
         return problem
 

@@ -13,6 +13,7 @@ from alrel.result import Result, Status
 from alrel.runtime.arrays import Indices, Vector
 
 REFUSED = 510  # the solve_result_num for a model that was read, but not solved
+ASL_PIECE = 511  # the ASL reads a line in pieces of so many bytes
 REAL = 4  # added to a suffix's kind
 BOUND_SUFFIXES = ("ipopt_zU_out", "ipopt_zL_out")  # in Ipopt's order
 IIS_TABLE = (  # as AMPL's other solvers have it
@@ -31,8 +32,11 @@ def solve_message(result: Result) -> str:
     return f"{headline(result)}\n{result.message}".strip()
 
 
-def format_solution(problem: NlProblem, result: Result, with_rc: bool = True, like_ipopt: bool = False) -> bytes:
+def format_solution(problem: NlProblem, result: Result, for_ampl: bool = False, like_ipopt: bool = False) -> bytes:
     """`problem` has the bounds that the solve kept.
+
+    AMPL computes the suffix rc itself, and shows the values of iis by their names in a table. Nobody else gets that
+    table, since Pyomo's readers lose their place in it.
 
     Some readers of Ipopt's files count lines, and look for its words. `like_ipopt` is for them.
     """
@@ -41,12 +45,15 @@ def format_solution(problem: NlProblem, result: Result, with_rc: bool = True, li
         message = f"{headline(result)}. {IPOPT_WORDS.get(result.status, '')}".strip()
         suffixes = {name: suffixes[name] for name in BOUND_SUFFIXES} | suffixes
     parts = [b" \n" * like_ipopt, format_point(problem, message, result.duals, result.x, result.status.value)]
+    tables = {IIS: IIS_TABLE} if for_ampl else {}
     for name, values in suffixes.items():
-        if with_rc or name != "rc":
-            indices = entries(name, values, problem.lower, problem.upper)
-            parts.append(_suffix(name, VARIABLES, values, indices, even_if_empty=like_ipopt and name in BOUND_SUFFIXES))
+        indices = entries(name, values, problem.lower, problem.upper)
+        is_wanted = len(indices) > 0 or (like_ipopt and name in BOUND_SUFFIXES)
+        if is_wanted and not (for_ampl and name == "rc"):
+            parts.append(_suffix(name, VARIABLES, values, indices, tables.get(name)))
     for name, values in constraint_suffixes(result).items():
-        parts.append(_suffix(name, CONSTRAINTS, values, constraint_entries(name, values)))
+        if len(indices := constraint_entries(name, values)):
+            parts.append(_suffix(name, CONSTRAINTS, values, indices, tables.get(name)))
     return b"".join(parts)
 
 
@@ -71,15 +78,20 @@ def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, cod
 def _heading(message: str, options: list[int], vbtol: float | None, sizes: list[int]) -> bytes:
     options = options + [0] * (3 - len(options))  # readers insist on three
     numbers = [len(options), *options, *sizes] if vbtol is None else [len(options) + 2, *options, *sizes, vbtol]
-    # An empty line ends the message, and so does the word Options.
-    lines = [line for line in message.splitlines() if line.strip() not in ("", "Options")]
-    return "\n".join([*lines, "", "Options", *map(repr, numbers), ""]).encode(errors="replace")
+    return _message(message) + "\n".join(["Options", *map(repr, numbers), ""]).encode()
 
 
-def _suffix(name: str, kind: int, values: Vector, indices: Indices, even_if_empty: bool = False) -> bytes:
-    if name == IIS:  # integers, with a table of their names
-        table = IIS_TABLE.count("\n") + 1
-        heading = f"suffix {kind} {len(indices)} {len(name) + 1} {len(IIS_TABLE) + 1} {table}\n{name}\n{IIS_TABLE}\n"
-    else:
-        heading = f"suffix {kind + REAL} {len(indices)} {len(name) + 1} 0 0\n{name}\n"
-    return heading.encode() + format_lines(1.0 * values[indices], indices) if len(indices) or even_if_empty else b""
+def _message(text: str) -> bytes:
+    """An empty line ends it. So would the word Options, and a line break that the ASL reads apart from its line."""
+    lines = [line.encode(errors="replace") for line in text.splitlines() if line.strip() not in ("", "Options")]
+    padded = [line if len(line) % ASL_PIECE else line + b" " for line in lines]
+    return b"".join(line + b"\n" for line in padded) + b"\n"
+
+
+def _suffix(name: str, kind: int, values: Vector, indices: Indices, table: str | None) -> bytes:
+    flags = kind if name == IIS else kind + REAL
+    table_size, table_lines = (len(table) + 1, table.count("\n") + 1) if table else (0, 0)
+    heading = f"suffix {flags} {len(indices)} {len(name) + 1} {table_size} {table_lines}\n{name}\n"
+    if table:
+        heading += table + "\n"
+    return heading.encode() + format_lines(1.0 * values[indices], indices)

@@ -115,3 +115,15 @@ def test_windows_tells_a_closed_pipe_by_another_error(monkeypatch):
         monkeypatch.setattr(sys, "platform", platform)
         (log := Log([(Closed(), 5)])).warn("anything")
         assert bool(log.failures) == is_reported
+
+
+def test_several_objectives_are_refused_unless_objno_picks_one():
+    model = model_of(lambda x: (x - 1) ** 2, x=var(0))
+    model.second = pyo.Objective(expr=(model.x - 5) ** 2)
+    write(model)
+    done = run("alrel", "model", "-s")
+    assert done.returncode == 1 and "2 objectives" in done.stderr and not Path("model.sol").exists()
+    run("alrel", "model", "-AMPL")
+    assert read_sol().code == 510 and "objno" in read_sol().message and not read_sol().x
+    run("alrel", "model", "-AMPL", "objno=1")
+    assert read_sol().x == pytest.approx([1])

@@ -3,16 +3,18 @@
 import gzip
 import random
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import alrel
 from alrel.nl.problem import NlProblem
 from models.hock_schittkowski import hs071
 from tests.nl_writer import nl_file
-from tests.support import write
+from tests.support import model_of, var, write
 
 MODEL = {
     "objective": (54, (5, (1, "v0", 2), 2), (5, "v2", 2), (64, -1, 0, 1, "v1"), (5, (1, "v1", 3), 2)),
@@ -36,12 +38,12 @@ def test_binary_forms(form, byte_order):
         lambda text: text.replace("\n", "\r").encode(),
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-        lambda text: text.rstrip().encode(),
+        lambda text: (text + "# the end").encode(),
         lambda text: (text + "\n\n").encode(),
         lambda text: text.replace("\n", "  \t# café\n").encode(),
         lambda text: gzip.compress(text.encode()),
     ],
-    ids=["crlf", "cr", "bom", "utf-16", "no last newline", "blank lines", "comments", "gzip"],
+    ids=["crlf", "cr", "bom", "utf-16", "last comment", "blank lines", "comments", "gzip"],
 )
 def test_files_as_people_save_them(save):
     clean = write(hs071())
@@ -74,13 +76,65 @@ def test_errors_name_the_place_and_the_cause(old, new, cause):
         alrel.solve("bad.nl")
 
 
-@pytest.mark.parametrize("form", "gb")
+@pytest.mark.parametrize("form", "gbzh")
 def test_every_truncation_is_refused(form):
     content = nl_file(**MODEL, form=form)
-    # Cutting digits off a text file's last number leaves a valid file.
-    for length in range(len(content) - len("0.0\n") * (form == "g")):
+    for length in range(len(content)):
         with pytest.raises(alrel.ModelError, match="line|byte"):
             NlProblem(content[:length])
+
+
+def test_a_last_line_without_its_break_is_named():
+    Path("saved.nl").write_text(write(hs071()).read_text().rstrip())
+    with pytest.raises(alrel.ModelError, match="cut short.*add a line break"):
+        alrel.solve("saved.nl")
+
+
+def contents_of(path):
+    nlp = alrel.NlNLP(path)
+    nlp.set_primals(nlp.init_primals() + 0.25)
+    parts = nlp.init_primals(), nlp.primals_lb(), nlp.primals_ub(), nlp.constraints_lb(), nlp.constraints_ub()
+    return np.r_[*parts, nlp.evaluate_objective(), nlp.evaluate_constraints()].tolist()
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        str.encode,
+        lambda text: text.replace("\n", "\r\n").encode(),
+        lambda text: text.encode("utf-16"),
+        lambda text: gzip.compress(text.encode()),
+    ],
+    ids=["plain", "crlf", "utf-16", "gzip"],
+)
+@pytest.mark.parametrize(
+    "parts",
+    [
+        (lambda x, y: x**2 - 250.5 * y, lambda x, y: x * y <= 12),
+        (None, lambda x, y: x**2 + 125 * y <= 12),
+    ],
+    ids=["gradient last", "Jacobian last"],
+)
+def test_no_cut_of_pyomos_file_gives_another_model(parts, save):
+    whole = write(model_of(*parts, x=var(1.25, -10, 125), y=var(2.75, None, 375)))
+    content, expected = save(whole.read_text()), contents_of(whole)
+    for length in range(len(content)):
+        Path("cut.nl").write_bytes(content[:length])
+        with suppress(alrel.ModelError):
+            assert contents_of("cut.nl") == expected, length
+
+
+def test_several_objectives_need_a_choice():
+    model = model_of(lambda x: (x - 1) ** 2, x=var(0))
+    model.second = pyo.Objective(expr=(model.x - 5) ** 2)
+    path = write(model)
+    for read in (alrel.solve, alrel.sensitivities, alrel.NlNLP):
+        with pytest.raises(alrel.ModelError, match="2 objectives.*objno"):
+            read(path)
+    assert [alrel.solve(alrel.NlNLP(path, objno)).x[0] for objno in (1, 2)] == pytest.approx([1, 5])
+    for objno in (-1, 3):
+        with pytest.raises(alrel.ModelError, match=f"no objective number {objno}"):
+            alrel.NlNLP(path, objno)
 
 
 @pytest.mark.parametrize("form", "gb")

@@ -12,7 +12,7 @@ namespace {
 std::array<int, 6> read_counts(Scanner &scanner, int required, const char *what) {
     std::array<int, 6> counts{};
     for (int k = 0; k < 6 && (k < required || scanner.line_has_more()); ++k) counts[k] = scanner.count(what);
-    scanner.skip_line();
+    scanner.end_line();
     return counts;
 }
 
@@ -21,7 +21,7 @@ void read_options(Scanner &scanner, Declarations &declarations) {
     for (int k = 0; k < count; ++k)
         declarations.options.push_back(scanner.line_has_more() ? static_cast<int>(scanner.integer()) : 0);
     if (count >= 2 && declarations.options[1] == 3) declarations.vbtol = scanner.line_has_more() ? scanner.real() : 0.0;
-    scanner.skip_line();
+    scanner.end_line();
 }
 
 // In the format's numbering: 1 little-endian, 2 big-endian.
@@ -42,8 +42,8 @@ Header read_header(Scanner &scanner, Declarations &declarations) {
 
     const auto sizes = read_counts(scanner, 3, "variables, constraints or objectives");
     if (sizes[5]) scanner.fail("logical constraints are not supported");
-    scanner.skip_line();  // nonlinear rows and objectives
-    scanner.skip_line();  // network rows
+    scanner.end_line();  // nonlinear rows and objectives
+    scanner.end_line();  // network rows
     const auto nonlinear = read_counts(scanner, 2, "nonlinear variables");
     const auto extras = read_counts(scanner, 2, "imported functions");
     const auto discrete = read_counts(scanner, 2, "integer variables");
@@ -59,7 +59,7 @@ Header read_header(Scanner &scanner, Declarations &declarations) {
     }
 
     const auto nonzeros = read_counts(scanner, 2, "nonzeros");
-    scanner.skip_line();  // longest names
+    scanner.end_line();  // longest names
     const auto defined = read_counts(scanner, 5, "defined variables");
     const std::int64_t defined_count = std::int64_t{defined[0]} + defined[1] + defined[2] + defined[3] + defined[4];
     if (defined_count + n + sizes[1] + sizes[2] > static_cast<std::int64_t>(std::min<std::size_t>(scanner.remaining(), 1 << 29)))

@@ -56,10 +56,19 @@ bool Scanner::line_has_more() {
     return remaining() && !ends_word(content_[at_]);
 }
 
-void Scanner::skip_line() {
+// False if the file ends before the line does.
+bool Scanner::skip_line() {
     while (remaining() && !is_line_break(content_[at_])) ++at_;
-    if (remaining() && content_[at_] == '\r') ++at_;
+    if (!remaining()) return false;
+    if (content_[at_] == '\r') ++at_;
     if (remaining() && content_[at_] == '\n') ++at_;
+    return true;
+}
+
+// Only the line break shows that a record's last number is whole.
+void Scanner::pass_line_break() {
+    if (!skip_line())
+        fail("the last line has no line break, so the file may be cut short. If it is whole, add a line break at its end");
 }
 
 bool Scanner::at_end() {

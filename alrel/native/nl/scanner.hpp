@@ -29,9 +29,8 @@ public:
     void end_line() {
         if (binary_) return;
         if (remaining() && content_[at_] == '\n') ++at_;
-        else skip_line();
+        else pass_line_break();
     }
-    void skip_line();
 
     char key() { return remaining() && content_[at_] > '#' ? content_[at_++] : key_after_blanks(); }
     std::int64_t integer() { return integer(layout_.integer_bytes); }
@@ -53,6 +52,8 @@ private:
         return value;
     }
     [[noreturn]] void refuse(std::int64_t value, const char *what) const;
+    void pass_line_break();
+    bool skip_line();
     char key_after_blanks();
     bool take_digits(std::int64_t &value);
     std::string_view take(std::size_t size);
