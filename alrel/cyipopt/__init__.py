@@ -7,14 +7,14 @@ from types import ModuleType
 
 from alrel.cyipopt import exceptions, scipy_interface
 from alrel.cyipopt.exceptions import CyIpoptEvaluationError
-from alrel.cyipopt.interface import Problem, problem, set_logging_level, setLoggingLevel
+from alrel.cyipopt.interface import Problem, set_logging_level
 from alrel.cyipopt.scipy_interface import minimize_ipopt
 from alrel.cyipopt.statuses import STATUS_MESSAGES
 from alrel.cyipopt.wrapper import IpoptProblemWrapper
 from alrel.runtime.stand_in import StandIn, Undo
 
 __all__ = ["INF", "IPOPT_VERSION", "STATUS_MESSAGES", "CyIpoptEvaluationError", "Problem", "minimize_ipopt"]
-__all__ += ["IpoptProblemWrapper", "problem", "setLoggingLevel", "set_logging_level"]
+__all__ += ["IpoptProblemWrapper", "set_logging_level"]
 
 # Callers choose features by these. They are the versions whose interface this follows.
 __version__, IPOPT_VERSION = "1.7.0", (3, 14, 11)

@@ -231,22 +231,6 @@ class Problem:
         """Lets go of the callbacks."""
         self.__callbacks = {}
 
-    def addOption(self, *arguments: Any, **keywords: Any) -> None:  # noqa: N802
-        _warn_of_old("addOption", "add_option")
-        self.add_option(*arguments, **keywords)
-
-    def setProblemScaling(self, *arguments: Any, **keywords: Any) -> None:  # noqa: N802
-        _warn_of_old("setProblemScaling", "set_problem_scaling")
-        self.set_problem_scaling(*arguments, **keywords)
-
-
-class problem(Problem):  # noqa: N801
-    """An old spelling of `Problem`, which gives a warning."""
-
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        _warn_of_old("problem", "Problem")
-        super().__init__(*arguments, **keywords)
-
 
 def set_logging_level(level: int | None = None) -> None:
     """Does nothing: what cyipopt logs is raised or warned of here.
@@ -254,15 +238,6 @@ def set_logging_level(level: int | None = None) -> None:
     Args:
         level: Is ignored.
     """
-
-
-def setLoggingLevel(level: int | None = None) -> None:  # noqa: N802
-    """An old spelling of `set_logging_level`, which gives a warning."""
-    _warn_of_old("setLoggingLevel", "set_logging_level")
-
-
-def _warn_of_old(old: str, new: str) -> None:
-    warnings.warn(f"{old} is an old spelling of {new}", FutureWarning, stacklevel=3)
 
 
 def _flat(values: Any) -> Any:

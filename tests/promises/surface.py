@@ -1,4 +1,4 @@
-"""The public surface as data. `python -m tests.promises.surface` prints it, to be stored at a release."""
+"""The public surface as data. `python -m tests.promises.surface` prints it, for surface.json at a release."""
 
 import dataclasses
 import inspect

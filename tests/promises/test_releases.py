@@ -1,4 +1,4 @@
-"""Programs written against a release keep working, and what it stored still opens."""
+"""Programs written against the last release keep working, and what any release has stored still opens."""
 
 import csv
 import json
@@ -13,9 +13,15 @@ from models import hock_schittkowski
 from tests.promises.surface import surface
 from tests.support import write
 
-releases = pytest.mark.parametrize(
-    "release", sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json")), ids=lambda path: path.name
-)
+HERE = Path(__file__).parent
+LAST_RELEASE = json.loads((HERE / "surface.json").read_text())
+# Taken out on purpose since then, each with an upgrade step in CHANGELOG.md. A release empties this set.
+REMOVED = {
+    "alrel.cyipopt.problem",
+    "alrel.cyipopt.setLoggingLevel",
+    "Problem.addOption",
+    "Problem.setProblemScaling",
+}
 
 
 @pytest.fixture(scope="module")
@@ -23,13 +29,16 @@ def now():
     return surface()
 
 
-def promised(release, part):
-    return json.loads((release / "surface.json").read_text())[part].items()
+def promised(part):
+    return {name: each for name, each in LAST_RELEASE[part].items() if name not in REMOVED}.items()
 
 
-@releases
-def test_calls_keep_their_meaning(release, now):
-    for name, old in promised(release, "signatures"):
+def test_only_the_listed_names_are_gone(now):
+    assert {name for part, names in LAST_RELEASE.items() for name in names if name not in now[part]} == REMOVED
+
+
+def test_calls_keep_their_meaning(now):
+    for name, old in promised("signatures"):
         new = now["signatures"][name]
         old_order, new_order = ([each for each in side if "POSITIONAL" in each[1]] for side in (old, new))
         assert new_order[: len(old_order)] == old_order, name
@@ -39,19 +48,17 @@ def test_calls_keep_their_meaning(release, now):
         )
 
 
-@releases
-def test_records_statuses_and_flags_remain(release, now):
+def test_records_statuses_and_flags_remain(now):
     for part in ("fields", "flags"):
-        for name, old in promised(release, part):
+        for name, old in promised(part):
             assert set(old) <= set(now[part][name]), name
-    assert promised(release, "statuses") <= now["statuses"].items()
+    assert promised("statuses") <= now["statuses"].items()
     assert issubclass(alrel.AlrelError, ValueError)
     assert issubclass(alrel.ModelError, alrel.AlrelError) and issubclass(alrel.OptionError, alrel.AlrelError)
 
 
-@releases
-def test_options_take_what_they_took(release, now):
-    for name, old in promised(release, "options"):
+def test_options_take_what_they_took(now):
+    for name, old in promised("options"):
         new = now["options"][name]
         assert new["kind"] == old["kind"] and set(old["choices"]) <= set(new["choices"]), name
         assert old["choices"] or conditions(new) <= conditions(old), name  # a limit may be dropped
@@ -68,12 +75,12 @@ def stored_rows(path):
         return list(csv.DictReader(file))
 
 
-@releases
-@pytest.mark.parametrize("name", ["rows.json", "rows.csv"])
-def test_resume_keeps_every_stored_row(release, name):
+@pytest.mark.parametrize("sample", sorted(HERE.glob("format_*/rows.*")), ids=lambda path: str(path.relative_to(HERE)))
+def test_resume_keeps_every_stored_row(sample):
     """The models behind the stored names are now unreadable, so a row that was run again would differ."""
-    shutil.copy(release / name, name)
-    old = stored_rows(release / name)
+    name = sample.name
+    shutil.copy(sample, name)
+    old = stored_rows(sample)
     Path("set").mkdir()
     for row in old:
         Path("set", row["model"].lstrip("'") + ".nl").write_text("")

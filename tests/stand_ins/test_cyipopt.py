@@ -210,15 +210,14 @@ def test_ctrl_c_is_raised():
         problem(intermediate=lambda *_: signal.raise_signal(signal.SIGINT)).solve(START)
 
 
-def test_without_a_hessian_and_in_old_spellings():
+def test_without_a_hessian_and_with_an_option_in_bytes():
     model = Model()
     model.hessianstructure, model.hessian = (lambda: ([], [])), (lambda *_: 1 / 0)
-    with pytest.warns(FutureWarning) as warned:
-        made = cyipopt.problem(n=4, m=2, problem_obj=model, **LIMITS)
-        made.addOption(b"print_level", 0)
-        made.setProblemScaling(obj_scaling=2)
-        cyipopt.setLoggingLevel(logging.INFO)
-    assert len(warned) == 4 and made.solve(START)[0] == approx(SOLUTION, abs=1e-6)
+    made = cyipopt.Problem(n=4, m=2, problem_obj=model, **LIMITS)
+    made.add_option(b"print_level", 0)
+    made.set_problem_scaling(obj_scaling=2)
+    cyipopt.set_logging_level(logging.INFO)
+    assert made.solve(START)[0] == approx(SOLUTION, abs=1e-6)
     made.close()
     with pytest.raises(RuntimeError, match="closed"):
         made.solve(START)
@@ -259,3 +258,32 @@ alrel.as_cyipopt()
 import cyipopt
 assert cyipopt is alrel.cyipopt and not {"pyomo", "scipy", "ipopt_wrapper"} & set(sys.modules)
 """)
+
+
+def careless_forms():
+    """Each function spoils x, and all gradients share one array. The solution is (2.5, 3 + sqrt(1.75))."""
+    shared = np.empty(2)
+
+    def careless(function):
+        def call(x):
+            value, shared[:] = function(x)
+            x[:] = 99
+            return value, shared
+
+        return call
+
+    rows = (lambda x: (2 - (x - 3) @ (x - 3), -2 * (x - 3))), (lambda x: (2.5 - x[0], [-1, 0]))
+    constraints = [{"type": "ineq", "fun": careless(row), "jac": True} for row in rows]
+    return {"fun": careless(lambda x: (-x.sum(), [-1, -1])), "jac": True, "constraints": constraints}
+
+
+def test_minimize_ipopt_keeps_careless_functions_apart():
+    found = cyipopt.minimize_ipopt(x0=[2.0, 3.0], **careless_forms())
+    assert found.success and found.x == approx([2.5, 3 + 1.75**0.5])
+
+
+def test_the_wrapper_keeps_careless_functions_apart():
+    wrapper = cyipopt.IpoptProblemWrapper(**careless_forms(), con_dims=[1, 1], sparse_jacs=[False, False])
+    x = np.array([2.0, 5.0])
+    assert wrapper.objective(x) == -7 and wrapper.constraints(x).tolist() == [-3, 0.5]
+    assert wrapper.gradient(x).tolist() == [-1, -1] and wrapper.jacobian(x).tolist() == [2, -4, -1, 0]
