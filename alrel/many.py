@@ -92,7 +92,7 @@ def _solve_case(
     case: Any, build: Callable[[Any], Any] | None, options: Mapping[str, Any], seed: list[int] | None = None
 ) -> Result:
     given = build(case) if build else case() if callable(case) else case
-    return solve(with_random_start(as_problem(given), seed), **options)
+    return solve(with_random_start(as_problem(given, Options(options).objno), seed), **options)
 
 
 def with_random_start(problem: Any, seed: list[int] | None) -> Any:

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any, TextIO
 import numpy as np
 
 from alrel.attempts.derivative_checks import check_after, check_before
+from alrel.attempts.new_entries import solve_as_patterns_grow
 from alrel.attempts.report import Ending, make_result, scaled_errors
 from alrel.attempts.strategy import GivesUp, Strategy
 from alrel.driver.loop import Outcome
 from alrel.driver.parts import completed, inner_solver
 from alrel.driver.progress import Abort, Callback, Observer, Progress, Stop
-from alrel.errors import ModelError
+from alrel.errors import ModelError, OptionError
 from alrel.findings.diagnosis import describe_crossed_bounds, describe_undefined, describe_undefined_curvature
 from alrel.iteration import Candidate
 from alrel.nl.files import model_files
@@ -101,11 +102,11 @@ def ignored_options_warning(options: Options) -> str:
     return f"alrel ignores these options of Ipopt: {', '.join(dict.fromkeys(options.ignored))}"
 
 
-def as_problem(given: Any) -> Problem:
+def as_problem(given: Any, objno: int | None = None) -> Problem:
     if isinstance(given, Problem):
         return given
     if isinstance(given, str | os.PathLike):
-        return NlProblem.from_path(given)
+        return NlProblem.from_path(given, objno=objno)
     if hasattr(given, "evaluate_jacobian"):
         from alrel.nl.nlp import from_nlp  # start-up time
 
@@ -157,7 +158,9 @@ class Session:
             log = _open_log(given, options, streams, stack)
             progress = Progress(options, log, stack.enter_context(deferred_interrupts()), callback)
             stack.enter_context(np.errstate(all="ignore"))  # trial points overflow, and are then rejected
-            problem = as_problem(given)
+            problem = as_problem(given, options.objno)
+            if options.objno not in (None, problem.objective_index + 1):
+                raise OptionError("objno chooses an objective as an .nl file is read, so it needs the file's path")
             progress.times.reading = perf_counter() - progress.limits.started
             check_model(problem, options.relax_integrality)
             self.solved = stated = without_huge_bounds(problem, options)
@@ -177,6 +180,10 @@ class Session:
                 from alrel.nonsmooth.strategy import Nonsmooth  # start-up time
 
                 result = Nonsmooth(problem, lambda each, ends: self._solve_smooth(each, progress, ends), progress).run()
+            elif problem.calls:
+                result = solve_as_patterns_grow(
+                    problem, progress, lambda each: self._solve_smooth(each, progress), self._forget_layout
+                )
             else:
                 result = self._solve_smooth(problem, progress)
             progress.limits.is_lifted = True
@@ -194,6 +201,9 @@ class Session:
                 progress.log.summary(result, self.scaled_errors())
             self.log_failures = log.failures
             return _with_remarks(result, log.failures)
+
+    def _forget_layout(self) -> None:
+        self.layout = None
 
     def _solve_smooth(self, problem: Problem, progress: Progress, gives_up: GivesUp = None) -> Result:
         if len(problem.complementary_constraints):

@@ -16,6 +16,7 @@ import numpy as np
 
 from alrel.errors import AlrelError
 from alrel.nl.problem import NlProblem
+from alrel.options import Options
 from alrel.output.files import write_atomically
 from alrel.solver import solve
 from alrel_compare.executable_route import prepare, run_executable
@@ -59,8 +60,9 @@ def run(model: str, path: str, contender: list[Any], time_limit: float, accept: 
         row.status, row.history = claim.status, claim.history[:LONGEST_HISTORY]
         row.iterations, row.function_evaluations, row.gradient_evaluations = claim[4:7]
         if claim.x is not None:
+            problem = NlProblem.from_path(path, objno=Options(Contender(*contender).options).objno)
             with np.errstate(all="ignore"):
-                row.objective, row.violation, row.kkt = score(NlProblem.from_path(path), claim.x, claim.duals)
+                row.objective, row.violation, row.kkt = score(problem, claim.x, claim.duals)
         row.solved = bool(claim.success and row.kkt <= accept)
     except AlrelError as error:
         row.message = str(error)

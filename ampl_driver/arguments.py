@@ -32,8 +32,7 @@ flags:
 WANTSOL = Option(
     0, int, "Without -AMPL, a sum of: 1 write the .sol, 2 print x, 4 print the duals, 8 no message.", low=0, high=15
 )
-OBJNO = Option(None, int, "Which objective to use, or 0 for none. A model with several needs it.", low=0, high=2**29)
-OWN_OPTIONS = {"wantsol": WANTSOL, "objno": OBJNO}
+OWN_OPTIONS = {"wantsol": WANTSOL}
 WRITE, PRINT_PRIMALS, PRINT_DUALS, QUIET = 1, 2, 4, 8
 BARE = ("version",)  # a keyword without a value
 LAUNCHER = "--ipopt-launcher"
@@ -73,7 +72,6 @@ class Arguments:
         self.questions = [name for name, value in pairs if value == "?" or name in BARE]
         self.options = {name: value for name, value in pairs if value != "?" and name not in BARE}
         self.wantsol |= WANTSOL.convert("wantsol", self.options.pop("wantsol", 0))
-        self.objno = OBJNO.convert("objno", self.options.pop("objno")) if "objno" in self.options else None
         if self.from_modelling_system:
             self.wantsol = WRITE
 

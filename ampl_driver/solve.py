@@ -38,7 +38,7 @@ def solve_stub(arguments: Arguments) -> int:
         log.warn(ignored_options_warning(options))
     problem = None
     try:
-        problem = NlProblem.from_path(model_path, arguments.libraries, arguments.objno)
+        problem = NlProblem.from_path(model_path, arguments.libraries, options.objno)
         result = (session := Session()).solve(problem, options, [sys.stdout])
     except ModelError as error:
         # A broken file is the caller's fault, and has no answer. A NaN in a sound one is the user's, and has.
@@ -47,7 +47,7 @@ def solve_stub(arguments: Arguments) -> int:
             raise
         Log([(sys.stderr, 0)]).write_verbatim(0, f"alrel: {error}")
         message = f"alrel {__version__}: Model Refused; 0 iterations\n{error}"
-        objective = 0 if arguments.objno is None else arguments.objno - 1
+        objective = 0 if options.objno is None else options.objno - 1
         _write(solution_path, format_refusal(read_content(model_path), objective, message))
         return 0
 
@@ -73,7 +73,7 @@ def _solution(problem: NlProblem, result: Result, arguments: Arguments) -> bytes
 
 
 def _answer(name: str, options: Options, arguments: Arguments) -> str:
-    own = {"wantsol": arguments.wantsol, "objno": arguments.objno}
+    own = {"wantsol": arguments.wantsol}
     if name == "version":
         return f"alrel {__version__}"
     if name not in DECLARED and name not in own:

@@ -28,7 +28,6 @@ These are the [public names](python.md#the-public-surface). The [options](option
 """
 RECORDS = "Residuals Counts Times Iteration Finding Repair Change Conflict Bound Iis"
 WITH_METHODS = (alrel.Result, Sensitivities, Table, alrel.cyipopt.Problem)
-OLD_SPELLINGS = (alrel.cyipopt.problem, alrel.cyipopt.setLoggingLevel)
 
 
 def sections() -> dict[str, dict[str, Any]]:
@@ -71,7 +70,7 @@ def is_called(member: Any) -> bool:
     """By users, as opposed to being returned or raised."""
     is_returned = inspect.getmodule(member) is result and inspect.isclass(member) or member in (Sensitivities, Table)
     is_raised = inspect.isclass(member) and issubclass(member, Exception)
-    return callable(member) and not (is_returned or is_raised or member in OLD_SPELLINGS)
+    return callable(member) and not (is_returned or is_raised)
 
 
 def parts(member: Any) -> list[str]:

@@ -2,6 +2,7 @@
 
 from alrel.driver.progress import LimitReached, Progress
 from alrel.problem.base import Problem
+from alrel.problem.matrices import with_new_entries
 from alrel.result import Result, Status
 
 MAY_BE_MISLED = (Status.STALLED, Status.ITERATION_LIMIT, Status.INFEASIBLE, Status.UNBOUNDED)
@@ -15,7 +16,9 @@ def check_before(problem: Problem, progress: Progress) -> str:
     from alrel.findings.derivative_test import derivative_test  # start-up time
 
     try:
-        report, is_wrong = derivative_test(problem, progress.options, progress.limits.raise_if_late)
+        report, is_wrong = with_new_entries(
+            lambda: derivative_test(problem, progress.options, progress.limits.raise_if_late)
+        )
     except LimitReached:  # the solve meets the same limit at once
         report, is_wrong = "The derivative checker was stopped before its end.", False
     progress.log.write(0, report + "\n")

@@ -175,6 +175,9 @@ class Options:
     point_perturbation_radius: float = _other(
         10.0, float, "The most that this test moves a variable from its start. It moves it by a few percent.", low=0
     )
+    objno: int | None = _count(
+        None, "Which objective of an .nl file to use, or 0 for none. A file with several needs it.", high=2**29
+    )
     relax_integrality: bool = _other(False, bool, "Treat integer variables as continuous, instead of refusing them.")
     convex: bool = _other(False, bool, "Declares the model convex, so that Pyomo's results give an optimum as a bound.")
     reformulate_nonsmooth: bool = _other(True, bool, "Solve abs, max, min and norms through smooth constraints.")

@@ -29,7 +29,8 @@ def with_differences(problem: Problem, options: Options) -> Problem:
     wanted = without_approximated(functions, options)
     if wanted.gradient is functions.gradient and wanted.jacobian is functions.jacobian:
         return problem
-    if wanted.jacobian_structure is None:
+    wanted.x0 = problem.start
+    if wanted.jacobian_structure is None and not (calls and wanted.jacobian):  # the user's own may gain entries
         wanted.jacobian_structure = problem.jacobian_pattern
     differenced = FunctionsProblem(wanted, calls)
     for name in KEPT.split():

@@ -52,6 +52,7 @@ class Problem(ABC):
     start: Vector
     jacobian_pattern: Pattern
     maximize = False
+    objective_index = 0  # among those of an .nl file, or -1 for none
     start_duals: Vector | None = None  # with the signs of Result.duals
     start_bound_duals: Vector | None = None  # the sum of the lower and the upper bounds' duals
     integer_variables: Indices = np.empty(0, int)

@@ -92,7 +92,7 @@ def bounded():
 @pytest.mark.parametrize(("option", "words"), [("iisfind=1", ["upp", "mem"]), ("iisfind=0", ["pupp", "pmem"])])
 def test_the_sol_file_calls_members_certain_only_if_they_were_checked(option, words):
     write(bounded())
-    run("alrel", "model", "-AMPL", option)
+    run("alrel", "model", "-AMPL", option, version="AMPL Version 20250101")
     sol = read_sol()
     names = {int(line.split()[0]): line.split()[1] for line in sol.tables["iis"].strip().splitlines()}
     assert ("irreducible" in sol.message) == (option == "iisfind=1") and names[0] == "non"

@@ -14,7 +14,7 @@ import pyomo_alrel
 from alrel.options.declared import Options
 from models.hock_schittkowski import hs071
 from tests.convex import random_convex
-from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
+from tests.support import model_of, run, solved, var, with_suffixes, write
 
 pytestmark = pytest.mark.slow
 
@@ -48,7 +48,6 @@ def test_the_asls_keywords():
     assert "objno -1 0" in (run("alrel", "-o", "none.sol", "./-model", "objno=0") and Path("none.sol").read_text())
     assert "no objective number 3" in run("alrel", "./-model", "objno=3").stderr
     assert "did you mean tol" in run("alrel", "./-model", "toll=?").stderr
-    assert "the first is used" in run("alrel", "./-model", "-AMPL").stdout and read_sol("-model.sol").x == approx([1])
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])

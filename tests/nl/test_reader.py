@@ -132,6 +132,10 @@ def test_several_objectives_need_a_choice():
         with pytest.raises(alrel.ModelError, match="2 objectives.*objno"):
             read(path)
     assert [alrel.solve(alrel.NlNLP(path, objno)).x[0] for objno in (1, 2)] == pytest.approx([1, 5])
+    assert alrel.solve(path, objno=2).x == pytest.approx([5])
+    assert alrel.multistart(path, 2, objno=2, workers=1)[0].x == pytest.approx([5])
+    with pytest.raises(alrel.OptionError, match="needs the file's path"):
+        alrel.solve(alrel.NlNLP(path, 1), objno=2)
     for objno in (-1, 3):
         with pytest.raises(alrel.ModelError, match=f"no objective number {objno}"):
             alrel.NlNLP(path, objno)
