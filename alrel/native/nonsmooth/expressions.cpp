@@ -25,6 +25,18 @@ bool may_be_squares(const Evaluator &evaluator, const ElementGroup &group, std::
     return input < evaluator.variable_count ? is_summand : evaluator.constant(input) == 0;  // a variable may be fixed at zero
 }
 
+// Whether each quantity is one of the functions at these places, or feeds an element of one.
+std::vector<char> needed_quantities(const Evaluator &evaluator, const std::vector<int> &places) {
+    std::vector<char> is_needed(evaluator.size());
+    for (int place : places) is_needed[evaluator.variable_count + place] = true;
+    for (auto group = evaluator.elements.groups.rbegin(); group != evaluator.elements.groups.rend(); ++group)
+        for (std::size_t i = 0; i < group->count; ++i) {
+            if (!is_needed[group->owners[i]]) continue;
+            for (int k = 0; k < group->shape->input_count; ++k) is_needed[group->input(k, i)] = true;
+        }
+    return is_needed;
+}
+
 }  // namespace
 
 bool may_have_kinks(const Evaluator &evaluator) {
@@ -45,25 +57,44 @@ bool may_have_kinks(const Evaluator &evaluator) {
 }
 
 Expressions::Expressions(const Evaluator &evaluator) : variable_count(evaluator.variable_count), table_(64, empty) {
+    for (int j = 0; j < variable_count; ++j) variable(j);
+    std::vector<int> places(evaluator.row_count + 1);
+    std::iota(places.begin(), places.end(), 0);
+    add_functions(evaluator, places, std::vector<char>(evaluator.size(), true), nullptr, nullptr);
+}
+
+Expressions::Expressions(const Evaluator &evaluator, const std::vector<int> &places, const double *lower, const double *upper)
+    : variable_count(evaluator.variable_count), table_(64, empty) {
+    add_functions(evaluator, places, needed_quantities(evaluator, places), lower, upper);
+}
+
+// Without bounds, no variable is a constant.
+void Expressions::add_functions(const Evaluator &evaluator, const std::vector<int> &places, const std::vector<char> &is_needed,
+                                const double *lower, const double *upper) {
     std::vector<int> node_of(evaluator.size(), empty);
-    for (int j = 0; j < variable_count; ++j) node_of[j] = variable(j);
     std::vector<Terms> elements(evaluator.size() - variable_count);
+    const auto read_variable = [&](int j) {
+        if (node_of[j] == empty) node_of[j] = lower && lower[j] == upper[j] ? constant(lower[j]) : variable(j);
+        return node_of[j];
+    };
     // A function is complete by the time that it is first read.
     const auto read = [&](int quantity) {
+        if (quantity < variable_count) return read_variable(quantity);
         if (node_of[quantity] != empty) return node_of[quantity];
         Terms terms = std::move(elements[quantity - variable_count]);
         const SparseRows &linear = evaluator.linear_parts();
-        for (int at = evaluator.position(quantity), k = linear.begin(at); k < linear.end(at); ++k) terms.push_back({node_of[linear.columns[k]], linear.values[k]});
+        for (int at = evaluator.position(quantity), k = linear.begin(at); k < linear.end(at); ++k) terms.push_back({read_variable(linear.columns[k]), linear.values[k]});
         return node_of[quantity] = sum(terms, evaluator.constant(quantity));
     };
     Terms inputs;
     for (const ElementGroup &group : evaluator.elements.groups)
         for (std::size_t i = 0; i < group.count; ++i) {
+            if (!is_needed[group.owners[i]]) continue;
             inputs.clear();
             for (int k = 0; k < group.shape->input_count; ++k) inputs.push_back({read(group.input(k, i))});
             elements[group.owners[i] - variable_count].push_back({element(group, i, inputs), group.coefficients[i]});
         }
-    for (int function = variable_count; function <= evaluator.objective(); ++function) roots.push_back(read(function));
+    for (int place : places) roots.push_back(read(variable_count + place));
 }
 
 int Expressions::element(const ElementGroup &group, std::size_t index, const Terms &inputs) {

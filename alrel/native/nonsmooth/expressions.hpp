@@ -27,13 +27,16 @@ struct Expression {
 class Expressions {
 public:
     explicit Expressions(const Evaluator &evaluator);
+    // Only some functions, by their places among the rows and the objective. A variable with equal bounds is a constant.
+    Expressions(const Evaluator &evaluator, const std::vector<int> &places, const double *lower, const double *upper);
 
     int size() const { return static_cast<int>(nodes_.size()); }
     Expression operator[](int node) const { return nodes_[node]; }
     Term operand(int node, int k) const { return operands_[nodes_[node].first + k]; }
     Terms operands(int node) const { return {operands_.begin() + nodes_[node].first, operands_.begin() + nodes_[node].first + nodes_[node].count}; }
     bool is(int node, Op op) const { return nodes_[node].kind == Kind::Operation && nodes_[node].op == op; }
-    bool is_zero(int node) const { return nodes_[node].kind == Kind::Constant && nodes_[node].value == 0; }
+    bool is_constant(int node, double value) const { return nodes_[node].kind == Kind::Constant && nodes_[node].value == value; }
+    bool is_zero(int node) const { return is_constant(node, 0); }
     // The terms of a Sum, or else the node as the only one.
     Terms summands(int node) const { return nodes_[node].kind == Kind::Sum ? operands(node) : Terms{{node}}; }
     // A node without its constant factor.
@@ -54,9 +57,11 @@ public:
     Functions functions(const std::vector<int> &roots, int variable_count) const;
 
     const int variable_count;
-    std::vector<int> roots;  // of the evaluator's rows, and then of its objective
+    std::vector<int> roots;  // of the chosen functions, or else of all rows and then of the objective
 
 private:
+    void add_functions(const Evaluator &evaluator, const std::vector<int> &places, const std::vector<char> &is_needed,
+                       const double *lower, const double *upper);
     int intern(Kind kind, Op op, const Terms &operands, double value);
     int element(const ElementGroup &group, std::size_t index, const Terms &inputs);
     std::size_t slot_of(const Expression &expression) const;
