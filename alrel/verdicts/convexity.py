@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from alrel.nl.functions import CompiledFunctions
 from alrel.problem.base import Problem
 
 
@@ -9,6 +10,9 @@ def is_convex_program(problem: Problem, sense: float) -> bool:
     """Whether the model is proved convex within its present bounds. `sense` is 1 to minimize, and -1 to maximize."""
     if _has_discrete_choices(problem):
         return False
+    if isinstance(problem, CompiledFunctions):
+        bounds = problem.lower, problem.upper, problem.constraint_lower, problem.constraint_upper
+        return problem.file.is_convex_program(*bounds, sense < 0)
     objective_degree, constraint_degrees = problem.degrees()
     is_bounded = (problem.constraint_lower > -np.inf) | (problem.constraint_upper < np.inf)
     return bool(objective_degree <= 1 and (constraint_degrees[is_bounded] <= 1).all())
