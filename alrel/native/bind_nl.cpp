@@ -8,6 +8,7 @@
 #include <mutex>
 
 #include "arrays.hpp"
+#include "convexity/proof.hpp"
 #include "nl/hessian.hpp"
 #include "nl/reader.hpp"
 #include "nl/scanner.hpp"
@@ -151,6 +152,13 @@ public:
         return to_numpy(evaluator_->degrees(checked(is_fixed, evaluator_->variable_count)));
     }
 
+    bool is_convex_program(const Vector &lower, const Vector &upper, const Vector &row_lower, const Vector &row_upper, bool maximize) const {
+        const std::size_t n = evaluator_->variable_count, m = evaluator_->row_count;
+        const nonsmooth::Bounds bounds{lower.of_size(n), upper.of_size(n), row_lower.of_size(m), row_upper.of_size(m), maximize};
+        Unlocked unlocked(evaluator_->gradients.columns.size());
+        return convexity::is_convex_program(*evaluator_, bounds);
+    }
+
     nb::object switched_off(const In<double> &x, const In<bool> &is_fixed) {
         const double *point = checked(x, evaluator_->variable_count);
         const bool *fixed = checked(is_fixed, evaluator_->variable_count);
@@ -253,6 +261,7 @@ void bind_nl(nb::module_ &module) {
         .def("jacobian_pattern", &NlFile::jacobian_pattern)
         .def("hessian_pattern", &NlFile::hessian_pattern)
         .def("degrees", &NlFile::degrees)
+        .def("is_convex_program", &NlFile::is_convex_program)
         .def("switched_off", &NlFile::switched_off)
         .def("explain", &NlFile::explain)
         .def_prop_ro("options", value_of(&Declarations::options))
