@@ -8,6 +8,7 @@ import json
 from time import perf_counter
 
 from mpisppy.opt.ph import PH
+from mpisppy.utils.sputils import solver_options_layer
 
 from models.two_stage import scenario_creator, scenario_names
 
@@ -20,6 +21,7 @@ def main() -> None:
     arguments = parser.parse_args()
     options = {
         "solver_name": arguments.solver,
+        "solver_options_layers": [solver_options_layer("default", {"convex": "yes"})],  # so that optima are bounds
         "PHIterLimit": arguments.iterations,
         "defaultPHrho": 1.0,
         "convthresh": 1e-6,

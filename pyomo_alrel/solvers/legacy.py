@@ -25,11 +25,12 @@ from alrel.result import Result
 from alrel.runtime.interrupts import deferred_interrupts
 from alrel.runtime.lazy import cached
 from pyomo_alrel.compat.private import NlSolver
+from pyomo_alrel.solvers.bounds import report_bounds
 from pyomo_alrel.solvers.legacy_results import add_solution, results_of, store
 from pyomo_alrel.solvers.like_ipopt import AnyLinearSolver, ShellCommands
 from pyomo_alrel.solvers.modern import new_config
 from pyomo_alrel.solvers.runner import VERSION, Run, Runner, warning_if_unwritten
-from pyomo_alrel.solvers.scenarios import is_scenario, report_bounds, report_failure
+from pyomo_alrel.solvers.scenarios import is_scenario, report_failure
 from pyomo_alrel.translation.written import PLAIN, PLAIN_WRITER
 
 # Keywords of Ipopt's solve that have one possible meaning here
@@ -134,8 +135,8 @@ class LegacyAlrel(AnyLinearSolver, ShellCommands, NlSolver):
             with warning_if_unwritten():
                 _write_files(run, log.getvalue(), logfile, solnfile, keepfiles)
             results = results_of(run, self.name)
-            if self.KEEPS or is_scenario(model):
-                report_bounds(results, run.result, run.translation.problem.maximize)
+            if self.KEEPS or is_scenario(model) or run.options.convex:
+                report_bounds(results, run)
             if raise_exception_on_nonoptimal_result and not run.result.success:
                 raise NoOptimalSolutionError(results.solver.message)
             if load_solutions and results.solver.status == SolverStatus.error:

@@ -21,6 +21,7 @@ from alrel.output.sol import solve_message
 from alrel.result import Result, Status
 from alrel.runtime.interrupts import deferred_interrupts
 from pyomo_alrel.solution import Solution, mark_all_as_stale, no_such
+from pyomo_alrel.solvers.bounds import outer_bound
 from pyomo_alrel.solvers.extra_info import add_extra_info
 from pyomo_alrel.solvers.like_ipopt import AnyLinearSolver
 from pyomo_alrel.solvers.runner import VERSION, Run, Runner, warning_if_unwritten
@@ -138,6 +139,8 @@ class Alrel(AnyLinearSolver, SolverBase):
         )
         if result.feasible and run.translation.objective is not None:
             results.incumbent_objective = result.objective
+            if self.KEEPS or run.options.convex:
+                results.objective_bound = outer_bound(run)
         results.extra_info.iteration_count = result.counts.iterations
         results.extra_info.solver_message = solve_message(result)
         add_extra_info(results.extra_info, result, run.translation.session.scaled_errors())

@@ -48,6 +48,7 @@ class Run(NamedTuple):
     translation: Translation
     result: Result
     solution: Solution
+    options: Options
 
     def solution_file(self) -> dict[str, bytes]:
         problem = self.translation.session.solved
@@ -119,7 +120,7 @@ class Runner:
             self._warn_of_findings(model, result)
         following.solution = Solution(model, translation, result)
         self._duals = following if self.translator.keeps and result.success else None
-        return Run(translation, result, following.solution)
+        return Run(translation, result, following.solution, options)
 
     def _rolling_start(self, translation: Translation, options: Options) -> RollingStart | None:
         if not (self.translator.keeps and translation.compiled) or options.warm_start_init_point == "no":

@@ -21,6 +21,7 @@ from alrel.output.sol import solve_message
 from alrel.result import Result, Status
 from alrel.runtime.interrupts import deferred_interrupts
 from pyomo_alrel.solution import Solution, mark_all_as_stale, no_such
+from pyomo_alrel.solvers.bounds import outer_bound_or_infinity
 from pyomo_alrel.solvers.like_ipopt import AnyLinearSolver, IpoptsVersion
 from pyomo_alrel.solvers.runner import Runner
 from pyomo_alrel.translation.written import PLAIN_WRITER
@@ -95,6 +96,8 @@ class AppsiAlrel(AnyLinearSolver, IpoptsVersion, PersistentSolver):
         results.termination_condition = TERMINATIONS.get(run.result.status, TerminationCondition.error)
         if run.result.success and run.translation.objective is not None:
             results.best_feasible_objective = run.result.objective
+        if run.translation.objective is not None:
+            results.best_objective_bound = outer_bound_or_infinity(run)
         results.solution_loader = self._loader = PersistentSolutionLoader(self)
         return results
 

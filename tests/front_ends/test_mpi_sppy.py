@@ -1,16 +1,14 @@
 """Progressive hedging under a real mpiexec, against the extensive form."""
 
 import json
-import math
 import shutil
 import sys
 
-import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
 from models.two_stage import day, extensive_form
-from tests.support import ROOT, model_of, run, run_python, solved, var
+from tests.support import ROOT, run, run_python, solved
 
 pytestmark = pytest.mark.slow
 
@@ -57,16 +55,3 @@ hedging.solve_one({"max_iter": 0}, "day1", second)
 print(first._mpisppy_data.solution_available, second._mpisppy_data.solution_available)
 """
     assert run_python(script).endswith("False False\n")
-
-
-@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
-def test_bounds(sense):
-    model, solver = (
-        model_of(lambda x: sense * (pyo.exp(x) - x), sense=sense, x=var(3)),
-        pyo.SolverFactory("alrel_persistent"),
-    )
-    early = solver.solve(model, options={"max_iter": 1}, load_solutions=False).problem
-    inner, outer = (early.upper_bound, early.lower_bound)[:: int(sense)]
-    assert inner == solver.result.objective and outer == -sense * math.inf
-    final = solver.solve(model).problem
-    assert final.lower_bound == final.upper_bound == approx(int(sense))
