@@ -41,6 +41,16 @@ nb::object argument(nb::handle arguments, Py_ssize_t k) {
     return nb::borrow(found);
 }
 
+// A running maximum often starts from minus infinity, which changes nothing.
+nb::list without_neutral(nb::handle arguments, Op extremum) {
+    const double infinity = std::numeric_limits<double>::infinity();
+    const double neutral = extremum == Op::Max ? -infinity : infinity;
+    nb::list others;
+    for (nb::handle each : arguments)
+        if (!PyFloat_Check(each.ptr()) || PyFloat_AsDouble(each.ptr()) != neutral) others.append(each);
+    return others;
+}
+
 }  // namespace
 
 Walker::Meaning Walker::meaning_of(nb::handle node) {
@@ -49,7 +59,8 @@ Walker::Meaning Walker::meaning_of(nb::handle node) {
         {"named", {Kind::Named, Op::Input}}, {"sum", {Kind::Sum, Op::Add}}, {"monomial", {Kind::Monomial, Op::Multiply}},
         {"function", {Kind::Function, Op::Abs}}, {"product", {Kind::Operation, Op::Multiply}},
         {"quotient", {Kind::Operation, Op::Divide}}, {"power", {Kind::Operation, Op::Power}}, {"negation", {Kind::Operation, Op::Negate}},
-        {"maximum", {Kind::Extremum, Op::Max}}, {"minimum", {Kind::Extremum, Op::Min}}};
+        {"maximum", {Kind::Extremum, Op::Max}}, {"minimum", {Kind::Extremum, Op::Min}}, {"choice", {Kind::Choice, Op::If}},
+        {"equation", {Kind::Operation, Op::Equal}}, {"inequality", {Kind::Inequality, Op::LessEqual}}, {"range", {Kind::Range, Op::If}}};
     const auto known = meanings_.find(Py_TYPE(node.ptr()));
     if (known != meanings_.end()) return known->second;
     kept_.append(node.type());
@@ -90,6 +101,7 @@ void Walker::open(nb::handle node, Meaning meaning) {
     nb::object arguments = nb::steal(PySequence_Fast(nb::object(node.attr(args_)).ptr(), "args must be a sequence"));
     if (!arguments) throw nb::python_error();
     if (meaning.kind == Kind::Function) meaning.op = function_named(node.attr(getname_)());
+    if (meaning.kind == Kind::Extremum) arguments = without_neutral(arguments, meaning.op);
     const Py_ssize_t count = PyObject_Size(arguments.ptr());
     const int expected = meaning.kind == Kind::Named ? 1 : arity(meaning.op);
     const bool is_list = meaning.kind == Kind::Sum || (meaning.kind == Kind::Extremum && count > 0);
@@ -105,7 +117,23 @@ int Walker::close(const Open &done) {
         const auto combine = [&](int so_far, int item) { return forest.operation(done.meaning.op, so_far, item); };
         return std::accumulate(items + 1, items + done.count, items[0], combine);
     }
+    if (done.meaning.kind == Kind::Choice) return forest.choice(items[0], items[1], items[2]);
+    if (done.meaning.kind == Kind::Inequality) return inequality(done.node.attr(strict_), items[0], items[1]);
+    if (done.meaning.kind == Kind::Range) return within_range(done.node, items);
     return forest.operation(done.meaning.op, items[0], items_.back());
+}
+
+int Walker::inequality(nb::handle is_strict, int left, int right) {
+    return forest.operation(nb::bool_(is_strict) ? Op::Less : Op::LessEqual, left, right);
+}
+
+// The middle stands in both comparisons. As a name, it is computed once.
+int Walker::within_range(nb::handle node, const int *items) {
+    const nb::object are_strict = node.attr(strict_);
+    const int middle = forest.named(items[1]);
+    const int is_above = inequality(are_strict[0], items[0], middle);
+    const int is_below = inequality(are_strict[1], middle, items[2]);
+    return forest.choice(is_above, is_below, forest.constant(0));
 }
 
 int Walker::leaf(nb::handle node, Kind kind) {

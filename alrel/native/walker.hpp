@@ -21,7 +21,7 @@ public:
     nb::list variables, names;  // in the order in which they were met
 
 private:
-    enum class Kind { Number, Variable, Datum, Named, Sum, Monomial, Function, Operation, Extremum };
+    enum class Kind { Number, Variable, Datum, Named, Sum, Monomial, Function, Operation, Extremum, Choice, Inequality, Range };
     struct Meaning {
         Kind kind;
         Op op;
@@ -39,6 +39,8 @@ private:
     void visit(nb::handle node);
     void open(nb::handle node, Meaning meaning);
     int close(const Open &done);
+    int inequality(nb::handle is_strict, int left, int right);
+    int within_range(nb::handle node, const int *items);
     int leaf(nb::handle node, Kind kind);
     Meaning meaning_of(nb::handle node);
 
@@ -50,7 +52,7 @@ private:
     std::vector<int> items_;
     // Only an interned name is found in a class's cache of attributes.
     static nb::object interned(const char *name) { return nb::steal(PyUnicode_InternFromString(name)); }
-    nb::object args_ = interned("args"), fixed_ = interned("fixed"), getname_ = interned("getname");
+    nb::object args_ = interned("args"), fixed_ = interned("fixed"), getname_ = interned("getname"), strict_ = interned("strict");
 };
 
 }  // namespace alrel

@@ -17,6 +17,10 @@ _OPERATIONS = {
     "negation": (nodes.NegationExpression, nodes.NPV_NegationExpression),
     "maximum": (nodes.MaxExpression,),
     "minimum": (nodes.MinExpression,),
+    "choice": (nodes.Expr_ifExpression,),
+    "equation": (nodes.EqualityExpression,),
+    "inequality": (nodes.InequalityExpression,),
+    "range": (nodes.RangedExpression,),
     "function": (nodes.UnaryFunctionExpression, nodes.AbsExpression, nodes.NPV_UnaryFunctionExpression,
                  nodes.NPV_AbsExpression),
 }  # fmt: skip

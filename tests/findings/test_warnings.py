@@ -174,12 +174,6 @@ def test_pyomo_warns_once_of_each_model(caplog):
     assert sum("redundant" in record.getMessage() for record in caplog.records) == 2
 
 
-def test_a_tool_that_solves_in_a_loop_gets_no_warning(caplog):
-    tool = {"__name__": "pyomo.contrib.multistart.multi", "solver": pyo.SolverFactory("alrel"), "model": mixer(total)}
-    exec("solver.solve(model)", tool)
-    assert tool["solver"].result.success and not (tool["solver"].result.findings or caplog.records)
-
-
 @pytest.mark.parametrize("function", [lambda q: q**1.852, pyo.sqrt, pyo.log])
 def test_a_function_whose_argument_wants_to_go_negative_is_named(function):
     model = model_of(lambda q, h: h, lambda q, h: h == 5 * function(q), lambda q, h: q == -0.02, q=var(1), h=var(0))

@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import MaxExpression
 from pytest import approx
 from scipy.sparse import coo_matrix
 
@@ -180,7 +181,9 @@ def test_both_routes_give_the_same_errors(edit):
 
 
 def test_the_writer_takes_what_the_walk_does_not_know():
-    model = model_of(lambda x: pyo.Expr_if(x >= 0, (x - 1) ** 2, 1 - 2 * x), x=var(0.5))
+    model = model_of(None, x=var(0.5))
+    model.floor = pyo.Param(initialize=-np.inf, mutable=True)
+    model.objective = pyo.Objective(expr=(model.x - 1) ** 2 + MaxExpression((model.x, 2, model.floor)))
     with pytest.raises(Unsupported):
         translate_directly(model, PLAIN_WRITER)
     assert solved(model).x == approx([1], abs=1e-6)

@@ -58,15 +58,23 @@ public:
     const int variable_count, row_count, intermediate_count;
     Elements elements;
     std::vector<double> values;
-    SparseRows gradients;  // total derivatives by the variables
+    SparseRows gradients;  // total derivatives by the variables; of a link, only the partial ones
     SparseRows chain;      // partial derivatives by the intermediates
 
 private:
     void find_sparsity(const std::vector<LinearTerm> &linear_terms, std::size_t most_entries);
+    void find_links(const SparseRows &inputs);
+    void list_sources(int at, RowMerger &merger);
+    void weigh_sources(int at);
     void apply_chain_rule();
 
     std::vector<double> constants_, linear_gradients_;
     SparseRows linear_;
+    // A link is an intermediate that feeds one total gradient alone, and has no second derivative taken by it. It needs
+    // no total gradient of its own, with which a running maximum would be quadratic.
+    std::vector<bool> is_link_;    // by position
+    SparseRows sources_;           // the positions whose rows of `gradients` go into each total gradient
+    std::vector<double> weights_;  // of those rows, and otherwise zero
     std::vector<int> slot_of_variable_;
     bool has_values_ = false, has_gradients_ = false;
 };

@@ -34,6 +34,13 @@ int Forest::operation(Op op, int a, int b) {
     return push({Kind::Operation, op, a, b, 0});
 }
 
+int Forest::choice(int condition, int if_true, int if_false) {
+    if (is_constant(condition)) return is_zero(condition) ? if_false : if_true;
+    const int first = static_cast<int>(terms_.size());
+    terms_.insert(terms_.end(), {condition, if_true, if_false});
+    return push({Kind::Choice, Op::If, first, first + 3, 0});
+}
+
 int Forest::sum(const int *terms, std::size_t count) {
     const int first = static_cast<int>(terms_.size());
     double fixed = 0;
@@ -130,7 +137,7 @@ void Forest::mark(Range nonlinear, std::uint8_t use, std::vector<std::uint8_t> &
         if (item.kind == Kind::Variable) uses[item.a] |= use;
         if (item.kind == Kind::Whole) names_[item.a].whole_uses |= use;
         if (item.kind == Kind::Rest) names_[item.a].rest_uses |= use;
-        if (item.kind == Kind::Sum) visits_.insert(visits_.end(), terms_.begin() + item.a, terms_.begin() + item.b);
+        if (item.kind == Kind::Sum || item.kind == Kind::Choice) visits_.insert(visits_.end(), terms_.begin() + item.a, terms_.begin() + item.b);
         if (item.kind == Kind::Operation) visits_.push_back(item.a);
         if (item.kind == Kind::Operation && item.b != item.a) visits_.push_back(item.b);
     }
@@ -170,11 +177,13 @@ int Forest::emit(int root, Tree &tree, const std::vector<int> &places) {
     for (emitting_.push_back({root, 0, 0}); !emitting_.empty();) {
         Emitting &top = emitting_.back();
         const Item &item = items_[top.item];
-        const bool is_sum = item.kind == Kind::Sum;
-        const int count = is_sum ? item.b - item.a : item.kind == Kind::Operation ? arity(item.op) : 0;
-        if (top.begun) top.node = top.begun == 1 ? node : tree.make(item.op, top.node, node, top.node);
+        const bool is_choice = item.kind == Kind::Choice, has_terms = is_choice || item.kind == Kind::Sum;
+        const int count = has_terms ? item.b - item.a : item.kind == Kind::Operation ? arity(item.op) : 0;
+        if (is_choice && top.begun == 1) top.condition = node;
+        else if (is_choice && top.begun == 2) top.node = node;
+        else if (!is_choice && top.begun) top.node = top.begun == 1 ? node : tree.make(item.op, top.node, node, top.node);
         if (const int k = top.begun++; k < count) {
-            emitting_.push_back({is_sum ? terms_[item.a + k] : k ? item.b : item.a, 0, 0});
+            emitting_.push_back({has_terms ? terms_[item.a + k] : k ? item.b : item.a, 0, 0});
             continue;
         }
         switch (item.kind) {
@@ -183,6 +192,7 @@ int Forest::emit(int root, Tree &tree, const std::vector<int> &places) {
         case Kind::Whole: node = tree.input(names_[item.a].whole_quantity); break;
         case Kind::Rest: node = tree.input(names_[item.a].rest_quantity); break;
         case Kind::Sum: node = item.value == 0 ? top.node : tree.make(Op::Add, top.node, tree.constant(item.value), top.node); break;
+        case Kind::Choice: node = tree.make(Op::If, top.condition, top.node, node); break;
         default: node = count == 1 ? tree.make(item.op, node, node, node) : top.node;
         }
         emitting_.pop_back();

@@ -25,6 +25,7 @@ public:
     int constant(double value);
     int new_variable();
     int operation(Op op, int a, int b);  // b is a if there is one argument
+    int choice(int condition, int if_true, int if_false);
     int sum(const int *terms, std::size_t count);
     int named(int item);
     bool is_zero(int item) const { return is_constant(item) && items_[item].value == 0; }
@@ -45,11 +46,11 @@ public:
     std::size_t function_count() const { return functions_.size(); }
 
 private:
-    enum class Kind : std::uint8_t { Constant, Variable, Whole, Rest, Sum, Operation };
+    enum class Kind : std::uint8_t { Constant, Variable, Whole, Rest, Sum, Choice, Operation };
     struct Item {
         Kind kind;
         Op op;
-        int a, b;  // a Variable's number; a name's; a Sum's range in `terms_`; or the arguments
+        int a, b;  // a Variable's number; a name's; a Sum's or a Choice's range in `terms_`; or the arguments
         double value;
     };
     struct Term {
@@ -77,6 +78,7 @@ private:
 
     struct Emitting {
         int item, begun, node;  // how many of its arguments have been begun, and what they have come to so far
+        int condition = 0;      // a Choice's node
     };
 
     int push(const Item &item);
