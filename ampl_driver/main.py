@@ -18,16 +18,28 @@ def run() -> "NoReturn":
     if os.environ.get("ALREL_RESIDENT"):
         from ampl_driver.resident import call_resident  # start-up time
 
-        code = call_resident(_run_here)
+        try:
+            code = call_resident(_run_here)
+        except KeyboardInterrupt:
+            code = _interrupted()
     code = _run_here() if code is None else code
     gc.freeze()  # so does the collection at exit
     sys.exit(code)
 
 
 def _run_here() -> int:
-    from ampl_driver.command import run_as_process  # start-up time
+    try:
+        from ampl_driver.command import run_as_process  # start-up time
 
-    return run_as_process()
+        return run_as_process()
+    except KeyboardInterrupt:
+        return _interrupted()
+
+
+def _interrupted() -> int:
+    """Answers a Ctrl-C that comes before the command can."""
+    print("alrel: interrupted", file=sys.stderr)
+    return 1
 
 
 def main(words: "Sequence[str]", as_ipopt: bool = False) -> int:

@@ -3,10 +3,11 @@
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -120,3 +121,86 @@ def test_a_signal_reaches_the_solve(number, folder):
         assert call.returncode == 0 and "Stopped By The User" in Path("slow.sol").read_text()
     else:
         assert call.returncode == -number and not Path("slow.sol").exists()
+
+
+def test_a_stopped_one_is_replaced_and_solves_nothing_later(folder):
+    start(folder)
+    (stopped,) = residents()
+    os.kill(stopped, signal.SIGSTOP)
+    assert run("alrel", "model", "-AMPL", ALREL_RESIDENT="60").stdout.count("EXIT: Optimal") == 1
+    Path("model.sol").unlink()
+    os.kill(stopped, signal.SIGCONT)
+    wait_until(lambda: int(Path(f"/proc/{stopped}/stat").read_text().rpartition(")")[2].split()[8]) > 0)
+    assert len(residents()) == 2 and not Path("model.sol").exists()
+
+
+def test_a_caller_that_says_nothing_holds_up_no_other(folder):
+    start(folder)
+    (resident,) = residents()
+    with socket.socket(socket.AF_UNIX) as silent:
+        silent.connect(str(next(folder.iterdir())))
+        assert "Optimal" in run("alrel", "model", ALREL_RESIDENT="60").stdout
+    wait_until(lambda: residents() == [resident])
+
+
+def test_ctrl_c_while_a_call_waits_for_an_answer(folder):
+    start(folder)
+    (path,) = folder.iterdir()
+    path.unlink()
+    environment = os.environ | {"ALREL_RESIDENT": "60"}
+    with socket.socket(socket.AF_UNIX) as mute:
+        mute.bind(str(path))
+        mute.listen()
+        with subprocess.Popen(["alrel", "model"], stderr=subprocess.PIPE, env=environment) as call, mute.accept()[0]:
+            call.send_signal(signal.SIGINT)
+            assert call.communicate(timeout=60)[1] == b"alrel: interrupted\n" and call.returncode == 1
+
+
+@contextmanager
+def slow_call(folder, fate):
+    """Yields a call and its fork in the middle of a solve, once the resident process has had the signal `fate`."""
+    start(folder)
+    (resident,) = residents()
+    write(control.chained_rosenbrock(5000), "slow.nl")
+    command, environment = ["alrel", "slow", "-AMPL", "max_iter=1000000"], os.environ | {"ALREL_RESIDENT": "60"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as call:
+        try:
+            next(line for line in call.stdout if line.startswith(b"   1"))
+            (fork,) = set(residents()) - {resident, call.pid}
+            os.kill(resident, fate)
+            yield call, fork
+        finally:
+            call.kill()
+
+
+fates = pytest.mark.parametrize("fate", ["SIGCONT", "SIGSTOP", "SIGKILL"])
+
+
+@fates
+@pytest.mark.parametrize("forks_fate", ["SIGCONT", "SIGSTOP"])
+def test_ctrl_c_needs_no_resident_process_and_wakes_a_stopped_solve(fate, forks_fate, folder):
+    with slow_call(folder, getattr(signal, fate)) as (call, fork):
+        os.kill(fork, getattr(signal, forks_fate))
+        call.send_signal(signal.SIGINT)
+        call.communicate(timeout=60)
+    assert call.returncode == 0 and "Stopped By The User" in Path("slow.sol").read_text()
+
+
+@fates
+def test_a_killed_solve_ends_its_call_and_is_not_run_again(fate, folder):
+    with slow_call(folder, getattr(signal, fate)) as (call, fork):
+        os.kill(fork, signal.SIGKILL)
+        complaint = call.communicate(timeout=60)[1]
+    if fate == "SIGCONT":
+        assert call.returncode == -signal.SIGKILL
+    else:
+        assert call.returncode == 1 and b"killed" in complaint
+    assert not Path("slow.sol").exists()
+
+
+@fates
+def test_no_solve_outlives_its_call(fate, folder):
+    with slow_call(folder, getattr(signal, fate)) as (call, fork):
+        call.kill()
+        wait_until(lambda: not is_running(fork))
+    assert not Path("slow.sol").exists()
