@@ -18,18 +18,15 @@ FORMAT = 1  # of the JSON file
 COLUMNS = [each.name for each in fields(Row) if each.name != "history"]
 NUMBERS = {name: float if isinstance(getattr(Row, name), float) else int for name in COLUMNS[4:-1]}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")  # a spreadsheet would run these, so they get a leading '
-# As spreadsheets write them, in several languages
-_TRUE = "true 1 yes wahr vrai verdadero vero verdadeiro waar sant sand prawda pravda tosi истина"
-_FALSE = "false 0 no falsch faux falso onwaar falskt falsk usann fałsz nepravda epätosi ложь"
-_TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
-_NOTATIONS = [(".", ""), (",", ""), (".", ","), (",", ".")]  # the decimal mark, and that of the thousands
+_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
+_THOUSANDS_MARKS = {".": ",", ",": "."}  # by the decimal mark
 
 
 class Stored:
     def __init__(self, path: Path, resume: bool = False) -> None:
         self.path, kind = path, _Json if path.suffix.lower() == ".json" else _Csv
         try:
-            self._file = kind(decode(path.read_bytes()) if resume and path.exists() else "")
+            self._file = kind(_text_of(path) if resume and path.exists() else "")
             self.rows = [_row(record) for record in self._file.records]
         except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
             cause = str(error) if type(error) is ValueError else repr(error)
@@ -44,6 +41,14 @@ class Stored:
             write_atomically(self.path, self._file.with_record(record))
         except OSError as error:
             raise AlrelError(f"cannot write {self.path}: {error.strerror}") from None
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return decode(path.read_bytes(), "strict")
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not UTF-8; save the file in that encoding") from None
 
 
 def _row(record: dict[str, Any]) -> Row:
@@ -72,31 +77,32 @@ class _Csv:
         self.delimiter, self.columns, lines = _table(self.text)
         cells = [(number, dict.fromkeys(COLUMNS, "") | dict(zip(self.columns, line))) for number, line in lines]
         cells = [(number, line) for number, line in cells if line["solver"].strip() and line["status"].strip()]
-        numbers = [line[name] for _, line in cells for name in NUMBERS]
-        self.notation = max(_NOTATIONS, key=lambda each: sum(_number(cell, *each) is not None for cell in numbers))
+        readings = [_readings(line[name], kind) for _, line in cells for name, kind in NUMBERS.items()]
+        # A cell that can be read with only one decimal mark shows that the file uses it.
+        self._marks = {mark for each in readings if len(each) == 1 for mark in each}
         self.records = [{name: self._value(name, line[name], number) for name in COLUMNS} for number, line in cells]
 
     def _value(self, name: str, cell: str, line: int) -> Any:
-        if name == "solved":
-            value: Any = _TRUTHS.get(cell.strip().lower())
-        elif name not in NUMBERS:
+        if name in NUMBERS:
+            return self._number(name, cell, line) if cell.strip() else None
+        if name != "solved":
             return cell.strip(" ").removeprefix("'")
-        elif not cell.strip():
-            return None
-        else:
-            value = self._number(cell, NUMBERS[name])
-        if value is None:
-            raise ValueError(f"line {line} has {cell!r} for {name}")
-        return value
+        if (truth := _TRUTHS.get(cell.strip().lower())) is None:
+            raise ValueError(f"line {line} has {cell!r} for solved; write True or False")
+        return truth
 
-    def _number(self, cell: str, kind: type) -> float | None:
-        """In the file's notation, or else in the only one that fits. A count has no fraction."""
-        found = {each: _number(cell, *each) for each in _NOTATIONS}
-        fitting = {
-            each: value for each, value in found.items() if value is not None and (kind is float or value % 1 == 0)
-        }
-        values = set(fitting.values())
-        return fitting.get(self.notation, values.pop() if len(values) == 1 else None)
+    def _number(self, name: str, cell: str, line: int) -> float:
+        readings = _readings(cell, NUMBERS[name])
+        if not readings:
+            raise ValueError(f"line {line} has {cell!r} for {name}")
+        values = set(readings.values())
+        if len(values) == 1:
+            return values.pop()
+        if len(self._marks) == 1:
+            return readings[next(iter(self._marks))]
+        if not self._marks and self.delimiter == "," and "," not in cell:  # as alrel-compare writes
+            return readings["."]
+        raise ValueError(f"line {line} has {cell!r} for {name}, which is ambiguous; write it like 1234 or 1234e-3")
 
     def with_record(self, record: dict[str, Any]) -> bytes:
         line = io.StringIO()
@@ -106,7 +112,7 @@ class _Csv:
 
     def _cell(self, value: Any) -> Any:
         if isinstance(value, float):
-            return repr(float(value)).replace(".", self.notation[0])
+            return repr(float(value)).replace(".", "," if "," in self._marks else ".")
         return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
@@ -123,9 +129,13 @@ def _table(text: str) -> tuple[str, list[str], list[tuple[int, list[str]]]]:
     raise ValueError("no line has the columns' names")
 
 
-def _number(cell: str, decimal: str, thousands: str) -> float | None:
+def _readings(cell: str, kind: type) -> dict[str, float]:
+    """Returns the cell's value under each decimal mark with which it is a number. A count has no fraction."""
     text = re.sub(r"[\s'’]", "", cell).replace("\N{MINUS SIGN}", "-")
-    whole = rf"\d{{1,3}}(\{thousands}\d{{3}})+|\d*" if thousands else r"\d*"
-    if not re.fullmatch(rf"[-+]?(nan|inf|(?=.?\d)({whole})(\{decimal}\d*)?(e[-+]?\d+)?)", text, re.IGNORECASE):
-        return None
-    return float(text.replace(thousands, "").replace(decimal, "."))
+    readings = {}
+    for decimal, thousands in _THOUSANDS_MARKS.items():
+        whole = rf"[1-9]\d{{0,2}}(\{thousands}\d{{3}})+|\d*"
+        number = rf"[-+]?(nan|inf|(?=\{decimal}?\d)({whole})(\{decimal}\d*)?(e[-+]?\d+)?)"
+        if re.fullmatch(number, text, re.IGNORECASE):
+            readings[decimal] = float(text.replace(thousands, "").replace(decimal, "."))
+    return {mark: value for mark, value in readings.items() if kind is float or value.is_integer()}

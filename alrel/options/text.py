@@ -30,8 +30,13 @@ def option_pairs(text: str, source: str, bare: Collection[str] = ()) -> list[tup
 
 
 def read_option_file(path: str) -> list[tuple[str, str]]:
+    """A comment may be in any encoding."""
     try:
         with open(path, "rb") as file:
-            return option_pairs(decode(file.read()), path)
+            pairs = option_pairs(decode(file.read(), "replace"), path)
     except OSError as error:
         raise OptionError(f"cannot read the option file {path}: {error.strerror}") from None
+    for setting in map(" ".join, pairs):
+        if "\N{REPLACEMENT CHARACTER}" in setting:
+            raise OptionError(f"{path}: {setting!r} is not UTF-8; save the file in that encoding")
+    return pairs

@@ -1,16 +1,12 @@
-"""Decodes text files as editors save them."""
-
-import codecs
+"""Turns the bytes of a text file into text."""
 
 
-def is_utf16(content: bytes) -> bool:
-    return content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+def decode(content: bytes, errors: str) -> str:
+    """Reads UTF-8, or the UTF-16 that a byte order mark announces. Every kind of line break becomes a newline.
 
+    `errors` is as for `bytes.decode`. No code page is guessed, since a few names are too little to tell one by.
+    """
+    import webencodings  # type: ignore[import-untyped]  # start-up time
 
-def decode(content: bytes) -> str:
-    """UTF-8 or UTF-16, or else the Western code page. Every kind of line break becomes a newline."""
-    try:
-        text = content.decode("utf-16", "replace") if is_utf16(content) else content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
+    text: str = webencodings.decode(content, "utf-8", errors)[0]
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -96,7 +96,7 @@ SAVED = (
     "Runs of May;;\r\n"
     "notes;Model;solver;status;solved;objective;violation;kkt;iterations;function_evaluations;gradient_evaluations;"
     "seconds;message\r\n"
-    '"slow; why?";old;alrel;optimal;WAHR;1.234,5;1,5E-09;0;1.200;7;6;0,25;\r\n'
+    '"slow; why?";old;alrel;optimal;TRUE;1.234,5;1,5E-09;0;1.200;7;6;0,25;\r\n'
     ";;;;;=SUMME(F3);;;;;;;\r\n"
 )
 
@@ -112,11 +112,55 @@ def test_resume_reads_a_spreadsheets_csv_and_only_adds_to_it():
     assert new.solved and new.objective == approx(2)
 
 
-@pytest.mark.parametrize(("cell", "bad"), [("WAHR", "maybe"), ("0,25", "25. Jan")])
+@pytest.mark.parametrize(("cell", "bad"), [("TRUE", "WAHR"), ("0,25", "25. Jan")])
 def test_a_cell_that_cannot_be_read_is_named(cell, bad, capsys):
     Path("rows.csv").write_text(SAVED.replace(cell, bad), newline="")
     assert compare(["model.nl", "--ipopt", "none", "-o", "rows.csv", "--resume"]) == 1
     assert f"line 3 has {bad!r}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("cell", ["1,234", "1.234"])
+def test_a_number_with_two_readings_is_refused(cell):
+    header = SAVED.splitlines()[1]
+    Path("rows.csv").write_text(f"{header}\n;old;alrel;optimal;True;{cell};0;0;5;7;6;1;\n")
+    with pytest.raises(alrel.AlrelError, match=f"line 2 has '{cell}' for objective, which is ambiguous"):
+        Stored(Path("rows.csv"), resume=True)
+
+
+def test_exponents_may_keep_their_point_beside_decimal_commas():
+    Path("rows.csv").write_text(SAVED.replace("1,5E-09", "1.5e-09"), newline="")
+    (row,) = Stored(Path("rows.csv"), resume=True).rows
+    assert (row.violation, row.seconds) == (1.5e-9, 0.25)
+
+
+def test_spaces_after_a_name_are_no_part_of_it():
+    Path("model.col").write_text("a b \nc\t\n  \n")
+    assert alrel.NlNLP("model.nl").primals_names() == ["a b", "c"]
+
+
+NAMES = ["σ²", "T_°C", "Łódź", "東京"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_short_file_keeps_its_names(name, encoding):
+    Path("model.col").write_text(f"x\n{name}\n", encoding=encoding)
+    Path("own.opt").write_text(f"output_file {name}.log\n", encoding=encoding)
+    Path("rows.csv").write_text(SAVED.replace("old", name), encoding=encoding, newline="")
+    assert alrel.NlNLP("model.nl").primals_names() == ["x", name]
+    assert alrel.solve("model.nl", option_file_name="own.opt").success and Path(f"{name}.log").exists()
+    assert Stored(Path("rows.csv"), resume=True).rows[0].model == name
+
+
+def test_a_code_page_is_never_guessed():
+    Path("model.col").write_text("x\nŁódź\n", encoding="cp1250")
+    Path("own.opt").write_text("output_file Łódź.log\n", encoding="cp1250")
+    Path("rows.csv").write_text(SAVED.replace("old", "Łódź"), encoding="cp1250", newline="")
+    assert alrel.NlNLP("model.nl").primals_names() == ["x", r"\xa3\xf3d\x9f"]
+    with pytest.raises(alrel.OptionError, match="output_file .* is not UTF-8"):
+        alrel.solve("model.nl", option_file_name="own.opt")
+    with pytest.raises(alrel.AlrelError, match="line 3 is not UTF-8"):
+        Stored(Path("rows.csv"), resume=True)
 
 
 def test_resume_keeps_what_was_added_to_the_json():
