@@ -16,10 +16,11 @@ from alrel.options import Options
 from alrel.problem.bounds import random_point
 from alrel.result import Counts, Residuals, Result, Status, Times
 from alrel.runtime.machine import thread_count
+from alrel.runtime.portable import portable
 from alrel.runtime.stand_in import carried
 from alrel.solver import as_problem, solve
 from alrel.views.tally import Tally
-from alrel.workers import Portable, Task, run_locally, run_with
+from alrel.workers import Task, are_forks, run_locally, run_with
 
 
 def solve_many(
@@ -127,8 +128,9 @@ def run_tasks(
     completed(Options(options))  # a misspelt option should fail once, here
     if workers is not None and (workers < 1 or executor is not None):
         raise OptionError("workers must be at least 1, and goes only with the default executor")
+    tasks = [partial(_result_of, carried(task)) for task in tasks]
     is_local = executor is None or isinstance(executor, ProcessPoolExecutor)
-    tasks = [Portable(partial(_result_of, carried(task)), is_local) for task in tasks]
+    tasks = portable(tasks, to_new_forks=executor is None and are_forks(), to_this_machine=is_local)
     ended = run_locally(tasks, workers or thread_count()) if executor is None else run_with(executor, tasks)
     results = {}
     with closing(ended), Tally(len(tasks), progress) as tally:

@@ -1,148 +1,170 @@
 """Runs tasks in other processes. Each task ends with its result or its exception, whatever becomes of the others."""
 
+import gc
+import math
 import multiprocessing
 import os
 import pickle
+import shutil
 import signal
-import sys
+import tempfile
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import suppress
 from functools import partial
-from multiprocessing import connection
-from multiprocessing.reduction import ForkingPickler
+from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
+from alrel.runtime.interrupts import deferred_interrupts
 from alrel.runtime.machine import thread_count
+from alrel.runtime.portable import Task as Task
 
-Task = Callable[[], Any]
 Endings = Generator[tuple[int, Any], None, None]  # each task's number and outcome, as they come
-CHECK_PERIOD = 0.5  # seconds. Windows cannot interrupt a wait without one.
+CHECK_PERIOD = 0.2  # seconds. Windows cannot interrupt a wait without one.
 
 
-class Portable:
-    """A task that also reaches another process if it has lambdas, or functions that are defined within a function."""
-
-    def __init__(self, task: Task, goes_by_name: bool) -> None:
-        """`goes_by_name` is for workers that know the modules of this program."""
-        self.task, self.goes_by_name = task, goes_by_name
-
-    def __call__(self) -> Any:
-        return self.task()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Functions go by name where they can, since a copy needs copies of all the globals that it uses."""
-        # A process that is started anew cannot import what a notebook has defined.
-        method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
-        if self.goes_by_name and (method == "fork" or hasattr(sys.modules["__main__"], "__file__")):
-            with suppress(AttributeError, TypeError, pickle.PicklingError):
-                return partial, (_run_pickled, pickle.dumps(self.task))
-        import cloudpickle  # start-up time
-
-        return partial, (_run_pickled, cloudpickle.dumps(self.task))
+class _Running(NamedTuple):
+    number: int
+    file: Path
+    pool: Any
+    deadline: float
 
 
-def _run_pickled(message: bytes) -> Any:
-    return pickle.loads(message)()
+def are_forks() -> bool:
+    """Tells whether the workers of `run_locally` begin as copies of this process."""
+    # loky refuses to fork within a worker.
+    return multiprocessing.get_start_method() == "fork" and multiprocessing.parent_process() is None
 
 
 def run_locally(tasks: Sequence[Task], count: int) -> Endings:
-    """A worker holds one task at a time, so that its death can be laid at one door.
+    """Runs the tasks in `count` processes, which are started by multiprocessing's method."""
+    method = multiprocessing.get_start_method()
+    context = multiprocessing.get_context("spawn" if method == "fork" and not are_forks() else method)
+    environment = {**os.environ, "OMP_NUM_THREADS": "1"}  # a fork server has that of its own start
+    with tempfile.TemporaryDirectory(prefix="alrel-batch-") as scratch:
+        arguments = os.getpid(), environment, scratch
+        new_pool = partial(_new_pool, context=context, initializer=_prepare, initargs=arguments)
+        yield from _run(tasks, count, new_pool, scratch, math.inf, reuses_workers=True)
 
-    A ProcessPoolExecutor would start threads here, and a process that has threads is not safe to fork.
+
+def run_apart(
+    tasks: Sequence[Task], count: int, time_limit: float, environment: Mapping[str, str], scratch: str
+) -> Endings:
+    """Runs each task in a new interpreter, which knows nothing of this program, and `count` of them at once.
+
+    A task that takes more than `time_limit` seconds is killed with its children, and ends with a TimeoutError.
+    If this process is killed, the workers remove the folder `scratch`.
     """
-    waiting, workers = deque(enumerate(tasks)), []
+    new_pool = partial(
+        _new_pool,
+        env={**environment, "PYTHONSAFEPATH": "1"},  # a file in the working folder must not hide a module
+        initializer=_prepare_apart,
+        initargs=(os.getpid(), scratch),
+    )
+    return _run(tasks, count, new_pool, scratch, time_limit, reuses_workers=False)
+
+
+def _new_pool(**settings: Any) -> Any:
+    """Returns a pool of one worker, since a worker's death fails all the tasks of its pool."""
+    import loky  # type: ignore[import-untyped]  # start-up time
+
+    return loky.ProcessPoolExecutor(1, **settings)
+
+
+def _run(
+    tasks: Sequence[Task],
+    count: int,
+    new_pool: Callable[[], Any],
+    scratch: str,
+    time_limit: float,
+    reuses_workers: bool,
+) -> Endings:
+    """Passes each task and its result in a file in `scratch`, and pickles them in this thread.
+
+    loky would wait for ever for the rest of a long message from a worker that dies, and its threads could hold an
+    import's lock while a worker is forked.
+    """
+    waiting = deque(enumerate(tasks))
+    running: dict[Future[Any], _Running] = {}
+    pools: list[Any] = []
+    idle: list[Any] = []
     try:
-        for _ in range(min(count, len(tasks))):
-            workers.append(_Worker())
-        while waiting or any(worker.task is not None for worker in workers):
-            for worker in workers:
-                while waiting and worker.task is None:
-                    k, task = waiting.popleft()
-                    if error := worker.take(k, task):
-                        yield k, error
-            busy = [worker for worker in workers if worker.task is not None]
-            signs = [sign for worker in busy for sign in worker.signs]
-            ready = connection.wait(signs, CHECK_PERIOD) if signs else []
-            yield from (worker.outcome() for worker in busy if any(sign in ready for sign in worker.signs))
+        while waiting or running:
+            while waiting and len(running) < count:
+                number, task = waiting.popleft()
+                file = Path(scratch, f"{number}.pickle")
+                try:
+                    file.write_bytes(pickle.dumps(task))
+                except Exception as error:
+                    yield number, error
+                    continue
+                with deferred_interrupts():  # a pool cannot end a worker that it has only half started
+                    if not idle:
+                        pools.append(new_pool())
+                        idle.append(pools[-1])
+                    pool = idle.pop()
+                    future = _submit(pool, partial(_answer, file))
+                running[future] = _Running(number, file, pool, time.monotonic() + time_limit)
+            wait(running, CHECK_PERIOD, FIRST_COMPLETED)
+            for future in [each for each, run in running.items() if each.done() or time.monotonic() > run.deadline]:
+                number, file, pool, _ = running.pop(future)
+                failure = _outcome(future) if future.done() else TimeoutError()
+                if reuses_workers and failure is None:
+                    idle.append(pool)
+                else:
+                    pool.shutdown(kill_workers=True)
+                    pools.remove(pool)
+                outcome = _result_in(file) if failure is None else failure
+                file.unlink(missing_ok=True)
+                yield number, outcome
     finally:
-        for worker in workers:
-            worker.stop()
+        with deferred_interrupts():
+            for pool in pools:
+                pool.shutdown(kill_workers=pool not in idle)
 
 
-class _Worker:
-    def __init__(self) -> None:
-        self.task: int | None = None
-        self._start()
-
-    def _start(self) -> None:
-        self._pipe, theirs = multiprocessing.Pipe()
-        self._process = multiprocessing.Process(target=_serve, args=(theirs,))
-        self._process.start()
-        theirs.close()
-        self.signs: list[Any] = [self._pipe, self._process.sentinel]  # of an outcome, and of death
-
-    def take(self, number: int, task: Task) -> Exception | None:
-        """The error of a task that cannot be sent."""
-        try:
-            message = ForkingPickler.dumps(task)
-        except Exception as error:
-            return error
-        if not self._process.is_alive():
-            self._start()
-        self.task = number
-        with suppress(OSError):  # then it has died, and `outcome` says so
-            self._pipe.send_bytes(message)
-        return None
-
-    def outcome(self) -> tuple[int, Any]:
-        number, self.task = self.task, None
-        assert number is not None
-        with suppress(EOFError, OSError):
-            if self._pipe.poll():
-                return number, _attempt(pickle.loads, self._pipe.recv_bytes())
-        self._process.join()
-        return number, BrokenProcessPool(f"the worker ended abruptly, with the exit code {self._process.exitcode}")
-
-    def stop(self) -> None:
-        if self.task is None:
-            with suppress(OSError):
-                self._pipe.send_bytes(b"")
-        else:
-            self._process.kill()
-        self._process.join()
-        self._pipe.close()
+def _answer(file: Path) -> None:
+    task = pickle.loads(file.read_bytes())
+    file.write_bytes(pickle.dumps(task()))
 
 
-def _serve(pipe: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets it too, and ends its workers
-    os.environ["OMP_NUM_THREADS"] = "1"
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    with suppress(EOFError, OSError):
-        while message := pipe.recv_bytes():
-            outcome = _attempt(_run_pickled, message)
-            answer = _attempt(ForkingPickler.dumps, outcome)
-            is_error = isinstance(answer, BaseException)
-            pipe.send_bytes(ForkingPickler.dumps(RuntimeError(repr(outcome))) if is_error else answer)
-
-
-def _end_with(parent: Any) -> None:
-    """However that ends. SIGTERM leaves it no time to stop its workers."""
-    parent.join()
-    os._exit(1)
-
-
-def _attempt(function: Callable[[Any], Any], argument: Any) -> Any:
+def _result_in(file: Path) -> Any:
     try:
-        return function(argument)
-    except (Exception, SystemExit) as error:
+        return pickle.loads(file.read_bytes())
+    except Exception as error:
         return error
+
+
+def _prepare(parent: int, environment: Mapping[str, str], scratch: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets it too, and ends its workers
+    os.environ.update(environment)
+    gc.freeze()  # loky collects, which would copy every page that a fork shares with its parent
+    threading.Thread(target=_end_with, args=(parent, scratch), daemon=True).start()
+
+
+def _prepare_apart(parent: int, scratch: str) -> None:
+    if hasattr(os, "setsid"):
+        os.setsid()  # to outlast a signal to the parent's group, and then clean up
+    _prepare(parent, {}, scratch)
+
+
+def _end_with(parent: int, scratch: str) -> None:
+    """Ends this worker and its children once the parent has ended. SIGTERM leaves that no time to see to it."""
+    import psutil  # type: ignore[import-untyped]  # start-up time
+
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(CHECK_PERIOD)
+    shutil.rmtree(scratch, ignore_errors=True)
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(1)
 
 
 def run_with(executor: Any, tasks: Sequence[Task]) -> Endings:
@@ -173,11 +195,16 @@ def _as_they_end(executor: Executor, tasks: dict[int, Task]) -> Endings:
             future.add_done_callback(ended.put)
         for _ in tasks:
             future = ended.get()
-            cancelled = CancelledError("this solve was cancelled")
-            yield futures[future], cancelled if future.cancelled() else future.exception() or future.result()
+            yield futures[future], _outcome(future)
     finally:
         for future in futures:
             future.cancel()
+
+
+def _outcome(future: Future[Any]) -> Any:
+    if future.cancelled():
+        return CancelledError("this solve was cancelled")
+    return future.exception() or future.result()
 
 
 def _submit(executor: Executor, task: Task) -> Future[Any]:

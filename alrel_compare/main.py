@@ -10,6 +10,7 @@ from pathlib import Path
 from alrel.errors import AlrelError
 from alrel.options.text import option_pairs
 from alrel.output.files import refuse_to_overwrite
+from alrel.views.tally import Tally
 from alrel_compare import plots, tables
 from alrel_compare.contenders import contenders
 from alrel_compare.records import Contender, Row
@@ -100,20 +101,10 @@ def collect(
     jobs = [
         (name, path, solver) for name, path in models.items() for solver in solvers if (name, solver.label) not in known
     ]
-    with closing(runs.rows(jobs, at_once)) as finished:
-        for count, row in enumerate(finished, 1):
+    with closing(runs.rows(jobs, at_once)) as finished, Tally(len(jobs), is_wanted=len(models) > 1) as tally:
+        for row in finished:
             known[row.model, row.solver] = row
             if stored:
                 stored.add(row)
-            if len(models) > 1:
-                _show_progress(count, len(jobs), row.model)
+            tally.count(row.solved)
     return [known[name, solver.label] for name in models for solver in solvers]
-
-
-def _show_progress(done: int, total: int, model: str) -> None:
-    """In place on a terminal; elsewhere, a line for each tenth."""
-    bar = f"[{'#' * (30 * done // total):<30}] {done}/{total}"
-    if sys.stderr.isatty():
-        print(f"\r{bar} {model[:30]:<30}", end="\n" * (done == total), file=sys.stderr, flush=True)
-    elif 10 * done // total > 10 * (done - 1) // total:
-        print(bar, file=sys.stderr, flush=True)

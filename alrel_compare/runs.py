@@ -1,22 +1,22 @@
 """Runs every solver on every model, each in a process of its own."""
 
-import json
 import os
-import signal
-import subprocess
-import sys
 import tempfile
 from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from alrel.errors import AlrelError
 from alrel.nl.files import function_libraries
+from alrel.workers import run_apart
 from alrel_compare.records import Contender, Row
+from alrel_compare.worker import run_quietly
 
-FOLDER_PREFIX = "alrel-compare-"
 GRACE_SECONDS = 5.0  # for start-up, and for a solver to notice its own limit
+
+Job = tuple[str, Path, Contender]  # with the model's name and its file
 
 
 def find_models(given: Sequence[str]) -> dict[str, Path]:
@@ -39,64 +39,31 @@ class Runs:
         """`accept` is the largest KKT residual of a run that counts as solved."""
         self.time_limit, self.accept = time_limit, accept
         self.libraries = [*libraries, *function_libraries()]
-        self._running: set[subprocess.Popen[str]] = set()
 
-    def rows(self, jobs: Sequence[tuple[str, Path, Contender]], at_once: int = 1) -> Generator[Row, None, None]:
+    def rows(self, jobs: Sequence[Job], at_once: int = 1) -> Generator[Row, None, None]:
         """In the order of the jobs. Leaving the loop early ends the runs that are under way."""
-        pool = ThreadPoolExecutor(at_once)
-        try:
-            for future in [pool.submit(self._run, *job) for job in jobs]:
-                yield future.result()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            for process in list(self._running):
-                _kill(process)
-            pool.shutdown()
+        environment = {name: os.environ.get(name, "1") for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")}
+        environment["AMPLFUNC"] = "\n".join(self.libraries)
+        with tempfile.TemporaryDirectory(prefix="alrel-compare-") as scratch:
+            logs = [Path(scratch, f"{k}.log") for k in range(len(jobs))]
+            tasks = [
+                partial(run_quietly, log, model, str(path.resolve()), contender, self.time_limit, self.accept)
+                for log, (model, path, contender) in zip(logs, jobs)
+            ]
+            ended = run_apart(tasks, at_once, 1.1 * self.time_limit + GRACE_SECONDS, environment, scratch)
+            outcomes: dict[int, Any] = {}
+            with closing(ended):
+                for k, job in enumerate(jobs):
+                    while k not in outcomes:
+                        outcomes.update([next(ended)])
+                    yield self._row(job, outcomes.pop(k), logs[k])
 
-    def _run(self, model: str, path: Path, contender: Contender) -> Row:
-        request = {
-            "model": model,
-            "path": str(path.resolve()),
-            "contender": contender,
-            "time_limit": self.time_limit,
-            "accept": self.accept,
-        }
-        environment = {
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-            **os.environ,
-            "AMPLFUNC": "\n".join(self.libraries),
-        }
-        # In an empty folder, no stray ipopt.opt can steer one solver.
-        with tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX) as folder:
-            process = subprocess.Popen(
-                [sys.executable, "-m", "alrel_compare.worker", str(os.getpid())], cwd=folder, env=environment,
-                start_new_session=True,
-                stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, errors="replace",
-            )  # fmt: skip
-            self._running.add(process)
-            try:
-                complaints = process.communicate(
-                    json.dumps(request, default=str), 1.1 * self.time_limit + GRACE_SECONDS
-                )[1]
-            except subprocess.TimeoutExpired:
-                _kill(process)
-                process.communicate()
-                return Row(model, contender.label, "time_limit", seconds=self.time_limit, message="killed")
-            finally:
-                self._running.discard(process)
-            answer = Path(folder, "row.json")
-            if answer.exists():
-                return Row(**json.loads(answer.read_text()))
-        return Row(
-            model,
-            contender.label,
-            "crash",
-            message=(complaints.strip().splitlines() or [f"exit code {process.returncode}"])[-1],
-        )
-
-
-def _kill(process: subprocess.Popen[str]) -> None:
-    """With its children: an Ipopt executable is one."""
-    with suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+    def _row(self, job: Job, outcome: Row | BaseException, log: Path) -> Row:
+        model, _, contender = job
+        if isinstance(outcome, Row):
+            return outcome
+        if isinstance(outcome, TimeoutError):
+            return Row(model, contender.label, "time_limit", seconds=self.time_limit, message="killed")
+        complaints = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
+        cause = f"{type(outcome).__name__}: {outcome}"
+        return Row(model, contender.label, "crash", message=" ".join([*complaints[-1:], *cause.split()]))

@@ -1,15 +1,13 @@
-"""One run: reads its request from standard input, and leaves row.json in the working folder."""
+"""One run, in the process that it has to itself."""
 
-import json
+import faulthandler
 import os
-import shutil
-import signal
-import sys
-import threading
+import tempfile
 from collections.abc import Callable
-from dataclasses import asdict
+from contextlib import chdir
 from functools import partial
-from time import perf_counter, sleep
+from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -17,11 +15,9 @@ import numpy as np
 from alrel.errors import AlrelError
 from alrel.nl.problem import NlProblem
 from alrel.options import Options
-from alrel.output.files import write_atomically
 from alrel.solver import solve
 from alrel_compare.executable_route import prepare, run_executable
 from alrel_compare.records import Claim, Contender, Row
-from alrel_compare.runs import FOLDER_PREFIX
 from alrel_compare.score import score
 
 LONGEST_HISTORY = 5000
@@ -50,10 +46,10 @@ def _runner(contender: Contender, path: str) -> Callable[[float], Claim]:
     return partial(run_executable, contender.route)
 
 
-def run(model: str, path: str, contender: list[Any], time_limit: float, accept: float) -> Row:
-    row = Row(model, contender[0], "error")
+def run(model: str, path: str, contender: Contender, time_limit: float, accept: float) -> Row:
+    row = Row(model, contender.label, "error")
     try:
-        runner = _runner(Contender(*contender), path)
+        runner = _runner(contender, path)
         started = perf_counter()
         claim = runner(time_limit)
         row.seconds = perf_counter() - started
@@ -69,16 +65,11 @@ def run(model: str, path: str, contender: list[Any], time_limit: float, accept: 
     return row
 
 
-def _end_with(parent: int) -> None:
-    """A run has a process group of its own, which no signal to the comparison reaches. Ipopt may be in it."""
-    while os.getppid() == parent:
-        sleep(0.2)
-    if os.path.basename(folder := os.getcwd()).startswith(FOLDER_PREFIX):
-        shutil.rmtree(folder, ignore_errors=True)
-    os.killpg(0, signal.SIGKILL)
-
-
-if __name__ == "__main__":
-    if hasattr(os, "killpg"):
-        threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
-    write_atomically("row.json", json.dumps(asdict(run(**json.load(sys.stdin)))).encode())
+def run_quietly(log: Path, model: str, path: str, contender: Contender, time_limit: float, accept: float) -> Row:
+    """Runs in an empty folder, where no stray ipopt.opt can steer one solver. Standard error goes to `log`."""
+    faulthandler.disable()  # its report would bury a library's last words
+    with open(os.devnull, "r+b") as nothing, open(log, "wb") as complaints:
+        for place, stream in enumerate([nothing, nothing, complaints]):
+            os.dup2(stream.fileno(), place)
+    with tempfile.TemporaryDirectory(dir=log.parent) as folder, chdir(folder):
+        return run(model, path, contender, time_limit, accept)

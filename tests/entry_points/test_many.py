@@ -1,8 +1,11 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -10,6 +13,7 @@ from pytest import approx
 import alrel
 import pyomo_alrel
 from alrel import Status
+from tests.front_ends.test_nothing_is_lost import is_running, on_linux, wait_until
 from tests.support import model_of, run_python, var, write
 
 pytestmark = pytest.mark.slow
@@ -91,20 +95,135 @@ if __name__ == "__main__":
     assert printed.split("\n")[:2] == ["[1, 2, 3]", "[2]"]
 
 
-def test_a_batch_forks_without_threads_and_leaves_no_process():
-    if not hasattr(os, "register_at_fork"):
-        pytest.skip("needs fork")
+def test_a_batch_leaves_no_process_and_no_thread():
     run_python("""
-import multiprocessing, os, threading, pyomo_alrel
+import multiprocessing, threading, pyomo_alrel
 from tests.entry_points.test_many import parabola
+from tests.front_ends.test_nothing_is_lost import wait_until
 if __name__ == "__main__":
-    multiprocessing.set_start_method("fork", force=True)
-    threads = []
-    os.register_at_fork(before=lambda: threads.append(threading.active_count()))
-    results = pyomo_alrel.solve_many([0, "kill", 2, 3, 4, 5, 6, 7], parabola, workers=2)
-    assert "exit code -9" in results[1].message and len(threads) >= 2 and set(threads) == {1}
-    assert not multiprocessing.active_children()
+    results = pyomo_alrel.solve_many([0, "kill", 2, 3, 4, 5, 6, 7], parabola, workers=2, progress=True)
+    assert "terminated" in results[1].message and not multiprocessing.active_children()
+    wait_until(lambda: threading.active_count() == 1)
 """)
+
+
+def noted(center):
+    with open("begun", "a") as file:
+        file.write(f"{center}\n")
+    return parabola(center)
+
+
+def test_no_case_runs_twice_beside_one_that_kills_its_worker():
+    pyomo_alrel.solve_many([0, "kill", 2, 3, 4], noted, workers=3)
+    assert sorted(Path("begun").read_text().split()) == ["0", "2", "3", "4", "kill"]
+
+
+def solved_twice(center):
+    (inner,) = pyomo_alrel.solve_many([center], parabola, workers=1)
+    return parabola(inner.x[0] + 1)
+
+
+def test_a_batch_within_a_batch():
+    assert pyomo_alrel.solve_many([2], solved_twice, workers=1)[0].x == approx([3])
+
+
+PRICES = """
+import functools
+import pyomo.environ as pyo
+from pyomo.environ import units
+units.load_definitions_from_strings(["coin = [money]"])
+price = 1
+class Market:
+    price = 1
+@functools.cache
+def cached_price():
+    return price
+def nearest(target):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(units=units.coin)
+    m.cost = pyo.Objective(expr=(m.x - target) ** 2)
+    return m
+def at_the_price():
+    return nearest(price)
+"""
+SWEEP = """
+import multiprocessing, sys, prices, pyomo_alrel
+from concurrent.futures import ProcessPoolExecutor
+target = 1
+def by_global():
+    return prices.nearest(target)
+def by_class():
+    return prices.nearest(prices.Market.price)
+def by_cache():
+    return prices.nearest(prices.cached_price())
+def by_assignment():
+    prices.price = 6
+    return prices.at_the_price()
+def sweep(**how):
+    cases = [by_global, prices.at_the_price, by_class, by_cache, by_assignment]
+    print([round(each.x[0]) if each.success else each.message for each in pyomo_alrel.solve_many(cases, **how)])
+if __name__ == "__main__":
+    multiprocessing.set_start_method(METHOD, force=True)
+    with ProcessPoolExecutor(1) as pool:
+        sweep(executor=pool)
+        target, prices.price, prices.Market.price = 2, 3, 4
+        sweep(executor=pool)
+    sweep(workers=1)
+"""
+
+
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+def test_workers_have_the_globals_of_the_call(method):
+    pytest.importorskip("pint")
+    Path("prices.py").write_text(PRICES)
+    printed = run_python(SWEEP.replace("METHOD", repr(method)))
+    assert printed.splitlines() == ["[1, 1, 1, 1, 6]", "[2, 3, 4, 3, 6]", "[2, 3, 4, 3, 6]"]
+
+
+def test_a_kept_pool_has_a_module_as_it_was_reloaded():
+    printed = run_python("""
+import importlib, pathlib, alrel
+from concurrent.futures import ProcessPoolExecutor
+if __name__ == "__main__":
+    with ProcessPoolExecutor(1) as pool:
+        for target in (1, 25):
+            source = f"import alrel\\ndef build(): return alrel.Functions(lambda x: (x[0] - {target}) ** 2, [0.0])"
+            pathlib.Path("edited.py").write_text(source)
+            importlib.invalidate_caches()
+            edited = importlib.reload(importlib.import_module("edited"))
+            print(round(alrel.solve_many([edited.build], executor=pool)[0].x[0]))
+""")
+    assert printed.split() == ["1", "25"]
+
+
+def test_a_kept_pool_reads_the_files_of_the_present_folder(monkeypatch):
+    with ProcessPoolExecutor(1) as pool:
+        for center in (1, 2):
+            os.mkdir("below")
+            monkeypatch.chdir("below")
+            write(parabola(center))
+            assert alrel.solve_many(["model.nl"], executor=pool)[0].x == approx([center])
+
+
+@on_linux
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_ctrl_c_ends_a_batch_and_its_workers(is_stopped):
+    Path("batch.py").write_text("""
+import os, pathlib, time, alrel
+def build(case):
+    pathlib.Path(f"{os.getpid()}.pid").touch()
+    time.sleep(100)
+if __name__ == "__main__":
+    alrel.solve_many(range(9), build, workers=2)
+""")
+    with subprocess.Popen([sys.executable, "batch.py"], stderr=subprocess.PIPE, start_new_session=True) as batch:
+        wait_until(lambda: len(list(Path().glob("*.pid"))) == 2)
+        workers = [int(path.stem) for path in Path().glob("*.pid")]
+        if is_stopped:
+            os.kill(workers[0], signal.SIGSTOP)
+        os.killpg(batch.pid, signal.SIGINT)
+        assert batch.communicate(timeout=30)[1].count(b"KeyboardInterrupt") == 1
+    assert not any(map(is_running, workers))
 
 
 def test_a_task_that_cannot_be_sent_is_one_error():

@@ -68,15 +68,31 @@ def test_progress_shows_on_a_terminal_and_not_in_a_pipe(stream, progress, is_sho
     monkeypatch.setattr(sys, "stderr", stream())
     pyomo_alrel.solve_many([hs071, conflicting], progress=progress, workers=1)
     printed = sys.stderr.getvalue()
-    assert ("2 of 2 done, 1 without a solution" in printed and printed.count("\n") == 1) if is_shown else not printed
+    assert ("2/2 done, 1 without a solution" in printed and printed.count("\n") == 1) if is_shown else not printed
     assert not capsys.readouterr().out
 
 
-def test_progress_in_a_notebook_is_one_display(monkeypatch):
-    shown, updates = [], []
-    handle = SimpleNamespace(update=lambda forms, raw: updates.append(forms))
-    display = SimpleNamespace(display=lambda forms, **_: shown.append(forms) or handle)
+def test_progress_shows_in_a_notebook(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=1)))
-    monkeypatch.setitem(sys.modules, "IPython.display", display)
     pyomo_alrel.multistart(hs071, 3, workers=1)
-    assert len(shown) == 1 and 'value="3" max="3"' in updates[-1]["text/html"]
+    printed = capsys.readouterr().err
+    assert "3/3 done" in printed and printed.count("\n") == 1
+
+
+class FailingTerminal(Terminal):
+    def __init__(self, good_writes):
+        super().__init__()
+        self.good_writes = good_writes
+
+    def write(self, text):
+        self.good_writes -= 1
+        if self.good_writes < 0:
+            raise BrokenPipeError
+        return super().write(text)
+
+
+@pytest.mark.parametrize("stream", [None, FailingTerminal(0), FailingTerminal(1)])
+def test_a_stream_that_fails_does_not_end_a_batch(stream, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream)
+    with ThreadPoolExecutor(1) as pool:
+        assert all(each.success for each in pyomo_alrel.multistart(hs071, 2, executor=pool, progress=True))

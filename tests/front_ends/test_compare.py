@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -11,9 +12,10 @@ from pytest import approx
 import pyomo_alrel
 from alrel_compare import contenders, plots, runs
 from alrel_compare.main import main
-from alrel_compare.records import Row
+from alrel_compare.records import Contender, Row
 from alrel_compare.stored import Stored
 from models import hock_schittkowski
+from tests.front_ends.test_nothing_is_lost import is_running, wait_until
 from tests.support import model_of, run, var, write
 
 pytestmark = pytest.mark.slow
@@ -65,6 +67,27 @@ def test_a_crash_or_a_hang_costs_one_row(script, status, monkeypatch):
 
 
 @posix_only
+def test_a_run_that_is_killed_or_stopped_costs_one_row_and_leaves_nothing(monkeypatch):
+    monkeypatch.setattr(runs, "GRACE_SECONDS", 5)
+    monkeypatch.setattr(tempfile, "tempdir", os.path.abspath("scratch"))
+    os.mkdir("scratch")
+    jobs = []
+    for name, rest in [("STOP", f'echo $$ > "{os.getcwd()}/pid"; exec sleep 100'), ("KILL", "")]:
+        os.rename(stand_in(f"kill -{name} $PPID; {rest}"), name)
+        jobs.append(("model", write(hock_schittkowski.hs006()), Contender(name, os.path.abspath(name), {})))
+    stopped, killed = runs.Runs(1, 1e-5).rows(jobs, at_once=2)
+    assert (stopped.status, killed.status) == ("time_limit", "crash") and "SIGKILL" in killed.message
+    wait_until(lambda: not is_running(Path("pid").read_text().strip()))
+    assert not os.listdir("scratch")
+
+
+def test_the_working_folder_steers_no_run():
+    Path("ipopt.opt").write_text("max_iter 1\n")
+    Path("random.py").write_text("raise SystemExit(1)\n")
+    assert pyomo_alrel.compare(hock_schittkowski.hs071(), ipopt="none")[0].solved
+
+
+@posix_only
 def test_a_false_claim_is_not_confirmed(capsys):
     write(model_of(lambda x: (x - 1) ** 2, x=var()))
     solution = r"fine\n\nOptions\n3\n1\n1\n0\n0\n0\n1\n1\n5\nobjno 0 0\n"
@@ -78,7 +101,7 @@ def test_an_interruption_keeps_the_finished_runs(monkeypatch):
 
     words = [folder_of("hs006", "hs007"), "--ipopt", "none", "-o", "rows.json"]
     with monkeypatch.context() as patch:
-        patch.setattr("alrel_compare.main._show_progress", interrupt)
+        patch.setattr("alrel.views.tally.Tally.count", interrupt)
         assert main(words) == 130
     (first,) = json.loads(Path("rows.json").read_text())["rows"]
     assert main([*words, "--resume"]) == 0
