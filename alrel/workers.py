@@ -70,7 +70,7 @@ def run_apart(
 
 def _new_pool(**settings: Any) -> Any:
     """Returns a pool of one worker, since a worker's death fails all the tasks of its pool."""
-    import loky  # type: ignore[import-untyped]  # start-up time
+    import loky  # start-up time
 
     return loky.ProcessPoolExecutor(1, **settings)
 
@@ -154,7 +154,7 @@ def _prepare_apart(parent: int, scratch: str) -> None:
 
 def _end_with(parent: int, scratch: str) -> None:
     """Ends this worker and its children once the parent has ended. SIGTERM leaves that no time to see to it."""
-    import psutil  # type: ignore[import-untyped]  # start-up time
+    import psutil  # start-up time
 
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)

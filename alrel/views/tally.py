@@ -41,7 +41,7 @@ class Tally:
 
 
 def _new_bar(total: int, step: int) -> Any:
-    from tqdm import tqdm  # type: ignore[import-untyped]  # start-up time
+    from tqdm import tqdm  # start-up time
 
     class Bar(tqdm):
         monitor_interval = 0  # or it leaves a thread behind
