@@ -18,8 +18,8 @@ _HOMES = {
     "multistart": "many",
     "minimize": "scipy_method",
     "as_cyipopt": "cyipopt",
-    "Functions": "problem.functions",
-    "NlNLP": "nl.nlp",
+    "Functions": "model.functions",
+    "NlNLP": "model.nl.nlp",
     "Result": "result",
     "Status": "result",
     "AlrelError": "errors",
@@ -32,8 +32,8 @@ if TYPE_CHECKING:
     from alrel.cyipopt import as_cyipopt as as_cyipopt
     from alrel.errors import AlrelError as AlrelError, ModelError as ModelError, OptionError as OptionError
     from alrel.many import multistart as multistart, solve_many as solve_many
-    from alrel.nl.nlp import NlNLP as NlNLP
-    from alrel.problem.functions import Functions as Functions
+    from alrel.model.functions import Functions as Functions
+    from alrel.model.nl.nlp import NlNLP as NlNLP
     from alrel.result import Result as Result, Status as Status
     from alrel.scipy_method import minimize as minimize
     from alrel.solver import sensitivities as sensitivities, solve as solve

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from alrel.driver.parts import completed
 from alrel.errors import OptionError
+from alrel.model.bounds import random_point
 from alrel.options import Options
-from alrel.problem.bounds import random_point
 from alrel.result import Counts, Residuals, Result, Status, Times
+from alrel.run.parts import completed
 from alrel.runtime.machine import thread_count
 from alrel.runtime.portable import portable
 from alrel.runtime.stand_in import carried

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from alrel.driver.progress import Callback
+from alrel.model.functions import FunctionsProblem
+from alrel.model.scipy_forms import as_functions, listed
 from alrel.options.declared import is_known
 from alrel.output.log import EXITS
-from alrel.problem.functions import FunctionsProblem
-from alrel.problem.scipy_forms import as_functions, listed
 from alrel.result import Iteration
+from alrel.run.progress import Callback
 from alrel.runtime.arrays import Vector
 from alrel.solver import solve
 

@@ -11,37 +11,37 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
-from alrel.attempts.derivative_checks import check_after, check_before
-from alrel.attempts.new_entries import solve_as_patterns_grow
-from alrel.attempts.report import Ending, make_result, scaled_errors
-from alrel.attempts.strategy import GivesUp, Strategy
-from alrel.driver.loop import Outcome
-from alrel.driver.parts import completed, inner_solver
-from alrel.driver.progress import Abort, Callback, Observer, Progress, Stop
 from alrel.errors import ModelError, OptionError
 from alrel.findings.diagnosis import describe_crossed_bounds, describe_undefined, describe_undefined_curvature
 from alrel.iteration import Candidate
-from alrel.nl.files import model_files
-from alrel.nl.functions import CompiledFunctions
-from alrel.nl.lifted import lifted
-from alrel.nl.problem import NlProblem
-from alrel.options import Options
-from alrel.output.files import log_file, refuse_to_overwrite
-from alrel.output.log import SUMMARY, Log, headline
-from alrel.problem.base import Problem
-from alrel.problem.checks import (
+from alrel.model.checks import (
     check_model,
     relaxation_label,
     with_relaxed_bounds,
     without_constant_constraints,
     without_huge_bounds,
 )
-from alrel.problem.layout import Layout
-from alrel.problem.scaled import Meter, ScaledProblem
-from alrel.problem.scaling import stated_scales
+from alrel.model.nl.files import model_files
+from alrel.model.nl.functions import CompiledFunctions
+from alrel.model.nl.problem import NlProblem
+from alrel.model.problem import Problem
+from alrel.options import Options
+from alrel.output.files import log_file, refuse_to_overwrite
+from alrel.output.log import SUMMARY, Log, headline
+from alrel.reformulation.layout import Layout
+from alrel.reformulation.long_sums import lifted
+from alrel.report.derivative_checks import check_after, check_before
+from alrel.report.result import Ending, make_result, scaled_errors
 from alrel.result import Residuals, Result, Status
+from alrel.run.loop import Outcome
+from alrel.run.parts import completed, inner_solver
+from alrel.run.progress import Abort, Callback, Observer, Progress, Stop
 from alrel.runtime.arrays import Vector, clip
 from alrel.runtime.interrupts import deferred_interrupts
+from alrel.scaling.scaled import Meter, ScaledProblem
+from alrel.scaling.scales import stated_scales
+from alrel.schedule.first import GivesUp, Strategy
+from alrel.schedule.new_entries import solve_as_patterns_grow
 
 if TYPE_CHECKING:
     from alrel.sensitivity.questions import Sensitivities
@@ -108,10 +108,10 @@ def as_problem(given: Any, objno: int | None = None) -> Problem:
     if isinstance(given, str | os.PathLike):
         return NlProblem.from_path(given, objno=objno)
     if hasattr(given, "evaluate_jacobian"):
-        from alrel.nl.nlp import from_nlp  # start-up time
+        from alrel.model.nl.nlp import from_nlp  # start-up time
 
         return from_nlp(given)
-    from alrel.problem.functions import Functions, FunctionsProblem  # start-up time
+    from alrel.model.functions import Functions, FunctionsProblem  # start-up time
 
     if isinstance(given, Functions):
         return FunctionsProblem(given)
@@ -148,7 +148,7 @@ class Session:
     ) -> Result:
         if not hasattr(given, "set_obj_factor"):
             return self._solve(given, options, streams, callback)
-        from alrel.nl.nlp import solved_in_place  # start-up time
+        from alrel.model.nl.nlp import solved_in_place  # start-up time
 
         return solved_in_place(given, lambda: self._solve(given, options, streams, callback))
 
@@ -177,7 +177,7 @@ class Session:
             self._ending = self._last = None
             self._remarks = [label, check_before(problem, progress)]
             if options.reformulate_nonsmooth and isinstance(problem, NlProblem) and problem.expressions_with_kinks():
-                from alrel.nonsmooth.strategy import Nonsmooth  # start-up time
+                from alrel.schedule.kinks import Nonsmooth  # start-up time
 
                 result = Nonsmooth(problem, lambda each, ends: self._solve_smooth(each, progress, ends), progress).run()
             elif problem.calls:
@@ -207,7 +207,7 @@ class Session:
 
     def _solve_smooth(self, problem: Problem, progress: Progress, gives_up: GivesUp = None) -> Result:
         if len(problem.complementary_constraints):
-            from alrel.problem.complementarity import solve_twice  # start-up time
+            from alrel.reformulation.complementarity import solve_twice  # start-up time
 
             return solve_twice(problem, lambda each: self._solve_plain(each, progress, gives_up), progress.note)
         if isinstance(problem, CompiledFunctions) and _takes_hessian(progress.options) and (sparse := lifted(problem)):
@@ -218,7 +218,7 @@ class Session:
     def _solve_plain(self, problem: Problem, progress: Progress, gives_up: GivesUp) -> Result:
         progress.begin(problem)
         if progress.options.gradient_approximation != "exact" or progress.options.jacobian_approximation != "exact":
-            from alrel.problem.approximated import with_differences  # start-up time
+            from alrel.reformulation.differences import with_differences  # start-up time
 
             problem = with_differences(problem, progress.options)
         try:

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from alrel.driver.parts import completed
 from alrel.errors import AlrelError
 from alrel.options.declared import Options
+from alrel.run.parts import completed
 from alrel_compare.records import Contender
 
 PATIENCE = 10  # seconds for an executable to tell its version

@@ -6,7 +6,7 @@ import cyipopt
 import numpy as np
 
 from alrel.errors import ModelError
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from alrel.runtime.arrays import Pattern, Vector
 from alrel_compare.records import Claim
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from alrel.nl.files import read_content
+from alrel.model.nl.files import read_content
 from alrel.runtime.arrays import Vector
 from alrel_compare.records import Claim
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from alrel.problem.scaled import Point, ScaledProblem
+from alrel.judgement.residuals import KktResiduals
 from alrel.runtime.arrays import Vector, largest
-from alrel.verdicts.residuals import KktResiduals
+from alrel.scaling.scaled import Point, ScaledProblem
 
 TERM_SHARE = 0.01  # of the terms that cancel in the Lagrangian's gradient: huge multipliers must not excuse everything
 GAP_SHARE = 50  # the duality gap sums over every bound, so it gets more room than one term

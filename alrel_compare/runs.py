@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from alrel.errors import AlrelError
-from alrel.nl.files import function_libraries
+from alrel.model.nl.files import function_libraries
 from alrel.workers import run_apart
 from alrel_compare.records import Contender, Row
 from alrel_compare.worker import run_quietly

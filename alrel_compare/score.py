@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from alrel.problem.base import Problem
-from alrel.problem.layout import Layout
-from alrel.problem.scaled import Meter, ScaledProblem
+from alrel.model.problem import Problem
+from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
 from alrel.runtime.arrays import Vector, largest
+from alrel.scaling.scaled import Meter, ScaledProblem
 from alrel_compare.residual import kkt_residual
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from alrel.errors import AlrelError
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from alrel.options import Options
 from alrel.solver import solve
 from alrel_compare.executable_route import prepare, run_executable

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 
 from alrel.errors import OptionError
-from alrel.nl.files import paths_in
+from alrel.model.nl.files import paths_in
 from alrel.options.declared import Option, canonical_name, is_known
 from alrel.options.text import option_pairs, unquote
 

@@ -80,7 +80,7 @@ def _dispatch(arguments: Arguments) -> int:
 
 def _function_list(libraries: Sequence[str]) -> str:
     from alrel._native import imported_functions  # start-up time
-    from alrel.nl.files import function_libraries
+    from alrel.model.nl.files import function_libraries
 
     lines = [
         f"{name.decode(errors='replace')}({count if count >= 0 else f'{-count - 1} or more'} arguments)"

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 PATIENCE = 1.0  # seconds for an answer that should come at once
 LONGEST_GREETING = 2**17
 DESCRIPTORS = 4
-PRELOADED = "ampl_driver.command ampl_driver.solve alrel.inner.newton.interior alrel.attempts.recovery webencodings"
+PRELOADED = "ampl_driver.command ampl_driver.solve alrel.inner.newton.interior alrel.schedule.recovery webencodings"
 READ_AT_START_UP = ("PYTHON", "LD_", "DYLD_", "LANG", "LC_", "OPENBLAS_", "MKL_", "NPY_")
 
 

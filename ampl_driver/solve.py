@@ -6,15 +6,15 @@ import sys
 from collections.abc import Callable
 
 from alrel import __version__
-from alrel.driver.parts import completed
 from alrel.errors import AlrelError, ModelError
-from alrel.nl.files import model_files, read_content
-from alrel.nl.problem import NlProblem, SeveralObjectives
+from alrel.model.nl.files import model_files, read_content
+from alrel.model.nl.problem import NlProblem, SeveralObjectives
 from alrel.options.declared import DECLARED, Options, with_front_end_defaults
 from alrel.output.files import refuse_to_overwrite, write_atomically
 from alrel.output.log import SUMMARY, Log
 from alrel.output.sol import format_point, format_refusal, format_solution, solve_message
 from alrel.result import Result
+from alrel.run.parts import completed
 from alrel.runtime.arrays import Vector
 from alrel.solver import Session, ignored_options_warning
 from ampl_driver.arguments import PRINT_DUALS, PRINT_PRIMALS, QUIET, WRITE, Arguments

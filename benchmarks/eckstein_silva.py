@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from alrel_compare import plots, tables
 from alrel_compare.main import collect
 from alrel_compare.records import Contender

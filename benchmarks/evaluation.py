@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from pyomo.contrib.pynumero.asl import AmplInterface
 
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from alrel_compare.runs import find_models
 from benchmarks.timing import report
 

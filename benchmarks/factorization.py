@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from alrel.linalg.symmetric import SymmetricSolver
-from alrel.nl.problem import NlProblem
-from alrel.problem.scaled import Meter
+from alrel.model.nl.problem import NlProblem
 from alrel.result import Counts, Times
 from alrel.runtime.arrays import Vector
+from alrel.scaling.scaled import Meter
 from alrel_compare.runs import find_models
 from benchmarks.timing import seconds
 

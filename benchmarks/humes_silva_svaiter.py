@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from alrel import Result, Status, solve
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from alrel.result import Iteration
 from alrel.runtime.arrays import Vector
 from alrel_compare import plots, tables

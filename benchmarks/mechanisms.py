@@ -3,9 +3,6 @@
 import math
 from typing import Any
 
-from alrel.attempts.retries import RetrySettings
-from alrel.driver.checks import CheckSettings
-from alrel.driver.monitor import MonitorSettings
 from alrel.inner.newton.interior import InteriorSettings
 from alrel.inner.newton.line_search import LineSearchSettings
 from alrel.inner.newton.mehrotra_start import MehrotraStartSettings
@@ -13,6 +10,9 @@ from alrel.inner.newton.restoration import RestorationSettings
 from alrel.inner.newton.saddle import SaddleSettings
 from alrel.multipliers.penalty import PenaltySettings
 from alrel.options.settings import Settings
+from alrel.run.checks import CheckSettings
+from alrel.run.monitor import MonitorSettings
+from alrel.schedule.retries import RetrySettings
 
 MECHANISMS: dict[str, tuple[type[Settings], dict[str, Any]]] = {
     "restoration": (RestorationSettings, {"is_on": False}),

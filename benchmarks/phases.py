@@ -12,10 +12,10 @@ from typing import Any
 from unittest.mock import patch
 
 import alrel
-from alrel.driver.loop import Driver
 from alrel.inner.newton.interior import InteriorNewton
+from alrel.judgement.optimality import Optimality
 from alrel.linalg.symmetric import SymmetricSolver
-from alrel.verdicts.optimality import Optimality
+from alrel.run.loop import Driver
 from alrel_compare.runs import find_models
 
 # The innermost of these that is running is charged. All else is set-up: reading, scaling, ordering and the Result.

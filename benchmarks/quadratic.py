@@ -9,7 +9,7 @@ import piqp
 from scipy import sparse
 
 import alrel
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from alrel_compare.runs import find_models
 from benchmarks.timing import seconds
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from alrel.cyipopt.exceptions import CyIpoptEvaluationError
-from alrel.problem.calls import VALUES, Calls
-from alrel.problem.domain_errors import is_domain_error
+from alrel.model.calls import VALUES, Calls
+from alrel.model.domain_errors import is_domain_error
 from alrel.runtime.arrays import Vector
 
 

@@ -10,11 +10,11 @@ from alrel.cyipopt.exceptions import BadOption, as_bad_option
 from alrel.cyipopt.run import Info, Run, as_text, checked_options, make_info
 from alrel.cyipopt.statuses import INVALID_NUMBER, INVALID_OPTION
 from alrel.errors import ModelError
+from alrel.model.calls import as_vector, blame
+from alrel.model.functions import Functions
+from alrel.model.matrices import Structure, WrongCount, dense_structure
+from alrel.model.problem import Scales
 from alrel.options.declared import DECLARED, Options, canonical_name, check_option
-from alrel.problem.base import Scales
-from alrel.problem.calls import as_vector, blame
-from alrel.problem.functions import Functions
-from alrel.problem.matrices import Structure, WrongCount, dense_structure
 from alrel.runtime.arrays import Vector
 
 CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure",

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from alrel.attempts.report import bound_duals
 from alrel.cyipopt.callbacks import Callbacks
 from alrel.cyipopt.statuses import STATUS_MESSAGES, status_number
-from alrel.driver.progress import Abort
 from alrel.iteration import Candidate
+from alrel.model.bounds import push_inside
+from alrel.model.calls import blame
+from alrel.model.checks import check_model
+from alrel.model.functions import Functions, FunctionsProblem
+from alrel.model.matrices import with_new_entries
+from alrel.model.problem import Scales
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.output.log import Log
-from alrel.problem.approximated import without_approximated
-from alrel.problem.base import Scales
-from alrel.problem.bounds import push_inside
-from alrel.problem.calls import blame
-from alrel.problem.checks import check_model
-from alrel.problem.functions import Functions, FunctionsProblem
-from alrel.problem.matrices import with_new_entries
+from alrel.reformulation.differences import without_approximated
+from alrel.report.result import bound_duals
 from alrel.result import Iteration, Result, Status
+from alrel.run.progress import Abort
 from alrel.runtime.arrays import Vector, clip
 from alrel.solver import Session, ignored_options_warning
 

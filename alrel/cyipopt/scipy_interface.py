@@ -57,7 +57,7 @@ def minimize_ipopt(
     """
     from scipy import optimize  # start-up time
 
-    from alrel.problem.scipy_forms import as_functions, listed
+    from alrel.model.scipy_forms import as_functions, listed
 
     start, args = _start(x0), args if isinstance(args, tuple) else (args,)
     _require(callable(fun), "`fun` must be callable.")
@@ -109,7 +109,7 @@ def _start(x0: Any) -> Vector:
 
 def _with_bounds(start: Vector, bounds: Any) -> tuple[Vector, tuple[Vector, Vector]]:
     """One start may serve for all variables, and NaN is no bound."""
-    from alrel.problem.scipy_forms import lower_and_upper  # start-up time
+    from alrel.model.scipy_forms import lower_and_upper  # start-up time
 
     lower, upper = lower_and_upper(bounds, len(start) if len(start) > 1 else None)
     lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from alrel.errors import ModelError
-from alrel.problem.calls import isolated, snapshot
+from alrel.model.calls import isolated, snapshot
 from alrel.runtime.arrays import Vector
 
 SHORTEST_STEP = 1e-8  # of finite differences, unless the option eps gives another

@@ -9,8 +9,8 @@ import numpy as np
 from alrel.findings.diagnosis import MOST_LISTED, MOST_RECORDED, VISIBLE, finding, listing
 from alrel.findings.indices import component_of
 from alrel.findings.typos import Typo
-from alrel.problem.base import Problem
-from alrel.problem.bounds import owner_name
+from alrel.model.bounds import owner_name
+from alrel.model.problem import Problem
 from alrel.result import Bound, Change, Conflict, Finding, Iis, Repair
 from alrel.runtime.arrays import ROUNDING, Vector, largest
 from alrel.views.names import FEW, first_few, first_named

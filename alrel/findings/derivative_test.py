@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alrel.differences.stencils import Stencils
+from alrel.differences.step_search import best_steps
 from alrel.findings.diagnosis import listing
+from alrel.model.bounds import push_inside
+from alrel.model.problem import Problem
 from alrel.options import Options, Settings
-from alrel.problem.base import Problem
-from alrel.problem.bounds import push_inside
-from alrel.problem.layout import irregular_signs
-from alrel.problem.stencils import Stencils
-from alrel.problem.step_search import best_steps
-from alrel.runtime.arrays import ROUNDING, TINY, Indices, Vector
+from alrel.runtime.arrays import ROUNDING, TINY, Indices, Vector, irregular_signs
 from alrel.views.names import FEW
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from alrel.problem.base import Failure, Problem
-from alrel.problem.scaled import ScaledProblem
+from alrel.model.problem import Failure, Problem
 from alrel.result import Finding
 from alrel.runtime.arrays import Mask, Vector, largest
+from alrel.scaling.scaled import ScaledProblem
 from alrel.views.names import FEW, first_named
 
 MOST_LISTED, MOST_RECORDED = 10, 100  # components, in a text and in a Finding

@@ -3,10 +3,9 @@
 import numpy as np
 
 from alrel.findings.diagnosis import listing
+from alrel.model.problem import Problem
 from alrel.options import Settings
-from alrel.problem.base import Problem
-from alrel.problem.layout import irregular_signs
-from alrel.runtime.arrays import Vector, clip
+from alrel.runtime.arrays import Vector, clip, irregular_signs
 from alrel.views.names import FEW
 
 ADVICE = (

@@ -4,12 +4,12 @@ import numpy as np
 
 from alrel._native import shifts
 from alrel.findings.diagnosis import finding, is_unbounded_toward, largest_first, of_variables
+from alrel.judgement.decrement import NewtonStep
+from alrel.judgement.optimality import Optimality
+from alrel.model.problem import Problem
 from alrel.options import Settings
-from alrel.problem.base import Problem
 from alrel.result import Finding
 from alrel.runtime.arrays import ROUNDING, Vector
-from alrel.verdicts.decrement import NewtonStep
-from alrel.verdicts.optimality import Optimality
 
 FOUND = "these variables have run away while the objective levelled off: {values}.\n"
 CAUSES = "A constraint or a bound may be missing, or the start may be poor."

@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
 from alrel.findings.diagnosis import largest_first
-from alrel.problem.scaled import Point, ScaledProblem
 from alrel.runtime.arrays import Indices
+from alrel.scaling.scaled import Point, ScaledProblem
 from alrel.views.names import first_named
 
 SINGULAR = 1e-7  # a singular value of the equilibrated Jacobian

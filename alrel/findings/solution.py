@@ -9,10 +9,10 @@ from alrel.findings.diagnosis import finding, largest_first, of_variables
 from alrel.findings.runaway import runaway_at_optimum
 from alrel.findings.uniqueness import Uniqueness
 from alrel.iteration import Candidate
+from alrel.judgement.optimality import Optimality
 from alrel.options import Settings
 from alrel.result import Finding
 from alrel.runtime.arrays import largest
-from alrel.verdicts.optimality import Optimality
 
 
 class WarningSettings(Settings):

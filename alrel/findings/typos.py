@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel.findings.indices import component_of, indices_of
+from alrel.model.bounds import OUTWARD, bounds_of, owner_name, stated_bound
+from alrel.model.problem import Problem
 from alrel.options import Settings
-from alrel.problem.base import Problem
-from alrel.problem.bounds import OUTWARD, bounds_of, owner_name, stated_bound
 from alrel.runtime.lazy import cached
 
 

@@ -8,11 +8,10 @@ import numpy as np
 
 from alrel.iteration import Candidate
 from alrel.options import Settings
-from alrel.problem.feasibility import assess
-from alrel.problem.layout import irregular_signs
-from alrel.problem.scaled import Point
-from alrel.runtime.arrays import ROUNDING, Mask, Vector, largest
+from alrel.runtime.arrays import ROUNDING, Mask, Vector, irregular_signs, largest
 from alrel.runtime.lazy import cached
+from alrel.scaling.feasibility import assess
+from alrel.scaling.scaled import Point
 
 
 class UniquenessSettings(Settings):

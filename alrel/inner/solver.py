@@ -10,8 +10,8 @@ import numpy as np
 
 from alrel.iteration import Iterate, State, Traits
 from alrel.options import Options
-from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector
+from alrel.scaling.scaled import ScaledProblem
 
 NEWTON = Traits(
     theta=1e-6,  # at most. c is so large that t is tiny, and y would have to vanish with it

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel.iteration.subproblem import BoundVariables, Iterate, Phase, Subproblem
-from alrel.problem.scaled import Point, ScaledProblem
 from alrel.runtime.arrays import TINY, Vector, largest
+from alrel.scaling.scaled import Point, ScaledProblem
 
 
 class Traits(NamedTuple):

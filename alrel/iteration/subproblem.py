@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel.problem.scaled import Point, ScaledProblem
 from alrel.runtime.arrays import Vector, clip, norm
+from alrel.scaling.scaled import Point, ScaledProblem
 
 
 class Phase(Enum):

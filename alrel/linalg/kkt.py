@@ -10,9 +10,9 @@ eigenvalue for each constraint exactly when H + diag(primal) + J' diag(1/dual) J
 import numpy as np
 
 from alrel.linalg.symmetric import SymmetricSolver
-from alrel.problem.layout import Layout
-from alrel.problem.scaled import Meter, Point, ScaledProblem
+from alrel.reformulation.layout import Layout
 from alrel.runtime.arrays import Pattern, Vector
+from alrel.scaling.scaled import Meter, Point, ScaledProblem
 
 # With dependent constraints, rounding can swallow 1/c and give a pivot either sign. These restore it.
 DUAL_FLOORS = (1e-12, 1e-8, 1e-6, 1e-4)

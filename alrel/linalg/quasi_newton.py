@@ -8,10 +8,10 @@ import numpy as np
 
 from alrel.linalg.kkt import KktSystem
 from alrel.options import Settings
-from alrel.problem.curvature import MOST_DENSE, curvature_at, dense_pattern
-from alrel.problem.scaled import Point, ScaledProblem
-from alrel.problem.secants import SecantHessian, Secants
 from alrel.runtime.arrays import Vector, largest
+from alrel.scaling.curvature import MOST_DENSE, curvature_at, dense_pattern
+from alrel.scaling.scaled import Point, ScaledProblem
+from alrel.secants.hessian import SecantHessian, Secants
 
 
 class QuasiNewtonSettings(Settings):

@@ -10,9 +10,9 @@ import numpy as np
 from alrel._native import Ldl, Sparsity
 from alrel.errors import ModelError
 from alrel.options import Settings
-from alrel.problem.scaled import Meter
 from alrel.runtime.arrays import TINY, Indices, Vector
 from alrel.runtime.machine import available_bytes, thread_count
+from alrel.scaling.scaled import Meter
 
 BYTES_PER_FACTOR_ENTRY = 16  # with the fronts that are being worked on
 

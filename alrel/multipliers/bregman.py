@@ -11,8 +11,8 @@ import numpy as np
 from alrel.iteration import Iterate, Subproblem
 from alrel.multipliers.methods import Method
 from alrel.options import Options, Settings
-from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector
+from alrel.scaling.scaled import ScaledProblem
 
 
 class BregmanSettings(Settings):

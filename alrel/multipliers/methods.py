@@ -2,8 +2,8 @@
 
 from alrel.iteration import Iterate, Subproblem
 from alrel.options import Options
-from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import Vector, largest, norm
+from alrel.scaling.scaled import ScaledProblem
 
 
 class Method:

@@ -8,9 +8,9 @@ import numpy as np
 from alrel._native import distance
 from alrel.iteration import MODERATE_VIOLATION, Iterate, Phase, State, Subproblem, Traits
 from alrel.options import Options, Settings
-from alrel.problem.feasibility import assess, constraint_scales
-from alrel.problem.scaled import LARGEST_GRADIENT, Point, ScaledProblem
 from alrel.runtime.arrays import TINY, Vector, largest, norm
+from alrel.scaling.feasibility import assess, constraint_scales
+from alrel.scaling.scaled import LARGEST_GRADIENT, Point, ScaledProblem
 
 
 class PenaltySettings(Settings):

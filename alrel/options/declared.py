@@ -279,7 +279,7 @@ class Options:
         return self.method not in ("exponential", "cubic")
 
     def _choose_the_rest(self) -> None:
-        """But for what the inner solver chooses: see driver/parts.py."""
+        """But for what the inner solver chooses: see run/parts.py."""
         self.inner = self.inner or ("newton" if self.has_quadratic_kernel else "asa")
         self.criterion = self.criterion or _CRITERION_OF[self.method]
         if self.penalty_rule.startswith("curvature") and self.method != "exponential":

@@ -14,8 +14,8 @@ from typing import TextIO
 import numpy as np
 
 from alrel import __version__
+from alrel.model.problem import Problem
 from alrel.output.files import is_closed_pipe
-from alrel.problem.base import Problem
 from alrel.result import Iteration, Residuals, Result, Status
 
 WARNINGS, SUMMARY, ITERATIONS = 1, 3, 5

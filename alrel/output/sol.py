@@ -6,7 +6,7 @@ from codecs import BOM_UTF8
 import numpy as np
 
 from alrel._native import format_lines
-from alrel.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
+from alrel.model.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
 from alrel.output.log import headline
 from alrel.output.suffixes import IIS, constraint_entries, constraint_suffixes, entries, variable_suffixes
 from alrel.result import Result, Status

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel.attempts.report import Ending
 from alrel.errors import ModelError
+from alrel.report.result import Ending
 from alrel.runtime.arrays import Indices, Mask, Vector, largest
 from alrel.runtime.lazy import cached
 from alrel.sensitivity.activity import SIDES, SIGNS, Settled, crossing_shares, either, negligible, settle

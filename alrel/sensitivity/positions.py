@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from alrel.errors import ModelError
-from alrel.problem.base import Problem
+from alrel.model.problem import Problem
 from alrel.result import Result
 from alrel.runtime.arrays import Vector
 from alrel.sensitivity.questions import OBJECTIVE, Squares, Vocabulary

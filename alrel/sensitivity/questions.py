@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from alrel.attempts.report import Ending
 from alrel.errors import ModelError
+from alrel.report.result import Ending
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Vector
 from alrel.runtime.lazy import cached

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from alrel.attempts.report import Ending
 from alrel.errors import ModelError
-from alrel.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
+from alrel.model.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
+from alrel.model.problem import Problem
 from alrel.options import Options
 from alrel.output.log import Log
-from alrel.problem.base import Problem
+from alrel.report.result import Ending
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Vector
 from alrel.sensitivity.curvature import ReducedCurvature

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel._native import Sparsity
-from alrel.attempts.report import Ending
 from alrel.errors import ModelError
 from alrel.linalg.kkt import newton_solver
 from alrel.linalg.symmetric import SymmetricSolver
-from alrel.problem.base import Problem
-from alrel.problem.bounds import bounds_of, owner_name
-from alrel.problem.layout import Layout
-from alrel.problem.scaled import Meter
+from alrel.model.bounds import bounds_of, owner_name
+from alrel.model.problem import Problem
+from alrel.reformulation.layout import Layout
+from alrel.report.result import Ending
 from alrel.result import Counts, Times
 from alrel.runtime.arrays import Pattern, Vector, largest
 from alrel.runtime.lazy import cached
+from alrel.scaling.scaled import Meter
 
 LEAST_SHARE = 1e-3  # the terms of the Lagrangian's gradient may vanish. They count as this share of the largest.
 

@@ -8,11 +8,11 @@ from pyomo.core.base.block import BlockData
 
 from alrel.errors import ModelError
 from alrel.options.declared import Options
-from alrel.problem.feasibility import relative_violation
-from alrel.problem.layout import Layout
-from alrel.problem.scaled import Meter, ScaledProblem
+from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
 from alrel.runtime.interrupts import deferred_interrupts
+from alrel.scaling.feasibility import relative_violation
+from alrel.scaling.scaled import Meter, ScaledProblem
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solvers.runner import Runner
 from pyomo_alrel.translation.routes import Request

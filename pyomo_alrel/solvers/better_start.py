@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alrel.model.problem import Problem
 from alrel.options import Options
-from alrel.problem.base import Problem
 from alrel.runtime.arrays import Vector, clip
 
 

@@ -4,7 +4,7 @@ import math
 
 from pyomo.opt import SolverResults
 
-from alrel.verdicts.convexity import is_convex_program
+from alrel.judgement.convexity import is_convex_program
 from pyomo_alrel.solvers.runner import Run
 
 

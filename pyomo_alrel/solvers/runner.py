@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TextIO
 from weakref import WeakKeyDictionary
 
 from alrel import __version__
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.options.text import unquote
 from alrel.output.files import write_atomically

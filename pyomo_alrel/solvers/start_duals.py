@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from alrel.problem.base import Problem
+from alrel.model.problem import Problem
 from alrel.runtime.arrays import Vector
 from pyomo_alrel.solution import Solution
 

@@ -6,7 +6,7 @@ import numpy as np
 from pyomo.contrib.pynumero.asl import AmplInterface
 from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from alrel.output.files import write_atomically
 from alrel.output.sol import format_point
 from alrel.runtime.arrays import Indices, Vector

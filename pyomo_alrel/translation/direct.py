@@ -9,8 +9,8 @@ from pyomo.core import maximize
 from pyomo.core.base.var import VarData
 
 from alrel._native import NlFile, Unsupported
-from alrel.nl.functions import room_for_entries
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.functions import room_for_entries
+from alrel.model.nl.problem import NlProblem
 from alrel.runtime.arrays import Indices, Mask, Vector
 from pyomo_alrel.compat.private import parents_of, stored_columns
 from pyomo_alrel.translation.numbers import WRITER_TOLERANCE, bound_values, present_value

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from pyomo.core import Objective, maximize
 
-from alrel.nl.nlp import NlNLP
-from alrel.nl.problem import NlProblem
-from alrel.problem.pynumero import NlpProblem
+from alrel.model.nl.nlp import NlNLP
+from alrel.model.nl.problem import NlProblem
+from alrel.model.pynumero import NlpProblem
 from pyomo_alrel.compat.private import grey_box_nlp
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Translation

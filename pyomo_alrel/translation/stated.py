@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from alrel._native import Unsupported
-from alrel.problem.bounds import weights_from
+from alrel.model.bounds import weights_from
 from alrel.runtime.arrays import Indices, Vector
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.translation.suffixes import found_for, is_component

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import suffix as pyomo_suffixes
 
-from alrel.nl.problem import BOUND_DUALS, CONSTRAINTS, OBJECTIVES, SETS, VARIABLES, NlProblem
-from alrel.problem.base import Scales
+from alrel.model.nl.problem import BOUND_DUALS, CONSTRAINTS, OBJECTIVES, SETS, VARIABLES, NlProblem
+from alrel.model.problem import Scales
 from pyomo_alrel.translation.numbers import bound_values
 from pyomo_alrel.translation.survey import Survey
 

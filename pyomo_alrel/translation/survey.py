@@ -7,7 +7,7 @@ from pyomo.core import Constraint, Objective, SortComponents, Suffix
 from pyomo.core.base.block import BlockData
 
 from alrel.errors import ModelError
-from alrel.problem.bounds import BAD_WEIGHT, WEIGHT
+from alrel.model.bounds import BAD_WEIGHT, WEIGHT
 from alrel.runtime.lazy import cached
 
 ORDER = SortComponents.ORDERED_INDICES  # the writer's

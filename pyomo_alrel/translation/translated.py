@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from alrel.errors import ModelError
-from alrel.problem.base import Problem
+from alrel.model.problem import Problem
 from alrel.solver import Session
 
 

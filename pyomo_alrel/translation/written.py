@@ -8,8 +8,8 @@ from typing import Any
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from alrel.errors import ModelError
-from alrel.nl.problem import NlProblem
-from alrel.problem.bounds import WEIGHT
+from alrel.model.bounds import WEIGHT
+from alrel.model.nl.problem import NlProblem
 from pyomo_alrel.compat.extrema import writing_extrema
 from pyomo_alrel.translation.suffixes import scaling_factors
 from pyomo_alrel.translation.survey import Survey

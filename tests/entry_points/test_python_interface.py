@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimi
 from scipy.sparse import coo_array
 
 import alrel
-from alrel.problem.functions import FunctionsProblem
+from alrel.model.functions import FunctionsProblem
 from models.callbacks import Oscillator
 from models.hock_schittkowski import hs071
 from tests.support import write

@@ -6,8 +6,8 @@ from scipy import sparse
 
 from alrel._native import Ldl, Sparsity
 from alrel.linalg import symmetric
-from alrel.problem.scaled import Meter
 from alrel.result import Counts, Times
+from alrel.scaling.scaled import Meter
 
 
 def analysed(n, rows, columns):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import alrel
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from tests.nl_writer import nl_file
 
 UNARY = {

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 import pytest
 
 import alrel
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
 from models.hock_schittkowski import hs071
 from tests.nl_writer import nl_file
 from tests.support import model_of, var, write

@@ -13,8 +13,8 @@ from scipy.optimize import linprog
 import alrel
 import pyomo_alrel
 from alrel import Status
-from alrel.nl.problem import NlProblem
-from alrel.nonsmooth.epigraphs import with_epigraphs
+from alrel.model.nl.problem import NlProblem
+from alrel.reformulation.epigraphs import with_epigraphs
 from tests.nl_writer import nl_file
 from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
 

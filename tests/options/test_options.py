@@ -5,9 +5,9 @@ import pytest
 
 import alrel
 from alrel import Status
-from alrel.driver.monitor import MonitorSettings
 from alrel.multipliers.criteria import Criterion
 from alrel.options.declared import Options
+from alrel.run.monitor import MonitorSettings
 from models.hock_schittkowski import hs071
 from tests.nl_writer import nl_file
 from tests.support import model_of, solved, solved_with, var, with_suffixes, write
@@ -152,6 +152,6 @@ def test_a_time_limit_holds_through_updates_that_take_no_step(monkeypatch):
     updates, advance = [], Criterion.advance
     monkeypatch.setattr(Criterion, "accepts", lambda *_: True)
     monkeypatch.setattr(Criterion, "advance", lambda *given: updates.append(advance(*given)))
-    monkeypatch.setattr("alrel.driver.progress.perf_counter", lambda: float(len(updates)))
+    monkeypatch.setattr("alrel.run.progress.perf_counter", lambda: float(len(updates)))
     result = alrel.solve(write(hs071()), inner="asa", max_wall_time=5)
     assert result.status is Status.TIME_LIMIT and (result.counts.iterations, len(updates)) == (0, 5)

@@ -12,14 +12,14 @@ import alrel
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.iteration.state import Start, State
 from alrel.iteration.subproblem import Phase, Subproblem
-from alrel.nl.problem import NlProblem
+from alrel.model.nl.problem import NlProblem
+from alrel.model.problem import Scales
 from alrel.options.declared import Options
-from alrel.problem.base import Scales
-from alrel.problem.elastic import Elastic
-from alrel.problem.feasibility import assess
-from alrel.problem.layout import Layout
-from alrel.problem.scaled import Meter, ScaledProblem
+from alrel.reformulation.elastic import Elastic
+from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
+from alrel.scaling.feasibility import assess
+from alrel.scaling.scaled import Meter, ScaledProblem
 from alrel.solver import Session
 from models.control import oscillator
 from tests.step import twins

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from alrel.problem.feasibility import SETTINGS
-from alrel.problem.scaled import SMALL_VARIABLE
 from alrel.runtime.arrays import ROUNDING
+from alrel.scaling.feasibility import SETTINGS
+from alrel.scaling.scaled import SMALL_VARIABLE
 
 
 def largest(values):

@@ -9,8 +9,8 @@ import numpy as np
 
 from alrel.inner.solver import GRADIENT, Failure, InnerSolver
 from alrel.iteration import Iterate, Step, Subproblem
-from alrel.problem.scaled import Point, ScaledProblem
 from alrel.runtime.arrays import Vector
+from alrel.scaling.scaled import Point, ScaledProblem
 
 
 @dataclass(slots=True)

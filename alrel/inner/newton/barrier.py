@@ -5,9 +5,9 @@ import math
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.iteration import SMALL_ERROR, Phase, State
 from alrel.options import Options, Settings
-from alrel.problem.feasibility import DECREMENT_TOLERANCE, assess
-from alrel.problem.scaled import LARGEST_GRADIENT
 from alrel.runtime.arrays import EPSILON
+from alrel.scaling.feasibility import DECREMENT_TOLERANCE, assess
+from alrel.scaling.scaled import LARGEST_GRADIENT
 
 
 class BarrierSettings(Settings):

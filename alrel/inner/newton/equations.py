@@ -10,11 +10,11 @@ import numpy as np
 from alrel.inner.solver import Failure, InnerSolver
 from alrel.iteration import SMALL_ERROR, Iterate, Record, State, Step
 from alrel.linalg.kkt import HELD, KktSystem
+from alrel.model.bounds import push_inside
 from alrel.options import Options, Settings
-from alrel.problem.bounds import push_inside
-from alrel.problem.feasibility import relative_violation
-from alrel.problem.scaled import SMALL_VARIABLE, Point, ScaledProblem
 from alrel.runtime.arrays import ROUNDING, Vector, clip, largest, norm
+from alrel.scaling.feasibility import relative_violation
+from alrel.scaling.scaled import SMALL_VARIABLE, Point, ScaledProblem
 
 
 class EquationSettings(Settings):

@@ -20,10 +20,10 @@ from alrel.inner.newton.saddle import SaddleCheck
 from alrel.inner.solver import Failure, InnerSolver
 from alrel.iteration import SUFFICIENT_DECREASE, BoundVariables, Iterate, Phase, State, Step
 from alrel.linalg.quasi_newton import successor
+from alrel.model.bounds import push_inside
 from alrel.options import Options, Settings
-from alrel.problem.bounds import push_inside
-from alrel.problem.scaled import ScaledProblem
 from alrel.runtime.arrays import ROUNDING, Vector, largest
+from alrel.scaling.scaled import ScaledProblem
 
 
 class InteriorSettings(Settings):

@@ -15,11 +15,11 @@ import numpy as np
 from alrel._native import Direction, InteriorPoint, Workspace
 from alrel.iteration import State, Subproblem
 from alrel.linalg.quasi_newton import newton_system
+from alrel.model.bounds import push_inside
 from alrel.options import Options, Settings
-from alrel.problem.bounds import push_inside
-from alrel.problem.feasibility import assess
-from alrel.problem.scaled import Point
 from alrel.runtime.arrays import EPSILON, ROUNDING, Vector, clip
+from alrel.scaling.feasibility import assess
+from alrel.scaling.scaled import Point
 
 VISIBLE_DECREASE = 1e3 * EPSILON  # of phi, a change that rounding does not explain
 CAREFUL_FRACTION = 0.9  # of the way to the boundary, for a step that is not Newton's

@@ -15,9 +15,8 @@ from alrel.iteration import MODERATE_VIOLATION, SMALL_ERROR
 from alrel.linalg.conjugate_gradients import conjugate_gradients
 from alrel.linalg.quasi_newton import QuasiNewtonSystem
 from alrel.options import Options, Settings
-from alrel.problem.curvature import hessian_error_times
-from alrel.problem.layout import irregular_signs
-from alrel.runtime.arrays import Vector, largest, norm
+from alrel.runtime.arrays import Vector, irregular_signs, largest, norm
+from alrel.scaling.curvature import hessian_error_times
 
 
 class SaddleSettings(Settings):

@@ -11,8 +11,8 @@ from alrel.inner.newton.interior import InteriorNewton
 from alrel.inner.newton.line_search import LineSearch, Trial
 from alrel.iteration import Iterate, Phase, State, Step
 from alrel.options import Options, Settings
-from alrel.problem.scaled import Point, ScaledProblem
 from alrel.runtime.arrays import Vector
+from alrel.scaling.scaled import Point, ScaledProblem
 
 
 class WarmStartSettings(Settings):

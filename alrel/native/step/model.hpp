@@ -14,7 +14,7 @@ struct Point {
     nb::object assessment = nb::none();
 };
 
-// The constants of problem/feasibility.py.
+// The constants of scaling/feasibility.py.
 struct FeasibilitySettings {
     double rounding, least_magnitude, most_noise, constant_share, lost_in_rounding, small_variable, nearly_met, largest_size;
 };

@@ -1,0 +1,135 @@
+"""The protocol between a model and the engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from alrel._native import PythonSource, Source
+from alrel.differences.accuracy import Accuracy
+from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
+
+if TYPE_CHECKING:
+    from alrel.model.calls import Calls  # start-up time
+
+PROBE = 0.1  # of its scale, a variable's move under which products show, and poles do not
+ANY_DEGREE = 3  # of a function that is not quadratic, or not known to be
+
+
+class Scales(NamedTuple):
+    """Factors that multiply the objective, the constraints and the variables."""
+
+    objective: float
+    constraints: Vector
+    variables: Vector | None = None
+
+
+class Failure(NamedTuple):
+    """An operation outside its domain."""
+
+    operation: str
+    arguments: list[float]
+    variables: list[int]  # the first few that feed it
+
+
+class Problem(ABC):
+    """Minimize or maximize f(x) subject to constraint_lower <= g(x) <= constraint_upper and lower <= x <= upper.
+
+    Everything is in the user's units and sense. Outside a function's domain, results are not finite.
+    """
+
+    lower: Vector
+    upper: Vector
+    constraint_lower: Vector
+    constraint_upper: Vector
+    start: Vector
+    jacobian_pattern: Pattern
+    maximize = False
+    objective_index = 0  # among those of an .nl file, or -1 for none
+    start_duals: Vector | None = None  # with the signs of Result.duals
+    start_bound_duals: Vector | None = None  # the sum of the lower and the upper bounds' duals
+    integer_variables: Indices = np.empty(0, int)
+    has_special_ordered_sets = False
+    # Each of these constraints is complementary to the variable beside it.
+    complementary_constraints: Indices = np.empty(0, int)
+    complementary_variables: Indices = np.empty(0, int)
+    variable_names: Sequence[str] = ()
+    constraint_names: Sequence[str] = ()
+    # The constraints' bounds and terms as the user has stated them, before a writer moved or summed their constants
+    stated_bounds: Sequence[tuple[float | None, float | None]] = ()
+    stated_terms: Callable[[Vector, Indices], Vector] | None = None
+    calls: "Calls | None" = None  # the gate to the model, if that is Python code
+    weights: Vector | None = None  # the user's reluctance to move each bound, as bounds.py has them; zero if not given
+
+    @abstractmethod
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        """f(x) and g(x)."""
+
+    @abstractmethod
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        """The gradient of f, and the Jacobian's entries in the order of its pattern."""
+
+    @abstractmethod
+    def hessian_pattern(self) -> Pattern | None:
+        """The lower triangle's entries, or None if the model has no second derivatives."""
+
+    @abstractmethod
+    def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
+        """The entries of the Hessian of objective_weight * f + constraint_weights . g."""
+
+    def source(self) -> Source:
+        """Those functions, as the compiled engine calls them."""
+        return PythonSource(self, len(self.lower), len(self.constraint_lower), len(self.jacobian_pattern[0]))
+
+    def visible(self) -> "Problem":
+        """The one that reports speak of. Its variables and constraints are the first of this one's."""
+        return self
+
+    def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
+        """Of the results of `derivatives`, or None if they are exact. The doubted variables get more care."""
+        return None
+
+    def difference_steps(self) -> Vector | None:
+        """Those of the last gradient, or None if that is exact."""
+        return None
+
+    def transposed_jacobian_times(self, jacobian: Vector, duals: Vector) -> Vector:
+        """The Jacobian's transpose times the duals."""
+        rows, columns = self.jacobian_pattern
+        return np.bincount(columns, jacobian * duals[rows], len(self.lower))
+
+    def constraint_terms(self, x: Vector, chosen: Indices) -> Vector:
+        """For some constraints, the sum of the magnitudes of their terms."""
+        rows, columns = self.jacobian_pattern
+        terms = np.nan_to_num(abs(self.derivatives(x)[1] * x[columns]), posinf=0.0)
+        own = np.bincount(rows, terms, len(self.constraint_lower))[chosen]
+        return np.fmax(own, self.stated_terms(x, chosen)) if self.stated_terms else own
+
+    def user_scales(self) -> Scales:
+        return Scales(1.0, np.ones(len(self.constraint_lower)))
+
+    def degrees(self) -> tuple[int, Indices]:
+        """The objective's degree as a polynomial, and each constraint's."""
+        return ANY_DEGREE, np.full(len(self.constraint_lower), ANY_DEGREE)
+
+    def immovable(self) -> Mask:
+        """The constraints, and then the variables, whose bounds no repair may move. Code may count on its bounds."""
+        return np.arange(len(self.constraint_lower) + len(self.lower)) >= len(self.constraint_lower)
+
+    def failure(self, x: Vector, constraint: int | None) -> Failure | None:
+        """What makes a constraint undefined at x, or with None the objective, if that is known."""
+        return None
+
+    def variable_name(self, index: int) -> str:
+        return self.variable_names[index] if self.variable_names else f"variable {index}"
+
+    def constraint_name(self, index: int) -> str:
+        return self.constraint_names[index] if self.constraint_names else f"constraint {index}"
+
+    def constraint_key(self, index: int) -> str:
+        """Its name in a Result's records, where programs know one without a name as "row 3"."""
+        return f"row {index}" if (name := self.constraint_name(index)) == f"constraint {index}" else name
+
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)

@@ -1,0 +1,280 @@
+"""The problem as the algorithms see it: laid out, scaled and minimized."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, field
+from time import perf_counter
+
+import numpy as np
+
+from alrel._native import Ldl, Model, Point, clip, moved, shifts
+from alrel.differences.accuracy import Accuracy
+from alrel.model.problem import Problem, Scales
+from alrel.reformulation.layout import Layout
+from alrel.result import Counts, Times
+from alrel.runtime.arrays import Indices, Mask, Pattern, Vector, largest
+from alrel.runtime.lazy import cached
+from alrel.secants.hessian import Secants
+
+LARGEST_GRADIENT = 100.0  # Ipopt's
+SMALL_VARIABLE = 1e-2  # what a scaled variable near zero counts for
+
+
+class LastFactors:
+    """Of the KKT matrix that was factored last, as D K D with a diagonal D if there are `scales`."""
+
+    ldl: Ldl | None = None
+    size = 0
+    scales: Vector | None = None
+
+    def fit(self, size: int) -> bool:
+        return self.ldl is not None and self.ldl.has_factors and self.size == size
+
+    def solve_in_own_scales(self, right_side: Vector) -> Vector:
+        assert self.ldl
+        return self.ldl.solve(right_side)
+
+    def scaled(self, vector: Vector) -> Vector:
+        return vector if self.scales is None else self.scales * vector
+
+
+@dataclass(slots=True)
+class Meter:
+    """What every attempt of a solve reports its evaluations to."""
+
+    counts: Counts
+    times: Times
+    on_undefined: Callable[[Vector], None] = lambda x: None
+    # Gets the problem and the point, and the two variables if it is a second derivative. It may raise an exception.
+    on_undefined_derivative: Callable[[Problem, Vector, tuple[int, int] | None], None] = lambda *_: None
+    allows_hessian: bool = True  # for scaling and verdicts. The options may say that it is too dear, or undefined.
+    allows_secants: bool = True  # whether a quasi-Newton matrix stands in for a missing one
+    most_pairs: int | None = None  # in that matrix, if the user has said so
+    check_limits: Callable[[], None] | None = None  # may raise an exception
+    undefined_curvatures: list[tuple[int, int]] = field(default_factory=list)  # the first Hessian entry that was NaN
+    last_undefined: Vector | None = None  # a trial point since the last iterate, in the user's units
+    last_factors: LastFactors = field(default_factory=LastFactors)
+
+
+class ScaledProblem:
+    nearby: Point | None = None  # beside the start, where the choice of scales has had the model differentiated
+    # Each point is asked for several times in a row. No caller writes to these arrays.
+    _last_x: tuple[Vector | None, Vector] = None, np.empty(0)
+    _last_hessian: tuple[Vector | None, Vector | None, Vector] = None, None, np.empty(0)
+
+    def __init__(
+        self, layout: Layout, meter: Meter, scales: Scales | None = None, stated: Scales | None = None
+    ) -> None:
+        """`scales` covers the layout's constraints and variables. A negative scale turns the objective's sense.
+
+        `stated` are the user's scaling factors, which then stand for the user's units.
+        """
+        original = layout.problem
+        self.layout, self.original, self.meter = layout, original, meter
+        self.n, self.m, self.jacobian = layout.n, layout.m, layout.jacobian
+        self.scales = scales = scales or layout.no_scales
+        self.variable_scales = layout.ones if scales.variables is None else scales.variables
+        self.stated = stated = stated or layout.no_scales
+        # The user's units, in these scales
+        self.units = self.variable_scales if stated.variables is None else self.variable_scales / stated.variables
+        self.constraint_units = scales.constraints / stated.constraints
+        self.objective_unit = abs(scales.objective) / stated.objective
+        self.objective_weight = -scales.objective if original.maximize else scales.objective
+        self.lower, self.upper = self.scaled_x(original.lower), self.scaled_x(original.upper)
+        self.constraint_lower = scales.constraints * original.constraint_lower[layout.constraints]
+        self.constraint_upper = scales.constraints * original.constraint_upper[layout.constraints]
+        self.is_inequality = self.constraint_lower < self.constraint_upper
+
+    @cached
+    def model(self) -> Model:
+        """Evaluates the original in these scales, and reports that to the meter."""
+        original, meter = self.original, self.meter
+        return Model(
+            self.layout.frame, original.source(), meter.counts, meter.times, self.objective_weight,
+            self.variable_scales, self.scales.constraints, original.lower, original.upper, self.constraint_lower,
+            self.constraint_upper, self.objective_unit, self.units, self.constraint_units,
+        )  # fmt: skip
+
+    @cached
+    def inequalities(self) -> Indices:
+        """The constraints that an interior method gives a slack s."""
+        return self.is_inequality.nonzero()[0]
+
+    @cached
+    def primal_bounds(self) -> tuple[Vector, Vector]:
+        """Of x and then s."""
+        lower = np.concatenate((self.lower, self.constraint_lower[self.inequalities]))
+        return lower, np.concatenate((self.upper, self.constraint_upper[self.inequalities]))
+
+    def by_bound(self, for_lower: Vector, for_upper: Vector) -> Vector:
+        """An entry for each of those that is finite."""
+        return np.array([for_lower, for_upper]).T[np.isfinite(self.primal_bounds).T]
+
+    def with_scales(self, scales: Scales) -> "ScaledProblem":
+        return ScaledProblem(self.layout, self.meter, scales, self.stated)
+
+    def shifted(self, by: Vector) -> "ScaledProblem":
+        """With these added to the constraints."""
+        other = copy(self)
+        other.constraint_lower, other.constraint_upper = self.constraint_lower - by, self.constraint_upper - by
+        vars(other).pop("model", None)
+        return other
+
+    @cached
+    def has_curvature(self) -> bool:
+        return self.meter.allows_hessian and self.hessian_pattern() is not None
+
+    @cached
+    def secants(self) -> Secants | None:
+        """What the steps in these scales have shown of the curvature, if that stands in for the Hessian."""
+        is_needed = self.meter.allows_secants and not self.has_curvature
+        return Secants(self.layout, self.meter.most_pairs) if is_needed else None
+
+    @cached
+    def has_objective(self) -> bool:
+        return self.layout.degrees[0] > 0
+
+    @property
+    def is_decided_by_constraints(self) -> bool:
+        """There is no objective, or there are as many equations as variables."""
+        return not self.has_objective or self.n == self.m - np.count_nonzero(self.is_inequality)
+
+    def evaluate(self, x: Vector) -> Point | None:
+        """None outside a function's domain."""
+        point = self.model.evaluate(x)
+        if point.is_finite:
+            return point
+        self.note_undefined(x)
+        return None
+
+    def differentiate(self, point: Point) -> bool:
+        """Adds the first derivatives to the point; False if they are not finite."""
+        if not (is_finite := self.model.differentiate(point)):
+            self.note_undefined(point.x)
+            if self._is_inside(point.x).all():
+                self.meter.on_undefined_derivative(self.original, self.original_x(point.x), None)
+        return is_finite
+
+    def note_undefined(self, x: Vector) -> None:
+        self.meter.last_undefined = x = self.original_x(x)
+        self.meter.on_undefined(x)
+
+    def probe(self, x: Vector) -> Point:
+        """Values and derivatives at a point that is no iterate. Some may not be finite."""
+        point = self.model.evaluate(x)
+        self.model.differentiate(point)
+        return point
+
+    def differentiated(self, x: Vector) -> Point | None:
+        point = self.evaluate(x)
+        return point if point and self.differentiate(point) else None
+
+    def convert(self, point: Point, source: "ScaledProblem") -> Point:
+        """A differentiated point of `source`, whose objective has weight, in this problem's scales."""
+        return point if source is self else self.model.convert(point, source.model)
+
+    def accuracy(self, x: Vector, multipliers: Vector, is_doubted: Mask) -> Accuracy | None:
+        """Of the Lagrangian's gradient, or None if the derivatives are exact."""
+        layout, among_all = self.layout, np.zeros(len(self.original.lower), bool)
+        among_all[layout.variables] = is_doubted
+        if (found := self.original.accuracy(self.original_x(x), among_all)) is None:
+            return None
+        weights = self.scales.constraints * multipliers
+        sums = (
+            abs(self.objective_weight * gradient[layout.variables])
+            + self.jacobian.transposed_terms(jacobian[layout.jacobian_entries], weights)
+            for gradient, jacobian in zip(*found)
+        )
+        return Accuracy(*(each / self.variable_scales for each in sums))
+
+    def hessian_pattern(self) -> Pattern | None:
+        started = perf_counter()
+        hessian = self.layout.hessian
+        self.meter.times.derivative_setup += perf_counter() - started
+        return hessian and hessian[0]
+
+    def hessian(self, x: Vector, multipliers: Vector) -> Vector:
+        """The entries of the Lagrangian's Hessian, in the order of hessian_pattern()."""
+        last_x, last_multipliers, entries = self._last_hessian
+        is_same = self.layout.is_quadratic_program or (x is last_x and multipliers is last_multipliers)
+        if last_x is None or not is_same:
+            _ = self.layout.hessian  # the first use sets the pattern up
+            if not np.isfinite(largest(entries := self.model.hessian(x, multipliers))):
+                self._note_undefined_curvature(x, entries)
+                entries[~np.isfinite(entries)] = 0  # as x^1.5 has it at 0. A step is still possible.
+            self._last_hessian = x, multipliers, entries
+        return entries
+
+    def _note_undefined_curvature(self, x: Vector, entries: Vector) -> None:
+        """Only between the bounds is that news, and only where the model has first derivatives."""
+        assert self.layout.hessian
+        rows, columns = self.layout.hessian[0]
+        is_inside = self._is_inside(x)
+        found = np.flatnonzero(~np.isfinite(entries) & is_inside[rows] & is_inside[columns])
+        if not len(found) or self.meter.undefined_curvatures or not self.differentiated(x):
+            return
+        first = found[np.isnan(entries[found]).argmax()]
+        pair = int(self.layout.variables[rows[first]]), int(self.layout.variables[columns[first]])
+        self.meter.on_undefined_derivative(self.original, self.original_x(x), pair)
+        if np.isnan(entries[first]):
+            self.meter.undefined_curvatures.append(pair)
+
+    def _is_inside(self, x: Vector) -> Mask:
+        return (self.lower < x) & (x < self.upper)
+
+    def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
+        return self.model.lagrangian_gradient(point, multipliers)
+
+    def projected_gradient(self, x: Vector, gradient: Vector) -> Vector:
+        """Eckstein and Silva's (58): the shortest vector of the gradient plus the bounds' normal cone."""
+        return np.where(np.where(gradient > 0, x <= self.lower, x >= self.upper), 0.0, gradient)
+
+    def clip(self, x: Vector) -> Vector:
+        return clip(x, self.lower, self.upper)
+
+    def moved(self, x: Vector, move: Vector) -> Vector:
+        """A variable that would cross a bound moves the other way."""
+        return moved(x, move, self.lower, self.upper)
+
+    def shifts(self, constraints: Vector) -> Vector:
+        """What must be added to each constraint to bring it within its bounds."""
+        return shifts(constraints, self.constraint_lower, self.constraint_upper)
+
+    def nearest_bounds(self, constraints: Vector) -> Vector:
+        lower, upper = self.constraint_lower, self.constraint_upper
+        return np.where(abs(constraints - lower) < abs(constraints - upper), lower, upper)
+
+    def scaled_x(self, original_x: Vector) -> Vector:
+        x = original_x[self.layout.variables]
+        return x if self.scales.variables is None else self.scales.variables * x
+
+    def original_x(self, x: Vector) -> Vector:
+        if self.layout.has_all_variables and self.scales.variables is None:
+            return x
+        if x is not self._last_x[0]:
+            full = x if self.scales.variables is None else x / self.scales.variables
+            if not self.layout.has_all_variables:
+                free, full = full, self.original.lower.copy()
+                full[self.layout.variables] = free
+            if self.scales.variables is not None:  # the division may round past a bound
+                full = clip(full, self.original.lower, self.original.upper)
+            self._last_x = x, full
+        return self._last_x[1]
+
+    def original_constraints(self, values: Vector) -> Vector:
+        if self.layout.has_all_constraints:
+            return values
+        full = np.zeros(len(self.original.constraint_lower))
+        full[self.layout.constraints] = values
+        return full
+
+    def original_duals(self, multipliers: Vector) -> Vector:
+        """Derivatives of the user's optimal objective by the constraints' bounds."""
+        factor = 1 / self.objective_weight if self.objective_weight else 0.0
+        return self.original_constraints(0.0 - factor * self.scales.constraints * multipliers)
+
+    def objective_ratio(self, source: "ScaledProblem") -> float:
+        return self.objective_weight / source.objective_weight if source.objective_weight else 1.0
+
+    def multipliers_of(self, duals: Vector) -> Vector:
+        return -self.objective_weight * duals[self.layout.constraints] / self.scales.constraints

@@ -1,0 +1,53 @@
+"""A run of Chiche and Gilbert's revised algorithm (section 4.2): exact subproblems, penalty (4.4), test (2.39)."""
+
+import numpy as np
+
+from alrel.inner.newton.interior import InteriorSettings
+from alrel.iteration import Phase, Start, Subproblem
+from alrel.judgement.goals import Goal
+from alrel.judgement.infeasible import STUCK, reachable_share
+from alrel.options import DECLARED, Settings
+from alrel.run.loop import Attempt, Outcome, run_attempt
+from alrel.run.progress import Progress
+from alrel.runtime.arrays import Vector, largest
+from alrel.scaling.scaled import ScaledProblem
+
+
+class SearchSettings(Settings):
+    most_iterations: int = 400
+    least_within_run: int = 100  # iterations for a search that a run pauses for, or as many as the solve has had
+    weight: float = 1e6  # the first penalty term, for each bound: it stays above the barrier's terms and rounding
+    larger_weight: float = 1e10  # where the objective drags x away from the smallest shift. It is slower.
+    barrier_share: float = 0.01  # of that weight, the first mu
+    warm_share: float = 1e-4  # times the share of the violation that can be removed, the same where that is small
+    damping: float = 0.01  # of the steps in x, on which the shift alone has no unique say
+    least: float = 1e-8  # that a violation or that share counts for
+    alike: float = 0.9  # of two certificates that agree: their cosine, and the ratio of their violations
+
+
+def without_objective(problem: ScaledProblem) -> ScaledProblem:
+    return problem.with_scales(problem.scales._replace(objective=0.0))
+
+
+def search(
+    goal: type[Goal], problem: ScaledProblem, x: Vector, progress: Progress, weight: float | None = None,
+    most_iterations: int | None = None,
+) -> Outcome:  # fmt: skip
+    """An attempt that ends at a conflict has all but found the smallest shift, and a large barrier would lose it."""
+    settings = SearchSettings.of(progress.options)
+    point = None if progress.is_over else problem.differentiated(problem.clip(problem.scaled_x(x)))
+    shifts, weight = problem.shifts(point.constraints) if point else np.ones(1), weight or settings.weight
+    reachable = max(settings.least, reachable_share(problem, point, -shifts)) if point else np.inf
+    bounds = 1 + np.count_nonzero(np.r_[np.isfinite(problem.lower), np.isfinite(problem.upper), problem.is_inequality])
+    penalty, mu, start = weight * bounds / max(shifts.dot(shifts), settings.least**2), settings.barrier_share, None
+    if point and reachable < STUCK:
+        multipliers = Subproblem(np.zeros(problem.m), penalty, point.x).constraint_terms(problem, point.constraints)[1]
+        mu, start = settings.warm_share * reachable, Start(point, multipliers)
+    options = InteriorSettings.replaced(progress.options, damping=settings.damping).but(
+        method="multipliers", inner="newton", criterion="exact", zeta=None,
+        penalty_rule="rate", rate=DECLARED["rate"].default, penalty_init=penalty, mu_init=weight * mu,
+        bound_push=min(DECLARED["bound_push"].default, max(largest(shifts), settings.least)),
+    )  # fmt: skip
+    most = most_iterations or settings.most_iterations
+    attempt = Attempt(problem, options, x, goal, phase=Phase.FEASIBILITY, most_iterations=most)
+    return run_attempt(attempt, progress, start)

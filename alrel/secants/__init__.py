@@ -1,0 +1,1 @@
+"""The quasi-Newton matrix that stands in for a missing Hessian."""

@@ -1,0 +1,116 @@
+"""A quasi-Newton matrix for the Lagrangian's Hessian, from the changes of each function's gradient over the last steps.
+
+Those changes are kept apart, so the matrix follows new multipliers at once, and a change of scales loses nothing.
+They also show which variables are linear. In a large model, a function with few others gets a small matrix of its own.
+The rest share a BFGS matrix, which by itself would need about as many steps as there are variables.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from alrel._native import Point, Sparsity
+from alrel.options import Settings
+from alrel.reformulation.layout import Layout
+from alrel.runtime.arrays import ROUNDING, Pattern, Vector, norm
+from alrel.secants.bfgs import bfgs_matrix
+from alrel.secants.elements import Elements
+
+
+class SecantSettings(Settings):
+    most_pairs: int = 30
+    least_pairs: int = 6
+    most_stored: float = 1e7  # numbers in all pairs, which leaves a large model fewer
+    least_partitioned: int = 30  # nonlinear variables. With no more, one BFGS matrix learns faster than elements do.
+    largest_element: int = 12  # nonlinear variables
+    caution: float = 0.05  # the share of the elements' last error that is added to the diagonal
+
+
+SETTINGS = SecantSettings.default
+
+
+class Pair(NamedTuple):
+    step: Vector  # of length 1
+    changes: Vector  # over it: of the Jacobian's entries, and then of the objective's gradient
+
+
+class SecantHessian(NamedTuple):
+    """The sum of a sparse matrix, a diagonal, and signs[k] times the outer square of each vectors[k]."""
+
+    pattern: Pattern  # of the lower triangle
+    matrix: Sparsity
+    entries: Vector
+    diagonal: Vector
+    vectors: Vector
+    signs: Vector
+
+    def times(self, vector: Vector) -> Vector:
+        product = self.matrix.symmetric_times(self.entries, vector) + self.diagonal * vector
+        return product + (self.signs * (self.vectors @ vector)) @ self.vectors
+
+    def dense(self) -> Vector:
+        """Only its lower triangle is complete."""
+        dense = (self.vectors.T * self.signs) @ self.vectors + np.diag(self.diagonal)
+        dense[self.pattern] += self.entries
+        return dense
+
+
+class Secants:
+    def __init__(self, layout: Layout, most_pairs: int | None) -> None:
+        self.n, self.m, (rows, columns) = layout.n, layout.m, layout.jacobian_pattern
+        # For each of a Pair's changes. The objective is the last function.
+        self.functions = np.concatenate((rows, np.full(self.n, self.m, np.int32)))
+        self.variables = np.concatenate((columns, np.arange(self.n, dtype=np.int32)))
+        self.is_varying = np.zeros(len(self.variables), bool)
+        self.gradients = Sparsity(self.m + 1, self.n, self.functions, self.variables)
+        if most_pairs is None:
+            fitting = int(SETTINGS.most_stored / (len(self.variables) + 2 * self.n))
+            most_pairs = max(SETTINGS.least_pairs, min(SETTINGS.most_pairs, fitting))
+        self.pairs: deque[Pair] = deque(maxlen=max(1, most_pairs))
+        self._partition()
+
+    def learn(self, old: Point, new: Point) -> None:
+        step = new.x - old.x
+        before, after = (np.concatenate((each.jacobian, each.gradient)) for each in (old, new))
+        if not 0 < (length := norm(step)) < np.inf or not np.isfinite(changes := after - before).all():
+            return
+        changes[abs(changes) <= ROUNDING * abs(after)] = 0
+        self.pairs.append(pair := Pair(step / length, changes / length))
+        if ((changes != 0) & ~self.is_varying).any():
+            self.is_varying |= changes != 0
+            self._partition()
+        else:
+            self.elements.update(*pair)
+
+    def take_over(self, old: "Secants", by_variable: Vector, by_function: Vector) -> None:
+        """The pairs of the same model, whose variables and functions are now multiplied by these factors."""
+        by_entry = by_function[self.functions] / by_variable[self.variables]
+        for step, changes in old.pairs:
+            length = norm(step := step * by_variable)
+            self.pairs.append(Pair(step / length, changes * by_entry / length))
+        self.is_varying = old.is_varying.copy()
+        self._partition()
+
+    def _partition(self) -> None:
+        is_large = np.count_nonzero(np.bincount(self.variables, self.is_varying)) > SETTINGS.least_partitioned
+        self.is_shared = np.bincount(self.functions, self.is_varying) > SETTINGS.largest_element * is_large
+        self.is_shared[self.m] = True  # the objective's curvature is best kept positive
+        is_in_shared = self.is_shared[self.functions]
+        self.is_curved = np.bincount(self.variables, self.is_varying & is_in_shared) > 0  # in the shared functions
+        entries = (self.is_varying & ~is_in_shared).nonzero()[0]
+        self.elements = Elements(entries, self.functions[entries], self.variables[entries], self.n)
+        for pair in self.pairs:
+            self.elements.update(*pair)
+
+    def hessian(self, multipliers: Vector) -> SecantHessian:
+        weights, elements = np.append(multipliers, 1.0), self.elements
+        entries, caution = elements.assembled(weights), SETTINGS.caution * elements.errors(weights)
+        diagonal, vectors, signs = np.zeros(self.n), np.empty((0, self.n)), np.empty(0)
+        if self.is_curved.any():
+            steps = np.array([pair.step for pair in self.pairs]) * self.is_curved
+            shared = weights * self.is_shared
+            changes = np.array([self.gradients.transposed_times(pair.changes, shared) for pair in self.pairs])
+            shift = np.maximum(elements.matrix.diagonal(entries), 0.0)  # the sum may be convex where its part is not
+            diagonal, vectors, signs = bfgs_matrix(steps, changes, shift, self.is_curved)
+        return SecantHessian(elements.pattern, elements.matrix, entries, diagonal + caution, vectors, signs)
