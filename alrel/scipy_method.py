@@ -13,7 +13,7 @@ from alrel.model.scipy_forms import as_functions, listed
 from alrel.options.declared import is_known
 from alrel.output.log import EXITS
 from alrel.result import Iteration
-from alrel.run.progress import Callback
+from alrel.run.journal import Callback
 from alrel.runtime.arrays import Vector
 from alrel.solver import solve
 

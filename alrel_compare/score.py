@@ -8,7 +8,8 @@ from alrel.model.problem import Problem
 from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
 from alrel.runtime.arrays import Vector, largest
-from alrel.scaling.scaled import Meter, ScaledProblem
+from alrel.scaling.meter import Meter
+from alrel.scaling.scaled import ScaledProblem
 from alrel_compare.residual import kkt_residual
 
 

@@ -15,7 +15,7 @@ from alrel.linalg.symmetric import SymmetricSolver
 from alrel.model.nl.problem import NlProblem
 from alrel.result import Counts, Times
 from alrel.runtime.arrays import Vector
-from alrel.scaling.scaled import Meter
+from alrel.scaling.meter import Meter
 from alrel_compare.runs import find_models
 from benchmarks.timing import seconds
 

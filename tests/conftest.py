@@ -4,7 +4,9 @@ import sysconfig
 
 import pytest
 
+import alrel.solver
 from alrel import Status
+from alrel.run.best import sense_of
 from alrel.solver import Session
 from tests.optimality import failures_of
 
@@ -42,18 +44,18 @@ def solves(monkeypatch):
 @pytest.fixture(autouse=True)
 def successes_are_optimal(monkeypatch):
     """Holds a test's first successes to the documented test, where dense matrices can and the model has a Hessian."""
-    solve, found = Session._solve_plain, []
+    make_result, found = alrel.solver.make_result, []
 
-    def checked(session, problem, progress, gives_up):
-        result, options = solve(session, problem, progress, gives_up), progress.options
+    def checked(answer, options, journal):
+        result, problem, point = make_result(answer, options, journal), answer.chain.problem, answer.solved_point
         is_documented = options.preset == "default" and options.nlp_scaling_method != "user-scaling"
-        is_small = len(result.x) + len(result.duals) <= MOST_CHECKED_SIZE and len(found) < MOST_CHECKED
+        is_small = len(point.x) + len(point.duals) <= MOST_CHECKED_SIZE and len(found) < MOST_CHECKED
         has_derivatives = options.hessian_approximation == "exact" and problem.difference_steps() is None
         if result.success and is_documented and is_small and has_derivatives and problem.hessian_pattern():
             tol = options.tol if result.status is Status.OPTIMAL else options.acceptable_tol
-            found.append(failures_of(problem, result.x, result.duals, tol, progress.sense))
+            found.append(failures_of(problem, point.x, point.duals, tol, sense_of(problem, options)))
         return result
 
-    monkeypatch.setattr(Session, "_solve_plain", checked)
+    monkeypatch.setattr(alrel.solver, "make_result", checked)
     yield
     assert not any(found), f"successes that fail the documented test: {found}"

@@ -9,20 +9,19 @@ import numpy as np
 
 from alrel.cyipopt.callbacks import Callbacks
 from alrel.cyipopt.statuses import STATUS_MESSAGES, status_number
-from alrel.iteration import Candidate
 from alrel.model.bounds import push_inside
 from alrel.model.calls import blame
 from alrel.model.checks import check_model
 from alrel.model.functions import Functions, FunctionsProblem
 from alrel.model.matrices import with_new_entries
+from alrel.model.point import bound_duals
 from alrel.model.problem import Scales
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.output.log import Log
 from alrel.reformulation.differences import without_approximated
-from alrel.report.result import bound_duals
 from alrel.result import Iteration, Result, Status
-from alrel.run.progress import Abort
 from alrel.runtime.arrays import Vector, clip
+from alrel.scaling.domain import NotEvaluable, Occasion, Undefined
 from alrel.solver import Session, ignored_options_warning
 
 
@@ -55,7 +54,7 @@ class Run:
     ) -> None:
         self.calls, self.options, self.intermediate = Callbacks(functions), options, intermediate
         self.problem = FunctionsProblem(without_approximated(functions, options), self.calls, eps)
-        self.current: tuple[Vector, Candidate] | None = None  # while `intermediate` runs
+        self.current: tuple[Vector, Vector] | None = None  # x and the duals, while `intermediate` runs
         self.session, self.iterations, self._is_stopped = Session(), -1, False
 
     def solve(self) -> Info:
@@ -79,15 +78,15 @@ class Run:
         info.alrel = result
         return info
 
-    def _observe(self, x: Vector, line: Iteration, iterate: Candidate) -> bool:
+    def _observe(self, x: Vector, line: Iteration, duals: Vector) -> bool:
         self.calls.is_probing = False
         if self.calls.failure:
-            raise Abort
+            raise NotEvaluable(Undefined(Occasion.ITERATE))
         if line.number <= self.iterations:  # the start of another attempt
             return False
         self.iterations = line.number
         if self.intermediate:
-            self.current = x, iterate
+            self.current = x, duals
             try:
                 answer = self.intermediate(
                     int(line.restoration), line.number, line.objective, line.primal_infeasibility,
@@ -131,8 +130,8 @@ class Run:
     def _state(self) -> tuple[Vector, ...]:
         """x, the constraints, Ipopt's three kinds of multipliers, and the Lagrangian's gradient without the bounds'."""
         assert self.current
-        (x, iterate), problem = self.current, self.session.solved
-        duals = iterate.problem.original_duals(iterate.multipliers)[: len(problem.constraint_lower)]
+        x, duals = self.current
+        problem = self.session.solved
         constraints, (gradient, jacobian) = self.problem.values(x)[1], self.problem.derivatives(x)
         z = gradient - problem.transposed_jacobian_times(jacobian, duals)
         lower, upper = bound_duals(problem, x, z, np.sign(self.options.obj_scaling_factor))

@@ -103,7 +103,7 @@ def typo_finding(problem: Problem, typos: list[Typo]) -> Finding:
 
 
 def iis_finding(problem: Problem, iis: Iis) -> Finding:
-    codes = np.r_[iis.constraints[: len(problem.constraint_lower)], iis.variables[: len(problem.lower)]]
+    codes = np.r_[iis.constraints, iis.variables]
     claim = (
         "irreducible: without any one of them, the others can be met"
         if iis.is_irreducible

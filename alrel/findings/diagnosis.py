@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from alrel.model.problem import Failure, Problem
+from alrel.model.problem import Problem
+from alrel.reformulation.chain import Chain
 from alrel.result import Finding
 from alrel.runtime.arrays import Mask, Vector, largest
 from alrel.scaling.scaled import ScaledProblem
@@ -34,10 +35,10 @@ def is_unbounded_toward(direction: Vector, lower: Vector, upper: Vector) -> Mask
 
 
 def of_variables(problem: ScaledProblem, scaled: Vector) -> Vector:
-    """In the original's order and units, with zero for a fixed variable."""
+    """Returns a move or a point in the user's model, with zero for a fixed variable."""
     values = np.zeros(len(problem.original.lower))
     values[problem.layout.variables] = scaled / problem.variable_scales
-    return values
+    return Chain(problem.original).of_variables(values)
 
 
 def describe_crossed_bounds(problem: Problem) -> str:
@@ -53,29 +54,43 @@ def describe_crossed_bounds(problem: Problem) -> str:
 
 
 def describe_undefined(problem: Problem, x: Vector) -> str:
+    """Names the first function or derivative that is not finite at x."""
     objective, constraints = problem.values(x)
-    for i in [*np.flatnonzero(~np.isfinite(constraints)).tolist()[:1], *[None] * (not np.isfinite(objective))]:
-        cause = _describe_failure(problem, x, failure) if (failure := problem.failure(x, i)) else ""
-        return f"{'the objective' if i is None else problem.constraint_name(i)} is undefined{cause and ': ' + cause}"
+    if len(undefined := np.flatnonzero(~np.isfinite(constraints))):
+        return _describe_failure(problem, x, int(undefined[0]))
+    if not np.isfinite(objective):
+        return _describe_failure(problem, x, None)
     gradient, jacobian = problem.derivatives(x)
-    pattern_rows, pattern_columns = problem.jacobian_pattern
-    entries = np.flatnonzero(~np.isfinite(jacobian))[:1]
-    places = [(problem.constraint_name(pattern_rows[k]), pattern_columns[k]) for k in entries]
-    places += [("the objective", j) for j in np.flatnonzero(~np.isfinite(gradient))[:1]]
-    for function, j in places:
-        return f"the derivative of {function} by {problem.variable_name(j)} is not finite at {x[j]:g}"
-    return "the model gave a value that is not finite"
+    rows, columns = problem.jacobian_pattern
+    if len(entries := np.flatnonzero(~np.isfinite(jacobian))):
+        function, j = problem.constraint_name(rows[entries[0]]), columns[entries[0]]
+    elif len(entries := np.flatnonzero(~np.isfinite(gradient))):
+        function, j = "the objective", entries[0]
+    else:
+        return "the model gave a value that is not finite"
+    return f"the derivative of {function} by {problem.variable_name(j)} is not finite at {x[j]:g}"
 
 
-def _describe_failure(problem: Problem, x: Vector, failure: Failure) -> str:
+def _describe_failure(problem: Problem, x: Vector, constraint: int | None) -> str:
+    function = "the objective" if constraint is None else problem.constraint_name(constraint)
+    failure = problem.failure(x, constraint)
+    if not failure:
+        return f"{function} is undefined"
+    arguments = " and ".join(f"{argument:g}" for argument in failure.arguments)
     where = ", ".join(f"{problem.variable_name(j)} = {x[j]:g}" for j in failure.variables)
-    return f"{failure.operation} of {' and '.join(f'{argument:g}' for argument in failure.arguments)}, where {where}"
+    return f"{function} is undefined: {failure.operation} of {arguments}, where {where}"
 
 
-def describe_undefined_curvature(problem: Problem, variables: tuple[int, int]) -> str:
-    names = " and ".join(problem.variable_name(j) for j in variables if j < len(problem.lower))
+def entry_for(problem: Problem, variables: list[int]) -> str:
+    """Returns the words that single out an entry of the Hessian. Those of hidden variables have none."""
+    return f"'s entry for {' and '.join(map(problem.variable_name, variables))}" if variables else ""
+
+
+def describe_undefined_curvature(problem: Problem, variables: list[int]) -> str:
+    names = " and ".join(map(problem.variable_name, variables))
+    where = f", first in its entry for {names}" if names else ""
     return (
-        f"The Hessian was not a number, first in its entry for {names}. Zero has stood in for such entries, "
+        f"The Hessian was not a number{where}. Zero has stood in for such entries, "
         "which slows the solve and may hide a saddle. hessian_approximation=limited-memory needs none."
     )
 
@@ -112,17 +127,25 @@ def domain_finding(problem: Problem, outside: Vector) -> Finding:
             text += (
                 f"\nThe argument of {failure.operation} wants to go negative. Bound it, and look for what drives it."
             )
-            text += FOR_BOTH_SIGNS * (not failure.operation.startswith("log"))
+            if not failure.operation.startswith("log"):
+                text += FOR_BOTH_SIGNS
     return Finding("domain", names, numbers, text)
 
 
-def describe_worst(problem: Problem, shifts: Vector | None, unexplained_gradient: Vector) -> str:
-    """For a solve that has failed. `shifts` is None if the point is feasible."""
-    if shifts is not None:
-        lines = [f"{problem.constraint_name(i)} by {abs(shifts[i]):.3g}" for i in largest_first(shifts)]
-        advice = "Start closer to meeting them, or scale them"
-        return f"The best point seen violates these constraints most. {advice}:{listing(lines, FEW)}"
-    lines = [f"{problem.variable_name(j)}: {unexplained_gradient[j]:+.3g}" for j in largest_first(unexplained_gradient)]
-    advice = "Check that the model is smooth and bounded in them, or scale them"
-    worst = f" The Lagrangian's gradient is largest in these variables. {advice}:{listing(lines, FEW)}"
-    return "The best point seen is feasible." + worst * bool(lines)
+def describe_violations(problem: Problem, violations: Vector) -> str:
+    """Describes the end of a failed solve that has no feasible point."""
+    lines = [f"{problem.constraint_name(i)} by {abs(violations[i]):.3g}" for i in largest_first(violations)]
+    if not lines:  # only hidden constraints are violated
+        return ""
+    advice = "Start closer to meeting them, or scale them"
+    return f"The best point seen violates these constraints most. {advice}:{listing(lines, FEW)}"
+
+
+def describe_dual_residuals(problem: Problem, residuals: Vector) -> str:
+    """Describes the end of a failed solve at a feasible point."""
+    text = "The best point seen is feasible."
+    lines = [f"{problem.variable_name(j)}: {residuals[j]:+.3g}" for j in largest_first(residuals)]
+    if lines:
+        advice = "Check that the model is smooth and bounded in them, or scale them"
+        text += f" The Lagrangian's gradient is largest in these variables. {advice}:{listing(lines, FEW)}"
+    return text

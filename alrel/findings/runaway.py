@@ -8,6 +8,7 @@ from alrel.judgement.decrement import NewtonStep
 from alrel.judgement.optimality import Optimality
 from alrel.model.problem import Problem
 from alrel.options import Settings
+from alrel.reformulation.chain import Chain
 from alrel.result import Finding
 from alrel.runtime.arrays import ROUNDING, Vector
 
@@ -45,7 +46,7 @@ def runaway_at_optimum(test: Optimality, step: NewtonStep) -> Finding | None:
     if is_blocked.any() or not (is_far & is_moving & is_levelled).any():
         return None
     text = f"Warning: {FOUND}Only the tolerance has stopped them. {CAUSES}"
-    return _named(text, problem.original.visible(), of_variables(problem, away))
+    return _named(text, Chain(problem.original).model, of_variables(problem, away))
 
 
 def runaway_at_failure(problem: Problem, x: Vector) -> Finding | None:
@@ -69,5 +70,5 @@ def runaway_at_failure(problem: Problem, x: Vector) -> Finding | None:
 
 
 def _named(text: str, model: Problem, values: Vector) -> Finding | None:
-    chosen = largest_first(values[: len(model.lower)], 0.0)
+    chosen = largest_first(values, 0.0)
     return finding("runaway", text, chosen, model.variable_name, values) if len(chosen) else None

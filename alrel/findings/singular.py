@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
 from alrel.findings.diagnosis import largest_first
+from alrel.reformulation.chain import Chain
 from alrel.runtime.arrays import Indices
 from alrel.scaling.scaled import Point, ScaledProblem
 from alrel.views.names import first_named
@@ -36,13 +37,15 @@ def describe_singularity(problem: ScaledProblem, point: Point) -> str:
         if (parts := _dependent_parts(matrix)) is None:
             return ""
         (over, under), kind = parts, "at this point"
+    chain = Chain(problem.original)
 
     def constraints(part: Part) -> str:
-        indices = problem.layout.constraints[equations[part.constraints]]
-        return first_named(indices, problem.original.constraint_name) or "(none)"
+        indices = chain.model_constraints(problem.layout.constraints[equations[part.constraints]])
+        return first_named(indices, chain.model.constraint_name) or "(none)"
 
     def variables(part: Part) -> str:
-        return first_named(problem.layout.variables[part.variables], problem.original.variable_name) or "(none)"
+        indices = chain.model_variables(problem.layout.variables[part.variables])
+        return first_named(indices, chain.model.variable_name) or "(none)"
 
     return (
         f"The equations are singular {kind}.\n"

@@ -63,11 +63,11 @@ class Typos:
 
     @cached
     def _constraint_lines(self) -> dict[tuple[object, ...], list[int]]:
-        return _lines(self.model.visible().constraint_names, 0)
+        return _lines(self.model.constraint_names, 0)
 
     @cached
     def _variable_lines(self) -> dict[tuple[object, ...], list[int]]:
-        return _lines(self.model.visible().variable_names, self.m)
+        return _lines(self.model.variable_names, self.m)
 
 
 def _lines_through(name: str) -> list[tuple[object, ...]]:

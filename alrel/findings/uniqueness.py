@@ -7,6 +7,7 @@ Those only make the suggestion. What is told has been checked on the model's own
 import numpy as np
 
 from alrel.iteration import Candidate
+from alrel.linalg.factors import last_factors
 from alrel.options import Settings
 from alrel.runtime.arrays import ROUNDING, Mask, Vector, irregular_signs, largest
 from alrel.runtime.lazy import cached
@@ -33,7 +34,7 @@ SETTINGS = UniquenessSettings.default
 class Uniqueness:
     def __init__(self, solution: Candidate) -> None:
         self.problem, self.point, self.multipliers = solution
-        self.n, self.factors = self.problem.n, self.problem.meter.last_factors
+        self.n, self.factors = self.problem.n, last_factors(self.problem.layout)
         size = self.n + self.problem.m
         self.response = (
             self.factors.solve_in_own_scales(irregular_signs(size)) if self.factors.fit(size) else np.zeros(size)

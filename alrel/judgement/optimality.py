@@ -5,6 +5,7 @@ It reads a point, its multipliers and its derivatives. Feasibility, stationarity
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,9 +32,26 @@ class OptimalitySettings(Settings):
     zero_guesses: int = 3  # each may show further constraints that fail
 
 
+class Tolerances(NamedTuple):
+    """Holds the relative tolerance, and the names of the options that give Ipopt's three absolute ones."""
+
+    tol: float
+    violation: str = "constr_viol_tol"
+    dual: str = "dual_inf_tol"
+    complementarity: str = "compl_inf_tol"
+
+    @classmethod
+    def acceptable(cls, options: Options) -> "Tolerances":
+        names = "acceptable_constr_viol_tol", "acceptable_dual_inf_tol", "acceptable_compl_inf_tol"
+        return cls(options.acceptable_tol, *names)
+
+
 class Optimality:
     def __init__(self, problem: ScaledProblem, point: Point, multipliers: Vector, options: Options) -> None:
-        self.problem, self.point, self.options, self.settings = problem, point, options, OptimalitySettings.of(options)
+        self.problem = problem
+        self.point = point
+        self.options = options
+        self.settings = OptimalitySettings.of(options)
         self.assessment = assess(problem, point)
         # A bound that does not exist has no multiplier, and none is needed where the objective is flat.
         is_idle = np.isinf(np.where(multipliers > 0, problem.constraint_upper, problem.constraint_lower))
@@ -41,54 +59,66 @@ class Optimality:
         self.residuals = KktResiduals(problem, point, self.multipliers)
         self.rounding = RoundingErrors(self.residuals, RoundingSettings.of(options))
         self.degeneracy = Degeneracy(self.residuals, DegeneracySettings.of(options))
-        self._answers: dict[str, bool] = {}  # by the prefix of the tolerances
-        self._steps: dict[float, NewtonStep | None] = {}  # by regularization
         self.step: NewtonStep | None = None  # the one that has decided
+        self._answers: dict[bool, bool] = {}  # by lenience
+        self._steps: dict[float, NewtonStep | None] = {}  # by regularization
 
     def holds(self, is_lenient: bool = False) -> bool:
-        if (prefix := "acceptable_" * is_lenient) not in self._answers:
-            self._answers[prefix] = self._holds(getattr(self.options, prefix + "tol"), prefix)
-        return self._answers[prefix]
+        """Tells whether the point is optimal, or with lenience whether it is acceptable."""
+        if is_lenient not in self._answers:
+            tolerances = Tolerances.acceptable(self.options) if is_lenient else Tolerances(self.options.tol)
+            self._answers[is_lenient] = self._holds(tolerances)
+        return self._answers[is_lenient]
 
-    def _holds(self, tol: float, prefix: str) -> bool:
+    def may_be_feasible(self, tol: float) -> bool:
+        return self._may_be_feasible(Tolerances(tol))
+
+    def _holds(self, tolerances: Tolerances) -> bool:
         """What costs least goes first. The true rounding errors cost evaluations, and the predicted ones do not."""
-        rounding, is_stationary = self.rounding, self._is_stationary
-        if not self.may_be_feasible(tol, prefix):
+        if not self._may_be_feasible(tolerances):
             return False
-        is_sloped = self.assessment.largest_slope != 0 or rounding.of_differences is not None
-        is_rounded = is_sloped and not is_stationary(None, tol, prefix)
-        if is_rounded and not is_stationary(rounding.predicted_z, tol, prefix):
+        is_sloped = self.assessment.largest_slope != 0 or self.rounding.of_differences is not None
+        is_rounded = is_sloped and not self._is_stationary(None, tolerances)
+        if is_rounded and not self._is_stationary_but_for_rounding(tolerances):
             return False
-        if is_rounded and not (is_stationary(rounding.in_sums, tol, prefix) or is_stationary(rounding.z, tol, prefix)):
+        feasible = self._feasible_point(tolerances)
+        if feasible is None:
             return False
-        if (feasible := self._feasible_point(tol, prefix)) is None or not is_sloped:
-            return feasible is not None
+        if not is_sloped:
+            return True
         gap = feasible.objective - self.point.objective
-        return rounding.differences_suffice and self.step_passes(tol, gap, is_rounded) and self.degeneracy.is_convex
-
-    def may_be_feasible(self, tol: float, prefix: str) -> bool:
-        """A degenerate constraint's terms may vanish with its violation, so their ratio says nothing."""
-        noise, is_feasible = self.residuals.constraint_noise, self._is_feasible
-        return not self.assessment.is_lost_in_rounding and (
-            is_feasible(noise, tol, prefix)
-            or (self.degeneracy.is_possible and is_feasible(noise, tol, prefix, self.problem.constraint_units))
+        return (
+            self.rounding.differences_suffice
+            and self.step_passes(tolerances.tol, gap, is_rounded)
+            and self.degeneracy.is_convex
         )
 
-    def _feasible_point(self, tol: float, prefix: str) -> Point | None:
-        """This one, or at a degenerate one, its neighbour whose vanishing variables are zero."""
-        if self._meets_constraints(tol, prefix):
-            return self.point
-        nearby = DECREMENT_TOLERANCE * tol * np.minimum(self.problem.units, 1.0)
-        neighbours = with_exact_zeros(self, nearby) if self.degeneracy else ()
-        return next((each.point for each in neighbours if each._meets_constraints(tol, prefix)), None)
+    def _may_be_feasible(self, tolerances: Tolerances) -> bool:
+        if self.assessment.is_lost_in_rounding:
+            return False
+        noise = self.residuals.constraint_noise
+        if self._is_feasible(noise, tolerances):
+            return True
+        # A degenerate constraint's terms may vanish with its violation, so their ratio says nothing.
+        return self.degeneracy.is_possible and self._is_feasible(noise, tolerances, self.problem.constraint_units)
 
-    def _meets_constraints(self, tol: float, prefix: str) -> bool:
-        is_met = self._is_feasible(None, tol, prefix) or self._is_feasible(self.rounding.constraints, tol, prefix)
-        return is_met and not self._is_faked(tol)
+    def _feasible_point(self, tolerances: Tolerances) -> Point | None:
+        """Returns this point, or at a degenerate one its neighbour whose vanishing variables are zero."""
+        if self._meets_constraints(tolerances):
+            return self.point
+        if not self.degeneracy:
+            return None
+        nearby = DECREMENT_TOLERANCE * tolerances.tol * np.minimum(self.problem.units, 1.0)
+        neighbours = with_exact_zeros(self, nearby)
+        return next((each.point for each in neighbours if each._meets_constraints(tolerances)), None)
+
+    def _meets_constraints(self, tolerances: Tolerances) -> bool:
+        is_met = self._is_feasible(None, tolerances) or self._is_feasible(self.rounding.constraints, tolerances)
+        return is_met and not self._is_spurious_root(tolerances.tol)
 
     @cached
     def is_resolved(self) -> bool:
-        """Of a point that passes: whether its near-zero variables and smallest costs do too. It decides no status."""
+        """Whether the near-zero variables and smallest costs of a point that passes do too. It decides no status."""
         problem, at, tol = self.problem, self.residuals, self.options.tol
         if self.step is None or self.degeneracy:
             return True
@@ -99,43 +129,57 @@ class Optimality:
 
     @cached
     def scales(self) -> Vector:
-        scales, least = constraint_scales(self.problem, self.point), self.settings.least_scale
+        scales = constraint_scales(self.problem, self.point)
+        least = self.settings.least_scale
         return np.maximum(scales, least * self.problem.constraint_units) if least else scales
 
-    def _is_feasible(self, noise: Vector | None, tol: float, prefix: str, least: Vector | None = None) -> bool:
-        name, violations, options = prefix + "constr_viol_tol", self.residuals.violations, self.options
-        absolute = largest_excess(violations, None if name in options.given else noise, self.problem.scales.constraints)
-        relative = largest_excess(violations, noise, self.scales if least is None else np.maximum(self.scales, least))
-        return absolute <= getattr(options, name) and relative <= tol
+    def _excused(self, noise: Vector | None, option: str) -> Vector | None:
+        """A tolerance that the user has set is meant to the letter, and forgives no rounding."""
+        return None if option in self.options.given else noise
 
-    def _is_faked(self, tol: float) -> bool:
-        """Whether a constraint holds at this point alone. Its slopes then mean nothing either, and give it no scale."""
+    def _is_feasible(self, noise: Vector | None, tolerances: Tolerances, least_scales: Vector | None = None) -> bool:
+        violations, option = self.residuals.violations, tolerances.violation
+        scales = self.scales if least_scales is None else np.maximum(self.scales, least_scales)
+        absolute = largest_excess(violations, self._excused(noise, option), self.problem.scales.constraints)
+        relative = largest_excess(violations, noise, scales)
+        return absolute <= getattr(self.options, option) and relative <= tolerances.tol
+
+    def _is_spurious_root(self, tol: float) -> bool:
+        """Tells whether a constraint holds at this point alone. Its slopes then mean nothing, and give it no scale."""
         if self.problem.layout.degrees[1] <= 1:
             return False
         allowed = self.residuals.violations + tol * np.minimum(self.scales, self.problem.constraint_units)
         return bool(self.rounding.exceeds_nearby(allowed).any())
 
-    def _is_stationary(self, noise: Vector | None, tol: float, prefix: str) -> bool:
-        """Ipopt's dual infeasibility and complementarity. A tolerance that the user has set is meant to the letter."""
-        problem, options = self.problem, self.options
-        scale = max(problem.objective_unit, self.assessment.steepest / LARGEST_GRADIENT)
-        if not all(error <= tol * scale for error in self._dual_errors(noise, problem.units, problem.constraint_units)):
+    def _is_stationary_but_for_rounding(self, tolerances: Tolerances) -> bool:
+        rounding = self.rounding
+        if not self._is_stationary(rounding.predicted_z, tolerances):
             return False
-        for side, name in enumerate((prefix + "dual_inf_tol", prefix + "compl_inf_tol")):
-            excused = None if name in options.given else noise
-            errors = self._dual_errors(excused, problem.variable_scales, problem.scales.constraints)
-            if max(errors[side::2]) > getattr(options, name) * abs(problem.scales.objective):
+        return self._is_stationary(rounding.in_sums, tolerances) or self._is_stationary(rounding.z, tolerances)
+
+    def _is_stationary(self, noise: Vector | None, tolerances: Tolerances) -> bool:
+        """Tests Ipopt's dual infeasibility and complementarity, first relatively and then absolutely."""
+        problem = self.problem
+        allowed = tolerances.tol * max(problem.objective_unit, self.assessment.steepest / LARGEST_GRADIENT)
+        if not all(error <= allowed for error in self._dual_errors(noise, problem.units, problem.constraint_units)):
+            return False
+        for kind, option in enumerate((tolerances.dual, tolerances.complementarity)):
+            errors = self._dual_errors(
+                self._excused(noise, option), problem.variable_scales, problem.scales.constraints
+            )
+            if max(errors[kind], errors[kind + 2]) > getattr(self.options, option) * abs(problem.scales.objective):
                 return False
         return True
 
     def _dual_errors(self, noise: Vector | None, units: Vector, constraint_units: Vector) -> tuple[float, ...]:
-        """The largest z times a unit, far from its bound, and times its distance, near it. Then those of lambda."""
+        """Returns the largest z times a unit, far from its bound, and times its distance, near it. Then lambda's."""
         at = self.residuals
+        of_variables = dual_errors(at.abs_z, noise, at.distances, units)
         of_constraints = dual_errors(at.abs_multipliers, None, at.slacks, constraint_units)
-        return dual_errors(at.abs_z, noise, at.distances, units) + of_constraints
+        return of_variables + of_constraints
 
     def step_passes(self, tol: float, gap: float = 0.0, is_rounded: bool = False) -> bool:
-        """Newton's step decreases the objective little, or else moves little.
+        """Tells whether Newton's step decreases the objective little, or else moves little.
 
         `gap` is a known part of the objective's error. The point `is_rounded` if only rounding excuses its residual.
         """
@@ -143,28 +187,31 @@ class Optimality:
 
         def passes(constraint_noise: Vector | float, z_noise: Vector | None) -> bool:
             objective_noise = 0.0 if z_noise is None else ROUNDING * z_noise.dot(at.abs_x)
-            bought = max(gap, at.abs_multipliers.dot(np.maximum(at.violations - constraint_noise, 0.0)))
-            return self._decreases_little(tol, bought, objective_noise, is_rounded)
+            bias = max(gap, at.abs_multipliers.dot(np.maximum(at.violations - constraint_noise, 0.0)))
+            return self._decreases_little(tol, bias, objective_noise, is_rounded)
 
         if passes(0.0, None):
             return True
         return passes(at.constraint_noise, rounding.predicted_z) and passes(rounding.constraints, rounding.z)
 
-    def _decreases_little(self, tol: float, bought: float, noise: float, is_rounded: bool) -> bool:
-        """`bought` is what the violations are worth, and `noise` what the rounding of z does to the objective."""
+    def _decreases_little(self, tol: float, bias: float, noise: float, is_rounded: bool) -> bool:
+        """`bias` is what the violations do to the objective, and `noise` what the rounding of z does."""
         at, gradient, magnitudes = self.residuals, self.point.gradient, self.assessment.magnitudes
-        share, errors = DECREMENT_TOLERANCE * tol, self.rounding.of_differences
+        share = DECREMENT_TOLERANCE * tol
+        errors = self.rounding.of_differences
         ranges = np.maximum(magnitudes, self.degeneracy.ranges) if self.degeneracy else magnitudes
         # At a free minimum the slopes vanish. A far origin inflates the one stand-in, and a constant the other.
         curved = min(abs(self.point.objective), at.curvature.over(magnitudes).dot(magnitudes))
         for step in self._newton_steps():
-            slopes, self.step = np.minimum(abs(gradient), abs(gradient + step.hessian_dx)), step
+            self.step = step
+            slopes = np.minimum(abs(gradient), abs(gradient + step.hessian_dx))
             allowed = share * (tol * curved + slopes.dot(ranges)) + ROUNDING * at.terms.dot(at.abs_x)
             if errors is not None:
                 allowed += errors.dot(np.minimum(abs(step.dx), difference_steps(self.problem, self.point)))
             elif is_rounded and step.unbounded > allowed:  # the rounding of x explains no slope without curvature
                 return False
-            decrease = bought + (0.0 if largest_excess(step.dx, None, magnitudes) <= share else step.decrease)
+            moves_little = largest_excess(step.dx, None, magnitudes) <= share
+            decrease = bias if moves_little else bias + step.decrease
             if decrease + step.release <= allowed + noise:
                 return True
             if step.release <= decrease:
@@ -180,18 +227,20 @@ class Optimality:
 
 
 def refined(test: Optimality, tol: float) -> Iterator[Optimality]:
-    """Newton's steps on stationarity alone, from a point that lacks nothing else.
+    """Takes Newton's steps on stationarity alone, from a point that lacks nothing else.
 
     At a degenerate solution, steps that also lower the violation raise the multipliers, and so leave a dual residual
     however close they come.
     """
     problem = test.problem
     for _ in range(test.settings.refinements):
-        if not (test.may_be_feasible(tol, "") and test.step_passes(tol) and test.step):
+        if not (test.may_be_feasible(tol) and test.step_passes(tol) and test.step):
             return
-        if (point := problem.differentiated(problem.clip(test.point.x + test.step.dx))) is None:
+        point = problem.differentiated(problem.clip(test.point.x + test.step.dx))
+        if point is None:
             return
-        yield (test := Optimality(problem, point, test.step.multipliers, test.options))
+        test = Optimality(problem, point, test.step.multipliers, test.options)
+        yield test
 
 
 def with_exact_zeros(failed: Optimality, most: Vector | float = SMALL_ERROR) -> Iterator[Optimality]:
@@ -203,21 +252,27 @@ def with_exact_zeros(failed: Optimality, most: Vector | float = SMALL_ERROR) -> 
     is_vanishing = (x != 0) & (abs(x) <= most) & (problem.lower <= 0) & (problem.upper >= 0)
     if not np.count_nonzero(is_vanishing):
         return
-    # Without an objective, nothing presses a variable onto its bound, and IDAES takes one that lies there for a fault.
-    zeros = np.where(((problem.lower == 0) | (problem.upper == 0)) & (not problem.has_objective), EPSILON**2 * x, 0.0)
+    zeros = np.zeros(problem.n)
+    if not problem.has_objective:  # then nothing presses a variable onto its bound, which IDAES takes for a fault
+        zeros = np.where((problem.lower == 0) | (problem.upper == 0), EPSILON**2 * x, 0.0)
 
     def at_zero(is_zero: Mask) -> Optimality | None:
         point = problem.probe(np.where(is_zero, zeros, x))
         is_defined = point.is_finite and np.isfinite(largest(point.gradient) + largest(point.jacobian))
         return Optimality(problem, point, failed.multipliers, failed.options) if is_defined else None
 
-    # First only those that a failing constraint needs, since others may be small and yet matter.
+    # First come only those that a failing constraint needs, since others may be small and yet matter.
     test, is_zero = failed, np.zeros(problem.n, bool)
     for _ in range(failed.settings.zero_guesses):
         is_failing = test.residuals.violations - test.residuals.constraint_noise > tol * test.scales
         is_wanted = is_vanishing & (problem.jacobian.transposed_terms(failed.point.jacobian, 1.0 * is_failing) > 0)
-        if not (is_wanted & ~is_zero).any() or not (following := at_zero(is_zero := is_zero | is_wanted)):
+        if not (is_wanted & ~is_zero).any():
             break
-        yield (test := following)
+        is_zero = is_zero | is_wanted
+        following = at_zero(is_zero)
+        if following is None:
+            break
+        test = following
+        yield test
     if (is_zero != is_vanishing).any() and (following := at_zero(is_vanishing)):
         yield following

@@ -1,7 +1,7 @@
 """Certificates that the objective improves without end. Like the test of optimality, they hold in any units."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,17 +34,6 @@ RAYS = RaySettings.default
 class Ray(NamedTuple):
     direction: Vector  # in the user's units
     far: Point | None = None  # a feasible point far out on it, where the objective is not quadratic
-
-
-def unbounded_direction(
-    problem: ScaledProblem, point: Point, solve: Callable[[Problem], Vector | None]
-) -> Vector | None:
-    """A d with g.d < 0, H d = 0 and A d in the bounds' recession cone: Chiche and Gilbert's (1.16).
-
-    For linear constraints and a quadratic objective. `solve` returns the solution of a linear program.
-    """
-    direction = solve(_RecessionProgram(problem, point)) if point.gradient.any() else None
-    return None if direction is None else ray_along(problem, point, direction)
 
 
 def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector | None:
@@ -152,8 +141,12 @@ def has_run_away(problem: ScaledProblem, far: Point, start: Point) -> bool:
     return bool((is_far or is_overflowing) and -far.gradient.dot(step * is_open) >= RAYS.steady * fall)
 
 
-class _RecessionProgram(Problem):
-    """Minimize g.d over the directions of (1.16) within the unit box. Every constraint is scaled to unit size."""
+class RecessionProgram(Problem):
+    """Seeks a d with g.d < 0, H d = 0 and A d in the bounds' recession cone: Chiche and Gilbert's (1.16).
+
+    It is the linear program to minimize g.d over those directions within the unit box, for a quadratic program. Every
+    constraint is scaled to unit size.
+    """
 
     def __init__(self, problem: ScaledProblem, point: Point) -> None:
         n, m, pattern = problem.n, problem.m, problem.hessian_pattern()

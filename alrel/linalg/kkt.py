@@ -9,10 +9,12 @@ eigenvalue for each constraint exactly when H + diag(primal) + J' diag(1/dual) J
 
 import numpy as np
 
+from alrel.linalg.factors import last_factors
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.reformulation.layout import Layout
 from alrel.runtime.arrays import Pattern, Vector
-from alrel.scaling.scaled import Meter, Point, ScaledProblem
+from alrel.scaling.meter import Meter
+from alrel.scaling.scaled import Point, ScaledProblem
 
 # With dependent constraints, rounding can swallow 1/c and give a pivot either sign. These restore it.
 DUAL_FLOORS = (1e-12, 1e-8, 1e-6, 1e-4)
@@ -29,7 +31,7 @@ def newton_solver(layout: Layout, hessian_pattern: Pattern, meter: Meter) -> Sym
         rows = np.concatenate((diagonal, hessian_pattern[0], rows + layout.n))
         solver = SymmetricSolver(size, rows, np.concatenate((diagonal, hessian_pattern[1], columns)), meter)
         layout.solvers = [*layout.solvers[1 - MOST_KEPT :], (hessian_pattern, solver)]
-    solver.report_to(meter)
+    solver.report_to(meter, last_factors(layout))
     return solver
 
 

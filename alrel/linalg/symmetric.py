@@ -9,10 +9,11 @@ import numpy as np
 
 from alrel._native import Ldl, Sparsity
 from alrel.errors import ModelError
+from alrel.linalg.factors import LastFactors
 from alrel.options import Settings
 from alrel.runtime.arrays import TINY, Indices, Vector
 from alrel.runtime.machine import available_bytes, thread_count
-from alrel.scaling.scaled import Meter
+from alrel.scaling.meter import Meter
 
 BYTES_PER_FACTOR_ENTRY = 16  # with the fronts that are being worked on
 
@@ -69,9 +70,10 @@ class SymmetricSolver:
         other._ldl, other._negative = Ldl(self._ldl), None
         return other
 
-    def report_to(self, meter: Meter) -> None:
+    def report_to(self, meter: Meter, last: LastFactors | None = None) -> None:
+        """The meter is charged with the work, and `last` learns of each factorization."""
         self.counts, self.times, self._check_limits = meter.counts, meter.times, meter.check_limits
-        self._last = meter.last_factors
+        self._last = last or LastFactors()
 
     def reset(self) -> None:
         """Keeps the analysis for another run."""

@@ -79,7 +79,7 @@ def stated_bound(problem: Problem, side: int, place: int) -> float:
     """As the user wrote it. A translation may have moved constants into it."""
     if place >= (m := len(problem.constraint_lower)):
         return float((problem.lower, problem.upper)[side][place - m])
-    stated = problem.stated_bounds[place][side] if place < len(problem.stated_bounds) else None
+    stated = problem.stated_bound(side, place)
     return float((problem.constraint_lower, problem.constraint_upper)[side][place] if stated is None else stated)
 
 

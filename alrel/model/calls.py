@@ -5,8 +5,7 @@ each time on copies of its arguments, and its errors name the function.
 """
 
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from hashlib import blake2b
 from typing import Any
 
@@ -27,12 +26,12 @@ class Calls:
     """All copies of a problem share one, since the user's code has one state."""
 
     constraint_count: int | None = None  # until the first result shows it
-    is_cut_short = False  # whether an exception has ended the last solve
+    check_limits: Callable[[], None] | None = None  # may raise an exception before any call
+    is_cut_short = False  # whether the time of the last solve has run out
 
     def __init__(self, functions: Any) -> None:
         self.functions, self.counts = functions, Counter[str]()
         self.sampled_patterns: dict[str, MatrixPattern] = {}  # of the matrices whose structure is not stated
-        self._check_limits: Callable[[], None] | None = None
         self._results, self._bytes = OrderedDict[tuple[str, bytes], Vector](), 0
         self._x, self._key = np.empty(0), b""
         self._asked: set[str] = set()  # what has been called at that point, since the last call at another
@@ -40,8 +39,8 @@ class Calls:
 
     def __call__(self, name: str, x: Vector, *arguments: Any) -> Any:
         """None where the function is undefined."""
-        if self._check_limits:
-            self._check_limits()
+        if self.check_limits:
+            self.check_limits()
         if (key := self._key_of(x)) != self._asked_at:
             self._asked, self._asked_at = set(), key
         self.counts[name] += 1
@@ -59,18 +58,6 @@ class Calls:
 
     def means_undefined(self, error: Exception, name: str, x: Vector) -> bool:
         return is_domain_error(error)
-
-    @contextmanager
-    def under(self, check_limits: Callable[[], None]) -> Iterator[None]:
-        """`check_limits` may raise an exception before any call."""
-        self._check_limits, self.is_cut_short = check_limits, False
-        try:
-            yield
-        except BaseException:
-            self.is_cut_short = True
-            raise
-        finally:
-            self._check_limits = None
 
     def report_to(self, counts: Counts) -> None:
         """A gradient or a Jacobian of differences counts as one, and so does each of its calls."""

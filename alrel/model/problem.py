@@ -25,6 +25,14 @@ class Scales(NamedTuple):
     variables: Vector | None = None
 
 
+class Guess(NamedTuple):
+    """A start, with whatever is known of its multipliers."""
+
+    x: Vector
+    duals: Vector | None = None
+    bound_duals: Vector | None = None
+
+
 class Failure(NamedTuple):
     """An operation outside its domain."""
 
@@ -82,9 +90,9 @@ class Problem(ABC):
         """Those functions, as the compiled engine calls them."""
         return PythonSource(self, len(self.lower), len(self.constraint_lower), len(self.jacobian_pattern[0]))
 
-    def visible(self) -> "Problem":
-        """The one that reports speak of. Its variables and constraints are the first of this one's."""
-        return self
+    @property
+    def guess(self) -> Guess:
+        return Guess(self.start, self.start_duals, self.start_bound_duals)
 
     def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
         """Of the results of `derivatives`, or None if they are exact. The doubted variables get more care."""
@@ -104,7 +112,15 @@ class Problem(ABC):
         rows, columns = self.jacobian_pattern
         terms = np.nan_to_num(abs(self.derivatives(x)[1] * x[columns]), posinf=0.0)
         own = np.bincount(rows, terms, len(self.constraint_lower))[chosen]
-        return np.fmax(own, self.stated_terms(x, chosen)) if self.stated_terms else own
+        return np.fmax(own, self.terms_as_stated(x, chosen))
+
+    def terms_as_stated(self, x: Vector, chosen: Indices) -> Vector:
+        """Returns those sums with the constants that a writer has folded, or zeros if they are not known."""
+        return self.stated_terms(x, chosen) if self.stated_terms else np.zeros(len(chosen))
+
+    def stated_bound(self, side: int, constraint: int) -> float | None:
+        """Returns a constraint's lower or upper bound as the user wrote it, if that is known."""
+        return self.stated_bounds[constraint][side] if constraint < len(self.stated_bounds) else None
 
     def user_scales(self) -> Scales:
         return Scales(1.0, np.ones(len(self.constraint_lower)))

@@ -2,47 +2,85 @@
 
 from copy import copy
 
+from alrel.differences.accuracy import Accuracy
 from alrel.model.functions import Functions, FunctionsProblem
-from alrel.model.problem import Problem
+from alrel.model.problem import Guess, Problem
 from alrel.options import Options
-
-# All that a Problem says of itself, other than by its values and first derivatives
-KEPT = (
-    "start_duals start_bound_duals integer_variables has_special_ordered_sets complementary_constraints "
-    "complementary_variables variable_names constraint_names stated_bounds stated_terms weights "
-    "hessian_pattern hessian user_scales degrees immovable failure variable_name constraint_name"
-)
+from alrel.reformulation.base import Places, Reformulation
+from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
 
 
 def without_approximated(functions: Functions, options: Options) -> Functions:
+    """Returns a copy that lacks the derivatives which the options replace."""
     functions = copy(functions)
-    functions.gradient = functions.gradient if options.gradient_approximation == "exact" else None
-    functions.jacobian = functions.jacobian if options.jacobian_approximation == "exact" else None
+    if options.gradient_approximation != "exact":
+        functions.gradient = None
+    if options.jacobian_approximation != "exact":
+        functions.jacobian = None
     return functions
 
 
 def with_differences(problem: Problem, options: Options) -> Problem:
-    if isinstance(problem, FunctionsProblem):
-        functions, calls = copy(problem.given), problem.calls
-    else:
-        functions, calls = _as_functions(problem), None
-    wanted = without_approximated(functions, options)
-    if wanted.gradient is functions.gradient and wanted.jacobian is functions.jacobian:
+    """Returns the problem itself if it has none of the derivatives that the options replace."""
+    given = problem.given if isinstance(problem, FunctionsProblem) else _as_functions(problem)
+    wanted = without_approximated(given, options)
+    if wanted.gradient is given.gradient and wanted.jacobian is given.jacobian:
         return problem
     wanted.x0 = problem.start
-    if wanted.jacobian_structure is None and not (calls and wanted.jacobian):  # the user's own may gain entries
+    may_gain_entries = isinstance(problem, FunctionsProblem) and wanted.jacobian
+    if wanted.jacobian_structure is None and not may_gain_entries:
         wanted.jacobian_structure = problem.jacobian_pattern
-    differenced = FunctionsProblem(wanted, calls)
-    for name in KEPT.split():
-        setattr(differenced, name, getattr(problem, name))
-    return differenced
+    return WithDifferences(problem, FunctionsProblem(wanted, problem.calls))
 
 
 def _as_functions(problem: Problem) -> Functions:
+    def constraints(x: Vector) -> Vector:
+        return problem.values(x)[1]
+
     return Functions(
-        lambda x: problem.values(x)[0], problem.start, gradient=lambda x: problem.derivatives(x)[0],
-        lower=problem.lower, upper=problem.upper, maximize=problem.maximize,
-        constraints=(lambda x: problem.values(x)[1]) if len(problem.constraint_lower) else None,
-        constraint_lower=problem.constraint_lower, constraint_upper=problem.constraint_upper,
+        lambda x: problem.values(x)[0],
+        problem.start,
+        gradient=lambda x: problem.derivatives(x)[0],
+        lower=problem.lower,
+        upper=problem.upper,
+        constraints=constraints if len(problem.constraint_lower) else None,
+        constraint_lower=problem.constraint_lower,
+        constraint_upper=problem.constraint_upper,
         jacobian=lambda x: problem.derivatives(x)[1],
-    )  # fmt: skip
+    )
+
+
+class WithDifferences(Reformulation):
+    def __init__(self, original: Problem, differenced: FunctionsProblem) -> None:
+        variables = Places.appending(len(original.lower), 0)
+        constraints = Places.appending(len(original.constraint_lower), 0)
+        super().__init__(original, variables, constraints)
+        self.differenced = differenced
+        self.calls = differenced.calls
+        self.jacobian_pattern = differenced.jacobian_pattern
+        self.set_bounds(of_variables=(0.0, 0.0), of_constraints=(0.0, 0.0))
+        self.start_from(original.guess)
+
+    def forward(self, guess: Guess) -> Guess:
+        return guess
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        return self.differenced.values(x)
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        return self.differenced.derivatives(x)
+
+    def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
+        return self.differenced.accuracy(x, is_doubted)
+
+    def difference_steps(self) -> Vector | None:
+        return self.differenced.difference_steps()
+
+    def hessian_pattern(self) -> Pattern | None:
+        return self.original.hessian_pattern()
+
+    def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
+        return self.original.hessian(x, objective_weight, constraint_weights)
+
+    def degrees(self) -> tuple[int, Indices]:
+        return self.original.degrees()

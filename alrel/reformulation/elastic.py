@@ -1,92 +1,96 @@
-"""Problems whose bounds may give way, and whose objective is the price of that. bounds.py describes the arrays."""
+"""Problems whose bounds may give way, and whose objective is the price of that. model/bounds.py has the arrays."""
 
 import numpy as np
 
 from alrel.differences.accuracy import Accuracy
 from alrel.model.bounds import LOWER, OUTWARD, UPPER, excesses
-from alrel.model.problem import Problem
+from alrel.model.problem import Guess, Problem
+from alrel.reformulation.base import Places, Reformulation
 from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
 
 
-class BoundsAsConstraints(Problem):
-    """The same model, with constraints in the place of some of the variables' bounds."""
+class Elastic(Reformulation):
+    """Minimizes the sum of cost * move, where a bound gives way by move * unit.
 
-    def __init__(self, original: Problem, is_soft: Mask) -> None:
-        self.original, self.m = original, len(original.constraint_lower)
-        is_constraint, none = is_soft[:, self.m :], OUTWARD * np.inf
-        self.variables = np.flatnonzero(is_constraint.any(axis=0))
-        self.places = np.r_[np.arange(self.m), self.m + self.variables]  # of its constraints, among all bounds
-        bounds = np.array([original.lower, original.upper])
-        self.lower, self.upper = np.where(is_constraint, none, bounds)
-        lower, upper = np.where(is_constraint, bounds, none)[:, self.variables]
-        self.constraint_lower = np.r_[original.constraint_lower, lower]
-        self.constraint_upper = np.r_[original.constraint_upper, upper]
-        rows, columns = original.jacobian_pattern
-        self.jacobian_pattern = np.r_[rows, self.m + np.arange(len(self.variables))], np.r_[columns, self.variables]
-
-    def values(self, x: Vector) -> tuple[float, Vector]:
-        objective, constraints = self.original.values(x)
-        return objective, np.concatenate((constraints, x[self.variables]))
-
-    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        gradient, jacobian = self.original.derivatives(x)
-        return gradient, np.concatenate((jacobian, np.ones(len(self.variables))))
-
-    def hessian_pattern(self) -> Pattern | None:
-        return self.original.hessian_pattern()
-
-    def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
-        return self.original.hessian(x, objective_weight, constraint_weights[: self.m])
-
-
-class Elastic(Problem):
-    """Minimize the sum of cost * move, where a bound gives way by move * unit. The moves are variables after x."""
+    The moves are hidden variables. A variable's bound that may give way becomes a hidden constraint.
+    """
 
     def __init__(self, original: Problem, costs: Vector, units: Vector, x: Vector) -> None:
         """A bound with an infinite cost is held."""
-        is_soft, self.n = np.isfinite(costs), len(x)
-        self.model = model = BoundsAsConstraints(original, is_soft)
-        sides, self.constraints = is_soft[:, model.places].nonzero()
-        self.soft = sides, model.places[self.constraints]
-        self.costs, self.slopes = costs[self.soft], -OUTWARD[sides, 0] * units[self.soft]
-        self.moves = self.n + np.arange(len(sides))
-        self.lower, self.upper = np.r_[model.lower, 0 * sides], np.r_[model.upper, np.full(len(sides), np.inf)]
-        self.constraint_lower, self.constraint_upper = model.constraint_lower, model.constraint_upper
-        self.start = np.r_[x, np.fmax(excesses(original, x)[self.soft] / units[self.soft], 0.0)]
-        rows, columns = model.jacobian_pattern
-        self.jacobian_pattern = np.r_[rows, self.constraints], np.r_[columns, self.moves]
+        m = len(original.constraint_lower)
+        is_soft = np.isfinite(costs)
+        is_soft_bound = is_soft[:, m:]
+        self.freed = np.flatnonzero(is_soft_bound.any(axis=0))  # the variables whose bounds become constraints
+        constraints = Places.appending(m, len(self.freed))
+        places = constraints.joined(np.arange(m), m + self.freed)  # of each constraint, among the original's bounds
+        sides, self.moved = is_soft[:, places].nonzero()  # for each move, its side and its constraint
+        variables = Places.appending(len(original.lower), len(sides))
+        super().__init__(original, variables, constraints)
+
+        self.maximize = False
+        self.soft = sides, places[self.moved]
+        self.costs = costs[self.soft]
+        self.units = units[self.soft]
+        self.slopes = -OUTWARD[sides, 0] * self.units
+
+        bounds, absent = np.array([original.lower, original.upper]), OUTWARD * np.inf
+        lower, upper = np.where(is_soft_bound, bounds, absent)[:, self.freed]
+        self.set_bounds(of_variables=(0.0, np.inf), of_constraints=(lower, upper))
+        self.lower[variables.own], self.upper[variables.own] = np.where(is_soft_bound, absent, bounds)
+        rows, columns = original.jacobian_pattern
+        rows = np.r_[constraints.own[rows], constraints.hidden, self.moved]
+        columns = np.r_[variables.own[columns], variables.own[self.freed], variables.hidden]
+        self.jacobian_pattern = rows, columns
+        self.start_from(Guess(x))
+
+    def forward(self, guess: Guess) -> Guess:
+        """The moves start as long as the point needs them."""
+        moves = np.fmax(excesses(self.original, guess.x)[self.soft] / self.units, 0.0)
+        return Guess(self.variables.joined(guess.x, moves))
 
     def price(self, moves: Vector) -> tuple[float, Vector]:
-        """And its gradient."""
+        """Returns the price of these moves, and its gradient."""
         return self.costs.dot(moves), self.costs
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        objective, constraints = self.model.values(x[: self.n])
-        constraints += np.bincount(self.constraints, self.slopes * x[self.n :], len(constraints))
+        own, moves = x[self.variables.own], x[self.variables.hidden]
+        objective, constraints = self.original.values(own)
+        constraints = self.constraints.joined(constraints, own[self.freed])
+        constraints += np.bincount(self.moved, self.slopes * moves, len(constraints))
         # A point where the model's own objective is undefined would be of no use.
-        return self.price(x[self.n :])[0] if np.isfinite(objective) else np.nan, constraints
+        price = self.price(moves)[0] if np.isfinite(objective) else np.nan
+        return price, constraints
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        gradient = np.concatenate((np.zeros(self.n), self.price(x[self.n :])[1]))
-        return gradient, np.concatenate((self.model.derivatives(x[: self.n])[1], self.slopes))
+        own, moves = x[self.variables.own], x[self.variables.hidden]
+        gradient = self.variables.joined(np.zeros(len(own)), self.price(moves)[1])
+        jacobian = np.concatenate((self.original.derivatives(own)[1], np.ones(len(self.freed)), self.slopes))
+        return gradient, jacobian
 
     def hessian_pattern(self) -> Pattern | None:
-        return self.model.hessian_pattern()
+        pattern = self.original.hessian_pattern()
+        if pattern is None:
+            return None
+        return self.variables.own[pattern[0]], self.variables.own[pattern[1]]
 
     def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
-        return self.model.hessian(x[: self.n], 0.0, constraint_weights)
+        return self.original.hessian(x[self.variables.own], 0.0, constraint_weights[self.constraints.own])
 
     def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
-        found = self.model.original.accuracy(x[: self.n], is_doubted[: self.n])
-        added = 0, len(self.model.variables) + len(self.moves)
-        return found and (Accuracy(0 * x, 0 * x, 0 * x), Accuracy(*(np.pad(each, added) for each in found[1])))
+        own = self.variables.own
+        found = self.original.accuracy(x[own], is_doubted[own])
+        if found is None:
+            return None
+        exact_entries = len(self.freed) + len(self.moved)
+        of_jacobian = Accuracy(*(np.pad(each, (0, exact_entries)) for each in found[1]))
+        return Accuracy(*np.zeros((3, len(x)))), of_jacobian
 
     def degrees(self) -> tuple[int, Indices]:
-        return 1, np.r_[np.maximum(self.model.original.degrees()[1], 1), np.ones(len(self.model.variables), int)]
+        return 1, self.constraints.joined(np.maximum(self.original.degrees()[1], 1), 1)
 
 
 class SquaredElastic(Elastic):
-    """Minimize the sum of cost * move^2 / 2.
+    """Minimizes the sum of cost * move^2 / 2.
 
     A move needs no bound, which would hold it off zero, unless it would then serve the other side for less.
     """
@@ -95,17 +99,21 @@ class SquaredElastic(Elastic):
         is_alike = (costs[LOWER] == costs[UPPER]) & (units[LOWER] == units[UPPER])
         super().__init__(original, np.where(is_alike, 2, 1) * costs, units, x)  # two such moves share a shift
         has_one_side = np.isinf(self.constraint_lower) | np.isinf(self.constraint_upper)
-        self.lower[self.moves[is_alike[self.soft[1]] | has_one_side[self.constraints]]] = -np.inf
+        is_free = is_alike[self.soft[1]] | has_one_side[self.moved]
+        self.lower[self.variables.hidden[is_free]] = -np.inf
 
     def price(self, moves: Vector) -> tuple[float, Vector]:
         return self.costs.dot(moves**2) / 2, self.costs * moves
 
     def hessian_pattern(self) -> Pattern | None:
-        pattern = self.model.hessian_pattern()
-        return pattern and (np.r_[pattern[0], self.moves], np.r_[pattern[1], self.moves])
+        pattern, moves = super().hessian_pattern(), self.variables.hidden
+        if pattern is None:
+            return None
+        return np.r_[pattern[0], moves], np.r_[pattern[1], moves]
 
     def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
-        return np.concatenate((super().hessian(x, objective_weight, constraint_weights), objective_weight * self.costs))
+        entries = super().hessian(x, objective_weight, constraint_weights)
+        return np.concatenate((entries, objective_weight * self.costs))
 
     def degrees(self) -> tuple[int, Indices]:
         return 2, super().degrees()[1]

@@ -34,6 +34,7 @@ class Layout:
         )  # fmt: skip
         self.ones, self.no_scales = np.ones(self.n), Scales(1.0, np.ones(self.m))
         self.solvers: list[tuple[Pattern, Any]] = []  # linalg keeps its analyses here, by the Hessian's pattern
+        self.last_factors: Any = None  # and the factors that it has made last
 
     def fits(self, problem: Problem) -> bool:
         """Whether the problem's present bounds leave the same variables and constraints."""

@@ -1,4 +1,4 @@
-"""A function of a long sum has a dense Hessian. Here each such sum is a variable, defined by a constraint.
+"""A function of a long sum has a dense Hessian. Here each such sum is a hidden variable, defined by a constraint.
 
 That borders the Newton matrix with the sums' gradients, so time and memory stay linear in their length.
 """
@@ -9,8 +9,8 @@ import numpy as np
 
 from alrel._native import NlFile
 from alrel.model.nl.functions import CompiledFunctions
-from alrel.model.problem import Problem
-from alrel.reformulation.base import Extended
+from alrel.model.problem import Guess, Problem
+from alrel.reformulation.base import Places, Reformulation
 from alrel.runtime.arrays import Indices, Pattern, Vector, clip
 
 LEAST_LENGTH = 500
@@ -19,7 +19,7 @@ DEEPEST = 10  # nesting of sums, for a warm start
 
 
 class Lifting(NamedTuple):
-    """What a re-solve can keep."""
+    """The compiled functions with the sums as variables, which a re-solve can keep."""
 
     source: NlFile
     sums: Indices
@@ -28,45 +28,53 @@ class Lifting(NamedTuple):
 
 
 def find_lifting(file: NlFile, n: int) -> Lifting | None:
-    sums = file.long_intermediates(LEAST_LENGTH) if n >= LEAST_LENGTH else np.empty(0, int)
+    if n < LEAST_LENGTH:
+        return None
+    sums = file.long_intermediates(LEAST_LENGTH)
     if not 0 < len(sums) <= MOST_SHARE * n:
         return None
     lifted = NlFile(file, sums)
     return Lifting(file, sums, lifted, lifted.jacobian_pattern())
 
 
-def lifted(problem: CompiledFunctions) -> "Lifted | None":
-    """The same model with a sparse Hessian, if long sums make this one's dense."""
+def with_sums_as_variables(problem: CompiledFunctions) -> Problem:
+    """Returns the problem itself, unless long sums make its Hessian dense."""
     if not problem.liftings:
         problem.liftings.append(find_lifting(problem.file, len(problem.lower)))
-    return Lifted(problem, problem.liftings[0]) if problem.liftings[0] else None
+    lifting = problem.liftings[0]
+    return WithSumsAsVariables(problem, lifting) if lifting else problem
 
 
-class Lifted(CompiledFunctions, Extended):
+class WithSumsAsVariables(CompiledFunctions, Reformulation):
     def __init__(self, original: Problem, lifting: Lifting) -> None:
-        count, zeros = len(lifting.sums), np.zeros(len(lifting.sums))
-        super().__init__(original, count, count, is_hidden=True)
-        self.file, self.jacobian_pattern = lifting.file, lifting.jacobian_pattern
-        self.lower, self.upper = np.r_[original.lower, zeros - np.inf], np.r_[original.upper, zeros + np.inf]
-        self.constraint_lower = np.r_[original.constraint_lower, zeros]
-        self.constraint_upper = np.r_[original.constraint_upper, zeros]
-        sums = lifting.source.quantities(clip(original.start, original.lower, original.upper), lifting.sums)
-        self.start = np.r_[original.start, np.where(np.isfinite(sums), sums, 0.0)]
-        if original.start_duals is not None:
-            self.start_duals = self._completed(original.start_duals)
-        if original.start_bound_duals is not None:
-            self.start_bound_duals = np.r_[original.start_bound_duals, zeros]
+        variables = Places.appending(len(original.lower), len(lifting.sums))
+        constraints = Places.appending(len(original.constraint_lower), len(lifting.sums))
+        super().__init__(original, variables, constraints)
+        self.lifting = lifting
+        self.file = lifting.file
+        self.jacobian_pattern = lifting.jacobian_pattern
+        self.set_bounds(of_variables=(-np.inf, np.inf), of_constraints=(0.0, 0.0))
+        self.start_from(original.guess)
 
-    def _completed(self, duals: Vector) -> Vector:
-        """A definition's dual makes the Lagrangian stationary in its sum."""
-        gradient, jacobian = self.derivatives(clip(self.start, self.lower, self.upper))
-        duals = np.r_[duals, np.zeros(self.more_constraints)]
+    def forward(self, guess: Guess) -> Guess:
+        inside = clip(guess.x, self.original.lower, self.original.upper)
+        sums = self.lifting.source.quantities(inside, self.lifting.sums)
+        x = self.variables.joined(guess.x, np.where(np.isfinite(sums), sums, 0.0))
+        duals = None if guess.duals is None else self._completed(x, guess.duals)
+        bound_duals = None if guess.bound_duals is None else self.variables.joined(guess.bound_duals, 0.0)
+        return Guess(x, duals, bound_duals)
+
+    def _completed(self, x: Vector, duals: Vector) -> Vector:
+        """Adds a dual for each definition, which makes the Lagrangian stationary in its sum."""
+        gradient, jacobian = self.derivatives(clip(x, self.lower, self.upper))
+        duals = self.constraints.joined(duals, 0.0)
         for _ in range(DEEPEST):
-            duals[self.m :] -= (gradient - self.transposed_jacobian_times(jacobian, duals))[self.n :]
+            residuals = gradient - self.transposed_jacobian_times(jacobian, duals)
+            duals[self.constraints.hidden] -= residuals[self.variables.hidden]
         return np.nan_to_num(duals, posinf=0.0, neginf=0.0)
 
-    def variable_name(self, index: int) -> str:
-        return self.original.variable_name(index) if index < self.n else f"long sum {index - self.n + 1}"
+    def hidden_variable_name(self, index: int) -> str:
+        return "a long sum"
 
-    def constraint_name(self, index: int) -> str:
-        return self.original.constraint_name(index) if index < self.m else f"long sum {index - self.m + 1}"
+    def hidden_constraint_name(self, index: int) -> str:
+        return "a long sum"

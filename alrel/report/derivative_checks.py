@@ -2,42 +2,43 @@
 
 from alrel.model.matrices import with_new_entries
 from alrel.model.problem import Problem
+from alrel.options import Options
+from alrel.output.log import Log
 from alrel.result import Result, Status
-from alrel.run.progress import LimitReached, Progress
+from alrel.run.limits import LimitReached, Limits
 
 MAY_BE_MISLED = (Status.STALLED, Status.ITERATION_LIMIT, Status.INFEASIBLE, Status.UNBOUNDED)
 AT_KINK = (Status.STALLED, Status.ITERATION_LIMIT)
 
 
-def check_before(problem: Problem, progress: Progress) -> str:
-    """If the options ask for it. The log gets the report even if nothing is wrong."""
-    if progress.options.derivative_test == "none":
+def check_before(model: Problem, options: Options, limits: Limits, log: Log) -> str:
+    """Checks them if the options ask for it. The log gets the report even if nothing is wrong."""
+    if options.derivative_test == "none":
         return ""
     from alrel.findings.derivative_test import derivative_test  # start-up time
 
     try:
-        report, is_wrong = with_new_entries(
-            lambda: derivative_test(problem, progress.options, progress.limits.raise_if_late)
-        )
+        with limits.enforced():
+            report, is_wrong = with_new_entries(lambda: derivative_test(model, options, limits.check))
     except LimitReached:  # the solve meets the same limit at once
         report, is_wrong = "The derivative checker was stopped before its end.", False
-    progress.log.write(0, report + "\n")
+    log.write(0, report + "\n")
     return report if is_wrong else ""
 
 
-def check_after(problem: Problem, result: Result, progress: Progress) -> str:
-    """Unasked, where Python code has failed."""
-    if not (problem.calls and result.status in MAY_BE_MISLED):
+def check_after(model: Problem, result: Result, options: Options, limits: Limits) -> str:
+    """Checks them unasked, where a solve of Python code has failed."""
+    if not (model.calls and result.status in MAY_BE_MISLED):
         return ""
     from alrel.findings.derivative_test import describe_wrong_derivatives  # start-up time
     from alrel.findings.kinks import describe_kinks
 
     try:
-        with problem.calls.under(progress.limits.raise_if_late):
-            is_unchecked = progress.options.derivative_test == "none"
-            wrong = describe_wrong_derivatives(problem, result.x, progress.options) if is_unchecked else ""
-            return wrong or (describe_kinks(problem, result.x) if result.status in AT_KINK else "")
+        with limits.enforced():
+            if options.derivative_test == "none" and (wrong := describe_wrong_derivatives(model, result.x, options)):
+                return wrong
+            return describe_kinks(model, result.x) if result.status in AT_KINK else ""
     except Exception:  # nobody has asked for this check, so it may not cost the result
         return ""
     finally:
-        problem.calls.report_to(result.counts)
+        model.calls.report_to(result.counts)

@@ -1,15 +1,23 @@
-"""Notices within a run that the model may be infeasible, or unbounded."""
+"""Notices within a run that the model may be infeasible or unbounded, or that kinks or a domain cut the steps short."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from alrel._native import distance
-from alrel.iteration import Candidate, Iterate, Phase, Record
+from alrel.iteration import Candidate, Iterate, Phase, Record, Step
 from alrel.judgement.infeasible import STUCK, reachable_share
 from alrel.judgement.unbounded import RAYS, Ray, falls_along, ray_along
 from alrel.options import Settings
-from alrel.runtime.arrays import Vector
+from alrel.runtime.arrays import ROUNDING, Vector
 from alrel.scaling.curvature import curvature_at
+from alrel.scaling.domain import DomainWatch
+from alrel.scaling.feasibility import assess
 from alrel.scaling.scaled import Point, ScaledProblem
+
+if TYPE_CHECKING:
+    from alrel.reformulation.epigraphs import WithEpigraphs  # start-up time
 
 
 class CheckSettings(Settings):
@@ -18,19 +26,29 @@ class CheckSettings(Settings):
     idle_in_restoration: int = 25  # after so many, they need not look like a certificate
     first_distance: float = 100  # from the start, in the first scales, at which a ray is tried
     growth: float = 3  # of the distance, from one trial to the next
+    halvings: int = 3  # so many show a step that the line search has cut short
+    bend: float = 0.1  # of a term's change along such a step: a larger second difference shows a kink
+    cuts_at_kinks: int = 3  # so many steps that end at a kink are a stall
+    memory: float = 0.8  # the weight of earlier steps, in the count of those that a domain has cut
+    cuts_at_domain: float = 3.0  # a count that three of five steps keep up
 
 
 class InfeasibilityCheck:
     """It decides nothing, so it can afford to be wrong. It asks for a certificate once."""
 
     def __init__(self, settings: CheckSettings) -> None:
-        self.settings, self.violation, self.has_asked = settings, Record(), not settings.checks_infeasibility
+        self.settings = settings
+        self.violation = Record()
+        self.has_asked = not settings.checks_infeasibility
 
-    def is_due(self, iterate: Iterate, violation: float, ends_subproblem: bool) -> bool:
-        """When the violation stays while the multipliers look like a certificate, or a restoration drags on."""
-        if self.has_asked or (not ends_subproblem and self.violation.beats(violation)):
+    def is_due(self, iterate: Iterate, ends_subproblem: bool) -> bool:
+        """It is due if the violation stays under multipliers like a certificate's, or a restoration drags on."""
+        if self.has_asked:
             return False
-        idle, is_restoring = self.violation.idle, iterate.step.phase is Phase.RESTORATION
+        if not ends_subproblem and self.violation.beats(assess(iterate.problem, iterate.point).original_violation):
+            return False
+        idle = self.violation.idle
+        is_restoring = iterate.step.phase is Phase.RESTORATION
         is_slow = idle >= self.settings.idle or (ends_subproblem and idle > 0 and not is_restoring)
         is_long = is_restoring and idle >= self.settings.idle_in_restoration
         self.has_asked = is_long or (is_slow and reachable_share(*iterate.candidate) < STUCK)
@@ -41,19 +59,25 @@ class UnboundednessCheck:
     """Tries the last step as a ray, once the iterates are far from the start."""
 
     def __init__(self, problem: ScaledProblem, start: Point, settings: CheckSettings) -> None:
-        self.problem, self.start, self.settings = problem, start, settings  # these scales stay, if the run's change
-        self.last, self.last_tried, self.due = start.x, start.x, settings.first_distance
+        self.problem = problem  # these scales stay, if the run's change
+        self.start = start
+        self.settings = settings
+        self.last = self.last_tried = start.x
+        self.due = settings.first_distance
 
     def ray(self, iterate: Iterate, feasible: Candidate | None) -> Ray | None:
         """`feasible` is a point that meets the constraints."""
-        problem, x, before = self.problem, self._x(iterate), self.last
-        self.last = x
-        if (length := distance(x, self.start.x)) < self.due:
+        problem, x = self.problem, self._x(iterate)
+        before, self.last = self.last, x
+        length = distance(x, self.start.x)
+        if length < self.due:
             return None
         # The last step is the more exact where the steps converge across the ray, and the longer way where they zigzag.
-        way, self.last_tried, self.due = x - self.last_tried, x, self.settings.growth * length
+        directions = x - before, x - self.last_tried
+        self.last_tried = x
+        self.due = self.settings.growth * length
         is_quadratic = problem.layout.is_quadratic_program and problem.has_curvature
-        for direction in (x - before, way):
+        for direction in directions:
             if is_quadratic and (proved := ray_along(problem, self.start, direction)) is not None:
                 return Ray(proved)
             may_fall = not is_quadratic or self._has_negative_curvature(direction)
@@ -62,9 +86,57 @@ class UnboundednessCheck:
         return None
 
     def _x(self, at: Iterate | Candidate) -> Vector:
-        return at.point.x if at.problem is self.problem else self.problem.scaled_x(at.problem.original_x(at.point.x))
+        if at.problem is self.problem:
+            return at.point.x
+        return self.problem.scaled_x(at.problem.original_x(at.point.x))
 
     def _has_negative_curvature(self, direction: Vector) -> bool:
         hessian = curvature_at(self.problem, self.start, np.zeros(self.problem.m))
         curvature = hessian.matrix.symmetric_times(hessian.entries, direction).dot(direction)
         return bool(curvature < -RAYS.strict * hessian.over(abs(direction)).dot(abs(direction)))
+
+
+class KinkCheck:
+    """Counts the steps that end at a kink of the model as written. They would go on for hundreds of iterations."""
+
+    def __init__(self, start: Vector, terms: "Callable[[], WithEpigraphs | None]", settings: CheckSettings) -> None:
+        """`terms` gives all the model's nonsmooth terms. Few runs need them."""
+        self.last = start
+        self.terms = terms
+        self.settings = settings
+        self.cuts = 0
+
+    def has_stalled(self, x: Vector, step: Step) -> bool:
+        """x is the point after the step, in the user's variables."""
+        last, self.last = self.last, x
+        if step.trials <= self.settings.halvings or step.length == 1:
+            return False
+        every = self.terms()
+        if every is None:
+            return False
+        before, now, beyond = map(every.terms_at, (last, x, 2 * x - last))
+        change = abs(now - before) + abs(beyond - now)
+        is_bent = abs(before - 2 * now + beyond) > self.settings.bend * change + ROUNDING * abs(now)
+        is_far_from_apex = every.is_norm & (now > change)
+        if (is_bent & ~every.is_exact & ~is_far_from_apex).any():
+            self.cuts += 1
+        return self.cuts >= self.settings.cuts_at_kinks
+
+
+class DomainCheck:
+    """Tells the watch if a run ends with its steps cut short by a function's domain."""
+
+    def __init__(self, watch: DomainWatch) -> None:
+        self.watch = watch
+        self.cuts = 0.0
+        self.last: Vector | None = None
+
+    def note_step(self) -> None:
+        self.cuts *= CheckSettings.default.memory
+        if self.watch.last_undefined is not None:
+            self.cuts += 1
+            self.last, self.watch.last_undefined = self.watch.last_undefined, None
+
+    def end_run(self) -> None:
+        if self.watch.ahead is None and self.cuts > CheckSettings.default.cuts_at_domain:
+            self.watch.ahead = self.last

@@ -8,10 +8,12 @@ from alrel.iteration import Candidate, Iterate, Phase, State
 from alrel.judgement.goals import Goal, Optimum
 from alrel.judgement.unbounded import RAYS
 from alrel.options import Settings
-from alrel.result import Status
+from alrel.result import Counts, Status
+from alrel.run.best import BestPoints
 from alrel.run.checks import CheckSettings, InfeasibilityCheck, UnboundednessCheck
-from alrel.run.progress import Progress, Stop
+from alrel.run.limits import Limit, Limits
 from alrel.run.stalls import Stalls
+from alrel.run.stop import SUSPECTED_CONFLICT, Stop
 from alrel.runtime.arrays import largest
 from alrel.scaling.feasibility import relative_violation
 from alrel.scaling.scaled import ScaledProblem
@@ -30,37 +32,52 @@ class Polish:
     """Try active-set steps. A barrier only approaches a bound, and slowly where that is weakly active."""
 
 
-class Diagnose:
-    """Search for a feasible point, or for a certificate that there is none."""
-
-
 class Rescale(NamedTuple):
     problem: ScaledProblem
 
 
-Action = Stop | Polish | Diagnose | Rescale
+Action = Stop | Polish | Rescale
 
 
 class Monitor:
     def __init__(
-        self, state: State, goal: Goal, progress: Progress, most_iterations: float, may_diagnose: bool
+        self,
+        state: State,
+        goal: Goal,
+        best: BestPoints,
+        limits: Limits,
+        counts: Counts,
+        most_iterations: float,
+        may_pause: bool,
     ) -> None:
-        options, problem, start = goal.options, state.problem, state.start.point
-        self.goal, self.progress, self.options, self.settings = goal, progress, options, MonitorSettings.of(options)
-        self.first: Candidate | None = None
-        self.stalls, self.last_iteration = Stalls(goal, state.phase), progress.counts.iterations + most_iterations
+        options, problem = goal.options, state.problem
+        self.goal = goal
+        self.best = best
+        self.limits = limits
+        self.counts = counts
+        self.options = options
+        self.settings = MonitorSettings.of(options)
+        self.last_iteration = counts.iterations + most_iterations
+        self.most_failures = goal.traits.most_failures
         self.may_rescale = state.phase is Phase.REGULAR and options.nlp_scaling_method != "none"
-        # The multipliers of a first-order solver lag too far behind.
-        may_diagnose = may_diagnose and goal.traits.is_second_order
-        self.infeasibility = InfeasibilityCheck(CheckSettings.of(options)) if may_diagnose else None
-        may_be_unbounded = isinstance(goal, Optimum) and problem.has_objective
-        self.unboundedness = UnboundednessCheck(problem, start, CheckSettings.of(options)) if may_be_unbounded else None
-        self.violation, self.most_failures = math.inf, goal.traits.most_failures
-        self.since_scaling = self.failures = self.close = 0
+
+        self.stalls = Stalls(goal, state.phase)
+        self.infeasibility: InfeasibilityCheck | None = None
+        if may_pause and goal.traits.is_second_order:  # the multipliers of a first-order solver lag too far behind
+            self.infeasibility = InfeasibilityCheck(CheckSettings.of(options))
+        self.unboundedness: UnboundednessCheck | None = None
+        if isinstance(goal, Optimum) and problem.has_objective:
+            self.unboundedness = UnboundednessCheck(problem, state.start.point, CheckSettings.of(options))
+
+        self.first: Candidate | None = None
+        self.violation = math.inf  # of the last iterate, relative to the constraints' scales
+        self.since_scaling = 0
+        self.failures = 0
+        self.close_iterates = 0
 
     def check(self, iterate: Iterate, is_repeated: bool) -> Iterator[Action]:
-        """What to do, in this order. A subproblem's start repeats the last point."""
-        goal, progress = self.goal, self.progress
+        """Yields what to do, in this order. A subproblem's start repeats the last point."""
+        goal = self.goal
         first = self.first = self.first or iterate.candidate
         if not is_repeated:
             self.violation = relative_violation(iterate.problem, iterate.point)
@@ -68,47 +85,52 @@ class Monitor:
             yield Stop(status)
         if is_repeated:
             return
-        self.close += goal.is_close
-        if goal.is_close and self.close % self.settings.polishing_period == 2:
-            yield Polish()
+        if goal.is_close:
+            self.close_iterates += 1
+            if self.close_iterates % self.settings.polishing_period == 2:
+                yield Polish()
         weight = iterate.problem.objective_ratio(first.problem)
-        if stop := self._check_divergence(iterate, weight * first.point.objective, weight) or self._check_limits():
+        if stop := self._check_divergence(iterate, weight * first.point.objective, weight):
             yield stop
-        if self._suspects_infeasibility(iterate, ends_subproblem=False):
-            yield from self._diagnosis()
+        self._check_limits()
+        if self._suspects_conflict(iterate, ends_subproblem=False):
+            yield from self._pause()
         if stop := self.stalls.check(iterate, self.violation, weight):
             yield stop
-        if progress.counts.iterations >= self.last_iteration:
+        if self.counts.iterations >= self.last_iteration:
             yield Stop(Status.STALLED, "progress is too slow")
         if problem := self._better_scales(iterate, first):
             yield Rescale(problem)
 
-    def check_polished(self, iterate: Iterate) -> Stop | None:
-        status = self.goal.verdict(iterate, relative_violation(iterate.problem, iterate.point), False)
-        return status and Stop(status)
+    def check_polished(self, iterate: Iterate) -> Iterator[Stop]:
+        if status := self.goal.verdict(iterate, relative_violation(iterate.problem, iterate.point), False):
+            yield Stop(status)
 
     def check_subproblem(self, iterate: Iterate) -> Iterator[Action]:
-        """For the iterate that ends one."""
+        """Yields what to do about the iterate that ends a subproblem."""
         if status := self.goal.verdict_after_subproblem(iterate):
             yield Stop(status)
-        if self._suspects_infeasibility(iterate, ends_subproblem=True):
-            yield from self._diagnosis()
-        self.failures += iterate.failed
+        if self._suspects_conflict(iterate, ends_subproblem=True):
+            yield from self._pause()
+        if iterate.failed:
+            self.failures += 1
         if self.failures >= self.most_failures:
             yield Stop(Status.STALLED, "no acceptable step was found")
 
-    def check_update(self, iterate: Iterate) -> Stop | None:
-        """An update may take no step, and yet cost many evaluations."""
-        return self.stalls.check_update(iterate, self.violation) or self.progress.limits.check_time()
+    def check_update(self, iterate: Iterate) -> Iterator[Stop]:
+        if stop := self.stalls.check_update(iterate, self.violation):
+            yield stop
+        self.limits.check()  # an update may take no step, and yet cost many evaluations
 
-    def _check_limits(self) -> Stop | None:
-        return self.progress.limits.check()
+    def _check_limits(self) -> None:
+        self.limits.check(is_before_step=True)
 
     def _check_divergence(self, iterate: Iterate, first_objective: float, weight: float) -> Stop | None:
         point, limit = iterate.point, self.options.diverging_iterates_tol
         has_fallen = point.objective < first_objective
-        if has_fallen and self.unboundedness and not self.goal.is_reached:  # noqa: SIM102
-            if ray := self.unboundedness.ray(iterate, self.progress.best_feasible):
+        if has_fallen and self.unboundedness and not self.goal.is_reached:
+            ray = self.unboundedness.ray(iterate, self.best.strictly_feasible)
+            if ray:
                 return Stop(Status.STALLED, "the iterates diverge along a ray", ray=ray)
         # A product of many variables can fall that far and still be bounded, so a feasible point may go on.
         most_fall = limit if self.violation > self.options.tol else max(limit, 2 * RAYS.overflowing)
@@ -116,22 +138,23 @@ class Monitor:
             return Stop(Status.STALLED, "the iterates diverge", has_diverged=has_fallen)
         return None
 
-    def _suspects_infeasibility(self, iterate: Iterate, ends_subproblem: bool) -> bool:
-        if self.infeasibility is None or self.progress.has_feasible_point:
+    def _suspects_conflict(self, iterate: Iterate, ends_subproblem: bool) -> bool:
+        if self.infeasibility is None or self.best.has_feasible_point:
             return False
-        return self.infeasibility.is_due(iterate, self.progress.history[-1].primal_infeasibility, ends_subproblem)
+        return self.infeasibility.is_due(iterate, ends_subproblem)
 
-    def _diagnosis(self) -> Iterator[Action]:
-        before = self.progress.counts.iterations
-        yield Diagnose()
-        self.last_iteration += self.progress.counts.iterations - before  # the search's iterations are not the run's
+    def _pause(self) -> Iterator[Stop]:
+        before = self.counts.iterations
+        yield SUSPECTED_CONFLICT
+        self.last_iteration += self.counts.iterations - before  # those of a search in the meantime are not the run's
 
     def _better_scales(self, iterate: Iterate, first: Candidate) -> ScaledProblem | None:
         self.since_scaling += 1
         if self.since_scaling < self.settings.scaling_period or not (self.may_rescale and iterate.bounds):
             return None
         self.since_scaling = 0
-        if problem := rescaled(iterate.problem, iterate.point, first.x, ScalingSettings.of(self.options)):
+        problem = rescaled(iterate.problem, iterate.point, first.x, ScalingSettings.of(self.options))
+        if problem:
             self.goal.start_counting()
             self.stalls.residual.forget()
             self.stalls.change.forget()
@@ -139,18 +162,19 @@ class Monitor:
 
 
 class PaperMonitor(Monitor):
-    """With the limits of Eckstein and Silva's section 6."""
+    """Adds the limits of Eckstein and Silva's section 6."""
 
     def check_subproblem(self, iterate: Iterate) -> Iterator[Action]:
         self.most_failures = self.settings.paper_failures
         return super().check_subproblem(iterate)
 
-    def check_update(self, iterate: Iterate) -> Stop | None:
-        if self.progress.counts.multiplier_updates < (most := self.settings.paper_updates):
-            return self.progress.limits.check_time()
-        return Stop(Status.ITERATION_LIMIT, f"preset=paper allows {most} multiplier updates.", ends_solve=True)
+    def check_update(self, iterate: Iterate) -> Iterator[Stop]:
+        if self.counts.multiplier_updates >= self.settings.paper_updates:
+            self.limits.reach(Limit.PAPER_UPDATES)
+        self.limits.check()
+        return iter(())
 
-    def _check_limits(self) -> Stop | None:
-        if self.progress.counts.function_evaluations <= (most := self.settings.paper_evaluations):
-            return super()._check_limits()
-        return Stop(Status.ITERATION_LIMIT, f"preset=paper allows {most:,} function evaluations.", ends_solve=True)
+    def _check_limits(self) -> None:
+        if self.counts.function_evaluations > self.settings.paper_evaluations:
+            self.limits.reach(Limit.PAPER_EVALUATIONS)
+        super()._check_limits()

@@ -22,7 +22,7 @@ def solver_at(place: str) -> type[InnerSolver]:
 
 
 def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
-    """Where the inner solver starts from x."""
+    """Returns the point at which the inner solver starts from x."""
     return inner_solver(options.inner).placed(problem, x, options)
 
 
@@ -30,8 +30,12 @@ def method(name: str) -> type[Method]:
     return METHODS.get(name) or import_module("alrel.multipliers.bregman").METHODS[name]  # start-up time
 
 
+def takes_hessian(options: Options) -> bool:
+    return inner_solver(options.inner).traits.is_second_order and options.hessian_approximation == "exact"
+
+
 def completed(options: Options) -> Options:
-    """With the defaults that the inner solver chooses."""
+    """Adds the defaults that the inner solver chooses."""
     traits = inner_solver(options.inner).traits
     if traits.is_second_order and not options.has_quadratic_kernel:
         able = (f"inner={name}" for name in INNER_SOLVERS if not inner_solver(name).traits.is_second_order)

@@ -7,7 +7,7 @@ from alrel.judgement.goals import Goal
 from alrel.multipliers.penalty import PENALTY_RULES
 from alrel.options import Settings
 from alrel.result import Status
-from alrel.run.progress import Stop
+from alrel.run.stop import Stop
 from alrel.runtime.arrays import largest
 from alrel.scaling.feasibility import assess
 
@@ -29,65 +29,87 @@ class StallSettings(Settings):
 
 class Stalls:
     def __init__(self, goal: Goal, phase: Phase) -> None:
-        self.goal, self.seeks_shift = goal, phase is Phase.FEASIBILITY
+        self.goal = goal
         self.settings = settings = StallSettings.of(goal.options)
+        self.seeks_shift = phase is Phase.FEASIBILITY
         self.patience = goal.traits.patience if goal.options.retry or self.seeks_shift else math.inf
-        self.violation, self.residual, self.barrier = (Record(SUFFICIENT_DECREASE) for _ in range(3))
-        self.shift, self.merit, self.objective = map(Record, (settings.shift, settings.merit, settings.objective))
+
+        self.violation = Record(SUFFICIENT_DECREASE)
+        self.residual = Record(SUFFICIENT_DECREASE)
+        self.barrier = Record(SUFFICIENT_DECREASE)
+        self.shift = Record(settings.shift)
+        self.merit = Record(settings.merit)
+        self.objective = Record(settings.objective)
         can_grow = PENALTY_RULES[goal.options.penalty_rule].can_grow
         self.change = Record(SUFFICIENT_DECREASE / 2 if can_grow else settings.fixed_penalty_change)
-        self.idle = self.idle_at_precision_limit = self.empty_updates = 0
-        self.stage: object = None
         self.filter: list[tuple[float, float]] = []  # of violations and objectives, over the whole run
+
+        self.stage: object = None  # the subproblem and the mu that the merit belongs to
+        self.idle = 0
+        self.idle_at_precision_limit = 0
+        self.empty_updates = 0
 
     def check(self, iterate: Iterate, violation: float, weight: float) -> Stop | None:
         """`weight` is the objective's scale, over its first one."""
-        has_progress = self._has_progress(iterate, violation, weight)
-        self.idle = 0 if has_progress else self.idle + 1
-        self.idle_at_precision_limit = 0 if has_progress else self.idle_at_precision_limit + iterate.at_precision_limit
+        if self._has_progress(iterate, violation, weight):
+            self.idle = self.idle_at_precision_limit = 0
+        else:
+            self.idle += 1
+            if iterate.at_precision_limit:
+                self.idle_at_precision_limit += 1
         if self.idle_at_precision_limit >= self.settings.idle_at_precision_limit:
             return Stop(Status.STALLED, "rounding errors prevent further progress")
         if self.idle == self.settings.idle_before_settling and self.goal.settles_for(iterate):
             return Stop(Status.STALLED)
-        return Stop(Status.STALLED, "progress is too slow") if self.idle >= self.patience else None
+        if self.idle >= self.patience:
+            return Stop(Status.STALLED, "progress is too slow")
+        return None
 
     def check_update(self, iterate: Iterate, violation: float) -> Stop | None:
         """An infeasible model shows in multipliers that grow while the violation stays."""
-        settings, change = self.settings, largest(iterate.change)
-        if min(change, violation) > self.goal.options.tol and iterate.step.phase is not Phase.RESTORATION:
+        settings, tol = self.settings, self.goal.options.tol
+        change = largest(iterate.change)
+        if min(change, violation) > tol and iterate.step.phase is not Phase.RESTORATION:
             self.change.beats(change)
         else:
             self.change.forget()
         self.empty_updates = 0 if iterate.step.trials else self.empty_updates + 1
-        most = 1 if largest(iterate.multipliers) > settings.huge_multiplier else settings.most_idle_updates
-        if (self.change.idle >= most and not self.seeks_shift) or self.empty_updates >= settings.most_empty_updates:
-            is_violated = violation > self.goal.options.tol
-            reason = "the violation does not fall as the multipliers grow" if is_violated else "the steps have ceased"
-            return Stop(Status.STALLED, reason)
-        return None
+        most_idle = 1 if largest(iterate.multipliers) > settings.huge_multiplier else settings.most_idle_updates
+        is_idle = self.change.idle >= most_idle and not self.seeks_shift
+        if not is_idle and self.empty_updates < settings.most_empty_updates:
+            return None
+        if violation > tol:
+            return Stop(Status.STALLED, "the violation does not fall as the multipliers grow")
+        return Stop(Status.STALLED, "the steps have ceased")
 
     def _has_progress(self, iterate: Iterate, violation: float, weight: float) -> bool:
-        mu, found = iterate.step.barrier, self.violation.beats(violation)
-        found |= self.residual.beats(largest(iterate.residual)) | self.barrier.beats(mu / weight)
+        """Every record takes note of the iterate, and one that is beaten is enough."""
+        mu, phase = iterate.step.barrier, iterate.step.phase
+        objective = iterate.point.objective / weight
+        beaten = [
+            self.violation.beats(violation),
+            self.residual.beats(largest(iterate.residual)),
+            self.barrier.beats(mu / weight),
+        ]
         if violation <= MODERATE_VIOLATION:
-            found |= self.objective.beats(iterate.point.objective / weight)
-        elif iterate.step.phase in (Phase.REGULAR, Phase.WARM):
-            found |= self._enters_filter(
-                assess(*iterate.candidate[:2]).original_violation, iterate.point.objective / weight
-            )
+            beaten.append(self.objective.beats(objective))
+        elif phase in (Phase.REGULAR, Phase.WARM):
+            beaten.append(self._enters_filter(assess(iterate.problem, iterate.point).original_violation, objective))
         if self.seeks_shift:
-            found |= self.shift.beats(assess(iterate.problem, iterate.point).violation_norm)
+            beaten.append(self.shift.beats(assess(iterate.problem, iterate.point).violation_norm))
         # Progress on the subproblem counts as long as that stays the same. Restorations may repeat it for ever.
-        if (stage := (iterate.subproblem, mu)) != self.stage:
-            self.stage, self.merit.least = stage, iterate.merit
-        elif largest(iterate.constraint_error) <= MODERATE_VIOLATION and iterate.step.phase is not Phase.RESTORATION:
-            found |= self.merit.beats(iterate.merit, margin=mu / 10)
-        return found
+        if self.stage != (iterate.subproblem, mu):
+            self.stage = iterate.subproblem, mu
+            self.merit.least = iterate.merit
+        elif largest(iterate.constraint_error) <= MODERATE_VIOLATION and phase is not Phase.RESTORATION:
+            beaten.append(self.merit.beats(iterate.merit, margin=mu / 10))
+        return any(beaten)
 
     def _enters_filter(self, violation: float, objective: float) -> bool:
         """Along curved constraints, a run may lower the objective for long before it can afford to meet them."""
         objective_to_beat = objective + self.settings.infeasible_objective * abs(objective)
         if any(violation > (1 - SUFFICIENT_DECREASE) * v and objective_to_beat >= f for v, f in self.filter):
             return False
-        self.filter = [(v, f) for v, f in self.filter if v < violation or f < objective] + [(violation, objective)]
+        self.filter = [(v, f) for v, f in self.filter if v < violation or f < objective]
+        self.filter.append((violation, objective))
         return True

@@ -6,7 +6,7 @@ def decode(content: bytes, errors: str) -> str:
 
     `errors` is as for `bytes.decode`. No code page is guessed, since a few names are too little to tell one by.
     """
-    import webencodings  # type: ignore[import-untyped]  # start-up time
+    import webencodings  # start-up time
 
     text: str = webencodings.decode(content, "utf-8", errors)[0]
     return text.replace("\r\n", "\n").replace("\r", "\n")

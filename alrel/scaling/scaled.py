@@ -1,59 +1,31 @@
 """The problem as the algorithms see it: laid out, scaled and minimized."""
 
-from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, field
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
-from alrel._native import Ldl, Model, Point, clip, moved, shifts
+from alrel._native import Model, Point, clip, moved, shifts
 from alrel.differences.accuracy import Accuracy
-from alrel.model.problem import Problem, Scales
+from alrel.model.problem import Scales
 from alrel.reformulation.layout import Layout
-from alrel.result import Counts, Times
 from alrel.runtime.arrays import Indices, Mask, Pattern, Vector, largest
 from alrel.runtime.lazy import cached
+from alrel.scaling.domain import DomainWatch
+from alrel.scaling.meter import Meter
 from alrel.secants.hessian import Secants
 
 LARGEST_GRADIENT = 100.0  # Ipopt's
 SMALL_VARIABLE = 1e-2  # what a scaled variable near zero counts for
 
 
-class LastFactors:
-    """Of the KKT matrix that was factored last, as D K D with a diagonal D if there are `scales`."""
+class CurvaturePolicy(NamedTuple):
+    """Says where second derivatives come from."""
 
-    ldl: Ldl | None = None
-    size = 0
-    scales: Vector | None = None
-
-    def fit(self, size: int) -> bool:
-        return self.ldl is not None and self.ldl.has_factors and self.size == size
-
-    def solve_in_own_scales(self, right_side: Vector) -> Vector:
-        assert self.ldl
-        return self.ldl.solve(right_side)
-
-    def scaled(self, vector: Vector) -> Vector:
-        return vector if self.scales is None else self.scales * vector
-
-
-@dataclass(slots=True)
-class Meter:
-    """What every attempt of a solve reports its evaluations to."""
-
-    counts: Counts
-    times: Times
-    on_undefined: Callable[[Vector], None] = lambda x: None
-    # Gets the problem and the point, and the two variables if it is a second derivative. It may raise an exception.
-    on_undefined_derivative: Callable[[Problem, Vector, tuple[int, int] | None], None] = lambda *_: None
-    allows_hessian: bool = True  # for scaling and verdicts. The options may say that it is too dear, or undefined.
+    allows_hessian: bool = True  # the options may say that it is too dear, or undefined
     allows_secants: bool = True  # whether a quasi-Newton matrix stands in for a missing one
     most_pairs: int | None = None  # in that matrix, if the user has said so
-    check_limits: Callable[[], None] | None = None  # may raise an exception
-    undefined_curvatures: list[tuple[int, int]] = field(default_factory=list)  # the first Hessian entry that was NaN
-    last_undefined: Vector | None = None  # a trial point since the last iterate, in the user's units
-    last_factors: LastFactors = field(default_factory=LastFactors)
 
 
 class ScaledProblem:
@@ -63,14 +35,24 @@ class ScaledProblem:
     _last_hessian: tuple[Vector | None, Vector | None, Vector] = None, None, np.empty(0)
 
     def __init__(
-        self, layout: Layout, meter: Meter, scales: Scales | None = None, stated: Scales | None = None
+        self,
+        layout: Layout,
+        meter: Meter,
+        scales: Scales | None = None,
+        stated: Scales | None = None,
+        curvature: CurvaturePolicy = CurvaturePolicy(),  # noqa: B008
+        domain: DomainWatch | None = None,
     ) -> None:
         """`scales` covers the layout's constraints and variables. A negative scale turns the objective's sense.
 
         `stated` are the user's scaling factors, which then stand for the user's units.
         """
         original = layout.problem
-        self.layout, self.original, self.meter = layout, original, meter
+        self.layout = layout
+        self.original = original
+        self.meter = meter
+        self.curvature = curvature
+        self.domain = domain or DomainWatch()
         self.n, self.m, self.jacobian = layout.n, layout.m, layout.jacobian
         self.scales = scales = scales or layout.no_scales
         self.variable_scales = layout.ones if scales.variables is None else scales.variables
@@ -111,7 +93,7 @@ class ScaledProblem:
         return np.array([for_lower, for_upper]).T[np.isfinite(self.primal_bounds).T]
 
     def with_scales(self, scales: Scales) -> "ScaledProblem":
-        return ScaledProblem(self.layout, self.meter, scales, self.stated)
+        return ScaledProblem(self.layout, self.meter, scales, self.stated, self.curvature, self.domain)
 
     def shifted(self, by: Vector) -> "ScaledProblem":
         """With these added to the constraints."""
@@ -122,13 +104,13 @@ class ScaledProblem:
 
     @cached
     def has_curvature(self) -> bool:
-        return self.meter.allows_hessian and self.hessian_pattern() is not None
+        return self.curvature.allows_hessian and self.hessian_pattern() is not None
 
     @cached
     def secants(self) -> Secants | None:
         """What the steps in these scales have shown of the curvature, if that stands in for the Hessian."""
-        is_needed = self.meter.allows_secants and not self.has_curvature
-        return Secants(self.layout, self.meter.most_pairs) if is_needed else None
+        is_needed = self.curvature.allows_secants and not self.has_curvature
+        return Secants(self.layout, self.curvature.most_pairs) if is_needed else None
 
     @cached
     def has_objective(self) -> bool:
@@ -152,12 +134,11 @@ class ScaledProblem:
         if not (is_finite := self.model.differentiate(point)):
             self.note_undefined(point.x)
             if self._is_inside(point.x).all():
-                self.meter.on_undefined_derivative(self.original, self.original_x(point.x), None)
+                self.domain.note_slope()
         return is_finite
 
     def note_undefined(self, x: Vector) -> None:
-        self.meter.last_undefined = x = self.original_x(x)
-        self.meter.on_undefined(x)
+        self.domain.note_point(self.original, self.original_x(x))
 
     def probe(self, x: Vector) -> Point:
         """Values and derivatives at a point that is no iterate. Some may not be finite."""
@@ -211,13 +192,11 @@ class ScaledProblem:
         rows, columns = self.layout.hessian[0]
         is_inside = self._is_inside(x)
         found = np.flatnonzero(~np.isfinite(entries) & is_inside[rows] & is_inside[columns])
-        if not len(found) or self.meter.undefined_curvatures or not self.differentiated(x):
+        if not len(found) or self.domain.undefined_curvature is not None or not self.differentiated(x):
             return
         first = found[np.isnan(entries[found]).argmax()]
         pair = int(self.layout.variables[rows[first]]), int(self.layout.variables[columns[first]])
-        self.meter.on_undefined_derivative(self.original, self.original_x(x), pair)
-        if np.isnan(entries[first]):
-            self.meter.undefined_curvatures.append(pair)
+        self.domain.note_curvature(self.original, self.original_x(x), pair, entries[first])
 
     def _is_inside(self, x: Vector) -> Mask:
         return (self.lower < x) & (x < self.upper)

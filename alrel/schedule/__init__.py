@@ -1,1 +1,1 @@
-"""Which runs of the multiplier loop a solve makes, and what it concludes from them."""
+"""Which runs a solve makes, and what it concludes from them. Start with scheduler.py."""

@@ -1,105 +1,174 @@
-"""Which attempts a solve makes: a warm one, a cold one, and after a failure those of Recovery."""
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+"""The first attempts on a smooth problem: brief ones where the start promises much, and then a cold one."""
 
 import numpy as np
 
 from alrel.findings.diagnosis import describe_undefined
 from alrel.inner.solver import InnerSolver
-from alrel.iteration import Phase, Start
+from alrel.iteration import Candidate, Phase, Start
 from alrel.judgement.goals import Optimum, PaperOptimum
+from alrel.model.problem import Problem
 from alrel.multipliers.penalty import PenaltySettings, first_penalty
-from alrel.result import SOLVED, Status
-from alrel.run.loop import Attempt, Outcome, run_attempt
+from alrel.options import Options
+from alrel.result import Status
+from alrel.run.attempt import Attempt, Outcome
 from alrel.run.monitor import Monitor, PaperMonitor
 from alrel.run.parts import inner_solver, solver_at
-from alrel.run.progress import Progress
 from alrel.runtime.arrays import Vector
-from alrel.scaling.scaled import Point, ScaledProblem
-from alrel.scaling.scales import with_function_scales, with_scales_for
+from alrel.scaling.domain import Occasion, Undefined
+from alrel.scaling.scaled import Point
+from alrel.scaling.scales import with_function_scales
+from alrel.schedule.answers import Answer
+from alrel.schedule.context import Plan
+from alrel.schedule.evidence import Infeasible, Shift
+from alrel.schedule.formulation import Formulation
 from alrel.schedule.starts import repair_start
-
-if TYPE_CHECKING:
-    from alrel.schedule.recovery import Recovery
 
 PRESETS = {"default": (Optimum, Monitor), "paper": (PaperOptimum, PaperMonitor)}  # besides the options' values
 MOST_WARM_ITERATIONS = 300
-LEAST_FIRST_ITERATIONS = 3000  # the first attempt gets this many, or a third of max_iter
-GivesUp = Callable[[Outcome], bool] | None  # is asked whether a failed first attempt should be the last
+LEAST_FIRST_ITERATIONS = 3000  # the cold attempt gets this many, or a third of max_iter
 
 
-class Strategy:
-    def __init__(self, unscaled: ScaledProblem, progress: Progress, last_penalty: float | None) -> None:
-        self.progress, self.options, self.original = progress, progress.options, unscaled.original
-        self.warm_penalty = max(PenaltySettings.of(self.options).warm, last_penalty or 0.0)
-        self.unscaled = unscaled
-        self.base = with_scales_for(unscaled, self.original.start, self.options)  # only its variables are scaled
-        self.inner = inner_solver(self.options.inner)
-        self.recovery: Recovery | None = None
+def first_attempts(formulation: Formulation) -> Plan[Answer | None]:
+    """Returns None if the cold attempt has failed. The formulation then has its outcome."""
+    if answer := _without_a_run(formulation):
+        return answer
+    options = formulation.options
+    inner = inner_solver(options.inner)
+    duals = _start_duals(formulation.problem, options)
+    is_plain = options.method == "multipliers" and options.preset == "default"
+    if formulation.base.is_decided_by_constraints and is_plain and inner.equation_solver:
+        answer = yield from _as_equations(formulation, inner.equation_solver)
+    elif duals is not None and options.method == "multipliers" and inner.warm_solvers:
+        answer = yield from _warm(formulation, inner.warm_solvers, duals)
+    return answer or (yield from _cold(formulation, duals))
 
-    def run(self, gives_up: GivesUp = None) -> Outcome:
-        base, options, progress = self.base, self.options, self.progress
-        duals, x = self._start_duals(), base.scaled_x(self.original.start)
-        is_plain = options.method == "multipliers" and options.preset == "default"
-        if base.is_decided_by_constraints and is_plain and (solver := self.inner.equation_solver):
-            if outcome := self._briefly(solver, x, None):
-                return outcome
-            progress.note("Newton's method on the constraints did not converge. Going on from inside the bounds.")
-        elif duals is not None and options.method == "multipliers" and self.inner.warm_solvers:
-            for place in self.inner.warm_solvers:
-                outcome, is_last = self._briefly(solver_at(place), x, duals), place == self.inner.warm_solvers[-1]
-                if outcome and (is_last or outcome.status is not Status.ACCEPTABLE):
-                    return outcome
-            progress.note("The warm start did not converge. Going on from inside the bounds.")
 
-        if (start := base.differentiated(x := self.inner.placed(base, x, options))) is None:
-            cause = f"At the start, {describe_undefined(self.original, base.original_x(x))}."
-            progress.note(f"{cause} Looking for another start.")
-            if (start := repair_start(base, x, options)) is None:
-                return Outcome(Status.EVALUATION_ERROR, None, f"{cause} Give a start, or bounds, within its domain.")
-        first, before = self._cold_attempt(start, duals), progress.counts.iterations
-        is_paper = options.preset == "paper" and not options.retry  # then the run is all that the paper does
-        diagnose = None if is_paper else lambda at: self._recover(first, start).certificates.diagnose(at)
-        outcome = run_attempt(first._replace(diagnose=diagnose), progress, Start(first.problem.convert(start, base)))
-        if outcome.status in SOLVED or progress.is_over or is_paper or (gives_up and gives_up(outcome)):
-            return outcome
-        return self._recover(first, start).run(outcome, progress.counts.iterations - before)
+def with_check_for_conflict(formulation: Formulation, attempt: Attempt) -> Plan[Outcome]:
+    """Makes an attempt that pauses if its violation stops falling. A search then says whether it should go on."""
+    attempt = attempt._replace(may_pause=True)
+    best = formulation.best
+    outcome = yield attempt
+    while pause := outcome.pause:
+        is_conflict = yield from formulation.certificates.diagnose(pause.at)
+        if is_conflict:
+            break
+        if best.overall and best.has_feasible_point:
+            # The run was stuck where it paused, and its multipliers have grown there. Neither is worth keeping.
+            outcome = yield attempt._replace(x=best.overall.x, duals=None, start=None)
+        else:
+            outcome = yield pause
+    return outcome._replace(pause=None)
 
-    def _recover(self, first: Attempt, start: Point) -> "Recovery":
-        from alrel.schedule.recovery import Recovery  # start-up time
 
-        self.recovery = self.recovery or Recovery(self.base, self.progress, first, start)
-        return self.recovery
+def _without_a_run(formulation: Formulation) -> Answer | None:
+    """Settles a problem whose bounds leave no point, or only one."""
+    problem = formulation.problem
+    if _are_crossed(problem.lower, problem.upper) or _are_crossed(problem.constraint_lower, problem.constraint_upper):
+        return formulation.answer(Infeasible(Shift.CROSSED_BOUNDS), None)
+    unscaled = formulation.unscaled
+    if unscaled.n:
+        return None
+    point = unscaled.evaluate(np.empty(0))
+    if point is None:
+        return formulation.answer(Undefined(Occasion.ONLY_POINT, formulation.chain.model.lower), None)
+    candidate = Candidate(unscaled, point, np.zeros(unscaled.m))
+    if unscaled.m:  # the constraints that hold have been freed
+        return formulation.answer(Infeasible(Shift.ONLY), candidate)
+    return formulation.answer_of(Outcome(Status.OPTIMAL, candidate))
 
-    def _start_duals(self) -> Vector | None:
-        original, wanted = self.original, self.options.warm_start_init_point
-        if wanted == "no":
-            return None
-        if original.start_duals is None and (wanted == "yes" or original.start_bound_duals is not None):
-            return np.zeros(len(original.constraint_lower))
-        return original.start_duals
 
-    def _briefly(self, solver: type[InnerSolver], x: Vector, duals: Vector | None) -> Outcome | None:
-        """An attempt with a solver that is quick from a good start, and gives up soon from any other."""
-        base, options, phase = self.base, self.options, Phase.REGULAR if duals is None else Phase.WARM
-        if (start := base.differentiated(solver.placed(base, x, options))) is None:
-            return None
-        problem = with_function_scales(base, start, options)
-        if solver.needs_hard_penalty and "penalty_init" not in options.given:
-            cold = first_penalty(problem, start, solver.traits, options)
-            options = options.but(penalty_init=max(self.warm_penalty, cold))
-        attempt = Attempt(problem, options, base.original_x(start.x), duals=duals, solver=solver, phase=phase)
-        if phase is Phase.WARM:  # a sign of infeasibility ends it, and the cold attempt looks into that
-            attempt = attempt._replace(diagnose=lambda _: True, most_iterations=MOST_WARM_ITERATIONS)
-        outcome = run_attempt(attempt, self.progress, Start(problem.convert(start, base)))
-        return outcome if outcome.status in SOLVED or self.progress.is_over else None
+def _are_crossed(lower: Vector, upper: Vector) -> bool:
+    return not (upper - lower >= 0).all()  # inf - inf is no number, and fails too
 
-    def _cold_attempt(self, start: Point, duals: Vector | None) -> Attempt:
-        options, x = self.options, self.base.original_x(start.x)
-        is_limited = options.retry and self.inner.traits.is_second_order
-        most = max(LEAST_FIRST_ITERATIONS, options.max_iter / 3) if is_limited else np.inf
-        problem = with_function_scales(self.base, start, options)
-        if problem.secants and (nearby := self.unscaled.nearby):  # so the first step already knows some curvature
-            problem.secants.learn(problem.convert(start, self.base), problem.convert(nearby, self.unscaled))
-        return Attempt(problem, options, x, *PRESETS[options.preset], duals, most_iterations=most)
+
+def _start_duals(problem: Problem, options: Options) -> Vector | None:
+    wanted = options.warm_start_init_point
+    if wanted == "no":
+        return None
+    if problem.start_duals is None and (wanted == "yes" or problem.start_bound_duals is not None):
+        return np.zeros(len(problem.constraint_lower))
+    return problem.start_duals
+
+
+def _as_equations(formulation: Formulation, solver: type[InnerSolver]) -> Plan[Answer | None]:
+    if attempt := _brief_attempt(formulation, solver):
+        outcome = yield attempt
+        if outcome.solution:
+            return formulation.answer_of(outcome)
+    formulation.journal.note("Newton's method on the constraints did not converge. Going on from inside the bounds.")
+    return None
+
+
+def _warm(formulation: Formulation, solvers: tuple[str, ...], duals: Vector) -> Plan[Answer | None]:
+    """A sign of a conflict ends each of these attempts, and the cold one looks into that."""
+    for place in solvers:
+        if attempt := _brief_attempt(formulation, solver_at(place)):
+            outcome = yield attempt._replace(
+                phase=Phase.WARM, duals=duals, may_pause=True, most_iterations=MOST_WARM_ITERATIONS
+            )
+            is_last = place == solvers[-1]
+            if outcome.status is Status.OPTIMAL or (outcome.solution and is_last):
+                return formulation.answer_of(outcome)
+    formulation.journal.note("The warm start did not converge. Going on from inside the bounds.")
+    return None
+
+
+def _brief_attempt(formulation: Formulation, solver: type[InnerSolver]) -> Attempt | None:
+    """The solver is one that is quick from a good start, and gives up soon from any other."""
+    base, options = formulation.base, formulation.options
+    start = base.differentiated(solver.placed(base, base.scaled_x(formulation.problem.start), options))
+    if start is None:
+        return None
+    problem = with_function_scales(base, start, options)
+    if solver.needs_hard_penalty and "penalty_init" not in options.given:
+        cold = first_penalty(problem, start, solver.traits, options)
+        last = formulation.context.memory.penalty or 0.0
+        options = options.but(penalty_init=max(PenaltySettings.of(options).warm, last, cold))
+    return Attempt(
+        problem,
+        options,
+        base.original_x(start.x),
+        formulation.best,
+        solver=solver,
+        start=Start(problem.convert(start, base)),
+        kinks=formulation.kinks,
+    )
+
+
+def _cold(formulation: Formulation, duals: Vector | None) -> Plan[Answer | None]:
+    base, options, journal = formulation.base, formulation.options, formulation.journal
+    x = inner_solver(options.inner).placed(base, base.scaled_x(formulation.problem.start), options)
+    start = base.differentiated(x)
+    if start is None:
+        chain = formulation.chain
+        outside = chain.of_variables(base.original_x(x))
+        journal.note(f"At the start, {describe_undefined(chain.model, outside)}. Looking for another start.")
+        start = repair_start(base, x, options)
+        if start is None:
+            return formulation.answer(Undefined(Occasion.START, outside), None)
+
+    formulation.start = start
+    formulation.first = first = _cold_attempt(formulation, start, duals)
+    attempt = first._replace(start=Start(first.problem.convert(start, base)), kinks=formulation.kinks)
+    if options.preset == "paper" and not options.retry:  # then the run is all that the paper does
+        return formulation.answer_of((yield attempt))
+    before = journal.counts.iterations
+    outcome = yield from with_check_for_conflict(formulation, attempt)
+    if outcome.solution or outcome.status is Status.UNBOUNDED:
+        return formulation.answer_of(outcome)
+    formulation.first_outcome = outcome
+    formulation.first_iterations = journal.counts.iterations - before
+    return None
+
+
+def _cold_attempt(formulation: Formulation, start: Point, duals: Vector | None) -> Attempt:
+    base, unscaled, options = formulation.base, formulation.unscaled, formulation.options
+    most_iterations = np.inf
+    if options.retry and inner_solver(options.inner).traits.is_second_order:
+        most_iterations = max(LEAST_FIRST_ITERATIONS, options.max_iter / 3)
+    problem = with_function_scales(base, start, options)
+    if problem.secants and unscaled.nearby:  # so the first step already knows some curvature
+        problem.secants.learn(problem.convert(start, base), problem.convert(unscaled.nearby, unscaled))
+    goal, monitor = PRESETS[options.preset]
+    x = base.original_x(start.x)
+    return Attempt(problem, options, x, formulation.best, goal, monitor, duals=duals, most_iterations=most_iterations)

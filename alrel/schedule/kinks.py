@@ -1,119 +1,90 @@
-"""Which smooth problems stand in for a model with nonsmooth terms, and in which order."""
+"""Which smooth problems stand in for a model with nonsmooth terms. docs/nonsmooth.md has the method."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections import Counter
 
 import numpy as np
 
-from alrel._native import shifts
 from alrel.inner.newton.barrier import BarrierSettings
 from alrel.inner.newton.interior import InteriorSettings
 from alrel.model.nl.problem import NlProblem
-from alrel.model.problem import Problem
 from alrel.options import Settings
 from alrel.reformulation.epigraphs import WithEpigraphs, with_epigraphs
-from alrel.result import Iteration, Result, Status
-from alrel.run.loop import Outcome
-from alrel.run.progress import Progress, Stop
-from alrel.runtime.arrays import ROUNDING, Vector, largest
+from alrel.result import Status
+from alrel.run.attempt import Outcome
+from alrel.run.checks import CheckSettings, KinkCheck
+from alrel.runtime.arrays import Mask
 from alrel.runtime.lazy import cached
-from alrel.schedule.first import GivesUp
+from alrel.schedule.answers import Answer
+from alrel.schedule.context import Context, Plan
+from alrel.schedule.evidence import Solution
+from alrel.schedule.formulation import Formulation
 from alrel.schedule.sides import Sides
 
-NOT_HELD = "The last attempt stopped because the model's own functions differ from their smooth reformulation there."
+
+class ConeSettings(Settings):
+    """A cone's boundary bends away from the steps, unseen by the predictor. So mu falls evenly, and later."""
+
+    decrease: float = 10
+    tolerance: float = 3
 
 
-class NonsmoothSettings(Settings):
-    halvings: int = 3  # so many show a step that the line search has cut short
-    bend: float = 0.1  # of a term's change along such a step: a larger second difference shows a kink
-    cuts: int = 3  # so many steps that end at a kink are a stall
-    # A cone's boundary bends away from the steps, unseen by the predictor. So mu falls evenly, and later.
-    cone_decrease: float = 10
-    cone_tolerance: float = 3
-
-
-class Nonsmooth:
-    def __init__(self, model: NlProblem, solve: Callable[[Problem, GivesUp], Result], progress: Progress) -> None:
-        progress.begin(model)
-        self.model, self.solve, self.progress, self.options = model, solve, progress, progress.options
-        self.settings = NonsmoothSettings.of(self.options)
-        self.exact = with_epigraphs(model, progress.sense < 0, takes_all=False)
-        self.has_stalled, self.cuts, self.last_x = False, 0, model.start
+class Kinks:
+    def __init__(self, model: NlProblem, context: Context) -> None:
+        self.model = model
+        self.context = context
+        self.maximize = context.answers.sense < 0
+        self.exact = exact = with_epigraphs(model, self.maximize, takes_all=False)
+        if exact:
+            terms = count_terms(exact, exact.is_exact)
+            context.journal.note(f"Reformulated exactly, with a hidden variable for each: {terms}.")
 
     @cached
     def every(self) -> WithEpigraphs | None:
-        """With a hidden variable for all terms, if that is more than `exact` has."""
-        return with_epigraphs(self.model, self.progress.sense < 0, takes_all=True)
+        """The model with a hidden variable for every term, if that is more than `exact` has."""
+        return with_epigraphs(self.model, self.maximize, takes_all=True)
 
-    @property
+    def formulation(self, is_watched: bool) -> Formulation:
+        """Leaves the terms that the model does not push one way as they are written. Steps may be watched for those."""
+        settings = CheckSettings.of(self.context.options)
+        check = KinkCheck(self.model.start, lambda: self.every, settings) if is_watched else None
+        return Formulation(self.exact or self.model, self._context_for(self.exact), check)
+
+    def may_explain(self, failed: Outcome) -> bool:
+        """Tells whether a kink may have stopped the first attempt. No retry would get past that."""
+        return failed.status is Status.STALLED and not failed.has_diverged and self.every is not None
+
+    def after_stall(self, formulation: Formulation) -> Plan[Answer | None]:
+        every, journal = self.every, self.context.journal
+        assert every
+        stalled = formulation.answer_of(formulation.first_outcome)
+        terms = count_terms(every, ~every.is_exact)
+        journal.note(f"No further progress. Choosing a side for each other term: {terms}.")
+        answer = yield from Sides(every, self._context_for(every)).from_stall(stalled.point)
+        if answer is None:
+            journal.note("That has led to no solution. Starting anew.")
+        return answer
+
+    def at_solution(self, answer: Answer) -> Plan[Answer | None]:
+        """Returns a better solution on another side of the kinks that this one lies on, if there is one."""
+        is_optimal = isinstance(answer.evidence, Solution) and answer.evidence.is_optimal
+        if not (is_optimal and self._has_choice() and self.every):
+            return None
+        return (yield from Sides(self.every, self._context_for(self.every)).from_solution(answer.point))
+
     def _has_choice(self) -> bool:
         model = self.model
         equations = np.count_nonzero(model.constraint_lower == model.constraint_upper)
         return bool(np.count_nonzero(model.lower < model.upper) > equations) and model.degrees()[0] > 0
 
-    def run(self) -> Result:
-        progress = self.progress
-        if exact := self.exact:
-            progress.note(f"Reformulated exactly, with a hidden variable for each: {exact.describe(exact.is_exact)}.")
-        progress.watch = self._watch
-        result = self._restored(exact, self._solve(exact or self.model, self._gives_up))
-        progress.watch = None
-        may_improve = result.status is Status.OPTIMAL and self._has_choice
-        if not (self.has_stalled or may_improve) or not (every := self.every):
-            return result
-        sides = Sides(every, lambda each: self._solve(each, lambda _: True), progress.sense, self.options)
-        if not self.has_stalled:
-            found = sides.from_solution(result)
-            return self._restored(every, found) if found else result
-        progress.note(f"No further progress. Choosing a side for each other term: {every.describe(~every.is_exact)}.")
-        if found := sides.from_stall(result):
-            return self._restored(every, found)
-        if stop := progress.limits.reached:
-            return replace(result, status=stop.status, message=stop.reason)
-        progress.note("That has led to no solution. Starting anew.")
-        return self._restored(exact, self._solve(exact or self.model, None))
+    def _context_for(self, problem: WithEpigraphs | None) -> Context:
+        if problem is None or not problem.is_norm.any():
+            return self.context
+        options = self.context.options
+        cones = ConeSettings.of(options)
+        options = BarrierSettings.replaced(options, power=1.0, decrease=cones.decrease, tolerance=cones.tolerance)
+        return self.context._replace(options=InteriorSettings.replaced(options, has_predictor=False))
 
-    def _solve(self, problem: Problem, gives_up: GivesUp) -> Result:
-        progress, options, settings = self.progress, self.options, self.settings
-        if isinstance(problem, WithEpigraphs):
-            if not progress.shown:
-                progress.show_only(self.model)
-            if problem.is_norm.any():
-                barrier = {"power": 1.0, "decrease": settings.cone_decrease, "tolerance": settings.cone_tolerance}
-                options = InteriorSettings.replaced(BarrierSettings.replaced(options, **barrier), has_predictor=False)
-        progress.options = options
-        return self.solve(problem, gives_up)
 
-    def _gives_up(self, failed: Outcome) -> bool:
-        """No retry gets past a kink."""
-        self.has_stalled = failed.status is Status.STALLED and not failed.has_diverged and self.every is not None
-        if not self.has_stalled:
-            self.progress.watch = None
-        return self.has_stalled
-
-    def _watch(self, x: Vector, line: Iteration) -> Stop | None:
-        """Steps that keep ending at a kink would go on for hundreds of iterations."""
-        last, x = self.last_x, x[: len(self.last_x)]
-        self.last_x = x
-        if line.trials <= self.settings.halvings or line.step_length == 1 or not (every := self.every):
-            return None
-        before, now, beyond = (every.on_graphs(each)[every.n :] for each in (last, x, 2 * x - last))
-        change = abs(now - before) + abs(beyond - now)
-        is_bent = abs(before - 2 * now + beyond) > self.settings.bend * change + ROUNDING * abs(now)
-        is_far_from_apex = every.is_norm & (now > change)
-        self.cuts += bool((is_bent & ~every.is_exact & ~is_far_from_apex).any())
-        return Stop(Status.STALLED, "the steps end at kinks") if self.cuts >= self.settings.cuts else None
-
-    def _restored(self, problem: WithEpigraphs | None, smooth: Result) -> Result:
-        """A steep function of a term can magnify what its hidden constraints are violated by."""
-        if problem is None:
-            return smooth
-        result, model, options = problem.restore(smooth), self.model, self.options
-        violations = abs(shifts(result.constraints, model.constraint_lower, model.constraint_upper))
-        violations[model.complementary_constraints] = 0.0
-        result = replace(result, residuals=result.residuals._replace(primal=largest(violations)))
-        loss = self.progress.sense * (result.objective - smooth.objective)
-        is_met = largest(violations) <= max(options.constr_viol_tol, 2 * smooth.residuals.primal)
-        if result.success and not (is_met and loss <= options.loosest_tol * max(1.0, abs(smooth.objective))):
-            return replace(result, status=Status.STALLED, message=NOT_HELD, feasible=bool(is_met and np.isfinite(loss)))
-        return result
+def count_terms(problem: WithEpigraphs, is_chosen: Mask) -> str:
+    counts = Counter(kind for kind, is_counted in zip(problem.kinds, is_chosen.tolist()) if is_counted)
+    return ", ".join(f"{count} {kind}" for kind, count in counts.items())

@@ -1,45 +1,28 @@
 """Goes on with a solve when a sparse matrix from Python code has gained entries.
 
-A run's layout and factorizations hold for one pattern. So the run ends, the pattern takes the entries, and another
-run begins at the last iterate. Patterns only grow, which bounds the number of runs.
+A run's layout and factorizations hold for one pattern. So the plan ends, the pattern takes the entries, and another
+plan begins at the last iterate. Patterns only grow, which bounds the number of plans.
 """
 
-from collections.abc import Callable
 from copy import copy
 
-from alrel.iteration import Candidate
 from alrel.model.matrices import NewEntries
 from alrel.model.problem import Problem
-from alrel.result import Iteration, Result
-from alrel.run.progress import Progress
-from alrel.runtime.arrays import Vector
+from alrel.reformulation.chain import Chain
+from alrel.schedule.context import Context
 
 
-def solve_as_patterns_grow(
-    problem: Problem, progress: Progress, solve: Callable[[Problem], Result], forget_layout: Callable[[], None]
-) -> Result:
-    observer = progress.callback
-    last: tuple[Vector, Candidate] | None = None
-
-    def remember(x: Vector, line: Iteration, iterate: Candidate) -> object:
-        nonlocal last
-        if line.trials and not line.restoration:
-            last = x.copy(), iterate
-        return observer(x, line, iterate) if observer else None
-
-    progress.callback = remember
-    while True:
-        try:
-            return solve(_starting_at(problem, *last) if last else problem)
-        except NewEntries as found:
-            found.admit()
-            forget_layout()
-            progress.note(f"The {found.pattern.what} has gained entries. Going on with them.")
-
-
-def _starting_at(problem: Problem, x: Vector, iterate: Candidate) -> Problem:
-    resumed = copy(problem)
-    resumed.start = x
-    resumed.start_duals = iterate.problem.original_duals(iterate.multipliers)[: len(problem.constraint_lower)]
+def resumed_with(entries: NewEntries, model: Problem, context: Context) -> Problem:
+    """Admits the entries, and returns the model with the start to go on from."""
+    entries.admit()
+    context.memory.layout = None
+    context.journal.note(f"The {entries.pattern.what} has gained entries. Going on with them.")
+    last = context.journal.last_regular_step
+    if last is None:
+        return model
+    chain = Chain(last.problem.original)
+    resumed = copy(model)
+    resumed.start = chain.of_variables(last.candidate.x).copy()
+    resumed.start_duals = chain.of_constraints(last.problem.original_duals(last.multipliers))
     resumed.start_bound_duals = None
     return resumed

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel.errors import ModelError
-from alrel.report.result import Ending
 from alrel.runtime.arrays import Indices, Mask, Vector, largest
 from alrel.runtime.lazy import cached
 from alrel.sensitivity.activity import SIDES, SIGNS, Settled, crossing_shares, either, negligible, settle
+from alrel.sensitivity.ending import Ending
 from alrel.sensitivity.polish import polished
 from alrel.sensitivity.system import VISIBLE, ActiveSystem, Step
 from alrel.sensitivity.tangent import Curvature, Frame, Tangent
@@ -204,8 +204,10 @@ class LocalSolution:
         return self.names(either(self.is_weak))
 
     def names(self, chosen: Mask | Indices) -> str:
+        """Names the user's own entries. Only if none is chosen does it name the parts that hidden ones stand for."""
         places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return first_named(places, self.frame.name)
+        own = places[np.isin(places, self.frame.own)]
+        return first_named(own if len(own) else places, self.frame.name)
 
 
 def _told(crossings: list[Crossing]) -> list[str]:

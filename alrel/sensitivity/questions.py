@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from alrel.errors import ModelError
-from alrel.report.result import Ending
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Vector
 from alrel.runtime.lazy import cached
 from alrel.sensitivity.activity import either
 from alrel.sensitivity.curvature import ReducedCurvature, degrees_of_freedom, gauss_newton, sentence
+from alrel.sensitivity.ending import Ending
 from alrel.sensitivity.local import LocalSolution, Response
 from alrel.sensitivity.tables import Covariance, Estimate, Hessian, Keys, Table
 

@@ -9,10 +9,10 @@ from alrel.model.nl.problem import CONSTRAINTS, VARIABLES, NlProblem
 from alrel.model.problem import Problem
 from alrel.options import Options
 from alrel.output.log import Log
-from alrel.report.result import Ending
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Vector
 from alrel.sensitivity.curvature import ReducedCurvature
+from alrel.sensitivity.ending import Ending
 from alrel.sensitivity.local import LocalSolution
 
 
@@ -67,7 +67,7 @@ class Request:
                 estimates.append(estimate)
                 notes += [f"sens_sol_state_{number}: {note}." for note in told]
             if self.independent is not None:
-                reduced = ReducedCurvature(local, self.independent)
+                reduced = ReducedCurvature(local, local.frame.own[self.independent])
                 log.write(0, self._printed(reduced.inverse()))
                 notes += reduced.notes
         except ModelError as error:
@@ -77,20 +77,21 @@ class Request:
     def _estimate(
         self, local: LocalSolution, parameters: Indices, values: Vector
     ) -> tuple[dict[str, Vector], list[str]]:
-        frame, tangent, n, m = local.frame, local.tangent, len(self.problem.lower), len(self.is_marked)
+        frame, tangent, n = local.frame, local.tangent, len(self.problem.lower)
         dx, move = np.zeros(frame.n), np.zeros_like(frame.bounds)
-        dx[parameters] = values - tangent.values[parameters]
+        variables, constraints = frame.own[:n], frame.own[n:]
+        dx[variables[parameters]] = values - tangent.values[variables[parameters]]
         move[:, : frame.n] = dx * frame.is_pinned[: frame.n]
-        move[:, frame.own[n:]] = frame.jacobian.times(tangent.jacobian, dx)[:m] * self.is_marked
+        move[:, constraints] = frame.jacobian.times(tangent.jacobian, dx)[constraints - frame.n] * self.is_marked
         response, _ = local.estimate(move, self.options.sens_bound_eps if self.options.sens_boundcheck else None)
         notes, duals = response.notes, frame.sense * response.duals[frame.own]
         if local.is_flat.any():
             notes.append(f"it is one of many, since the optimum does not determine {local.names(local.is_flat)}")
         # sIPOPT gives Ipopt's own multipliers, whose signs differ from AMPL's for constraints and for upper bounds.
-        is_above = 2 * response.values[:n] > frame.bounds[:, :n].sum(axis=0)
-        is_upper = np.where(frame.is_pinned[:n], duals[:n] < 0, is_above)
+        is_above = 2 * response.values[variables] > frame.bounds[:, variables].sum(axis=0)
+        is_upper = np.where(frame.is_pinned[variables], duals[:n] < 0, is_above)
         lower, upper = np.where(is_upper, 0.0, 1.0) * duals[:n], np.where(is_upper, -1.0, 0.0) * duals[:n]
-        return {"x": response.values[:n], "multipliers": -duals[n:], "z_L": lower, "z_U": upper}, notes
+        return {"x": response.values[variables], "multipliers": -duals[n:], "z_L": lower, "z_U": upper}, notes
 
     def _printed(self, inverse: Vector) -> str:
         """sIPOPT prints the inverse under this heading."""

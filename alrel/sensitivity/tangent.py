@@ -16,11 +16,11 @@ from alrel.linalg.symmetric import SymmetricSolver
 from alrel.model.bounds import bounds_of, owner_name
 from alrel.model.problem import Problem
 from alrel.reformulation.layout import Layout
-from alrel.report.result import Ending
 from alrel.result import Counts, Times
 from alrel.runtime.arrays import Pattern, Vector, largest
 from alrel.runtime.lazy import cached
-from alrel.scaling.scaled import Meter
+from alrel.scaling.meter import Meter
+from alrel.sensitivity.ending import Ending
 
 LEAST_SHARE = 1e-3  # the terms of the Lagrangian's gradient may vanish. They count as this share of the largest.
 
@@ -46,7 +46,7 @@ class Frame:
         self.meter = Meter(Counts(), Times())  # the Result keeps those of the solve
         problem, layout = self.problem, scaled.layout
         self.n, self.m = n, m = len(problem.lower), len(problem.constraint_lower)
-        self.own = np.r_[np.arange(len(given.lower)), n + np.arange(len(given.constraint_lower))]  # the user's entries
+        self.own = np.r_[ending.chain.variables, n + ending.chain.constraints]  # the user's entries
         self.bounds = stacked_bounds(problem)
         self.bounds[:, self.own] = stacked_bounds(given)
         self.unknowns = np.r_[layout.variables, n + layout.constraints]  # of the Newton system

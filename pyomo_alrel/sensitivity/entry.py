@@ -12,7 +12,8 @@ from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
 from alrel.runtime.interrupts import deferred_interrupts
 from alrel.scaling.feasibility import relative_violation
-from alrel.scaling.scaled import Meter, ScaledProblem
+from alrel.scaling.meter import Meter
+from alrel.scaling.scaled import ScaledProblem
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solvers.runner import Runner
 from pyomo_alrel.translation.routes import Request
@@ -61,7 +62,7 @@ def sensitivities(model: Any, *, tee: bool = False, **options: Any) -> "Sensitiv
 
 
 def _starts_feasible(translation: Translation, options: Options) -> bool:
-    translation.session.layout = layout = Layout(translation.problem)
+    translation.session.memory.layout = layout = Layout(translation.problem)
     problem = ScaledProblem(layout, Meter(Counts(), Times()))
     with np.errstate(all="ignore"):
         point = problem.differentiated(problem.scaled_x(translation.problem.start))

@@ -162,7 +162,7 @@ def test_a_limit_holds_within_an_iteration(how, monkeypatch, n=1500):
         monkeypatch.setattr("alrel.run.monitor.Monitor.check", lambda *_: ())
         jumps.append(1000) if how == "time" else signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("alrel.run.progress.perf_counter", lambda: time.perf_counter() + sum(jumps))
+    monkeypatch.setattr("alrel.run.limits.perf_counter", lambda: time.perf_counter() + sum(jumps))
     problem = alrel.Functions(
         lambda x: x @ dense @ x / 2 - x.sum(), np.zeros(n), gradient=lambda x: dense @ x - 1,
         hessian=lambda x, weight, _: weight * entries, hessian_structure=(rows, columns),

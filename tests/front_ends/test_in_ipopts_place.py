@@ -152,7 +152,7 @@ def test_pyomos_private_names_stand_in_compat():
         private = {node.attr for node in attributes if node.attr[0] == "_" and node.attr[1] != "_"} - own
         if private - set(dir(alrel.cyipopt.Problem)):
             users.add(f"{path.parent.name}/{path.name}")
-    assert users == {"compat/private.py", "compat/stored.py"}
+    assert users == {"compat/extrema.py", "compat/private.py", "compat/stored.py"}
 
 
 IDAES_TOOLS = """

@@ -14,7 +14,8 @@ from alrel.model.nl.problem import NlProblem
 from alrel.options.declared import Options
 from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
-from alrel.scaling.scaled import Meter, ScaledProblem
+from alrel.scaling.meter import Meter
+from alrel.scaling.scaled import ScaledProblem
 from tests.judgement.disguises import DISGUISES, solve_disguised
 from tests.optimality import failures_of
 from tests.support import model_of, solved, var, write

@@ -7,7 +7,7 @@ from scipy import sparse
 from alrel._native import Ldl, Sparsity
 from alrel.linalg import symmetric
 from alrel.result import Counts, Times
-from alrel.scaling.scaled import Meter
+from alrel.scaling.meter import Meter
 
 
 def analysed(n, rows, columns):

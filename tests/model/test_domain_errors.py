@@ -3,10 +3,10 @@
 import math
 
 import pytest
-from alrel.problem import domain_errors
 from pytest import approx
 
 import alrel
+from alrel.model import domain_errors
 
 UNDEFINED = [
     *[(name, -2.0) for name in ("acos", "acosh", "asin", "atanh", "gamma", "lgamma", "log1p", "sqrt")],

@@ -52,7 +52,7 @@ def test_the_calls_beside_the_steps_do_not_grow_with_the_size(n):
 
 def test_a_time_limit_holds_between_two_calls(monkeypatch):
     calls = []
-    monkeypatch.setattr("alrel.run.progress.perf_counter", lambda: time.perf_counter() + 1000 * (len(calls) >= 7))
+    monkeypatch.setattr("alrel.run.limits.perf_counter", lambda: time.perf_counter() + 1000 * (len(calls) >= 7))
     result = alrel.solve(alrel.Functions(lambda x: calls.append(x) or x @ x, np.ones(500)), max_wall_time=900)
     assert result.status is alrel.Status.TIME_LIMIT and len(calls) <= 9
 

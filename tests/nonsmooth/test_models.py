@@ -15,6 +15,7 @@ import pyomo_alrel
 from alrel import Status
 from alrel.model.nl.problem import NlProblem
 from alrel.reformulation.epigraphs import with_epigraphs
+from alrel.schedule.kinks import count_terms
 from tests.nl_writer import nl_file
 from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
 
@@ -25,7 +26,7 @@ def terms(model):
     """Those that get an epigraph at once, and those that do after a stall."""
     problem = NlProblem.from_path(write(model))
     exact, every = (with_epigraphs(problem, problem.maximize, takes_all) for takes_all in (False, True))
-    return exact.describe(exact.is_exact) if exact else "", every.describe(~every.is_exact) if every else ""
+    return count_terms(exact, exact.is_exact) if exact else "", count_terms(every, ~every.is_exact) if every else ""
 
 
 # Objectives of a free x and y, and of p between 1 and 2

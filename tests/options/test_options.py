@@ -152,6 +152,6 @@ def test_a_time_limit_holds_through_updates_that_take_no_step(monkeypatch):
     updates, advance = [], Criterion.advance
     monkeypatch.setattr(Criterion, "accepts", lambda *_: True)
     monkeypatch.setattr(Criterion, "advance", lambda *given: updates.append(advance(*given)))
-    monkeypatch.setattr("alrel.run.progress.perf_counter", lambda: float(len(updates)))
+    monkeypatch.setattr("alrel.run.limits.perf_counter", lambda: float(len(updates)))
     result = alrel.solve(write(hs071()), inner="asa", max_wall_time=5)
     assert result.status is Status.TIME_LIMIT and (result.counts.iterations, len(updates)) == (0, 5)

@@ -11,7 +11,8 @@ from alrel.options import Options
 from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
 from alrel.run.parts import completed
-from alrel.scaling.scaled import Meter, ScaledProblem
+from alrel.scaling.meter import Meter
+from alrel.scaling.scaled import ScaledProblem
 from tests.support import model_of, var, write
 
 

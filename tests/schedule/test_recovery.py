@@ -10,13 +10,13 @@ from alrel import Status
 from alrel.iteration import Candidate
 from alrel.model.nl.problem import NlProblem
 from alrel.options import Options
-from alrel.output.log import Log
 from alrel.reformulation.layout import Layout
+from alrel.result import Counts, Times
+from alrel.run.attempt import Outcome
+from alrel.run.best import BestPoints
 from alrel.run.checks import CheckSettings
-from alrel.run.loop import Outcome
-from alrel.run.progress import Progress
-from alrel.runtime.interrupts import Interrupts
-from alrel.scaling.scaled import Meter, ScaledProblem
+from alrel.scaling.meter import Meter
+from alrel.scaling.scaled import ScaledProblem
 from alrel.schedule.acceptance import without_multipliers
 from alrel.schedule.retries import RetrySettings
 from tests.support import model_of, solved, solved_with, var, with_suffixes, write
@@ -149,12 +149,12 @@ def test_an_attempt_goes_on_from_the_feasible_point_that_its_check_has_found():
 def test_the_best_point_is_tested_without_the_multipliers_that_have_diverged(best, end, status):
     """The objective is stationary at 0. An attempt that ends lower may have left a saddle there."""
     model = model_of(lambda x, y: x**2 - x**4 + y**2, lambda x, y: x == y, x=var(), y=var())
-    progress = Progress(Options(), Log([]), Interrupts())
-    problem = ScaledProblem(Layout(NlProblem.from_path(write(model))), Meter(progress.counts, progress.times))
+    points = BestPoints(1.0, Options())
+    problem = ScaledProblem(Layout(NlProblem.from_path(write(model))), Meter(Counts(), Times()))
     seen, last = (
         Candidate(problem, problem.differentiated(np.full(2, float(x))), np.full(1, 1e20)) for x in (best, end)
     )
-    progress.consider(seen)
+    points.consider(seen)
     with np.errstate(all="ignore"):
-        outcome = without_multipliers(Outcome(Status.STALLED, last), progress)
+        outcome = without_multipliers(Outcome(Status.STALLED, last), points)
     assert (outcome and outcome.status) is status and not (outcome and outcome.candidate.multipliers.any())

@@ -17,7 +17,8 @@ from alrel.model.nl.problem import NlProblem
 from alrel.options.declared import Options
 from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
-from alrel.scaling.scaled import Meter, ScaledProblem
+from alrel.scaling.meter import Meter
+from alrel.scaling.scaled import ScaledProblem
 from benchmarks import ablation
 from tests.support import model_of, solved, var, write
 

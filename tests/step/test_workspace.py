@@ -19,7 +19,8 @@ from alrel.reformulation.elastic import Elastic
 from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
 from alrel.scaling.feasibility import assess
-from alrel.scaling.scaled import Meter, ScaledProblem
+from alrel.scaling.meter import Meter
+from alrel.scaling.scaled import ScaledProblem
 from alrel.solver import Session
 from models.control import oscillator
 from tests.step import twins
@@ -182,9 +183,11 @@ def test_later_iterations_allocate_no_vector():
     model.objective = pyo.Objective(
         expr=sum(100 * (model.x[j + 1] - model.x[j] ** 2) ** 2 + (1 - model.x[j]) ** 2 for j in range(59))
     )
-    result = session.solve(write(model), Options(), [], lambda *_: counts.append(session.layout.frame.vector_count))
+    result = session.solve(
+        write(model), Options(), [], lambda *_: counts.append(session.memory.layout.frame.vector_count)
+    )
     assert result.success and len(counts) > 60 and counts[-10] <= counts[20] + 10
-    assert session.layout.frame.vector_count == 0
+    assert session.memory.layout.frame.vector_count == 0
 
 
 def test_an_iterate_that_is_kept_is_never_overwritten(problem, random):

@@ -9,6 +9,7 @@ import numpy as np
 
 from alrel.inner.solver import Failure, InnerSolver
 from alrel.iteration import SMALL_ERROR, Iterate, Record, State, Step
+from alrel.linalg.factors import last_factors
 from alrel.linalg.kkt import HELD, KktSystem
 from alrel.model.bounds import push_inside
 from alrel.options import Options, Settings
@@ -90,7 +91,7 @@ class EquationNewton(InnerSolver):
     def _factor(self, damping: float) -> bool:
         self.damping = damping
         is_regular = self.system.factor(damping, np.where(self.is_active, damping, HELD))
-        self.problem.meter.last_factors.scales = np.concatenate((self.units, self.weights))
+        last_factors(self.problem.layout).scales = np.concatenate((self.units, self.weights))
         return is_regular
 
     def _move_toward(self, values: Vector) -> Vector | None:

@@ -1,101 +1,103 @@
 """Chiche and Gilbert's closest feasible problem: the constraints' smallest shift, and the best point under it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from alrel.iteration import Candidate
 from alrel.judgement.goals import ClosestFeasible, SmallestShift
-from alrel.judgement.scope import Scope, is_convex, scope_of
+from alrel.judgement.scope import is_convex, scope_of
 from alrel.judgement.unbounded import RAYS
 from alrel.result import Status
-from alrel.run.loop import Outcome
 from alrel.runtime.arrays import Vector, largest, norm
-from alrel.scaling.scaled import ScaledProblem
 from alrel.schedule.conflict.certificates import Certificates
 from alrel.schedule.conflict.search import SearchSettings, search, without_objective
+from alrel.schedule.context import Plan
+from alrel.schedule.evidence import Infeasible, Shift, ShiftedObjective
 
-REASONS = {
-    Scope.LINEAR: "The constraints are linear",
-    Scope.CONVEX: "The constraints in conflict are convex",
-    Scope.CANCELLING: "The constraints' nonlinear parts cancel wherever they were tried",
-}
-LOCAL = "The verdict is local: no point nearby needs a smaller shift, but a distant one may even be feasible."
-LOCAL_SHIFT = "The shift is only known to be the smallest nearby."
-SCALED = "The shift is the smallest only in the units of the scaled constraints."
-CONVEX = "The objective is a convex quadratic, so no point under this shift is better."
-LOCAL_OBJECTIVE = "The objective is only known to be at a local optimum under this shift."
-NOT_OPTIMIZED = "The objective could not be optimized under this shift."
+MOST_STARTS = 3  # for the smallest shift
+NEAR, SAME = 1.5, 1 + 1e-4  # times that shift: where an attempt's end is a good start, and where a shift is no larger
 
 
-def verdict_scope(certificates: Certificates) -> str:
-    return f"{REASONS[certificates.scope]}, so no point meets them all." if certificates.scope in REASONS else LOCAL
+class Shifted(NamedTuple):
+    """A point of an infeasible problem, and what it shows."""
+
+    candidate: Candidate
+    evidence: Infeasible
+
+    def with_objective(self, objective: ShiftedObjective, direction: Vector | None = None) -> "Shifted":
+        return Shifted(self.candidate, self.evidence._replace(objective=objective, direction=direction))
 
 
-def scaled_verdict(certificates: Certificates, has_shifts: bool = True) -> Outcome:
-    least, scope = min(certificates.found, key=lambda each: norm(each.shifts)), verdict_scope(certificates)
-    if least.problem.original is not certificates.first.problem.original:  # it knows only the linear constraints
-        return Outcome(Status.INFEASIBLE, least, scope, has_shifts=False)
-    return Outcome(Status.INFEASIBLE, least, f"{scope} {SCALED} {NOT_OPTIMIZED}", has_shifts=has_shifts)
+def least_certificate(certificates: Certificates, shows_shift: bool) -> Shifted:
+    """Returns the certificate with the least shift. One that knows only the linear constraints shows none."""
+    least = min(certificates.found, key=lambda each: norm(each.shifts))
+    if shows_shift and least.problem.original is certificates.first.problem.original:
+        return Shifted(least, Infeasible(Shift.SCALED, certificates.scope, objective=ShiftedObjective.NOT_OPTIMIZED))
+    return Shifted(least, Infeasible(Shift.NOT_SOUGHT, certificates.scope))
 
 
-def bare_verdict(certificates: Certificates) -> Outcome:
-    return scaled_verdict(certificates, has_shifts=False)._replace(reason=verdict_scope(certificates))
+def kind_of_optimum(best: Candidate) -> ShiftedObjective:
+    problem = best.problem
+    if problem.layout.is_quadratic_program and is_convex(problem, problem.hessian(best.point.x, np.zeros(problem.m))):
+        return ShiftedObjective.GLOBAL_OPTIMUM
+    return ShiftedObjective.LOCAL_OPTIMUM
 
 
 class Closest:
     def __init__(self, certificates: Certificates, ends: list[Candidate]) -> None:
         """`ends` are those of the failed attempts, which have weighed the objective too."""
-        self.certificates, self.progress, self.ends = certificates, certificates.progress, ends
-        first = certificates.first.problem
-        self.starts = sorted(filter(None, [*certificates.found, self.progress.best]), key=lambda end: norm(end.shifts))
-        scale = 1.0
-        for start in self.starts[:1]:
+        self.certificates = certificates
+        self.best = certificates.best
+        self.journal = certificates.journal
+        self.ends = ends
+        known = [each for each in (*certificates.found, self.best.overall) if each]
+        self.starts = sorted(known, key=lambda each: norm(each.shifts))
+        first, scale = certificates.first.problem, 1.0
+        if self.starts:
+            start = self.starts[0]
             worst = start.problem.layout.constraints[abs(start.shifts).argmax()]
             scale = first.scales.constraints[np.searchsorted(first.layout.constraints, worst)]
         # Unequal constraint scales would change which shift is smallest.
-        self.uniform: ScaledProblem = first.with_scales(first.scales._replace(constraints=np.full(first.m, scale)))
+        self.uniform = first.with_scales(first.scales._replace(constraints=np.full(first.m, scale)))
 
-    def smallest_shift(self) -> Candidate | None:
-        self.progress.note("No feasible point was found. Looking for the smallest shift of the constraints.")
+    def smallest_shift(self) -> Plan[Candidate | None]:
+        self.journal.note("No feasible point was found. Looking for the smallest shift of the constraints.")
         problem = without_objective(self.uniform)
-        for problem.model.needs_objective in (True, False):  # the edge of the objective's domain may be in the way
-            for start in self.starts[:3]:
-                outcome = search(SmallestShift, problem, start.x, self.progress)
+        for keeps_to_domain in (True, False):  # the edge of the objective's domain may be in the way
+            problem.model.needs_objective = keeps_to_domain
+            for start in self.starts[:MOST_STARTS]:
+                outcome = yield search(SmallestShift, problem, start.x, self.best)
                 if outcome.status is not Status.STALLED:
                     return outcome.candidate if outcome.status is Status.INFEASIBLE else None
         return None
 
-    def describe(self, smallest: Candidate) -> str:
-        if (scope := scope_of(*smallest, self.progress.options.tol)) in REASONS:
-            return f"{REASONS[scope]}, so no shift is smaller."
-        return f"{verdict_scope(self.certificates)} {LOCAL_SHIFT}" if self.certificates.scope in REASONS else LOCAL
+    def at(self, smallest: Candidate) -> Shifted:
+        """Says what the smallest shift shows, before the objective is looked at."""
+        shift_scope = scope_of(*smallest, self.certificates.options.tol)
+        evidence = Infeasible(Shift.SMALLEST, self.certificates.scope, shift_scope, ShiftedObjective.NOT_OPTIMIZED)
+        return Shifted(smallest, evidence)
 
-    def best_under(self, smallest: Candidate, direction: Vector | None) -> Outcome | None:
-        """None if a feasible point turns up. `direction` is one along which a quadratic objective is unbounded."""
-        uniform, scope = self.uniform, self.describe(smallest)
+    def best_under(self, shifted: Shifted, direction: Vector | None) -> Plan[Shifted]:
+        """Optimizes under the smallest shift. `direction` is one along which a quadratic objective is unbounded."""
+        uniform, smallest = self.uniform, shifted.candidate
         if direction is not None:
-            return Outcome(Status.INFEASIBLE_AND_UNBOUNDED, smallest, scope, direction=direction)
+            return shifted.with_objective(ShiftedObjective.UNBOUNDED, direction)
         if not uniform.has_objective:
-            return Outcome(Status.INFEASIBLE, smallest, scope)
-        self.progress.note("Looking for the best objective under that shift.")
-        near = [end for end in self.ends if norm(end.shifts) <= 1.5 * norm(smallest.shifts)]
+            return shifted.with_objective(ShiftedObjective.NOTHING)
+        self.journal.note("Looking for the best objective under that shift.")
+        near = [end for end in self.ends if norm(end.shifts) <= NEAR * norm(smallest.shifts)]
         first = min(near, key=lambda end: uniform.objective_weight * end.point.original_objective, default=smallest)
-        for weight, start in ((None, first), (SearchSettings.of(self.progress.options).larger_weight, smallest)):
-            outcome = search(ClosestFeasible, uniform, start.x, self.progress, weight)
+        larger_weight = SearchSettings.of(self.certificates.options).larger_weight
+        for weight, start in ((None, first), (larger_weight, smallest)):
+            outcome = yield search(ClosestFeasible, uniform, start.x, self.best, weight)
             closest = outcome.candidate
-            if self.progress.has_feasible_point:
-                return None
-            if closest is None or norm(closest.shifts) > (1 + 1e-4) * norm(smallest.shifts):
+            if self.best.has_feasible_point:
+                break
+            if closest is None or norm(closest.shifts) > SAME * norm(smallest.shifts):
                 continue
             if outcome.has_diverged and largest(closest.point.x) > RAYS.far:
-                return Outcome(Status.INFEASIBLE_AND_UNBOUNDED, smallest, scope)
+                return shifted.with_objective(ShiftedObjective.UNBOUNDED)
             if outcome.status is Status.INFEASIBLE:
-                return Outcome(Status.INFEASIBLE, closest, f"{scope} {objective_scope(closest)}")
-        return Outcome(Status.INFEASIBLE, smallest, f"{scope} {NOT_OPTIMIZED}")
-
-
-def objective_scope(best: Candidate) -> str:
-    problem = best.problem
-    objective_degree, constraint_degree = problem.layout.degrees
-    is_quadratic = constraint_degree <= 1 and objective_degree <= 2
-    is_global = is_quadratic and is_convex(problem, problem.hessian(best.point.x, np.zeros(problem.m)))
-    return CONVEX if is_global else LOCAL_OBJECTIVE
+                return Shifted(closest, shifted.evidence).with_objective(kind_of_optimum(closest))
+        return shifted

@@ -4,61 +4,83 @@ import numpy as np
 
 from alrel.iteration import Candidate
 from alrel.model.bounds import LOWER, UPPER, bounds_of, is_constraint
-from alrel.result import Iis
-from alrel.runtime.arrays import Mask, Vector
+from alrel.result import Iis, Status
+from alrel.runtime.arrays import Mask
 from alrel.schedule.conflict.certificates import Certificates, multipliers_of
+from alrel.schedule.context import Plan
 
 NOISE = 1e-6  # of the certificate's largest term
+REACHED = 1e-4  # of a variable's size: a bound that is further away has only what is left of the stationarity error
 # AMPL's values of the suffix iis
 AT_LOWER, FIXED, AT_UPPER, MEMBER, POSSIBLE_MEMBER, POSSIBLY_AT_LOWER, POSSIBLY_AT_UPPER = range(1, 8)
 
 
-def conflicting_set(certificates: Certificates) -> Iis:
-    variants, progress, certificate = certificates.variants, certificates.progress, certificates.found[0]
-    model, bounds = variants.model, bounds_of(variants.model)
-    is_general, is_equation = is_constraint(model), bounds[LOWER] == bounds[UPPER]
-    is_given = np.tile(model.immovable() | (is_equation & ~is_general), (2, 1))  # data, and definitions
+class ConflictingSet:
+    """Its masks cover all bounds, as model/bounds.py describes them."""
 
-    def members(of: Candidate) -> Mask:
-        shares = multipliers_of(of) * np.where(np.isfinite(variants.scales), variants.scales, 1.0)
-        is_member = (shares > NOISE * shares.max()) & _is_reached(of, bounds, is_general)
-        return is_member | (is_member.any(axis=0) & is_equation & is_general)
+    def __init__(self, certificates: Certificates) -> None:
+        self.variants = certificates.variants
+        self.journal = certificates.journal
+        self.certificate = certificates.found[0]
+        problem = self.variants.problem
+        self.bounds = bounds_of(problem)
+        self.is_constraint = is_constraint(problem)
+        self.is_equation = self.bounds[LOWER] == self.bounds[UPPER]
+        self.is_fixed = self.is_equation & ~self.is_constraint
+        self.is_given = np.tile(problem.immovable() | self.is_fixed, (2, 1))  # data, and definitions
+        self.is_member = self._members(self.certificate)
+        self.is_irreducible = False
 
-    is_member, is_needed = members(certificate), np.zeros(bounds.shape, bool)
-    if progress.options.iisfind:
-        progress.note("Looking for an irreducible set of constraints and bounds in conflict.")
-        # The certificate's smallest weights may have been needed.
-        is_kept = is_member if variants.conflict_among(is_member | is_given, certificate.x) else np.isfinite(bounds)
+    def reduce(self) -> Plan[None]:
+        """Drops one bound at a time, and keeps it only if the others can then be met."""
+        self.journal.note("Looking for an irreducible set of constraints and bounds in conflict.")
+        is_given, x = self.is_given, self.certificate.x
+        is_kept = self.is_member
+        if not (yield from self.variants.conflict_among(is_kept | is_given, x)):
+            is_kept = np.isfinite(self.bounds)  # the certificate's smallest weights were needed
         is_tried = is_given.copy()
-        while (is_kept & ~is_tried).any() and not progress.is_over:
-            side, place = np.argwhere(is_kept & ~is_tried)[0]
-            is_dropped = np.zeros(bounds.shape, bool)
-            is_dropped[slice(None) if is_equation[place] else side, place] = True
+        is_needed = np.zeros(self.bounds.shape, bool)
+        while (is_kept & ~is_tried).any():
+            is_dropped = self._first_of(is_kept & ~is_tried)
             is_tried |= is_dropped
-            is_feasible, conflict = variants.judge((is_kept & ~is_dropped) | is_given, certificate.x)
-            if is_feasible:
+            outcome = yield from self.variants.search_among((is_kept & ~is_dropped) | is_given, x)
+            if outcome.status is Status.OPTIMAL:
                 is_needed |= is_dropped
-            elif conflict:
-                is_kept, fewer = is_kept & ~is_dropped, members(conflict) & is_kept | is_needed
-                if (is_kept & ~fewer & ~is_given).any() and variants.conflict_among(fewer | is_given, certificate.x):
+            elif outcome.status is Status.INFEASIBLE and outcome.candidate:
+                fewer = (self._members(outcome.candidate) & is_kept) | is_needed
+                is_kept = is_kept & ~is_dropped
+                is_smaller = (is_kept & ~fewer & ~is_given).any()
+                if is_smaller and (yield from self.variants.conflict_among(fewer | is_given, x)):
                     is_kept = fewer
-        is_checked = not (is_kept & ~is_given & ~is_needed).any()
-        is_member = is_kept if is_checked or is_kept.sum() < is_member.sum() else is_member
-    is_member &= ~(is_given & is_equation & ~is_general)
-    is_irreducible = progress.options.iisfind and not (is_member & ~is_given & ~is_needed).any()
-    codes = _codes(is_member, is_general, is_irreducible)
-    return Iis(codes[is_general], codes[~is_general], bool(is_irreducible))
+            if is_kept.sum() < self.is_member.sum():  # a limit may end the search
+                self.is_member = is_kept
+        if not (is_kept & ~is_given & ~is_needed).any():
+            self.is_member = is_kept
+        self.is_irreducible = not (self.is_member & ~is_given & ~is_needed).any()
 
+    def as_iis(self) -> Iis:
+        """Returns the set in the user's model."""
+        lower, upper = self.is_member & ~self.is_fixed
+        cases = [self.is_constraint & (lower | upper), lower & upper, lower, upper]
+        if self.is_irreducible:
+            codes = np.select(cases, [MEMBER, FIXED, AT_LOWER, AT_UPPER])
+        else:
+            codes = np.select(cases, [POSSIBLE_MEMBER, POSSIBLE_MEMBER, POSSIBLY_AT_LOWER, POSSIBLY_AT_UPPER])
+        chain = self.variants.chain
+        of_constraints, of_variables = codes[self.is_constraint], codes[~self.is_constraint]
+        return Iis(chain.of_constraints(of_constraints), chain.of_variables(of_variables), self.is_irreducible)
 
-def _is_reached(certificate: Candidate, bounds: Vector, is_general: Mask) -> Mask:
-    """A variable's bound that the point stays away from has only what is left of the stationarity error."""
-    x = np.r_[np.zeros(np.count_nonzero(is_general)), certificate.x]
-    return is_general | (abs(x - bounds) <= 1e-4 * np.maximum(abs(x), 1.0))
+    def _first_of(self, is_candidate: Mask) -> Mask:
+        """Chooses one bound, or both sides of an equation."""
+        side, place = np.argwhere(is_candidate)[0]
+        is_chosen = np.zeros(self.bounds.shape, bool)
+        is_chosen[slice(None) if self.is_equation[place] else side, place] = True
+        return is_chosen
 
-
-def _codes(is_member: Mask, is_general: Mask, is_certain: bool) -> Vector:
-    lower, upper = is_member
-    cases = [is_general & (lower | upper), lower & upper, lower, upper]
-    if is_certain:
-        return np.select(cases, [MEMBER, FIXED, AT_LOWER, AT_UPPER])
-    return np.select(cases, [POSSIBLE_MEMBER, POSSIBLE_MEMBER, POSSIBLY_AT_LOWER, POSSIBLY_AT_UPPER])
+    def _members(self, certificate: Candidate) -> Mask:
+        scales = self.variants.scales
+        shares = multipliers_of(certificate) * np.where(np.isfinite(scales), scales, 1.0)
+        x = np.r_[np.zeros(np.count_nonzero(self.is_constraint)), certificate.x]
+        is_reached = self.is_constraint | (abs(x - self.bounds) <= REACHED * np.maximum(abs(x), 1.0))
+        is_member = (shares > NOISE * shares.max()) & is_reached
+        return is_member | (is_member.any(axis=0) & self.is_equation & self.is_constraint)

@@ -25,7 +25,8 @@ from alrel.options import Settings
 from alrel.reformulation.elastic import Elastic
 from alrel.result import SOLVED, Status
 from alrel.runtime.arrays import Mask, Vector
-from alrel.schedule.conflict.variants import Variants
+from alrel.schedule.conflict.certificates import Certificates
+from alrel.schedule.context import Plan
 
 STRIDE = 0.618034  # the golden ratio's multiples spread evenly
 
@@ -73,163 +74,202 @@ class Relaxation(NamedTuple):
 
 
 class RepairSearch:
-    def __init__(self, variants: Variants, x: Vector, multipliers: Vector) -> None:
-        """`multipliers` are those of a certificate at x, as Certificates.multipliers has them."""
-        self.variants, self.model, self.progress, self.x = variants, variants.model, variants.progress, x
-        self.settings = settings = RepairSettings.of(self.progress.options)
-        bounds, weights, is_general = bounds_of(self.model), given_weights(self.model), is_constraint(self.model)
-        is_equation = bounds[LOWER] == bounds[UPPER]
-        self.is_reserve = is_equation & (weights == 0)  # by giving it a weight, the user offers an equation
-        entries, columns = self.model.jacobian_pattern
-        is_setting = np.bincount(entries, (self.model.lower < self.model.upper)[columns], len(is_general)) <= 1
-        prices = np.where(is_equation, np.where(is_setting, settings.setting_price, settings.equation_price), 1.0)
-        self.prices = np.where(weights, weights, prices)
-        self.costs = self.prices * (1 + self.settings.tie_break * (np.arange(len(is_general)) * STRIDE % 1))
-        typical = np.nan_to_num(variants.scales, posinf=0.0)
-        typical = typical * np.where(is_general & ~is_equation, 1.0, settings.zero_share)
-        scales = np.maximum(np.nan_to_num(abs(bounds), posinf=0.0), typical)
-        self.scales = np.where(scales, scales, 1.0) * np.where(is_general, 1.0, self.settings.bound_share)
-        self.savings = multipliers * self.scales  # 1 where that move would just answer the certificate
+    def __init__(self, certificates: Certificates) -> None:
+        self.variants = variants = certificates.variants
+        self.problem = problem = variants.problem
+        self.journal = certificates.journal
+        self.options = certificates.options
+        self.settings = settings = RepairSettings.of(self.options)
+        self.x = certificates.found[0].x
+        self.found: list[Relaxation] = []  # so far, the most plausible first. One without a move is feasible.
         self.unit = 1.0  # of a move, relative to the scale
         self.last_status: Status | None = None
-        self.is_equation, self.is_weighted = is_equation, (weights > 0) & (weights < np.inf)
-        self.typos = self._suspects(np.where(weights == 0, self.savings, 0.0))
-        for side, place, *_ in self.typos:
-            self.costs[side, place] *= settings.typo_price / self.prices[side, place]
-            self.prices[side, place], self.is_reserve[side, place] = settings.typo_price, False
 
-    def run(self) -> list[Relaxation]:
-        """The most plausible one first. None if no search succeeds. One without a move has a feasible point."""
-        if not (first := self._fewest()):
-            return []
-        others = self._single_moves(first) if first.length and first.is_least else []
-        is_settled = first.length == 1 or self.typos_in(first) or self.is_weighted.any()
-        return [first, *others] if is_settled else [*others, first]
+        bounds, weights = bounds_of(problem), given_weights(problem)
+        self.is_constraint = is_constraint(problem)
+        self.is_equation = bounds[LOWER] == bounds[UPPER]
+        self.is_weighted = (weights > 0) & (weights < np.inf)
+        self.is_reserve = self.is_equation & (weights == 0)  # by giving it a weight, the user offers an equation
+        self.prices = np.where(weights, weights, self._default_prices())
+        self.costs = self.prices * (1 + settings.tie_break * (np.arange(len(self.is_constraint)) * STRIDE % 1))
+        self.scales = self._scales(bounds)
+        self.savings = certificates.multipliers() * self.scales  # 1 where that move would just answer the certificate
 
-    def _single_moves(self, first: Relaxation) -> list[Relaxation]:
-        """Other bounds that are enough alone, by their relative moves. Each has savings at every solution."""
-        asked, found = self.progress.options.repairs, list[Relaxation]()
-        wanted = (asked or (self.settings.offered if self._is_doubtful(first) else 1)) - 1
-        is_candidate = (
-            np.isfinite(self.prices) & ~first.is_moved & (self.savings > self.settings.noise * self.savings.max())
-        )
-        last, trials = first, wanted * (self.settings.trials_if_asked if asked else 1)
-        while trials and len(found) < wanted and not self.progress.is_over:
-            is_candidate &= last.savings > self.settings.noise * last.savings.max()
-            if not (tried := self._most_promising(is_candidate, first.savings)).any():
-                break
-            self.progress.note("Looking for another repair.")
-            self.unit = self.settings.unit / self.savings[tried].max()
-            other, trials = self._nearly_free(tried, first), trials - 1
-            is_candidate &= ~tried
-            found += [other] if other and (other.is_moved == tried).all() else []
-            last = other if other and other.is_least and other.length else last
-        return sorted(found, key=lambda each: (each.moves / self.scales).max())
+        self.typos = self._suspects(np.where(weights == 0, self.savings, 0.0))  # in the user's model
+        for typo in self.typos:
+            bound = self._bound_of(typo)
+            self.costs[bound] *= settings.typo_price / self.prices[bound]
+            self.prices[bound] = settings.typo_price
+            self.is_reserve[bound] = False
 
-    def _most_promising(self, is_candidate: Mask, savings: Vector) -> Mask:
-        """Any datum may be what is wrong, also an equation's. A balance or a sign has none."""
-        for flat in np.argsort(-savings * is_candidate, axis=None, kind="stable")[: self.settings.most_suspects]:
-            side, place = divmod(int(flat), is_candidate.shape[1])
-            is_limit = place < self.variants.m and not self.is_equation[place]
-            if is_candidate[side, place] and (is_limit or stated_bound(self.model, side, place)):
-                return (np.arange(is_candidate.size) == flat).reshape(is_candidate.shape)
-        return np.zeros_like(is_candidate)
-
-    def _is_doubtful(self, first: Relaxation) -> bool:
-        """A large change in a table of data, which no typo explains."""
-        moved = np.argwhere(first.is_moved).tolist()
-        shares = (
-            first.moves[side, place] / abs(stated_bound(self.model, side, place) or np.inf) for side, place in moved
-        )
-        is_large = len(moved) > 1 or max(shares) > self.settings.large_change
-        is_indexed = any(indices_of(owner_name(self.model, place)) for _, place in moved)
-        return is_large and is_indexed and not self.typos_in(first)
+    def plan(self) -> Plan[None]:
+        """Leaves its repairs in `found`."""
+        yield from self._fewest()
+        if self.found and self.found[0].length and self.found[0].is_least:
+            yield from self._single_moves(self.found[0])
 
     def typos_in(self, relaxation: Relaxation) -> list[Typo]:
-        return [each for each in self.typos if relaxation.is_moved[each.side, each.place]]
+        return [each for each in self.typos if relaxation.is_moved[self._bound_of(each)]]
+
+    def _default_prices(self) -> Vector:
+        problem, settings = self.problem, self.settings
+        rows, columns = problem.jacobian_pattern
+        free_variables = np.bincount(rows, (problem.lower < problem.upper)[columns], len(self.is_constraint))
+        of_equations = np.where(free_variables <= 1, settings.setting_price, settings.equation_price)
+        return np.where(self.is_equation, of_equations, 1.0)
+
+    def _scales(self, bounds: Vector) -> Vector:
+        """Returns what each bound's move is relative to."""
+        is_limit = self.is_constraint & ~self.is_equation
+        typical = np.nan_to_num(self.variants.scales, posinf=0.0) * np.where(is_limit, 1.0, self.settings.zero_share)
+        scales = np.maximum(np.nan_to_num(abs(bounds), posinf=0.0), typical)
+        return np.where(scales, scales, 1.0) * np.where(self.is_constraint, 1.0, self.settings.bound_share)
 
     def _suspects(self, savings: Vector) -> list[Typo]:
-        """Among the bounds that bear the conflict."""
-        is_chosen = savings > self.settings.noise * savings.max()
-        is_chosen &= _largest_entries(savings, self.settings.most_suspects)
-        return list(Typos(self.model).among(np.argwhere(is_chosen).tolist()))
+        """Looks for typos among the bounds that bear the conflict."""
+        chain = self.variants.chain
+        is_chosen = self._are_visible(savings) & _largest_entries(savings, self.settings.most_suspects)
+        return list(Typos(chain.model).among(np.argwhere(is_chosen[:, chain.bounds]).tolist()))
 
-    def _fewest(self) -> Relaxation | None:
+    def _bound_of(self, typo: Typo) -> tuple[int, int]:
+        return typo.side, int(self.variants.chain.bounds[typo.place])
+
+    def _are_visible(self, savings: Vector) -> Mask:
+        return savings > self.settings.noise * savings.max()
+
+    def _fewest(self) -> Plan[None]:
         can_move = np.isfinite(self.prices)
         tiers = [(can_move & ~self.is_reserve, "inequalities and bounds")]
-        tiers += [(can_move, "bounds, now with the equations,")] * bool((can_move & self.is_reserve).any())
+        if (can_move & self.is_reserve).any():
+            tiers.append((can_move, "bounds, now with the equations,"))
         for is_soft, what in tiers:
-            if (most := (self.savings * is_soft).max()) > self.settings.noise * self.savings.max():
-                self.progress.note(f"Looking for the fewest {what} that must give way.")
-                self.unit = min(1.0, self.settings.unit / most)
-                if found := self._least_moves(is_soft):
-                    return self._after_trials(self._reweighted(found), is_soft)
-        return None
+            most = (self.savings * is_soft).max()
+            if not most > self.settings.noise * self.savings.max():
+                continue
+            self.journal.note(f"Looking for the fewest {what} that must give way.")
+            self.unit = min(1.0, self.settings.unit / most)
+            yield from self._least_moves(is_soft)
+            if self.found:
+                yield from self._reweight()
+                yield from self._try_single_bounds(is_soft)
+                return
 
-    def _least_moves(self, is_soft: Mask) -> Relaxation | None:
+    def _least_moves(self, is_soft: Mask) -> Plan[None]:
         """Far outside its bounds a model may mean nothing. So if a few bounds bear the conflict, they go first."""
+        settings = self.settings
         ratios = np.where(is_soft, self.savings / self.costs, 0.0)
-        working = _largest_entries(ratios, self.settings.few) & (ratios > self.settings.first_share * ratios.max())
-        is_concentrated = ratios[working].sum() > self.settings.concentrated * ratios.sum()
-        best = self._solve(self._only(working), self.x) if is_concentrated else None
-        if best and best.is_least:
-            return self._with_additions(best, working, is_soft, ratios)
+        working = _largest_entries(ratios, settings.few) & (ratios > settings.first_share * ratios.max())
+        if ratios[working].sum() > settings.concentrated * ratios.sum():
+            self._keep_if_cheaper((yield from self._solve(self._only(working), self.x)))
+            if self.found and self.found[0].is_least:
+                yield from self._add_bounds(working, is_soft, ratios)
+                return
         for is_cautious in (False, True):
-            found = self._solve(self._only(is_soft), self.variants.start, is_cautious)
+            found = yield from self._solve(self._only(is_soft), self.variants.start, is_cautious)
             if found and found.is_least:
-                return found
-            best = self._cheaper(best, found)
+                self.found = [found]
+                return
+            self._keep_if_cheaper(found)
             if self.last_status is Status.INFEASIBLE:
-                break
-        return best
+                return
 
-    def _with_additions(self, best: Relaxation, working: Mask, is_soft: Mask, ratios: Vector) -> Relaxation:
+    def _add_bounds(self, working: Mask, is_soft: Mask, ratios: Vector) -> Plan[None]:
         """A bound joins when it would save more than it costs. Then it does not matter which ones went first."""
         for _ in range(self.settings.most_additions):
+            best = self.found[0]
             is_wanted = is_soft & ~working & (best.savings > (1 + self.settings.noise) * self.costs)
             if best.length == 1:  # by the certificate, another alone would cost at least 1 / ratio
                 is_wanted &= ratios * (self.costs * best.moves / self.scales)[best.is_moved] > 1 / 2
+            if not is_wanted.any():
+                return
             working = working | is_wanted
-            found = self._solve(self._only(working), best.x) if is_wanted.any() else None
+            found = yield from self._solve(self._only(working), best.x)
             if not (found and found.is_least):
-                break
-            best = found
-        return best
+                return
+            self.found = [found]
 
-    def _reweighted(self, best: Relaxation) -> Relaxation:
-        """Each move is priced by its own last length, which makes the sum resemble a count."""
+    def _reweight(self) -> Plan[None]:
+        """Prices each move by its own last length, which makes the sum resemble a count."""
         for _ in range(self.settings.most_reweightings):
+            best = self.found[0]
             if best.length <= 2:
-                break
-            self.progress.note(f"Trying to do with fewer than these {best.length}.")
+                return
+            self.journal.note(f"Trying to do with fewer than these {best.length}.")
             lengths = best.moves / self.scales
             costs = self._only(best.is_moved) / (lengths / np.median(lengths[best.is_moved]) + 0.1)
-            before, best = self._price(best), self._cheaper(best, self._solve(costs, best.x)) or best
-            if self._price(best) > self.settings.worth_another * before:
-                break
-        return best
+            self._keep_if_cheaper((yield from self._solve(costs, best.x)))
+            if self._price(self.found[0]) > self.settings.worth_another * self._price(best):
+                return
 
-    def _after_trials(self, best: Relaxation, is_soft: Mask) -> Relaxation:
+    def _try_single_bounds(self, is_soft: Mask) -> Plan[None]:
         """Lets one bound at a time give way almost freely. One that is enough alone has savings at every solution."""
-        is_candidate, last, idle = is_soft.copy(), best, 0
-        for _ in range(self.settings.most_trials):
-            is_candidate &= last.savings > self.settings.noise * last.savings.max()
-            is_candidate &= self.prices < self._price(best)
-            is_worthwhile = best.length <= self.settings.few or self.prices.shape[1] <= self.settings.small_model
-            if not (is_candidate.any() and is_worthwhile and best.is_least) or idle == self.settings.most_idle_trials:
-                break
+        settings = self.settings
+        is_candidate, last, idle = is_soft.copy(), self.found[0], 0
+        for _ in range(settings.most_trials):
+            best = self.found[0]
+            is_candidate &= self._are_visible(last.savings) & (self.prices < self._price(best))
+            is_worthwhile = best.length <= settings.few or self.prices.shape[1] <= settings.small_model
+            if not (is_candidate.any() and is_worthwhile and best.is_least) or idle == settings.most_idle_trials:
+                return
             is_cheapest = is_candidate & (self.prices == self.prices[is_candidate].min())
-            promise = np.round(best.savings / self.costs, 4) * (1 + best.moves / self.scales) + self.settings.noise
+            promise = np.round(best.savings / self.costs, 4) * (1 + best.moves / self.scales) + settings.noise
             tried = _largest_entries(np.where(is_cheapest, promise, 0.0), 1)
-            self.progress.note("Trying whether one bound alone will do.")
-            found = self._nearly_free(tried, best)
+            self.journal.note("Trying whether one bound alone will do.")
+            found = yield from self._nearly_free(tried, best)
             is_candidate &= ~tried
             idle = 0 if found and found.length < best.length else idle + 1
             if found and found.is_least:
-                best, last = self._cheaper(best, found) or best, found
-        return best
+                self._keep_if_cheaper(found)
+                last = found
 
-    def _nearly_free(self, tried: Mask, beside: Relaxation) -> Relaxation | None:
+    def _single_moves(self, first: Relaxation) -> Plan[None]:
+        """Adds other bounds that are enough alone, by their relative moves. Each has savings at every solution."""
+        settings, asked = self.settings, self.options.repairs
+        if asked:
+            wanted = asked - 1
+            trials = wanted * settings.trials_if_asked
+        else:
+            wanted = trials = settings.offered - 1 if self._is_doubtful(first) else 0
+        stays_first = first.length == 1 or bool(self.typos_in(first)) or self.is_weighted.any()
+        is_candidate = np.isfinite(self.prices) & ~first.is_moved & self._are_visible(self.savings)
+        others: list[Relaxation] = []
+        last = first
+        for _ in range(trials):
+            is_candidate &= self._are_visible(last.savings)
+            tried = self._most_promising(is_candidate, first.savings)
+            if len(others) == wanted or not tried.any():
+                return
+            self.journal.note("Looking for another repair.")
+            self.unit = settings.unit / self.savings[tried].max()
+            other = yield from self._nearly_free(tried, first)
+            is_candidate &= ~tried
+            if other and (other.is_moved == tried).all():
+                others = sorted([*others, other], key=lambda each: (each.moves / self.scales).max())
+                self.found = [first, *others] if stays_first else [*others, first]
+            if other and other.is_least and other.length:
+                last = other
+
+    def _most_promising(self, is_candidate: Mask, savings: Vector) -> Mask:
+        """Chooses at most one bound. Any datum may be wrong, also an equation's, but a balance or a sign has none."""
+        is_chosen = np.zeros_like(is_candidate)
+        for flat in np.argsort(-savings * is_candidate, axis=None, kind="stable")[: self.settings.most_suspects]:
+            side, place = divmod(int(flat), is_candidate.shape[1])
+            is_limit = self.is_constraint[place] and not self.is_equation[place]
+            if is_candidate[side, place] and (is_limit or stated_bound(self.problem, side, place)):
+                is_chosen[side, place] = True
+                break
+        return is_chosen
+
+    def _is_doubtful(self, first: Relaxation) -> bool:
+        """Tells whether it is a large change in a table of data, which no typo explains."""
+        moved = np.argwhere(first.is_moved).tolist()
+        side, place = moved[0]
+        share = first.moves[side, place] / abs(stated_bound(self.problem, side, place) or np.inf)
+        is_large = len(moved) > 1 or share > self.settings.large_change
+        is_indexed = any(indices_of(owner_name(self.problem, place)) for _, place in moved)
+        return is_large and is_indexed and not self.typos_in(first)
+
+    def _nearly_free(self, tried: Mask, beside: Relaxation) -> Plan[Relaxation | None]:
         """The tried bound may take the place of those that move. So there is a feasible point to start from."""
         costs = self._only(beside.is_moved)
         return self._solve(np.where(tried, self.settings.almost_free * costs.min(), costs), beside.x)
@@ -237,28 +277,33 @@ class RepairSearch:
     def _only(self, is_soft: Mask) -> Vector:
         return np.where(is_soft, self.costs, np.inf)
 
-    def _price(self, relaxation: Relaxation | None) -> float:
-        return float(self.prices[relaxation.is_moved].sum()) if relaxation else np.inf
+    def _price(self, relaxation: Relaxation) -> float:
+        return float(self.prices[relaxation.is_moved].sum())
 
-    def _cheaper(self, best: Relaxation | None, other: Relaxation | None) -> Relaxation | None:
-        return other if self._price(other) < self._price(best) else best
+    def _keep_if_cheaper(self, other: Relaxation | None) -> None:
+        if other and (not self.found or self._price(other) < self._price(self.found[0])):
+            self.found = [other]
 
-    def _solve(self, costs: Vector, x: Vector, is_cautious: bool = False) -> Relaxation | None:
-        least, units = costs.min(), self.unit * self.scales
-        elastic = Elastic(self.model, costs / least, units, x)
-        outcome = self.variants.elastic(elastic, is_cautious)
+    def _solve(self, costs: Vector, x: Vector, is_cautious: bool = False) -> Plan[Relaxation | None]:
+        least = costs.min()
+        units = self.unit * self.scales
+        elastic = Elastic(self.problem, costs / least, units, x)
+        outcome = yield from self.variants.elastic(elastic, is_cautious)
         self.last_status = outcome.status
-        if (end := outcome.candidate) is None:
+        end = outcome.candidate
+        if end is None:
             return None
-        x, duals = end.x[: elastic.n], end.problem.original_duals(end.multipliers)[: self.variants.m]
-        moves = np.where(np.isfinite(costs), excesses(self.model, x), 0.0)
+        x = end.x[elastic.variables.own]
+        duals = end.problem.original_duals(end.multipliers)[elastic.constraints.own]
+        moves = np.where(np.isfinite(costs), excesses(self.problem, x), 0.0)
         left_over = {Status.OPTIMAL: self.settings.left_over, Status.ACCEPTABLE: self.settings.left_over_if_acceptable}
         moves[~(moves > left_over.get(outcome.status, 0.0) * units)] = 0
-        return Relaxation(x, moves, least * bound_multipliers(self.model, x, duals) * units, outcome.status in SOLVED)
+        savings = least * bound_multipliers(self.problem, x, duals) * units
+        return Relaxation(x, moves, savings, outcome.status in SOLVED)
 
 
 def _largest_entries(values: Vector, count: int) -> Mask:
-    """Among equals, the last."""
+    """Chooses so many. Among equal entries, the last ones win."""
     is_chosen = np.zeros(values.shape, bool)
     is_chosen.flat[np.argsort(values, axis=None, kind="stable")[-count:]] = True
     return is_chosen

@@ -7,8 +7,8 @@ from alrel.iteration import Phase, Start, Subproblem
 from alrel.judgement.goals import Goal
 from alrel.judgement.infeasible import STUCK, reachable_share
 from alrel.options import DECLARED, Settings
-from alrel.run.loop import Attempt, Outcome, run_attempt
-from alrel.run.progress import Progress
+from alrel.run.attempt import Attempt
+from alrel.run.best import BestPoints
 from alrel.runtime.arrays import Vector, largest
 from alrel.scaling.scaled import ScaledProblem
 
@@ -30,24 +30,40 @@ def without_objective(problem: ScaledProblem) -> ScaledProblem:
 
 
 def search(
-    goal: type[Goal], problem: ScaledProblem, x: Vector, progress: Progress, weight: float | None = None,
+    goal: type[Goal],
+    problem: ScaledProblem,
+    x: Vector,
+    best: BestPoints,
+    weight: float | None = None,
     most_iterations: int | None = None,
-) -> Outcome:  # fmt: skip
-    """An attempt that ends at a conflict has all but found the smallest shift, and a large barrier would lose it."""
-    settings = SearchSettings.of(progress.options)
-    point = None if progress.is_over else problem.differentiated(problem.clip(problem.scaled_x(x)))
-    shifts, weight = problem.shifts(point.constraints) if point else np.ones(1), weight or settings.weight
-    reachable = max(settings.least, reachable_share(problem, point, -shifts)) if point else np.inf
-    bounds = 1 + np.count_nonzero(np.r_[np.isfinite(problem.lower), np.isfinite(problem.upper), problem.is_inequality])
-    penalty, mu, start = weight * bounds / max(shifts.dot(shifts), settings.least**2), settings.barrier_share, None
-    if point and reachable < STUCK:
+) -> Attempt:
+    """Returns the attempt that searches from x, with the tolerances of `best`."""
+    settings = SearchSettings.of(best.options)
+    weight = weight or settings.weight
+    point = problem.differentiated(problem.clip(problem.scaled_x(x)))
+    shifts = problem.shifts(point.constraints) if point else np.ones(1)
+    is_bound = np.r_[np.isfinite(problem.lower), np.isfinite(problem.upper), problem.is_inequality]
+    penalty = weight * (1 + np.count_nonzero(is_bound)) / max(shifts.dot(shifts), settings.least**2)
+
+    # An attempt that has ended at a conflict has all but found the smallest shift, and a large barrier would lose it.
+    barrier_share, start = settings.barrier_share, None
+    if point and (reachable := max(settings.least, reachable_share(problem, point, -shifts))) < STUCK:
         multipliers = Subproblem(np.zeros(problem.m), penalty, point.x).constraint_terms(problem, point.constraints)[1]
-        mu, start = settings.warm_share * reachable, Start(point, multipliers)
-    options = InteriorSettings.replaced(progress.options, damping=settings.damping).but(
-        method="multipliers", inner="newton", criterion="exact", zeta=None,
-        penalty_rule="rate", rate=DECLARED["rate"].default, penalty_init=penalty, mu_init=weight * mu,
+        barrier_share = settings.warm_share * reachable
+        start = Start(point, multipliers)
+
+    options = InteriorSettings.replaced(best.options, damping=settings.damping).but(
+        method="multipliers",
+        inner="newton",
+        criterion="exact",
+        zeta=None,
+        penalty_rule="rate",
+        rate=DECLARED["rate"].default,
+        penalty_init=penalty,
+        mu_init=weight * barrier_share,
         bound_push=min(DECLARED["bound_push"].default, max(largest(shifts), settings.least)),
-    )  # fmt: skip
-    most = most_iterations or settings.most_iterations
-    attempt = Attempt(problem, options, x, goal, phase=Phase.FEASIBILITY, most_iterations=most)
-    return run_attempt(attempt, progress, start)
+    )
+    most_iterations = most_iterations or settings.most_iterations
+    return Attempt(
+        problem, options, x, best, goal, phase=Phase.FEASIBILITY, start=start, most_iterations=most_iterations
+    )
