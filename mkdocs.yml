@@ -18,5 +18,5 @@ nav:
   - tutorial.md
   - Front ends: [pyomo.md, flowsheets.md, ampl.md, python.md, cyipopt.md, ipopt.md]
   - Models: [statuses.md, findings.md, infeasible.md, scaling.md, derivatives.md, nonsmooth.md, sensitivity.md, many.md]
-  - Look-up: [options.md, reference.md, limits.md, performance.md, compare.md]
+  - Look-up: [options.md, reference.md, limits.md, performance.md, compare.md, changelog.md]
   - The method: [algorithm.md, papers.md, experiments.md, architecture.md]

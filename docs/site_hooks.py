@@ -13,10 +13,10 @@ FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>',
 
 
 def on_files(files: Any, config: Any) -> Any:
-    readme = (
-        (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](").replace("(LICENSE)", "(license.md)")
-    )
-    files.append(File.generated(config, "index.md", content=readme))
+    for source, page in (("README.md", "index.md"), ("CHANGELOG.md", "changelog.md")):
+        text = (ROOT / source).read_text(encoding="utf-8").replace("](docs/", "](")
+        text = text.replace("(LICENSE)", "(license.md)").replace("(CHANGELOG.md)", "(changelog.md)")
+        files.append(File.generated(config, page, content=text))
     files.append(File.generated(config, "license.md", content=(ROOT / "LICENSE").read_text(encoding="utf-8")))
     return files
 
