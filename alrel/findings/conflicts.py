@@ -17,28 +17,37 @@ from alrel.views.names import FEW, first_few, first_named
 
 _SUPERLATIVES = {"lower": "most", "upper": "least", "both": "nearest"}
 _KINDS = {"row": "constraints", "variable": "variables"}  # by Change.kind
-DIGITS, ROUND_DIGITS, EQUATION_DIGITS = 6, 4, 10
+DIGITS = 6  # of an attainable value
+ROUND_DIGITS = 4  # of one that is a round number
+EQUATION_DIGITS = 10  # of an equation's, which cannot be rounded outward
 ACCURACY = 3e-7  # of an attainable value, relative to its move
 
 
 def without_noise(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector, tol: float) -> tuple[Vector, Vector]:
-    """The shifts that the constraints need, and those of them that are worth telling.
+    """Returns the shifts that the constraints need, and those of them that are worth reporting.
 
-    A constraint in small units may be far off by a shift that is nothing beside the others, so both measures count.
+    A constraint in small units may be far off by a shift that is nothing beside the others, so both the absolute and
+    the relative size count.
     """
     rows, columns = problem.jacobian_pattern
-    nearest = np.fmin(abs(problem.constraint_lower), abs(problem.constraint_upper))
-    terms = np.bincount(rows, abs(jacobian * x[columns]), len(shifts)) + np.where(np.isfinite(nearest), nearest, 0.0)
-    sizes, relative = abs(shifts), np.nan_to_num(abs(shifts) / terms, posinf=1.0)
+    constants = np.fmin(abs(problem.constraint_lower), abs(problem.constraint_upper))
+    variable_terms = np.bincount(rows, abs(jacobian * x[columns]), len(shifts))
+    terms = variable_terms + np.where(np.isfinite(constants), constants, 0.0)
+    sizes = abs(shifts)
+    relative = np.nan_to_num(sizes / terms, posinf=1.0)
     is_large = sizes > VISIBLE * largest(sizes)
+    is_beyond_rounding = relative > min(ROUNDING, largest(relative) / 2)
     # Where a constraint's terms vanish, any residue is large beside them.
-    is_far = (nearest > 0) & (relative > max(VISIBLE * largest(relative), 10 * tol))
-    is_told = (is_large & (relative > min(ROUNDING, largest(relative) / 2))) | is_far
-    return np.where(is_told | (sizes > tol), shifts, 0.0), np.where(is_told, shifts, 0.0)
+    is_relatively_large = (constants > 0) & (relative > max(VISIBLE * largest(relative), 10 * tol))
+    is_reported = (is_large & is_beyond_rounding) | is_relatively_large
+    return np.where(is_reported | (sizes > tol), shifts, 0.0), np.where(is_reported, shifts, 0.0)
 
 
 def find_conflicts(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector) -> list[Conflict]:
-    """A bound holds a constraint back if the shifts, taken together, give it a multiplier."""
+    """Returns the shifted constraints, the largest shift first, each with the bounds that hold it back.
+
+    A bound holds a constraint back if the shifts, taken together, give it a multiplier.
+    """
     rows, columns = problem.jacobian_pattern
     terms = jacobian * shifts[rows]
     z = np.bincount(columns, terms, len(x))
@@ -57,17 +66,20 @@ def find_conflicts(problem: Problem, x: Vector, shifts: Vector, jacobian: Vector
 def conflict_finding(problem: Problem, conflicts: list[Conflict], has_shifts: bool) -> Finding:
     def line(k: int) -> str:
         conflict = conflicts[k]
-        bounds = [f"{b.name} {'>=' if b.side == 'lower' else '<='} {b.value:.8g}" for b in conflict.held_by]
-        held = first_few(bounds)
-        amount = f": shift {conflict.shift:+.6g}" * has_shifts
-        return f"{problem.constraint_name(conflict.index)}{amount}{held and ', held back by ' + held}"
+        text = problem.constraint_name(conflict.index)
+        if has_shifts:
+            text += f": shift {conflict.shift:+.6g}"
+        if conflict.held_by:
+            text += f", held back by {first_few([_describe_bound(bound) for bound in conflict.held_by])}"
+        return text
 
-    advice = ". Add each shift to the constraint's body, or subtract it from its bounds" * has_shifts
+    heading = "These constraints are in conflict"
+    if has_shifts:
+        heading += ". Add each shift to the constraint's body, or subtract it from its bounds"
     lines = _grouped(problem, [("row", each.name) for each in conflicts], line)
-    first, text = conflicts[:MOST_RECORDED], f"These constraints are in conflict{advice}:{listing(lines)}"
-    return Finding(
-        "conflict", [problem.constraint_name(each.index) for each in first], [each.shift for each in first], text
-    )
+    recorded = conflicts[:MOST_RECORDED]
+    names = [problem.constraint_name(each.index) for each in recorded]
+    return Finding("conflict", names, [each.shift for each in recorded], f"{heading}:{listing(lines)}")
 
 
 def describe_bound_shifts(problem: Problem, shifts: Vector) -> str:
@@ -88,70 +100,94 @@ def repair_finding(problem: Problem, repair: Repair, is_first: bool, is_least: b
         text = f"{what}\nSo repaired, the model solves, with the objective {repair.objective:.6g}."
     else:
         text = f"{what}\nSo repaired, the model has a feasible point, but no optimum was found."
-    first = changes[:MOST_RECORDED]
-    return Finding("repair", [each.name for each in first], [each.attainable for each in first], text)
+    recorded = changes[:MOST_RECORDED]
+    return Finding("repair", [each.name for each in recorded], [each.attainable for each in recorded], text)
 
 
 def typo_finding(problem: Problem, typos: list[Typo]) -> Finding:
-    m, (_, place, value, meant, least, most) = len(problem.constraint_lower), typos[0]
-    names = [owner_name(problem, each.place) for each in typos[:MOST_RECORDED]]
-    bound = f"{names[0]} has" if place < m else f"a bound of {names[0]} is"
-    siblings = f"{least:.4g}" if least == most else f"{least:.4g} to {most:.4g}"
-    text = f"A likely typo: {bound} {value:.15g}, where its siblings have {siblings}. Was {meant:.12g} meant?"
-    more = f" Likewise {first_named(typos[1:], lambda each: owner_name(problem, each.place), FEW)}." * (len(typos) > 1)
-    return Finding("typo", names, [each.meant for each in typos[:MOST_RECORDED]], text + more)
+    first = typos[0]
+    recorded = typos[:MOST_RECORDED]
+    names = [owner_name(problem, each.place) for each in recorded]
+    is_constraint = first.place < len(problem.constraint_lower)
+    bound = f"{names[0]} has" if is_constraint else f"a bound of {names[0]} is"
+    siblings = f"{first.least:.4g}"
+    if first.least != first.most:
+        siblings += f" to {first.most:.4g}"
+    text = f"A likely typo: {bound} {first.value:.15g}, where its siblings have {siblings}."
+    text += f" Was {first.meant:.12g} meant?"
+    if len(typos) > 1:
+        others = first_named(typos[1:], lambda each: owner_name(problem, each.place), FEW)
+        text += f" Likewise {others}."
+    return Finding("typo", names, [each.meant for each in recorded], text)
 
 
 def iis_finding(problem: Problem, iis: Iis) -> Finding:
     codes = np.r_[iis.constraints, iis.variables]
-    claim = (
-        "irreducible: without any one of them, the others can be met"
-        if iis.is_irreducible
-        else "not known to be irreducible"
-    )
+    if iis.is_irreducible:
+        claim = "irreducible: without any one of them, the others can be met"
+    else:
+        claim = "not known to be irreducible"
     text = f"These constraints and variables' bounds are in conflict, and the set is {claim}: {{names}}."
     return finding("iis", text, np.flatnonzero(codes), lambda place: owner_name(problem, place), codes)
 
 
+def _describe_bound(bound: Bound) -> str:
+    relation = ">=" if bound.side == "lower" else "<="
+    return f"{bound.name} {relation} {bound.value:.8g}"
+
+
 def _describe_change(problem: Problem, change: Change, is_least: bool) -> str:
-    superlative, of_variable = _SUPERLATIVES[change.side], f"the {change.side} bound of {change.name}"
-    subject = problem.constraint_name(change.index) if change.kind == "row" else of_variable
-    offer = f"the {superlative} that can be had is {_shown(change)}" if is_least else f"{_shown(change)} can be had"
+    if change.kind == "row":
+        subject = problem.constraint_name(change.index)
+    else:
+        subject = f"the {change.side} bound of {change.name}"
+    value = _format_attainable(change)
+    offer = f"the {_SUPERLATIVES[change.side]} that can be had is {value}" if is_least else f"{value} can be had"
     return f"{subject} asks for {change.asked:.15g}; {offer}"
 
 
-def _shown(change: Change) -> str:
-    """A number that the user can type in: round if it is that within the accuracy, and otherwise rounded outward."""
-    value, move = change.attainable, abs(change.attainable - change.asked)
+def _format_attainable(change: Change) -> str:
+    """Returns a number that the user can type in: a round one within the accuracy, or else one rounded outward."""
+    value = change.attainable
+    move = abs(value - change.asked)
     noise = ACCURACY * move + ROUNDING * abs(value)
     for short in (0.0, float(f"{value:.{ROUND_DIGITS}g}")):
         if abs(value - short) <= noise:
             return f"{short:.15g}"
     if change.side == "both":
         return f"{value:.{EQUATION_DIGITS}g}"
-    step = 10.0 ** (math.floor(math.log10(min(abs(value), 1e3 * move))) + 1 - DIGITS)
-    return f"{(math.floor if change.side == 'lower' else math.ceil)(value / step) * step:.12g}"
+    leading_decade = math.floor(math.log10(min(abs(value), 1e3 * move)))
+    step = 10.0 ** (leading_decade + 1 - DIGITS)
+    round_outward = math.floor if change.side == "lower" else math.ceil
+    return f"{round_outward(value / step) * step:.12g}"
 
 
 def _grouped(
     problem: Problem, members: Sequence[tuple[str, str]], line: Callable[[int], str], lead: str = "largest"
 ) -> list[str]:
-    """Members are kinds and names, largest first. In a long list, one line stands for each indexed component."""
+    """Returns a line for each member, or in a long list one for each indexed component.
+
+    `members` are pairs of a kind and a name, the largest first. `line` describes the one at an index.
+    """
     if len(members) <= MOST_LISTED:
         return [line(k) for k in range(len(members))]
     names = {"row": problem.constraint_names, "variable": problem.variable_names}
     groups = defaultdict(list)
     for k, (kind, name) in enumerate(members):
-        groups[kind, component_of(name) if names[kind] else name].append(k)
+        pattern = component_of(name) if names[kind] else name
+        groups[kind, pattern].append(k)
     kinds = {kind for (kind, _), group in groups.items() if len(group) > 1}
     totals = {kind: Counter(component_of(name) for name in names[kind]) for kind in kinds}
     lines = []
     for (kind, pattern), group in groups.items():
-        count = len(group) > 1 and f"{pattern}: {len(group)} of {totals[kind][pattern]} {_KINDS[kind]}, {lead} "
-        lines.append((count or "") + line(group[0]))
+        text = line(group[0])
+        if len(group) > 1:
+            text = f"{pattern}: {len(group)} of {totals[kind][pattern]} {_KINDS[kind]}, {lead} {text}"
+        lines.append(text)
     return lines
 
 
 def _largest_first(shifts: Vector) -> list[int]:
+    """Returns the indices of the nonzero shifts. Those that rounding alone tells apart keep their order."""
     order = np.argsort(-np.round(np.log(abs(shifts) / largest(shifts)), 6), kind="stable")
     return order[shifts[order] != 0].tolist()

@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 
 
 class Derivatives(NamedTuple):
-    """Of a vector function, as the model gives them."""
+    """Holds a vector function and its sparse derivatives, as the model gives them."""
 
     function: Callable[[Vector], Vector]
     rows: Indices
@@ -45,46 +45,66 @@ class Derivatives(NamedTuple):
 
 
 def derivative_test(problem: Problem, options: Options, check_limits: Callable[[], None]) -> tuple[str, bool]:
-    """The report, in the words that scripts look for in Ipopt's log, and whether an entry is wrong."""
-    kind, tol, entries, notes = options.derivative_test, options.derivative_test_tol, list[Entry](), list[str]()
-    if (x := _point_near(problem, problem.start, options.point_perturbation_radius)) is None:
+    """Returns the report, in the words that scripts look for in Ipopt's log, and whether an entry is wrong."""
+    x = _point_near(problem, problem.start, options.point_perturbation_radius)
+    if x is None:
         return "The derivative checker cannot evaluate the model near its start.", False
-    orders = [] if kind == "only-second-order" else [_first_derivatives(problem, x)]
-    if kind != "first-order" and problem.hessian_pattern() is None:
-        notes.append("The model has no second derivatives to check.")
-    elif kind != "first-order":
-        orders.append(_second_derivatives(problem, x, check_limits))
+
+    orders: list[Derivatives] = []
+    notes: list[str] = []
+    if options.derivative_test != "only-second-order":
+        orders.append(_first_derivatives(problem, x))
+    if options.derivative_test != "first-order":
+        if problem.hessian_pattern() is None:
+            notes.append("The model has no second derivatives to check.")
+        else:
+            orders.append(_second_derivatives(problem, x, check_limits))
+    if not orders:
+        return "\n".join(notes), False
+
+    entries: list[Entry] = []
     for derivatives in orders:
         entries += _compared(problem, x, derivatives, options, check_limits)
     entries.sort(key=lambda entry: -entry.error)
+    tol = options.derivative_test_tol
     wrong = sum(entry.error > tol for entry in entries)
     verdict = f"Derivative checker detected {wrong} error(s)." if wrong else "No errors detected by derivative checker."
     if options.derivative_test_print_all:
         verdict += listing([f"{'*' if entry.error > tol else ' '} {entry}" for entry in entries], len(entries))
     else:
         verdict += listing([str(entry) for entry in entries])
-    return "\n".join([verdict, *notes] if orders else notes), wrong > 0
+    return "\n".join([verdict, *notes]), wrong > 0
 
 
 def describe_wrong_derivatives(problem: Problem, end: Vector, options: Options) -> str:
-    """Empty if they are right along one direction, which costs three calls of each function."""
-    if (x := _point_near(problem, end, np.inf)) is None:
+    """Describes the derivatives that are wrong along one direction, if any. It costs three calls of each function."""
+    x = _point_near(problem, end, np.inf)
+    if x is None:
         return ""
-    n, m, (rows, columns) = len(x), len(problem.constraint_lower), problem.jacobian_pattern
-    direction = irregular_signs(n)[::-1] * np.minimum(_sizes(x), np.minimum(x - problem.lower, problem.upper - x))
+    n, m = len(x), len(problem.constraint_lower)
+    rows, columns = problem.jacobian_pattern
+    tol = options.derivative_test_tol
+    distances = np.minimum(x - problem.lower, problem.upper - x)
+    direction = irregular_signs(n)[::-1] * np.minimum(_sizes(x), distances)
 
-    def wrong(function: Callable[[Vector], Vector], given: Vector, name: Callable[[int], str]) -> str:
-        along = lambda t: function(x + (t - 1) * direction)  # noqa: E731
-        estimates, errors = _checked(along, function(x), 1.0, (0.0, 2.0), given, options.derivative_test_tol)
-        found = [i for i in np.argsort(-errors).tolist() if errors[i] > options.derivative_test_tol]
-        return listing([str(Entry(errors[i], name(i), given[i], estimates[i])) for i in found], FEW)
+    def list_wrong(function: Callable[[Vector], Vector], given: Vector, name: Callable[[int], str]) -> str:
+        def along(t: float) -> Vector:
+            return function(x + (t - 1) * direction)
+
+        estimates, errors = _checked(along, function(x), 1.0, (0.0, 2.0), given, tol)
+        wrong = [i for i in np.argsort(-errors).tolist() if errors[i] > tol]
+        return listing([str(Entry(errors[i], name(i), given[i], estimates[i])) for i in wrong], FEW)
 
     gradient, jacobian = problem.derivatives(x)
     slopes = np.append(np.bincount(rows, jacobian * direction[columns], m), gradient.dot(direction))
-    if found := wrong(lambda at: _values(problem, at), slopes, lambda i: f"the slope of {_function_name(problem, i)}"):
+    found = list_wrong(lambda at: _values(problem, at), slopes, lambda i: f"the slope of {_function_name(problem, i)}")
+    if found:
         return f"The first derivatives look wrong. derivative_test=first-order shows which. Along one direction:{found}"
-    is_exact = options.hessian_approximation == "exact" and problem.difference_steps() is None
-    if not is_exact or (pattern := problem.hessian_pattern()) is None:
+
+    if options.hessian_approximation != "exact" or problem.difference_steps() is not None:
+        return ""
+    pattern = problem.hessian_pattern()
+    if pattern is None:
         return ""
     weights = irregular_signs(m)
 
@@ -93,19 +113,26 @@ def describe_wrong_derivatives(problem: Problem, end: Vector, options: Options) 
         return gradient + problem.transposed_jacobian_times(jacobian, weights)
 
     first, second, entries = _both_triangles(*pattern, problem.hessian(x, 1.0, weights))
-    product = 1.0 * np.bincount(first, entries * direction[second], n)
-    found = wrong(lagrangian_gradient, product, lambda j: f"its product, in the row of {problem.variable_name(j)},")
-    return found and f"The Hessian looks wrong. derivative_test=second-order shows where. Along one direction:{found}"
+    product = np.bincount(first, entries * direction[second], n).astype(float)
+    found = list_wrong(
+        lagrangian_gradient, product, lambda j: f"its product, in the row of {problem.variable_name(j)},"
+    )
+    if found:
+        return f"The Hessian looks wrong. derivative_test=second-order shows where. Along one direction:{found}"
+    return ""
 
 
 def _point_near(problem: Problem, x: Vector, radius: float) -> Vector | None:
-    """One where the model is defined."""
+    """Returns a point near x at which the model is defined, or None if none is found."""
     if not (problem.lower <= problem.upper).all():
         return None
     x = push_inside(x, problem.lower, problem.upper)
     move = irregular_signs(len(x)) * np.minimum(SETTINGS.move * _sizes(x), radius)
-    points = (push_inside(x + share * move, problem.lower, problem.upper) for share in (1, -1, 0))
-    return next((each for each in points if np.isfinite(_values(problem, each)).all()), None)
+    for share in (1, -1, 0):
+        near = push_inside(x + share * move, problem.lower, problem.upper)
+        if np.isfinite(_values(problem, near)).all():
+            return near
+    return None
 
 
 def _sizes(x: Vector) -> Vector:
@@ -113,7 +140,7 @@ def _sizes(x: Vector) -> Vector:
 
 
 def _values(problem: Problem, x: Vector) -> Vector:
-    """The objective is the last function."""
+    """Returns the constraints' values, and last the objective's."""
     objective, constraints = problem.values(x)
     return np.append(constraints, objective)
 
@@ -123,7 +150,8 @@ def _function_name(problem: Problem, index: int) -> str:
 
 
 def _first_derivatives(problem: Problem, x: Vector) -> Derivatives:
-    (rows, columns), (gradient, jacobian) = problem.jacobian_pattern, problem.derivatives(x)
+    rows, columns = problem.jacobian_pattern
+    gradient, jacobian = problem.derivatives(x)
     return Derivatives(
         lambda at: _values(problem, at),
         np.append(rows, np.full(len(x), len(problem.constraint_lower))),
@@ -134,31 +162,38 @@ def _first_derivatives(problem: Problem, x: Vector) -> Derivatives:
 
 
 def _second_derivatives(problem: Problem, x: Vector, check_limits: Callable[[], None]) -> Derivatives:
-    """Of each function apart. A row is one of its first derivatives."""
-    n, m, pattern = len(x), len(problem.constraint_lower), problem.hessian_pattern()
+    """Returns the Hessian of each function apart. A row of the result stands for one first derivative."""
+    n, m = len(x), len(problem.constraint_lower)
+    pattern = problem.hessian_pattern()
     assert pattern
-    firsts, parts = _first_derivatives(problem, x), []
+    firsts = _first_derivatives(problem, x)
+    # The derivative of function i by variable k has the key i n + k.
+    parts = []
     for i in range(m + 1):
         check_limits()
-        entries = problem.hessian(x, float(i == m), 1.0 * (np.arange(m) == i))
-        first, second, entries = _both_triangles(*(each[entries != 0] for each in (*pattern, entries)))
+        weights = np.zeros(m + 1)
+        weights[i] = 1.0
+        entries = problem.hessian(x, float(weights[m]), weights[:m])
+        is_nonzero = entries != 0
+        first, second, entries = _both_triangles(pattern[0][is_nonzero], pattern[1][is_nonzero], entries[is_nonzero])
         parts.append((i * n + first.astype(np.int64), second, entries))
-    given_keys, columns, entries = map(np.concatenate, zip(*parts))
-    keys, places = np.unique(
-        np.append(firsts.rows.astype(np.int64) * n + firsts.columns, given_keys), return_inverse=True
-    )
-    count = len(firsts.rows)
+    hessian_keys, columns, entries = map(np.concatenate, zip(*parts))
+    jacobian_keys = firsts.rows.astype(np.int64) * n + firsts.columns
+    keys, rows = np.unique(np.append(jacobian_keys, hessian_keys), return_inverse=True)
+    jacobian_rows, hessian_rows = np.split(rows, [len(jacobian_keys)])
 
     def name(row: int, j: int) -> str | None:
-        (i, k), variable = divmod(int(keys[row]), n), problem.variable_name
+        i, k = divmod(int(keys[row]), n)
         if k < j:
             return None
-        return f"the second derivative of {_function_name(problem, i)} by {variable(k)} and {variable(j)}"
+        variables = f"{problem.variable_name(k)} and {problem.variable_name(j)}"
+        return f"the second derivative of {_function_name(problem, i)} by {variables}"
 
     def function(at: Vector) -> Vector:
-        return np.bincount(places[:count], np.concatenate(problem.derivatives(at)[::-1]), len(keys))
+        gradient, jacobian = problem.derivatives(at)
+        return np.bincount(jacobian_rows, np.concatenate((jacobian, gradient)), len(keys))
 
-    return Derivatives(function, places[count:], columns, entries, name)
+    return Derivatives(function, hessian_rows, columns, entries, name)
 
 
 def _both_triangles(rows: Indices, columns: Indices, entries: Vector) -> tuple[Indices, Indices, Vector]:
@@ -169,10 +204,13 @@ def _both_triangles(rows: Indices, columns: Indices, entries: Vector) -> tuple[I
 def _compared(
     problem: Problem, x: Vector, derivatives: Derivatives, options: Options, check_limits: Callable[[], None]
 ) -> Iterator[Entry]:
-    """One variable at a time, since the pattern may be what is wrong."""
+    """Yields the entries to report. It moves one variable at a time, since the pattern may be what is wrong."""
     function, rows, columns, entries, name = derivatives
-    center, tol, order = function(x), options.derivative_test_tol, np.argsort(columns, kind="stable")
-    for j, own in enumerate(np.split(order, np.bincount(columns, minlength=len(x)).cumsum()[:-1])):
+    tol = options.derivative_test_tol
+    center = function(x)
+    column_ends = np.bincount(columns, minlength=len(x)).cumsum()
+    by_column = np.split(np.argsort(columns, kind="stable"), column_ends[:-1])
+    for j, in_column in enumerate(by_column):
         if problem.lower[j] == problem.upper[j]:
             continue
 
@@ -180,9 +218,11 @@ def _compared(
             check_limits()
             return function(np.where(np.arange(len(x)) == j, value, x))
 
-        given = 1.0 * np.bincount(rows[own], entries[own], len(center))
+        given = np.bincount(rows[in_column], entries[in_column], len(center)).astype(float)
         estimates, errors = _checked(along, center, x[j], (problem.lower[j], problem.upper[j]), given, tol)
-        is_listed = (errors > tol) | (options.derivative_test_print_all & ((given != 0) | (estimates != 0)))
+        is_listed = errors > tol
+        if options.derivative_test_print_all:
+            is_listed |= (given != 0) | (estimates != 0)
         for i in is_listed.nonzero()[0].tolist():
             if label := name(i, j):
                 yield Entry(errors[i], label, given[i], estimates[i])
@@ -196,19 +236,25 @@ def _checked(
     given: Vector,
     tol: float,
 ) -> tuple[Vector, Vector]:
-    """Estimates of a curve's derivatives at t, and the given ones' errors. Only the best step may condemn one."""
-    at, pattern = np.array([t]), (np.arange(len(center)), np.zeros(len(center), int))
-    stencils = Stencils(lambda each: function(each[0]), pattern, *np.array(bounds)[:, None])
+    """Returns estimates of a curve's derivatives at t, and the given ones' errors.
+
+    A first difference clears most entries. Only the difference with the best step may show that one is wrong.
+    """
+    at = np.array([t])
+    pattern = np.arange(len(center)), np.zeros(len(center), int)
+    lower, upper = np.array(bounds)[:, None]
+    stencils = Stencils(lambda each: function(each[0]), pattern, lower, upper)
 
     def errors(estimates: Vector, noise: Vector | float) -> Vector:
         relative = np.maximum(abs(given - estimates) - noise, 0.0) / (np.maximum(abs(given), abs(estimates)) + TINY)
         return np.where(np.isfinite(estimates), np.nan_to_num(relative, nan=np.inf), 0.0)
 
     rough = stencils.parabolas(at, center, SETTINGS.step * _sizes(at)).slopes
-    if (is_cleared := (errors(rough, 0.0) <= tol) & np.isfinite(rough)).all():
-        return rough, errors(rough, 0.0)
+    rough_errors = errors(rough, 0.0)
+    is_cleared = (rough_errors <= tol) & np.isfinite(rough)
+    if is_cleared.all():
+        return rough, rough_errors
     best = best_steps(stencils, at, center, np.ones(1, bool), 0.0)
     noise = SETTINGS.margin * best.errors + ROUNDING * abs(center) / best.steps
-    return np.where(is_cleared, rough, best.slopes), np.where(
-        is_cleared, errors(rough, 0.0), errors(best.slopes, noise)
-    )
+    best_errors = errors(best.slopes, noise)
+    return np.where(is_cleared, rough, best.slopes), np.where(is_cleared, rough_errors, best_errors)

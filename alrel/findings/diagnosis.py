@@ -12,7 +12,8 @@ from alrel.runtime.arrays import Mask, Vector, largest
 from alrel.scaling.scaled import ScaledProblem
 from alrel.views.names import FEW, first_named
 
-MOST_LISTED, MOST_RECORDED = 10, 100  # components, in a text and in a Finding
+MOST_LISTED = 10  # components in a text
+MOST_RECORDED = 100  # components in a Finding
 NEED_POSITIVE = ("sqrt", "log", "log10", "a power")
 FOR_BOTH_SIGNS = " If it may change sign, write the function for both, as in q * abs(q)**0.852."
 VISIBLE = 1e-6  # of the largest entry; what is smaller is left over from the iteration
@@ -24,7 +25,10 @@ def listing(lines: list[str], most: int = MOST_LISTED) -> str:
 
 
 def largest_first(values: Vector, least: float = VISIBLE) -> list[int]:
-    """The entries above this share of the largest. Those that rounding alone tells apart keep their order."""
+    """Returns the indices of the entries above the share `least` of the largest.
+
+    Those that rounding alone tells apart keep their order.
+    """
     shares = abs(values) / (largest(values) or 1.0)
     order = np.argsort(-np.round(shares, 6), kind="stable")
     return order[shares[order] > least].tolist()
@@ -42,30 +46,37 @@ def of_variables(problem: ScaledProblem, scaled: Vector) -> Vector:
 
 
 def describe_crossed_bounds(problem: Problem) -> str:
-    lines = [
-        f"{name(i)} has the lower bound {lower[i]:.15g} and the upper bound {upper[i]:.15g}"
-        for name, lower, upper in (
-            (problem.variable_name, problem.lower, problem.upper),
-            (problem.constraint_name, problem.constraint_lower, problem.constraint_upper),
-        )
-        for i in ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).nonzero()[0]
-    ]
+    lines = _crossed(problem.variable_name, problem.lower, problem.upper)
+    lines += _crossed(problem.constraint_name, problem.constraint_lower, problem.constraint_upper)
     return f"No value lies between these bounds:{listing(lines)}" if lines else ""
+
+
+def _crossed(name: Callable[[int], str], lower: Vector, upper: Vector) -> list[str]:
+    is_empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    return [
+        f"{name(i)} has the lower bound {lower[i]:.15g} and the upper bound {upper[i]:.15g}"
+        for i in is_empty.nonzero()[0]
+    ]
 
 
 def describe_undefined(problem: Problem, x: Vector) -> str:
     """Names the first function or derivative that is not finite at x."""
     objective, constraints = problem.values(x)
-    if len(undefined := np.flatnonzero(~np.isfinite(constraints))):
+    undefined = np.flatnonzero(~np.isfinite(constraints))
+    if len(undefined):
         return _describe_failure(problem, x, int(undefined[0]))
     if not np.isfinite(objective):
         return _describe_failure(problem, x, None)
     gradient, jacobian = problem.derivatives(x)
     rows, columns = problem.jacobian_pattern
-    if len(entries := np.flatnonzero(~np.isfinite(jacobian))):
-        function, j = problem.constraint_name(rows[entries[0]]), columns[entries[0]]
-    elif len(entries := np.flatnonzero(~np.isfinite(gradient))):
-        function, j = "the objective", entries[0]
+    in_jacobian = np.flatnonzero(~np.isfinite(jacobian))
+    in_gradient = np.flatnonzero(~np.isfinite(gradient))
+    if len(in_jacobian):
+        function = problem.constraint_name(rows[in_jacobian[0]])
+        j = columns[in_jacobian[0]]
+    elif len(in_gradient):
+        function = "the objective"
+        j = in_gradient[0]
     else:
         return "the model gave a value that is not finite"
     return f"the derivative of {function} by {problem.variable_name(j)} is not finite at {x[j]:g}"
@@ -96,8 +107,10 @@ def describe_undefined_curvature(problem: Problem, variables: list[int]) -> str:
 
 
 def finding(kind: str, text: str, chosen: Any, name: Callable[[int], str], numbers: Vector) -> Finding:
-    """Of the chosen components. In the text, {names} and {values} stand for the first few."""
-    names, values = [name(k) for k in chosen[:MOST_RECORDED]], numbers[chosen[:MOST_RECORDED]].tolist()
+    """Returns a finding on the chosen components. In the text, {names} and {values} stand for the first few."""
+    recorded = chosen[:MOST_RECORDED]
+    names = [name(k) for k in recorded]
+    values = numbers[recorded].tolist()
     shown = {
         "names": first_named(range(len(chosen)), lambda k: names[k]),
         "values": first_named(range(len(chosen)), lambda k: f"{names[k]} = {values[k]:.3g}", FEW),
@@ -106,9 +119,10 @@ def finding(kind: str, text: str, chosen: Any, name: Callable[[int], str], numbe
 
 
 def ray_finding(problem: Problem, direction: Vector, is_exact: bool) -> Finding:
-    """`direction` is a ray, or else the way from the start to a point far out."""
+    """Describes an unbounded direction: a ray if it is exact, or else the way from the start to a point far out."""
     direction = direction * is_unbounded_toward(direction, problem.lower, problem.upper)
-    direction, chosen = direction / (largest(direction) or 1.0), largest_first(direction)
+    chosen = largest_first(direction)
+    direction = direction / (largest(direction) or 1.0)
     lines = [f"{problem.variable_name(j)}: {direction[j]:+.6g}" for j in chosen]
     claim = "improves without end along this direction" if is_exact else "goes on improving far out in this direction"
     text = f"The objective {claim}. Bound one of its variables:{listing(lines)}"
@@ -116,18 +130,23 @@ def ray_finding(problem: Problem, direction: Vector, is_exact: bool) -> Finding:
 
 
 def domain_finding(problem: Problem, outside: Vector) -> Finding:
-    """`outside` is a trial point at which the model is undefined."""
+    """Describes what is undefined at a trial point outside the model's domain."""
     text = f"The steps keep being cut short, since just ahead {describe_undefined(problem, outside)}."
-    constraints = np.flatnonzero(~np.isfinite(problem.values(outside)[1])).tolist()[:1]
-    names, numbers = [problem.constraint_name(i) for i in constraints], [np.nan] * len(constraints)
-    if failure := problem.failure(outside, constraints[0] if constraints else None):
-        numbers = failure.arguments[: len(constraints)] + outside[failure.variables].tolist()
+    undefined = np.flatnonzero(~np.isfinite(problem.values(outside)[1]))
+    constraint = int(undefined[0]) if len(undefined) else None
+    failure = problem.failure(outside, constraint)
+    names: list[str] = []
+    numbers: list[float] = []
+    if constraint is not None:
+        names.append(problem.constraint_name(constraint))
+        numbers += failure.arguments[:1] if failure else [np.nan]
+    if failure:
         names += map(problem.variable_name, failure.variables)
-        if failure.operation in NEED_POSITIVE and failure.arguments[0] <= 0:
-            text += (
-                f"\nThe argument of {failure.operation} wants to go negative. Bound it, and look for what drives it."
-            )
-            if not failure.operation.startswith("log"):
+        numbers += outside[failure.variables].tolist()
+        operation = failure.operation
+        if operation in NEED_POSITIVE and failure.arguments[0] <= 0:
+            text += f"\nThe argument of {operation} wants to go negative. Bound it, and look for what drives it."
+            if not operation.startswith("log"):
                 text += FOR_BOTH_SIGNS
     return Finding("domain", names, numbers, text)
 

@@ -7,7 +7,7 @@ _INDEX = re.compile(r"""(?:'[^']*'|"[^"]*"|[^,])+""")
 
 
 def component_of(name: str) -> str:
-    """The name with a star for its indices, and for those of its blocks."""
+    """Returns the name with a star for its indices, and for those of its blocks."""
     return _BRACKETS.sub("[*]", name)
 
 

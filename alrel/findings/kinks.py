@@ -1,4 +1,4 @@
-"""Whether a solve has stalled at a kink of a function whose expression is not known."""
+"""Tells whether a solve has stalled at a kink of a function whose expression is not known."""
 
 import numpy as np
 
@@ -25,25 +25,30 @@ SETTINGS = KinkSettings.default
 
 
 def describe_kinks(problem: Problem, x: Vector) -> str:
-    """Empty if no first derivative jumps near x. It costs four of them."""
-    n, m, (rows, columns) = len(x), len(problem.constraint_lower), problem.jacobian_pattern
-    rows, columns = np.append(np.full(n, m), rows), np.append(np.arange(n), columns)
+    """Describes the first derivatives that jump near x, if any. It costs four evaluations of them."""
+    n, m = len(x), len(problem.constraint_lower)
+    # The objective's gradient comes first, and has the row m.
+    rows, columns = problem.jacobian_pattern
+    rows = np.append(np.full(n, m), rows)
+    columns = np.append(np.arange(n), columns)
     sizes = np.maximum(abs(x), np.where(problem.start, abs(problem.start), 1.0))
 
     def derivatives(share: float) -> Vector:
-        return np.concatenate(
-            problem.derivatives(clip(x + share * sizes * irregular_signs(n), problem.lower, problem.upper))
-        )
+        moved = clip(x + share * sizes * irregular_signs(n), problem.lower, problem.upper)
+        return np.concatenate(problem.derivatives(moved))
 
-    below, above = derivatives(-SETTINGS.near), derivatives(SETTINGS.near)
-    jumps, steepest = abs(above - below), np.zeros(m + 1)
+    below = derivatives(-SETTINGS.near)
+    above = derivatives(SETTINGS.near)
+    jumps = abs(above - below)
+    steepest = np.zeros(m + 1)
     np.fmax.at(steepest, rows, np.maximum(abs(below), abs(above)) * sizes[columns])
     shares = jumps * sizes[columns] / steepest[rows]
-    is_kept = jumps > SETTINGS.kept * abs(derivatives(SETTINGS.far) - derivatives(-SETTINGS.far))
-    found = np.flatnonzero(is_kept & (shares > SETTINGS.visible))
-    lines = [
-        f"that of {problem.constraint_name(rows[k]) if rows[k] < m else 'the objective'} "
-        f"by {problem.variable_name(columns[k])}, between {below[k]:.3g} and {above[k]:.3g}"
-        for k in found[np.argsort(-shares[found], kind="stable")]
-    ]
+    far_changes = abs(derivatives(SETTINGS.far) - derivatives(-SETTINGS.far))
+    found = np.flatnonzero((jumps > SETTINGS.kept * far_changes) & (shares > SETTINGS.visible))
+
+    lines = []
+    for k in found[np.argsort(-shares[found], kind="stable")]:
+        function = problem.constraint_name(rows[k]) if rows[k] < m else "the objective"
+        variable = problem.variable_name(columns[k])
+        lines.append(f"that of {function} by {variable}, between {below[k]:.3g} and {above[k]:.3g}")
     return f"{ADVICE}{listing(lines, FEW)}" if lines else ""

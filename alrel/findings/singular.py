@@ -18,25 +18,32 @@ VISIBLE = 1e-3  # of a null vector's largest entry
 
 
 class Part(NamedTuple):
-    """Indices into the equations and the free variables."""
+    """Holds indices into the equations and into the free variables."""
 
     constraints: Indices
     variables: Indices
 
 
 def describe_singularity(problem: ScaledProblem, point: Point) -> str:
-    """Empty unless there are as many equations as variables, and they are singular at the point."""
+    """Names the over- and under-determined parts of a square system that is singular at the point.
+
+    For any other problem, it returns an empty text.
+    """
     equations = np.flatnonzero(~problem.is_inequality)
     if len(equations) != problem.n:
         return ""
     matrix = sparse.csr_matrix((point.jacobian, problem.layout.jacobian_pattern), (problem.m, problem.n))[equations]
     matrix.eliminate_zeros()
-    over, under = _unmatched_part(matrix), Part(*_unmatched_part(matrix.T.tocsr())[::-1])
+    over = _unmatched_part(matrix)
+    transposed = _unmatched_part(matrix.T.tocsr())
+    under = Part(constraints=transposed.variables, variables=transposed.constraints)
     kind = "by their structure"
     if not len(over.constraints):
-        if (parts := _dependent_parts(matrix)) is None:
+        parts = _dependent_parts(matrix)
+        if parts is None:
             return ""
-        (over, under), kind = parts, "at this point"
+        over, under = parts
+        kind = "at this point"
     chain = Chain(problem.original)
 
     def constraints(part: Part) -> str:
@@ -55,12 +62,16 @@ def describe_singularity(problem: ScaledProblem, point: Point) -> str:
 
 
 def _unmatched_part(matrix: sparse.csr_matrix) -> Part:
-    """Dulmage and Mendelsohn's: the rows that a largest matching leaves out, and all that alternating paths reach."""
+    """Returns Dulmage and Mendelsohn's over-determined part.
+
+    It has the rows that a largest matching leaves out, and all that alternating paths reach from them.
+    """
     n = matrix.shape[0]
     row_of_column = maximum_bipartite_matching(matrix, perm_type="row")
     unmatched = np.setdiff1d(np.arange(n), row_of_column)
     entries = matrix.tocoo()
     is_matched = row_of_column[entries.col] >= 0
+    # The extra node n leads to every unmatched row.
     tails = np.r_[entries.row[is_matched], [n] * len(unmatched)]
     heads = np.r_[row_of_column[entries.col[is_matched]], unmatched]
     graph = sparse.csr_matrix((np.ones(len(tails)), (tails.astype(int), heads)), (n + 1, n + 1))
@@ -69,21 +80,34 @@ def _unmatched_part(matrix: sparse.csr_matrix) -> Part:
 
 
 def _dependent_parts(matrix: sparse.csr_matrix) -> tuple[Part, Part] | None:
-    """From a left and a right null vector, found together by inverse iteration."""
+    """Returns the over- and the under-determined part, or None if the matrix is regular.
+
+    They are read off a left and a right null vector, which inverse iteration finds together.
+    """
     n = matrix.shape[0]
-    for _ in range(5):
-        magnitudes = abs(matrix)
-        rows, columns = (magnitudes.max(axis).toarray().ravel() ** -0.5 for axis in (1, 0))
-        matrix = sparse.diags(rows) @ matrix @ sparse.diags(columns)
+    matrix = _equilibrated(matrix)
     shift = SINGULAR / 100 * sparse.identity(n)
     factors = splu(sparse.bmat([[shift, matrix.T], [matrix, -shift]], "csc"))
     vector = np.random.default_rng(0).normal(size=2 * n)
     for _ in range(4):
         vector = factors.solve(vector)
         vector /= abs(vector).max()
-    right, left = (part / abs(part).max() for part in (vector[:n], vector[n:]))
+    right = vector[:n] / abs(vector[:n]).max()
+    left = vector[n:] / abs(vector[n:]).max()
     if np.linalg.norm(matrix @ right) > SINGULAR * np.linalg.norm(right):
         return None
-    rows, variables = (np.array(largest_first(each, VISIBLE)) for each in (left, right))
+    rows = np.array(largest_first(left, VISIBLE))
+    columns = np.array(largest_first(right, VISIBLE))
     matrix = matrix.tocsr()
-    return Part(rows, np.unique(matrix[rows].indices)), Part(np.unique(matrix[:, variables].nonzero()[0]), variables)
+    over = Part(rows, np.unique(matrix[rows].indices))
+    under = Part(np.unique(matrix[:, columns].nonzero()[0]), columns)
+    return over, under
+
+
+def _equilibrated(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+    for _ in range(5):
+        magnitudes = abs(matrix)
+        row_scales = magnitudes.max(axis=1).toarray().ravel() ** -0.5
+        column_scales = magnitudes.max(axis=0).toarray().ravel() ** -0.5
+        matrix = sparse.diags(row_scales) @ matrix @ sparse.diags(column_scales)
+    return matrix

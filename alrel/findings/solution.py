@@ -24,19 +24,23 @@ SETTINGS = WarningSettings.default
 
 
 def solution_findings(solution: Candidate, test: Optimality | None, may_warn: bool) -> list[Finding]:
-    """`test` is the one that the solution has passed."""
+    """Returns the warnings on a solution. `test` is the one that it has passed."""
     problem = solution.problem
     chain = Chain(problem.original)
     found: list[Finding | None] = []
     if test and test.degeneracy:
         found.append(_degenerate(test, chain))
     elif may_warn and problem.has_curvature:
-        if test and test.step and (runaway := runaway_at_optimum(test, test.step)):
-            return [runaway]
-        # Nobody has asked for these calls of Python code, so they may not cost the result.
-        with suppress(Exception) if problem.original.calls else nullcontext():
+        if test and test.step:
+            runaway = runaway_at_optimum(test, test.step)
+            if runaway:
+                return [runaway]
+        # Nobody has asked for these calls of Python code, so an exception in one must not lose the result.
+        guard = suppress(Exception) if problem.original.calls else nullcontext()
+        with guard:
             uniqueness = Uniqueness(solution)
-            found.append(not_unique := _not_unique(solution, uniqueness, chain))
+            not_unique = _not_unique(solution, uniqueness, chain)
+            found.append(not_unique)
             found.append(_redundant(solution, uniqueness, chain, has_free_move=bool(not_unique)))
     return [each for each in found if each]
 
@@ -58,7 +62,10 @@ def _degenerate(test: Optimality, chain: Chain) -> Finding | None:
 def _not_unique(solution: Candidate, uniqueness: Uniqueness, chain: Chain) -> Finding | None:
     problem = solution.problem
     is_feasibility_problem = not problem.has_objective and problem.is_inequality.any()
-    if is_feasibility_problem or (move := uniqueness.free_move()) is None:
+    if is_feasibility_problem:
+        return None
+    move = uniqueness.free_move()
+    if move is None:
         return None
     relative = move / np.maximum(abs(solution.point.x), 1.0)
     shares = of_variables(problem, relative / largest(relative) * problem.variable_scales)
@@ -74,7 +81,10 @@ def _not_unique(solution: Candidate, uniqueness: Uniqueness, chain: Chain) -> Fi
 
 def _redundant(solution: Candidate, uniqueness: Uniqueness, chain: Chain, has_free_move: bool) -> Finding | None:
     problem, point, _ = solution
-    if len(chain.model.complementary_constraints) or (weights := uniqueness.dependence(has_free_move)) is None:
+    if len(chain.model.complementary_constraints):
+        return None
+    weights = uniqueness.dependence(has_free_move)
+    if weights is None:
         return None
     terms = weights * problem.jacobian.weighted_row_maxima(point.jacobian, np.maximum(abs(point.x), 1.0))
     dependent = largest_first(problem.original_constraints(terms / largest(terms)), SETTINGS.least_term)

@@ -1,4 +1,4 @@
-"""Bounds that lie a power of ten, or a sign, away from their siblings in the same indexed component."""
+"""Finds bounds that lie a power of ten, or a sign, away from their siblings in the same indexed component."""
 
 import math
 from collections import defaultdict
@@ -25,6 +25,8 @@ class TypoSettings(Settings):
 
 SETTINGS = TypoSettings.default
 
+SliceKey = tuple[object, ...]  # a component, the position of the one index that varies, and the other indices
+
 
 class Typo(NamedTuple):
     side: int
@@ -37,50 +39,55 @@ class Typo(NamedTuple):
 
 class Typos:
     def __init__(self, model: Problem) -> None:
-        self.model, self.bounds, self.m = model, bounds_of(model), len(model.constraint_lower)
+        self.model = model
+        self.bounds = bounds_of(model)
+        self.m = len(model.constraint_lower)
         self._values: dict[tuple[int, int], float] = {}  # suspects share their siblings
 
     def among(self, bounds: Iterable[Sequence[int]]) -> Iterator[Typo]:
-        """Of these sides and places, those that are tighter than they seem to be meant."""
+        """Yields those of these bounds, each a side and a place, that are tighter than they seem to be meant."""
         for side, place in bounds:
             value = self._value(side, place)
-            for siblings in self._siblings(place) if value and math.isfinite(value) else ():
+            if value == 0 or not math.isfinite(value):
+                continue
+            for siblings in self._siblings(place):
                 typo = _typo(side, place, value, [self._value(side, each) for each in siblings if each != place])
                 if typo and OUTWARD[side, 0] * (typo.meant - value) > 0:
                     yield typo
                     break
 
     def _value(self, side: int, place: int) -> float:
-        """With its constant on the left, a constraint states a zero."""
+        """Returns the bound as the user has stated it, unless that is zero, as with a constant on the left."""
         if (side, place) not in self._values:
             self._values[side, place] = stated_bound(self.model, side, place) or float(self.bounds[side, place])
         return self._values[side, place]
 
     def _siblings(self, place: int) -> Iterator[list[int]]:
-        """Those that differ from it in one index, for each of its indices."""
-        lines = self._constraint_lines if place < self.m else self._variable_lines
-        return (lines[key] for key in _lines_through(owner_name(self.model, place)))
+        """Yields, for each index in the place's name, the places whose names differ at most in that index."""
+        slices = self._constraint_slices if place < self.m else self._variable_slices
+        return (slices[key] for key in _slices_through(owner_name(self.model, place)))
 
     @cached
-    def _constraint_lines(self) -> dict[tuple[object, ...], list[int]]:
-        return _lines(self.model.constraint_names, 0)
+    def _constraint_slices(self) -> dict[SliceKey, list[int]]:
+        return _places_by_slice(self.model.constraint_names, 0)
 
     @cached
-    def _variable_lines(self) -> dict[tuple[object, ...], list[int]]:
-        return _lines(self.model.variable_names, self.m)
+    def _variable_slices(self) -> dict[SliceKey, list[int]]:
+        return _places_by_slice(self.model.variable_names, self.m)
 
 
-def _lines_through(name: str) -> list[tuple[object, ...]]:
-    component, indices = component_of(name), indices_of(name)
+def _slices_through(name: str) -> list[SliceKey]:
+    component = component_of(name)
+    indices = indices_of(name)
     return [(component, k, *indices[:k], *indices[k + 1 :]) for k in range(len(indices))]
 
 
-def _lines(names: Sequence[str], first_place: int) -> dict[tuple[object, ...], list[int]]:
-    lines = defaultdict(list)
+def _places_by_slice(names: Sequence[str], first_place: int) -> dict[SliceKey, list[int]]:
+    places = defaultdict(list)
     for place, name in enumerate(names, first_place):
-        for key in _lines_through(name):
-            lines[key].append(place)
-    return lines
+        for key in _slices_through(name):
+            places[key].append(place)
+    return places
 
 
 def _typo(side: int, place: int, value: float, siblings: list[float]) -> Typo | None:

@@ -1,7 +1,7 @@
-"""Whether a solution's variables, or its multipliers, could as well be others.
+"""Finds out whether a solution's variables, or its multipliers, are not unique.
 
 Both show as a null vector of the KKT matrix, which inverse iteration finds with the factors that the solve has left.
-Those only make the suggestion. What is told has been checked on the model's own functions.
+Those only make the suggestion. What is reported has been checked on the model's own functions.
 """
 
 import numpy as np
@@ -34,37 +34,43 @@ SETTINGS = UniquenessSettings.default
 class Uniqueness:
     def __init__(self, solution: Candidate) -> None:
         self.problem, self.point, self.multipliers = solution
-        self.n, self.factors = self.problem.n, last_factors(self.problem.layout)
+        self.n = self.problem.n
+        self.factors = last_factors(self.problem.layout)
         size = self.n + self.problem.m
-        self.response = (
-            self.factors.solve_in_own_scales(irregular_signs(size)) if self.factors.fit(size) else np.zeros(size)
-        )
+        if self.factors.fit(size):
+            self.response = self.factors.solve_in_own_scales(irregular_signs(size))
+        else:
+            self.response = np.zeros(size)
 
     def free_move(self) -> Vector | None:
-        """From this solution to another one."""
+        """Returns a move from this solution to another one, or None if none is found."""
         if not self._is_magnified(self.response[: self.n]):
             return None
         direction = self.factors.scaled(self.response)[: self.n]
         if not self._is_flat(direction * SETTINGS.shortest_move / largest(direction / self._sizes)):
             return None
         direction = self._null_vector(slice(self.n))[: self.n] * ~self._is_held
-        for move in filter(lambda each: each is not None, map(self._within_bounds, (direction, -direction))):
+        for signed in (direction, -direction):
+            move = self._within_bounds(signed)
+            if move is None:
+                continue
             if other := self._corrected(self.point.x + move):
                 return other.x - self.point.x
         return None
 
     def dependence(self, has_free_move: bool) -> Vector | None:
-        """Weights under which the gradients of active constraints cancel."""
+        """Returns weights under which the gradients of active constraints cancel, or None if none are found."""
         if not self._is_magnified(self.response[self.n :]):
             return None
         is_promising = self._cancels(self.factors.scaled(self.response)[self.n :], SETTINGS.promising)
         if not (is_promising or self._is_magnified(self.response[: self.n])):
             return None
         weights = self._null_vector(slice(self.n, None))[self.n :] * self._is_active
-        # The matrix's regularization has tilted them, which one step of refinement undoes.
-        left = np.r_[self.problem.jacobian.transposed_times(self.point.jacobian, weights), 0 * weights]
-        weights = weights - self._solve(left)[self.n :] * (weights != 0)
-        is_certain = np.count_nonzero(self._is_active) > self.n - has_free_move  # by the Jacobian's rank
+        # The matrix's regularization has perturbed them, which one step of refinement undoes.
+        residual = np.r_[self.problem.jacobian.transposed_times(self.point.jacobian, weights), 0 * weights]
+        weights = weights - self._solve(residual)[self.n :] * (weights != 0)
+        largest_rank = self.n - 1 if has_free_move else self.n  # of the active constraints' Jacobian
+        is_certain = np.count_nonzero(self._is_active) > largest_rank
         share = SETTINGS.dependent_if_certain if is_certain else SETTINGS.dependent
         return weights if np.count_nonzero(weights) > 1 and self._cancels(weights, share) else None
 
@@ -83,15 +89,16 @@ class Uniqueness:
         return self.factors.scaled(np.where(abs(vector) > SETTINGS.noise * largest(vector[part]), vector, 0.0))
 
     def _cancels(self, weights: Vector, share: float) -> bool:
+        """Tells whether the weighted sum of the constraints' gradients is below this share of its terms."""
         matrix, jacobian = self.problem.jacobian, self.point.jacobian
         terms = matrix.transposed_terms(jacobian, weights) * self._sizes
-        if not len(nonzero := terms[terms > 0]):
+        nonzero = terms[terms > 0]
+        if not len(nonzero):
             return False
         # One steep variable, as under a root near zero, must not hide what the others leave.
-        usual = np.sort(nonzero)[(len(nonzero) - 1) // 2]
-        return bool(
-            (abs(matrix.transposed_times(jacobian, weights)) * self._sizes < share * np.maximum(terms, usual)).all()
-        )
+        median = np.sort(nonzero)[(len(nonzero) - 1) // 2]
+        sums = abs(matrix.transposed_times(jacobian, weights)) * self._sizes
+        return bool((sums < share * np.maximum(terms, median)).all())
 
     @cached
     def _sizes(self) -> Vector:
@@ -111,8 +118,12 @@ class Uniqueness:
         return ~self.problem.is_inequality | (slacks <= abs(self.multipliers))
 
     def _allowed_change(self, move: Vector) -> float:
-        """Of the objective. Variables that stay do not count, or a small cost would pass for none."""
-        slopes, point = abs(self.point.gradient), self.point
+        """Returns how much the objective may change over a move, and still count as the same.
+
+        Variables that stay do not count, or a small cost would pass for none.
+        """
+        point = self.point
+        slopes = abs(point.gradient)
         reach = abs(move) / largest(move / self._sizes)  # at a minimum of zero, rounding shows only in the curvature
         curved = self.problem.layout.hessian_sparsity.symmetric_terms(self._hessian, reach).dot(reach)
         rounded = max(abs(point.objective), slopes.dot(abs(point.x)), curved)
@@ -129,34 +140,40 @@ class Uniqueness:
         return bool(abs(change) <= self._allowed_change(move))
 
     def _within_bounds(self, direction: Vector) -> Vector | None:
-        """A move of at most half the way to any bound, if that is long enough to tell."""
+        """Returns a move of at most half the way to any bound, or None if that is too short to tell."""
         problem, point = self.problem, self.point
         direction = direction / largest(direction / self._sizes)
         changes = np.r_[direction, problem.jacobian.times(point.jacobian, direction) * ~self._is_active]
         above = np.r_[problem.upper - point.x, problem.constraint_upper - point.constraints]
         below = np.r_[point.x - problem.lower, point.constraints - problem.constraint_lower]
-        length = min(
-            SETTINGS.longest_move,
-            np.nanmin(np.where(changes > 0, above, below) / abs(changes), where=changes != 0, initial=np.inf) / 2,
-        )
+        ratios = np.where(changes > 0, above, below) / abs(changes)
+        to_nearest_bound = np.nanmin(ratios, where=changes != 0, initial=np.inf)
+        length = min(SETTINGS.longest_move, to_nearest_bound / 2)
         return length * direction if length >= SETTINGS.shortest_move else None
 
     def _corrected(self, x: Vector) -> Point | None:
-        """A point near x that is as good, where the active constraints have their old values. The way may be curved."""
+        """Returns a point near x that is as good, and where the active constraints have their old values.
+
+        The set of solutions may be curved, so chord steps lead back to it. The result is None if they fail.
+        """
         problem, point = self.problem, self.point
         terms = problem.jacobian.terms(point.jacobian, np.maximum(abs(x - point.x), assess(problem, point).magnitudes))
         allowed = SETTINGS.same * terms + assess(problem, point).noise + abs(problem.shifts(point.constraints))
         move = (x - point.x) / self._sizes
         for _ in range(SETTINGS.corrections):
-            if not (other := problem.probe(x)).is_finite:
+            other = problem.probe(x)
+            if not other.is_finite:
                 return None
             errors = np.where(self._is_active, point.constraints - other.constraints, problem.shifts(other.constraints))
             change = other.objective - point.objective - self.multipliers.dot(errors) if problem.has_objective else 0.0
             if (abs(errors) <= allowed).all() and abs(change) <= self._allowed_change(x - point.x):
-                return other if largest((x - point.x) / self._sizes) > largest(move) / 2 else None
+                is_still_apart = largest((x - point.x) / self._sizes) > largest(move) / 2
+                return other if is_still_apart else None
             slopes = (self._z - problem.lagrangian_gradient(other, self.multipliers)) * ~self._is_held
             # Along the move the matrix is singular, so that is left out of both sides.
-            slopes = _without(move, slopes * self._sizes) / self._sizes * problem.has_objective
+            slopes = _without(move, slopes * self._sizes) / self._sizes
+            if not problem.has_objective:
+                slopes *= 0.0
             correction = self._solve(np.r_[slopes, errors])[: self.n] * ~self._is_held
             correction = _without(move, correction / self._sizes)
             if not largest(correction) < largest(move) / 2:
@@ -166,4 +183,5 @@ class Uniqueness:
 
 
 def _without(direction: Vector, vector: Vector) -> Vector:
+    """Returns the part of the vector that is orthogonal to the direction."""
     return vector - direction * direction.dot(vector) / direction.dot(direction)

@@ -7,7 +7,10 @@ from alrel.model.problem import Problem
 
 
 def is_convex_program(problem: Problem, sense: float) -> bool:
-    """Whether the model is proved convex within its present bounds. `sense` is 1 to minimize, and -1 to maximize."""
+    """Tells whether the model is proved convex within its present bounds.
+
+    `sense` is 1 to minimize, and -1 to maximize.
+    """
     if _has_discrete_choices(problem):
         return False
     if isinstance(problem, CompiledFunctions):

@@ -17,7 +17,7 @@ class CurveSettings(Settings):
     growth: float = 2  # of the objective's decrease, from one point to the next
     most_points: int = 400  # enough for the objective to overflow
     further_points: int = 8  # beyond a far one. Under a logarithm, each is some decades from the last.
-    most_steps: int = 25  # of Gauss and Newton, to each of them
+    most_steps: int = 25  # Gauss-Newton steps to each of them
     longest: float = 0.5  # of such a step, relative to each variable
     slack: float = 0.1  # of its decrease, by which the objective may miss its target
 
@@ -28,26 +28,29 @@ CURVES = CurveSettings.default
 def far_point_on_curve(problem: ScaledProblem, start: Point, x: Vector) -> Point | None:
     """Follows the constraints from near x, to a point that shows the model to be unbounded."""
     system = _strict_system(problem)
-    before = point = _corrected(problem, system, x, None, 0.0)
+    point = _corrected(problem, system, x, None, 0.0)
+    before = point
     for _ in range(CURVES.most_points):
         if point is None or before is None:
             return None
         if has_run_away(problem, point, start):
             return point if _falls_as_much_again(problem, system, start, point) else None
         decrease = (CURVES.growth - 1) * max(start.objective - point.objective, largest(point.gradient))
-        before, point = point, _next_point(problem, system, before, point, decrease)
+        following = _next_point(problem, system, before, point, decrease)
+        before, point = point, following
     return None
 
 
 def shows_unboundedness(problem: ScaledProblem, start: Point, far: Point) -> bool:
-    """Whether this point has run away from the start, and the objective goes on falling beyond it."""
+    """Tells whether this point has run away from the start, and the objective goes on falling beyond it."""
     return has_run_away(problem, far, start) and _falls_as_much_again(problem, _strict_system(problem), start, far)
 
 
 def _falls_as_much_again(problem: ScaledProblem, system: KktSystem, start: Point, far: Point) -> bool:
-    """A slope says nothing where a constraint bends away, as x y >= 1 does. Feasible points further out do.
+    """Tells whether feasible points further out repeat the objective's decrease from the start.
 
-    As on a ray, the later decades of distance must each decrease the objective as much as the earlier ones.
+    A slope says nothing where a constraint bends away, as x y >= 1 does. As on a ray, the later decades of distance
+    must each decrease the objective as much as the earlier ones.
     """
     decrease = (start.objective - far.objective) / CURVES.further_points
     points = [far, far]
@@ -80,24 +83,28 @@ def _next_point(
 def _corrected(
     problem: ScaledProblem, system: KktSystem, x: Vector, target: float | None, decrease: float
 ) -> Point | None:
-    """A point near x that meets the constraints, with about the target as its objective if there is one.
+    """Returns a point near x that meets the constraints, with about the target as its objective if there is one.
 
-    The steps are Gauss and Newton's, with Dikin's affine scaling: what is near a bound moves little.
+    It takes Gauss-Newton steps with Dikin's affine scaling, under which what is near a bound moves little. The result
+    is None if they fail.
     """
     rows, columns = problem.layout.jacobian_pattern
     for _ in range(CURVES.most_steps):
         point = problem.probe(problem.clip(x))
         if not np.isfinite(point.objective + largest(point.gradient) + largest(point.jacobian)):
             return None
-        shifts, missing = problem.shifts(point.constraints), 0.0 if target is None else target - point.objective
+        shifts = problem.shifts(point.constraints)
+        missing = 0.0 if target is None else target - point.objective
         is_met = abs(shifts) <= RAYS.strict * problem.jacobian.terms(point.jacobian, point.x)
         if is_met.all() and -missing <= CURVES.slack * decrease:
             return point
+
         sizes = np.maximum(abs(point.x), 1.0)
         units = np.minimum(sizes, np.minimum(point.x - problem.lower, problem.upper - point.x))
         slacks = np.minimum(point.constraints - problem.constraint_lower, problem.constraint_upper - point.constraints)
         maxima = problem.jacobian.weighted_row_maxima(point.jacobian, units)
-        weights, slopes = 1 / np.where(maxima, maxima, 1.0), point.gradient * units
+        weights = 1 / np.where(maxima, maxima, 1.0)
+        slopes = point.gradient * units
         system.set_jacobian(point.jacobian * weights[rows] * units[columns])
         if not system.factor(1.0, np.clip(weights * slacks, EPSILON**0.5, HELD**0.5) ** 2):
             return None
@@ -105,8 +112,12 @@ def _corrected(
         descent = system.solve(np.r_[-slopes / (largest(slopes) or 1.0), np.zeros(problem.m)])
         if normal is None or descent is None:
             return None
-        move, descent = normal[: problem.n], descent[: problem.n]
-        if target is not None and (slope := slopes.dot(descent)) < 0:
-            move = move + (missing - slopes.dot(move)) / slope * descent
+
+        move = normal[: problem.n]
+        if target is not None:
+            descent = descent[: problem.n]
+            slope = slopes.dot(descent)
+            if slope < 0:
+                move = move + (missing - slopes.dot(move)) / slope * descent
         x = point.x + units * move / max(1.0, largest(units * move / sizes) / CURVES.longest)
     return None

@@ -29,46 +29,58 @@ class NewtonStep(NamedTuple):
 
 
 def newton_step(at: KktResiduals, regularization: float) -> NewtonStep | None:
-    """None if the matrix is singular. `regularization` is that of the constraints' diagonal."""
-    problem, multipliers, n = at.problem, at.multipliers, at.problem.n
-    curvature, far, sigma = at.curvature, np.maximum(at.abs_x, problem.units), np.fmin(at.abs_z / at.distances, HELD)
+    """Returns the step, or None if the matrix is singular. `regularization` is added to the constraints' diagonal."""
+    problem, multipliers, curvature = at.problem, at.multipliers, at.curvature
+    n = problem.n
+    far = np.maximum(at.abs_x, problem.units)  # a long move of each variable
+    sigma = np.fmin(at.abs_z / at.distances, HELD)
     is_free = problem.is_inequality & (multipliers == 0)
     dual = np.where(is_free, HELD, np.fmin(at.slacks / at.abs_multipliers, HELD)) * problem.is_inequality
     right_side = np.concatenate((np.where(sigma < HELD, -at.z, 0.0), dual * multipliers))
+    solve = solve_by_products if curvature.model else _solve
     # A direction without curvature gets as much as rounding could hide: in its own terms, or else in the largest.
     moves = np.where(at.distances < ROUNDING * far, at.abs_x, far)  # on a bound, a huge multiplier rounds nothing
     for terms in (at.terms, largest(at.terms * moves) / far):
         least = ROUNDING * (abs(curvature.diagonal) + terms / far)
-        diagonals = sigma + np.where(least, least, EPSILON**2), dual + regularization
-        solve = solve_by_products if curvature.model else _solve
-        if (found := solve(at, *diagonals, right_side)) is not None:
-            step, hessian_dx = found
-            dx, after = step[:n], np.where(is_free, 0.0, multipliers + step[n:])
-            decrease = abs((dual * multipliers).dot(after) - at.z.dot(dx))
-            flat = least.dot(dx * dx)
-            unbounded = flat / min(1.0, largest(dx / far)) if flat > decrease / 2 else 0.0
-            release = _release(at, after, hessian_dx, sigma > 0, far)
-            return NewtonStep(dx, after, hessian_dx, float(decrease), unbounded, release)
+        primal = sigma + np.where(least, least, EPSILON**2)
+        found = solve(at, primal, dual + regularization, right_side)
+        if found is None:
+            continue
+        step, hessian_dx = found
+        dx = step[:n]
+        after = np.where(is_free, 0.0, multipliers + step[n:])
+        decrease = abs((dual * multipliers).dot(after) - at.z.dot(dx))
+        flat = least.dot(dx * dx)
+        unbounded = flat / min(1.0, largest(dx / far)) if flat > decrease / 2 else 0.0
+        release = _release(at, after, hessian_dx, sigma > 0, far)
+        return NewtonStep(dx, after, hessian_dx, float(decrease), unbounded, release)
     return None
 
 
 def _solve(at: KktResiduals, primal: Vector, dual: Vector, right_side: Vector) -> tuple[Vector, Vector] | None:
-    """The step, and the Hessian's product with its part in x."""
-    problem, (pattern, matrix, entries, *_) = at.problem, at.curvature
-    solver = newton_solver(problem.layout, pattern, problem.meter).borrowed()
-    step = solver.solve_once(np.concatenate((primal, -dual, entries, at.point.jacobian)), right_side)
-    return None if step is None else (step, matrix.symmetric_times(entries, step[: problem.n]))
+    """Returns the step and the Hessian's product with its part in x, or None if the matrix is singular."""
+    problem, curvature = at.problem, at.curvature
+    solver = newton_solver(problem.layout, curvature.pattern, problem.meter).borrowed()
+    step = solver.solve_once(np.concatenate((primal, -dual, curvature.entries, at.point.jacobian)), right_side)
+    if step is None:
+        return None
+    return step, curvature.matrix.symmetric_times(curvature.entries, step[: problem.n])
 
 
 def _release(at: KktResiduals, after: Vector, hessian_dx: Vector, is_bounded: Mask, far: Vector) -> float:
-    """What multipliers of the wrong sign promise over a long move off their bounds. `after` are the new ones."""
+    """Returns the decrease that multipliers of the wrong sign promise over a long move off their bounds.
+
+    `after` are the multipliers after the step.
+    """
     problem, point = at.problem, at.point
     z = problem.lagrangian_gradient(point, after) + hessian_dx
     room = np.minimum(bound_distances(z, point.x, problem.lower, problem.upper, 0 * far), far)
     constraint_room = np.minimum(at.slacks_under(after), problem.jacobian.terms(point.jacobian, far))
     of_bounds = (_reversal(z, at.z, ROUNDING * at.terms) * is_bounded).dot(room)
-    return float(of_bounds + (_reversal(after, at.multipliers, 0.0) * problem.is_inequality).dot(constraint_room))
+    of_constraints = (_reversal(after, at.multipliers, 0.0) * problem.is_inequality).dot(constraint_room)
+    return float(of_bounds + of_constraints)
 
 
 def _reversal(after: Vector, before: Vector, noise: Vector | float) -> Vector:
+    """Returns how much each multiplier that has changed its sign has grown in magnitude, beyond the noise."""
     return np.maximum(abs(after) - abs(before) - noise, 0.0) * (after * before <= 0)

@@ -26,24 +26,32 @@ SETTINGS = ProductSettings.default
 def solve_by_products(
     at: KktResiduals, primal: Vector, dual: Vector, right_side: Vector
 ) -> tuple[Vector, Vector] | None:
-    """The step, and the Hessian's product with its part in x."""
-    problem, point, model, n = at.problem, at.point, at.curvature.model, at.problem.n
+    """Returns the step and the Hessian's product with its part in x, or None if the solve fails."""
+    problem, point = at.problem, at.point
+    model = at.curvature.model
+    n = problem.n
     assert model and problem.secants
     system = QuasiNewtonSystem(problem, problem.secants, is_borrowed=True)
     system.set_model(model, point)
     sizes = at.curvature.over(problem.layout.ones)
-    shifts = (share * (sizes + 1e-3 * largest(sizes)) for share in SETTINGS.shifts)
-    if (shift := next((each for each in shifts if system.factor(primal + each, dual)), None)) is None:
+    for share in SETTINGS.shifts:
+        shift = share * (sizes + 1e-3 * largest(sizes))
+        if system.factor(primal + shift, dual):
+            break
+    else:
         return None
     # With the multipliers' step eliminated, the matrix is positive definite at a minimum.
-    eliminated, no_error = right_side[n:] / dual, np.zeros(problem.m)
+    eliminated = right_side[n:] / dual
+    no_error = np.zeros(problem.m)
     found = conjugate_gradients(
         lambda residual: system.solve(np.concatenate((residual, no_error))),
         lambda dx: hessian_error_times(problem, point, at.multipliers, model, dx) - shift * dx,
         right_side[:n] + problem.jacobian.transposed_times(point.jacobian, eliminated),
-        SETTINGS.most_products, SETTINGS.overrating,
-    )  # fmt: skip
+        SETTINGS.most_products,
+        SETTINGS.overrating,
+    )
     if found is None:
         return None
     dx = found.step[:n]
-    return np.concatenate((dx, found.step[n:] - eliminated)), model.times(dx) + shift * dx + found.error
+    step = np.concatenate((dx, found.step[n:] - eliminated))
+    return step, model.times(dx) + shift * dx + found.error

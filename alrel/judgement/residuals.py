@@ -17,8 +17,11 @@ class KktResiduals:
     """The Lagrangian's gradient z stands for the bound multipliers. Its sign says which bound a variable's is."""
 
     def __init__(self, problem: ScaledProblem, point: Point, multipliers: Vector) -> None:
-        self.problem, self.point, self.multipliers = problem, point, multipliers
-        self.abs_x, self.abs_multipliers = abs(point.x), abs(multipliers)
+        self.problem = problem
+        self.point = point
+        self.multipliers = multipliers
+        self.abs_x = abs(point.x)
+        self.abs_multipliers = abs(multipliers)
         self.constraint_noise = assess(problem, point).noise
         self.violations = abs(problem.shifts(point.constraints))
         self.z = problem.lagrangian_gradient(point, multipliers)
@@ -28,7 +31,7 @@ class KktResiduals:
         self.slacks = self.slacks_under(multipliers)
 
     def slacks_under(self, multipliers: Vector) -> Vector:
-        """From each constraint to the bound that its multiplier belongs to."""
+        """Returns the distance from each constraint to the bound that its multiplier belongs to."""
         lower, upper = self.problem.constraint_lower, self.problem.constraint_upper
         return bound_distances(-multipliers, self.point.constraints, lower, upper, self.constraint_noise)
 

@@ -1,7 +1,7 @@
 """The errors that rounding may cause in the constraints and in the Lagrangian's gradient z.
 
 The derivatives predict them. But at a pole, at 0 / 0 or far out on a ripple they predict far more than any move brings
-about, so they count only as far as a longer move bears them out.
+about, so they count only as far as a longer move confirms them.
 """
 
 import numpy as np
@@ -18,38 +18,51 @@ from alrel.scaling.scaled import Point
 
 class RoundingSettings(Settings):
     probe: float = 1e4  # the length of that move, over the rounding of x
-    borne_out: float = 1e-2  # of the change that it causes
+    confirmed: float = 1e-2  # the share of that move's change that may count as rounding
     margin: float = 10  # on what is only estimated
     resolved: float = 1e-3  # of z's change over the step of a second difference: the most that the first may be off
 
 
 class RoundingErrors:
     def __init__(self, at: KktResiduals, settings: RoundingSettings) -> None:
-        self.at, self.problem, self.point, self.settings = at, at.problem, at.point, settings
+        self.at = at
+        self.problem = at.problem
+        self.point = at.point
+        self.settings = settings
         self._points: dict[int, Point] = {}
 
     @cached
     def of_differences(self) -> Vector | None:
-        """The error of finite differences in z. None if the derivatives are exact."""
-        return self._accuracy and self._accuracy.errors
+        """Returns the error of finite differences in z, or None if the derivatives are exact."""
+        return None if self._accuracy is None else self._accuracy.errors
 
     @property
     def differences_suffice(self) -> bool:
-        """Their error excuses a dual residual. On a plateau or under noise it would excuse anything."""
+        """Tells whether any finite differences are accurate enough to judge the point by.
+
+        Their error excuses a dual residual. On a plateau or under noise it would excuse anything.
+        """
         return self._accuracy is None or not self._are_too_rough(self._accuracy).any()
 
     @cached
     def _accuracy(self) -> Accuracy | None:
-        problem, x, multipliers = self.problem, self.point.x, self.at.multipliers
-        found = problem.accuracy(x, multipliers, np.zeros(problem.n, bool)) if problem.has_objective else None
-        if found and (is_doubted := self._are_too_rough(found)).any():
-            return problem.accuracy(x, multipliers, is_doubted)
-        return found
+        problem = self.problem
+        if not problem.has_objective:
+            return None
+        x, multipliers = self.point.x, self.at.multipliers
+        found = problem.accuracy(x, multipliers, np.zeros(problem.n, bool))
+        if found is None:
+            return None
+        is_doubted = self._are_too_rough(found)
+        return problem.accuracy(x, multipliers, is_doubted) if is_doubted.any() else found
 
     def _are_too_rough(self, found: Accuracy) -> Mask:
-        at, steps, share = self.at, difference_steps(self.problem, self.point), self.settings.resolved
+        at = self.at
+        share = self.settings.resolved
+        steps = difference_steps(self.problem, self.point)
         changes = OUTER_STEP * found.changes
-        if not (at.curvature.model and self.problem.original.difference_steps() is not None):  # it may be out of date
+        # A quasi-Newton matrix may be out of date.
+        if at.curvature.model is None or self.problem.original.difference_steps() is None:
             changes = np.maximum(changes, at.curvature.over(steps))
         errors = found.errors + found.avoidable
         is_held = (errors < at.abs_z) & (at.distances <= steps)
@@ -57,20 +70,21 @@ class RoundingErrors:
 
     @cached
     def constraints(self) -> Vector:
-        borne_out = ROUNDING * abs(self.point.constraints) + self.settings.borne_out * self._constraint_changes
-        return np.minimum(self.at.constraint_noise, borne_out)
+        confirmed = ROUNDING * abs(self.point.constraints) + self.settings.confirmed * self._constraint_changes
+        return np.minimum(self.at.constraint_noise, confirmed)
 
     def exceeds_nearby(self, allowed: Vector) -> Mask:
-        """Whether each violation is beyond this all around the point, and beyond what the moves explain.
+        """Tells which violations exceed `allowed` all around the point, by more than the moves explain.
 
-        At 0 / 0, rounding may fake a root.
+        At 0 / 0, rounding may produce a spurious root.
         """
         least = np.full(self.problem.m, np.nan)
         for near in map(self._near, range(3)):
             least = np.fmin(least, abs(self.problem.shifts(near.constraints)))
             if (least <= allowed).all():
                 return np.zeros(self.problem.m, bool)
-        return (least < np.inf) & (least - self.settings.margin * self._constraint_changes > allowed + self.constraints)
+        unexplained = least - self.settings.margin * self._constraint_changes
+        return (least < np.inf) & (unexplained > allowed + self.constraints)
 
     @cached
     def predicted_z(self) -> Vector:
@@ -80,10 +94,11 @@ class RoundingErrors:
 
     @cached
     def z(self) -> Vector:
-        return np.minimum(self.predicted_z, self.in_sums + self.settings.borne_out * self._z_changes)
+        return np.minimum(self.predicted_z, self.in_sums + self.settings.confirmed * self._z_changes)
 
     @cached
     def in_sums(self) -> Vector:
+        """Returns the part of z's error that comes from summing its terms, and from finite differences."""
         errors = self.of_differences
         return ROUNDING * self.at.terms + (0.0 if errors is None else self.settings.margin * errors)
 
@@ -93,7 +108,8 @@ class RoundingErrors:
 
     @cached
     def _z_changes(self) -> Vector:
-        problem, multipliers = self.problem, self.at.multipliers  # one Jacobian is held at a time
+        problem, multipliers = self.problem, self.at.multipliers
+        # With generators, one Jacobian is held at a time.
         near = (problem.probe(problem.moved(self.point.x, -move)) for move in self._moves)
         return spread(*(problem.lagrangian_gradient(each, multipliers) for each in near))
 
@@ -104,6 +120,7 @@ class RoundingErrors:
 
     @cached
     def _moves(self) -> list[Vector]:
-        """Three, since terms may cancel between two. The point's own values may be all rounding."""
-        signs, reach = self.problem.layout.irregular_signs, self.settings.probe * ROUNDING * self.at.abs_x
+        """Returns three moves, since terms may cancel between two, and the point's own values may be all rounding."""
+        signs = self.problem.layout.irregular_signs
+        reach = self.settings.probe * ROUNDING * self.at.abs_x
         return [reach * each for each in (signs, signs[::-1] ** 2, signs / -2)]

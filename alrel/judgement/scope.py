@@ -17,21 +17,24 @@ LEAST_PROBES = 2  # at which the constraints must be defined
 
 class Scope(IntEnum):
     LOCAL = auto()
-    SEEMS_CONVEX = auto()  # at distant points too. That spares other starts, but the verdict is still told as local.
+    SEEMS_CONVEX = (
+        auto()
+    )  # at distant points too. That spares other starts, but the verdict is still reported as local.
     CANCELLING = auto()  # the sum's gradient is the same at distant points. That is evidence, and no proof.
     CONVEX = auto()
     LINEAR = auto()
 
 
 def scope_of(problem: ScaledProblem, point: Point, multipliers: Vector, tol: float) -> Scope:
-    """`problem` gives f no weight."""
+    """Returns how far the certificate at this point holds. `problem` gives f no weight."""
     if problem.layout.degrees[1] <= 1:
         return Scope.LINEAR
     sparsest_first = weights_to_try(problem, point, multipliers, tol, LEFT_OVER[1:])
     weights = next((weights for error, weights in sparsest_first if error <= CERTIFIED), None)
     if weights is None:
         return Scope.LOCAL
-    degree = problem.original.degrees()[1][problem.layout.constraints][weights != 0].max()
+    degrees = problem.original.degrees()[1][problem.layout.constraints]
+    degree = degrees[weights != 0].max()
     if degree <= 1:
         return Scope.LINEAR
     is_convex_here = problem.has_curvature and is_convex(problem, problem.hessian(point.x, weights))
@@ -47,10 +50,11 @@ def scope_of(problem: ScaledProblem, point: Point, multipliers: Vector, tol: flo
 
 
 def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
-    """Whether these entries make a positive semidefinite matrix, also when its diagonal is scaled to 1."""
+    """Tells whether these entries make a positive semidefinite matrix, also when its diagonal is scaled to 1."""
     pattern = problem.hessian_pattern()
     assert pattern is not None
-    (rows, columns), diagonal = pattern, np.arange(problem.n)
+    rows, columns = pattern
+    diagonal = np.arange(problem.n)
     scales = np.sqrt(np.maximum(problem.layout.hessian_sparsity.diagonal(hessian), 0.0))
     entries = np.where(hessian, hessian / (scales[rows] * scales[columns]), 0.0)
     if not np.isfinite(largest(entries)):
@@ -60,8 +64,10 @@ def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
 
 
 def _distant_points(problem: ScaledProblem, point: Point, weights: Vector) -> list[Point]:
-    """Where the weighted constraints are defined. The slopes of the others are left out."""
-    is_used, signs = weights[problem.layout.jacobian_pattern[0]] != 0, problem.layout.irregular_signs
+    """Returns distant points where the weighted constraints are defined, with the others' slopes set to zero."""
+    rows, _ = problem.layout.jacobian_pattern
+    is_used = weights[rows] != 0
+    signs = problem.layout.irregular_signs
     scales = np.minimum(np.maximum(abs(point.x), 1.0), problem.upper - problem.lower)
     moves = (radius * scales * np.roll(signs, turn) for turn, radius in enumerate(PROBE_RADII))
     points = [problem.probe(problem.moved(point.x, move)) for move in moves]
@@ -71,7 +77,10 @@ def _distant_points(problem: ScaledProblem, point: Point, weights: Vector) -> li
 
 
 def _has_same_slopes(problem: ScaledProblem, point: Point, far: Point, weights: Vector) -> bool:
-    """Two constraints that ask different things of the same expression are the common case."""
+    """Tells whether the weighted sum of the constraints has the same gradient at both points.
+
+    Two constraints that ask different things of the same expression are the common case.
+    """
     terms = problem.jacobian.transposed_times(abs(far.jacobian) + abs(point.jacobian), abs(weights))
     change = problem.jacobian.transposed_times(far.jacobian - point.jacobian, weights)
     return bool((abs(change) <= CERTIFIED * terms).all())

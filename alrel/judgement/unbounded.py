@@ -37,13 +37,15 @@ class Ray(NamedTuple):
 
 
 def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector | None:
-    """The direction in the user's units, if it satisfies (1.16) once it is cleared of noise."""
-    matrix, hessian = problem.jacobian, problem.hessian(point.x, np.zeros(problem.m))
+    """Returns the direction in the user's units, if without its noise it satisfies Chiche and Gilbert's (1.16)."""
+    matrix = problem.jacobian
+    hessian = problem.hessian(point.x, np.zeros(problem.m))
     curvature = problem.layout.hessian_sparsity
     for ray in _cleared(problem, direction):
         changes = matrix.times(point.jacobian, ray)
         violations = changes * np.isfinite(np.where(changes > 0, problem.constraint_upper, problem.constraint_lower))
-        hessian_ray, terms = curvature.symmetric_times(hessian, ray), curvature.symmetric_times(abs(hessian), abs(ray))
+        hessian_ray = curvature.symmetric_times(hessian, ray)
+        terms = curvature.symmetric_times(abs(hessian), abs(ray))
         if (
             point.gradient.dot(ray) < -100 * RAYS.least_slope * abs(point.gradient).dot(abs(ray))
             and (abs(violations) <= RAYS.strict * matrix.times(abs(point.jacobian), abs(ray))).all()
@@ -55,22 +57,27 @@ def ray_along(problem: ScaledProblem, point: Point, direction: Vector) -> Vector
 
 
 def falls_along(problem: ScaledProblem, feasible: Vector, direction: Vector) -> Ray | None:
-    """The ray, if the constraints hold on it and the objective keeps falling as far as that can be tried."""
+    """Returns the ray, if the constraints hold on it and the objective keeps falling as far as that can be tried."""
     base = problem.probe(feasible)
-    for cleared in _cleared(problem, direction):
-        ray: Vector | None = cleared
-        if (far := _far_point(problem, base, cleared)) is None:
-            ray = _along_constraints(problem, base, cleared)
-            far = None if ray is None else _far_point(problem, base, ray)
-        if far and ray is not None:
+    for ray in _cleared(problem, direction):
+        if far := _far_point(problem, base, ray):
             return Ray(_in_users_units(problem, ray), far)
+        projected = _along_constraints(problem, base, ray)
+        if projected is None:
+            continue
+        if far := _far_point(problem, base, projected):
+            return Ray(_in_users_units(problem, projected), far)
     return None
 
 
 def _along_constraints(problem: ScaledProblem, point: Point, ray: Vector) -> Vector | None:
-    """A step also drifts between a constraint's bounds. This is the nearest direction that does not."""
+    """Returns the nearest direction that does not drift between a constraint's bounds, as a step does.
+
+    The result is None if the ray has no such drift, or if the projection fails.
+    """
     jacobian = point.jacobian
-    changes, terms = problem.jacobian.times(jacobian, ray), problem.jacobian.times(abs(jacobian), abs(ray))
+    changes = problem.jacobian.times(jacobian, ray)
+    terms = problem.jacobian.times(abs(jacobian), abs(ray))
     is_bounded = np.isfinite(np.where(changes > 0, problem.constraint_upper, problem.constraint_lower))
     if not RAYS.strict < largest(changes * is_bounded / (terms + TINY)) < RAYS.drift:
         return None
@@ -79,47 +86,59 @@ def _along_constraints(problem: ScaledProblem, point: Point, ray: Vector) -> Vec
     system.set_jacobian(jacobian * ray[columns] / (terms[rows] + TINY))  # each entry changes in proportion to itself
     is_curved = curvature_at(problem, point, np.zeros(problem.m)).diagonal != 0  # the objective has steered these
     is_kept = abs(changes) < RAYS.drift * terms
-    is_factored = system.factor(np.where(is_curved, 1.0, RAYS.strict), np.where(is_kept, EPSILON, HELD))
-    solution = system.solve(np.r_[np.zeros(problem.n), -changes / (terms + TINY)]) if is_factored else None
+    if not system.factor(np.where(is_curved, 1.0, RAYS.strict), np.where(is_kept, EPSILON, HELD)):
+        return None
+    solution = system.solve(np.r_[np.zeros(problem.n), -changes / (terms + TINY)])
     return None if solution is None else ray * (1 + solution[: problem.n])
 
 
-def _far_point(problem: ScaledProblem, shown: Point, ray: Vector) -> Point | None:
-    """Each tenfold distance must decrease it as much as the last one, as it just does under a logarithm."""
-    base, units = shown.x, np.maximum(problem.units, 1.0)
+def _far_point(problem: ScaledProblem, base: Point, ray: Vector) -> Point | None:
+    """Returns a feasible point far out on the ray, or None unless the objective falls without end along it.
+
+    Each tenfold distance must decrease the objective as much as the last one, as it just does under a logarithm.
+    """
+    units = np.maximum(problem.units, 1.0)
     # Over a move that is short beside x, any smooth function falls in proportion.
-    ray = ray * max(1.0, largest(base * (ray != 0) / units) / largest(ray / units))
-    last, last_fall, violations = problem.probe(base + ray), 0.0, abs(problem.shifts(shown.constraints))
+    ray = ray * max(1.0, largest(base.x * (ray != 0) / units) / largest(ray / units))
+    violations = abs(problem.shifts(base.constraints))
+    feasible = base
+    last = problem.probe(base.x + ray)
+    last_fall = 0.0
     for decades in range(2 * sys.float_info.max_10_exp):
         distance = largest(ray / units)
         # The variable that lowers the objective must get far too, even if another runs far ahead of it.
         leading = np.argmin(last.gradient * ray)
-        way = abs(ray[leading]) / units[leading]
-        if way >= RAYS.farthest and decades >= RAYS.least_decades:
+        leading_distance = abs(ray[leading]) / units[leading]
+        if leading_distance >= RAYS.farthest and decades >= RAYS.least_decades:
             break
         ray = 10 * ray
-        far = problem.probe(base + ray)
+        far = problem.probe(base.x + ray)
         fall = last.objective - far.objective
         slack = RAYS.strict * problem.jacobian.times(abs(far.jacobian), abs(far.x))
         if not (abs(problem.shifts(far.constraints)) <= slack + violations).all():
             return None
-        if fall == np.inf and decades:
+        if fall == np.inf and decades > 0:
             break
         if not RAYS.as_much * last_fall < fall < np.inf:  # it has an end, unless the direction's error explains that
             is_explained = last_fall - fall <= RAYS.least_slope * abs(far.gradient).dot(abs(ray))
-            return shown if is_explained and way > RAYS.far and decades >= RAYS.least_decades else None
+            is_far_enough = leading_distance > RAYS.far and decades >= RAYS.least_decades
+            return feasible if is_explained and is_far_enough else None
         if distance <= RAYS.far and not largest(problem.shifts(far.constraints)):
-            shown = far
-        last, last_fall = far, fall
-    return shown
+            feasible = far
+        last = far
+        last_fall = fall
+    return feasible
 
 
 def _cleared(problem: ScaledProblem, direction: Vector) -> Iterator[Vector]:
-    """Without the entries that lead to a bound, and then without ever fewer of the small ones."""
-    direction, kept = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower)), 0
+    """Yields the direction without the entries that lead to a bound, and without ever fewer of its small ones."""
+    direction = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower))
+    last_count = 0
     for level in LEFT_OVER:
         ray = direction * (abs(direction) > level * largest(direction))
-        if kept != (kept := int(np.count_nonzero(ray))):
+        count = int(np.count_nonzero(ray))
+        if count != last_count:
+            last_count = count
             yield ray
 
 
@@ -130,8 +149,9 @@ def _in_users_units(problem: ScaledProblem, ray: Vector) -> Vector:
 
 
 def has_run_away(problem: ScaledProblem, far: Point, start: Point) -> bool:
-    """Whether a point is feasible up to rounding, far out where no bound awaits it, and still improving."""
-    step, fall = far.x - start.x, start.objective - far.objective
+    """Tells whether a point is feasible up to rounding, far out where no bound awaits it, and still improving."""
+    step = far.x - start.x
+    fall = start.objective - far.objective
     noise = RAYS.strict * problem.jacobian.times(abs(far.jacobian), abs(far.x))
     if not fall > 0 or (abs(problem.shifts(far.constraints)) > noise + RAYS.least_slope * abs(far.constraints)).any():
         return False
@@ -149,17 +169,24 @@ class RecessionProgram(Problem):
     """
 
     def __init__(self, problem: ScaledProblem, point: Point) -> None:
-        n, m, pattern = problem.n, problem.m, problem.hessian_pattern()
+        n, m = problem.n, problem.m
+        pattern = problem.hessian_pattern()
         assert pattern is not None
-        hessian, is_mirrored = problem.hessian(point.x, np.zeros(m)), pattern[0] != pattern[1]
-        rows = np.r_[problem.layout.jacobian_pattern[0], m + pattern[0], m + pattern[1][is_mirrored]]
-        columns = np.r_[problem.layout.jacobian_pattern[1], pattern[1], pattern[0][is_mirrored]]
+        hessian_rows, hessian_columns = pattern
+        jacobian_rows, jacobian_columns = problem.layout.jacobian_pattern
+        hessian = problem.hessian(point.x, np.zeros(m))
+        is_mirrored = hessian_rows != hessian_columns
+        rows = np.r_[jacobian_rows, m + hessian_rows, m + hessian_columns[is_mirrored]]
+        columns = np.r_[jacobian_columns, hessian_columns, hessian_rows[is_mirrored]]
         entries = np.r_[point.jacobian, hessian, hessian[is_mirrored]]
-        self.jacobian_pattern, self._matrix = (rows, columns), Sparsity(m + n, n, rows, columns)
+
+        self.jacobian_pattern = rows, columns
+        self._matrix = Sparsity(m + n, n, rows, columns)
         maxima = self._matrix.row_maxima(entries)
         self._entries = entries / np.where(maxima, maxima, 1.0)[rows]
         self._cost = point.gradient / (largest(point.gradient) or 1.0)
-        self.lower, self.upper = -1.0 * np.isinf(problem.lower), 1.0 * np.isinf(problem.upper)
+        self.lower = -np.isinf(problem.lower).astype(float)
+        self.upper = np.isinf(problem.upper).astype(float)
         self.constraint_lower = np.r_[np.where(np.isinf(problem.constraint_lower), -np.inf, 0.0), np.zeros(n)]
         self.constraint_upper = np.r_[np.where(np.isinf(problem.constraint_upper), np.inf, 0.0), np.zeros(n)]
         self.start = np.zeros(n)

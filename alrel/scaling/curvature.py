@@ -23,7 +23,7 @@ class Curvature(NamedTuple):
     model: SecantHessian | None = None  # a quasi-Newton matrix. With many variables, the entries are only part of it.
 
     def over(self, moves: Vector) -> Vector:
-        """The most that each entry of the Lagrangian's gradient changes under moves of these lengths."""
+        """Returns the most that each entry of the Lagrangian's gradient changes under moves of these lengths."""
         return self.matrix.symmetric_terms(self.entries, moves)
 
 
@@ -33,33 +33,41 @@ def dense_pattern(n: int) -> Pattern:
 
 
 def difference_steps(problem: ScaledProblem, point: Point) -> Vector:
-    """For differences of the gradient. If that is itself a difference, its steps know the function's noise."""
+    """Returns the steps for differences of the gradient.
+
+    If the gradient is itself a difference, they follow its own steps, which allow for the function's noise.
+    """
     magnitudes = np.maximum(assess(problem, point).magnitudes, SMALL_VARIABLE * np.minimum(problem.units, 1.0))
     steps = STEP * np.nan_to_num(magnitudes, nan=1.0) + ROUNDING / STEP * abs(point.x)
     known = problem.original.difference_steps()
-    return steps if known is None else np.where(inner := problem.scaled_x(known), OUTER_STEP * inner, steps)
+    if known is None:
+        return steps
+    inner = problem.scaled_x(known)
+    return np.where(inner, OUTER_STEP * inner, steps)
 
 
 def curvature_at(problem: ScaledProblem, point: Point, multipliers: Vector) -> Curvature:
-    layout, n, x = problem.layout, problem.n, point.x
+    layout, n = problem.layout, problem.n
     if problem.has_curvature:
         assert layout.hessian is not None
-        entries = problem.hessian(x, multipliers)
+        entries = problem.hessian(point.x, multipliers)
         return Curvature(layout.hessian[0], layout.hessian_sparsity, entries, layout.hessian_sparsity.diagonal(entries))
     if problem.secants is None:
         return differenced_curvature(problem, point, multipliers)
     model = secant_hessian(problem, point, multipliers)
     if n <= MOST_DENSE:
-        pattern, dense = dense_pattern(n), model.dense()
+        pattern = dense_pattern(n)
+        dense = model.dense()
         return Curvature(pattern, Sparsity(n, n, *pattern), dense[pattern], dense.diagonal().copy(), model)
-    places, added = np.arange(n, dtype=np.int32), model.diagonal + model.signs @ model.vectors**2
+    places = np.arange(n, dtype=np.int32)
+    added = model.diagonal + model.signs @ model.vectors**2
     pattern = np.concatenate((model.pattern[0], places)), np.concatenate((model.pattern[1], places))
     diagonal = added + model.matrix.diagonal(model.entries)
     return Curvature(pattern, Sparsity(n, n, *pattern), np.concatenate((model.entries, added)), diagonal, model)
 
 
 def secant_hessian(problem: ScaledProblem, point: Point, multipliers: Vector) -> SecantHessian:
-    """Where no step has been taken, a short one is tried."""
+    """Returns the quasi-Newton matrix. Where no step has been taken yet, it learns from a short one."""
     assert problem.secants
     if not problem.secants.pairs:
         move = difference_steps(problem, point) * problem.layout.irregular_signs
@@ -68,22 +76,28 @@ def secant_hessian(problem: ScaledProblem, point: Point, multipliers: Vector) ->
 
 
 def differenced_curvature(problem: ScaledProblem, point: Point, multipliers: Vector) -> Curvature:
-    layout, n, x, gradient = problem.layout, problem.n, point.x, problem.lagrangian_gradient(point, multipliers)
+    n, x = problem.n, point.x
+    gradient = problem.lagrangian_gradient(point, multipliers)
 
     def change(move: Vector) -> tuple[Vector, Vector]:
-        """The move that the bounds allow, and what it does to the gradient."""
+        """Returns the move that the bounds allow, and the gradient's change over it."""
         near = problem.probe(problem.moved(x, move))
         return near.x - x, problem.lagrangian_gradient(near, multipliers) - gradient
 
     steps = difference_steps(problem, point)
     if n > MOST_DENSE:
-        moves, changes = change(steps * layout.irregular_signs)
-        pattern, entries = (np.arange(n, dtype=np.int32),) * 2, np.nan_to_num(abs(changes / moves), posinf=0.0)
-        return Curvature(pattern, Sparsity(n, n, *pattern), entries, entries)
+        moves, changes = change(steps * problem.layout.irregular_signs)
+        places = np.arange(n, dtype=np.int32)
+        diagonal = np.nan_to_num(abs(changes / moves), posinf=0.0)
+        return Curvature((places, places), Sparsity(n, n, places, places), diagonal, diagonal)
     dense = np.zeros((n, n))
     for j, move in enumerate(np.diag(steps)):
-        (ahead, more), (back, less) = change(move), change(-move)
-        dense[j] = more / ahead[j] if ahead[j] == back[j] else (more - less) / (ahead[j] - back[j])
+        ahead, change_ahead = change(move)
+        back, change_back = change(-move)
+        if ahead[j] == back[j]:  # a bound has turned one of the moves round
+            dense[j] = change_ahead / ahead[j]
+        else:
+            dense[j] = (change_ahead - change_back) / (ahead[j] - back[j])
     dense = np.nan_to_num(dense + dense.T, posinf=0.0, neginf=0.0) / 2
     rows, columns = dense_pattern(n)
     return Curvature((rows, columns), Sparsity(n, n, rows, columns), dense[rows, columns], dense.diagonal().copy())
@@ -92,14 +106,17 @@ def differenced_curvature(problem: ScaledProblem, point: Point, multipliers: Vec
 def hessian_error_times(
     problem: ScaledProblem, point: Point, multipliers: Vector, model: SecantHessian, vector: Vector
 ) -> Vector:
-    """The product with the true Hessian less the model, by one difference of the gradient. The secants learn from it.
+    """Returns the vector's product with the true Hessian less the model, by one difference of the gradient.
 
-    Variables that are about on a bound are left to the model, which the bound outweighs.
+    The secants learn from that difference. Variables that are about on a bound are left to the model, which the bound
+    outweighs.
     """
     assert problem.secants
-    steps, x = difference_steps(problem, point), point.x
+    x = point.x
+    steps = difference_steps(problem, point)
     is_inside = np.minimum(x - problem.lower, problem.upper - x) >= steps
-    if not (size := largest(vector * is_inside / steps)) > 0:
+    size = largest(vector * is_inside / steps)
+    if not size > 0:
         return np.zeros(problem.n)
     for length in (1 / size, -1 / size):
         if near := problem.differentiated(problem.clip(x + length * vector * is_inside)):

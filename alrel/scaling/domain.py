@@ -18,7 +18,7 @@ class Occasion(Enum):
 
 
 class Undefined(NamedTuple):
-    """The evidence for EVALUATION_ERROR. Without a point, the user's own code has reported the error."""
+    """Holds the evidence for EVALUATION_ERROR. Without a point, the user's own code has reported the error."""
 
     occasion: Occasion
     x: Vector | None = None

@@ -29,30 +29,37 @@ _COMPILED = FeasibilitySettings(*list(vars(SETTINGS).values())[:8])
 
 
 def assess(problem: ScaledProblem, point: Point) -> Assessment:
-    """No change of units makes its variables' magnitudes too large, and nor does a distant origin."""
-    if (found := point.assessment) is None:
-        point.assessment = found = problem.model.assess(point, _COMPILED)
+    """Returns the variables' magnitudes and the constraints' terms, noise and violations, and keeps them in the point.
+
+    No change of units makes the magnitudes too large, and nor does a distant origin.
+    """
+    found = point.assessment
+    if found is None:
+        found = problem.model.assess(point, _COMPILED)
+        point.assessment = found
     return found
 
 
 def constraint_scales(problem: ScaledProblem, point: Point) -> Vector:
-    """Those of the test of optimality: a constraint's terms, or Ipopt's scale for it if that is smaller."""
+    """Returns the scales of the test of optimality: each constraint's terms, or Ipopt's scale if that is smaller."""
     slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.units) * (problem.stated.constraints == 1)
     return np.minimum(assess(problem, point).terms, np.maximum(problem.constraint_units, slopes / LARGEST_GRADIENT))
 
 
 def is_residue(problem: ScaledProblem, point: Point, constants: Vector) -> Mask:
-    """Whether each constraint's constant may be what a computation has left of a zero."""
+    """Tells whether each constraint's constant may be what a computation has left of a zero."""
     slopes = problem.jacobian.weighted_row_maxima(point.jacobian, problem.variable_scales)
     return abs(constants) < SETTINGS.residue * slopes
 
 
 def relative_violation(problem: ScaledProblem, point: Point) -> float:
-    """The largest violation of a constraint, over its scale. It steers a run, and says which points count as feasible.
+    """Returns the largest violation of a constraint, over its scale.
 
-    The scales must not flatter a point into being feasible, so a small one is judged in the user's units too.
+    It steers a run, and says which points count as feasible. The scales must not make a point seem feasible, so a
+    small violation is judged in the user's units too.
     """
     found = assess(problem, point)
-    if not (violation := found.scaled_violation) < SETTINGS.nearly_met:
+    violation = found.scaled_violation
+    if not violation < SETTINGS.nearly_met:
         return violation
     return 1.0 if found.is_lost_in_rounding else max(violation, found.strict_violation)

@@ -48,15 +48,18 @@ class ScaledProblem:
         `stated` are the user's scaling factors, which then stand for the user's units.
         """
         original = layout.problem
+        scales = scales or layout.no_scales
+        stated = stated or layout.no_scales
         self.layout = layout
         self.original = original
         self.meter = meter
         self.curvature = curvature
         self.domain = domain or DomainWatch()
-        self.n, self.m, self.jacobian = layout.n, layout.m, layout.jacobian
-        self.scales = scales = scales or layout.no_scales
+        self.n, self.m = layout.n, layout.m
+        self.jacobian = layout.jacobian
+        self.scales = scales
         self.variable_scales = layout.ones if scales.variables is None else scales.variables
-        self.stated = stated = stated or layout.no_scales
+        self.stated = stated
         # The user's units, in these scales
         self.units = self.variable_scales if stated.variables is None else self.variable_scales / stated.variables
         self.constraint_units = scales.constraints / stated.constraints
@@ -72,34 +75,47 @@ class ScaledProblem:
         """Evaluates the original in these scales, and reports that to the meter."""
         original, meter = self.original, self.meter
         return Model(
-            self.layout.frame, original.source(), meter.counts, meter.times, self.objective_weight,
-            self.variable_scales, self.scales.constraints, original.lower, original.upper, self.constraint_lower,
-            self.constraint_upper, self.objective_unit, self.units, self.constraint_units,
-        )  # fmt: skip
+            self.layout.frame,
+            original.source(),
+            meter.counts,
+            meter.times,
+            self.objective_weight,
+            self.variable_scales,
+            self.scales.constraints,
+            original.lower,
+            original.upper,
+            self.constraint_lower,
+            self.constraint_upper,
+            self.objective_unit,
+            self.units,
+            self.constraint_units,
+        )
 
     @cached
     def inequalities(self) -> Indices:
-        """The constraints that an interior method gives a slack s."""
+        """Returns the constraints that an interior method gives a slack s."""
         return self.is_inequality.nonzero()[0]
 
     @cached
     def primal_bounds(self) -> tuple[Vector, Vector]:
-        """Of x and then s."""
+        """Returns the lower and the upper bounds of x and then s."""
         lower = np.concatenate((self.lower, self.constraint_lower[self.inequalities]))
-        return lower, np.concatenate((self.upper, self.constraint_upper[self.inequalities]))
+        upper = np.concatenate((self.upper, self.constraint_upper[self.inequalities]))
+        return lower, upper
 
     def by_bound(self, for_lower: Vector, for_upper: Vector) -> Vector:
-        """An entry for each of those that is finite."""
+        """Returns an entry for each finite bound of x and s, from the vector for its side."""
         return np.array([for_lower, for_upper]).T[np.isfinite(self.primal_bounds).T]
 
     def with_scales(self, scales: Scales) -> "ScaledProblem":
         return ScaledProblem(self.layout, self.meter, scales, self.stated, self.curvature, self.domain)
 
     def shifted(self, by: Vector) -> "ScaledProblem":
-        """With these added to the constraints."""
+        """Returns the problem with these amounts added to the constraints."""
         other = copy(self)
-        other.constraint_lower, other.constraint_upper = self.constraint_lower - by, self.constraint_upper - by
-        vars(other).pop("model", None)
+        other.constraint_lower = self.constraint_lower - by
+        other.constraint_upper = self.constraint_upper - by
+        vars(other).pop("model", None)  # the cached one has the old bounds
         return other
 
     @cached
@@ -108,7 +124,7 @@ class ScaledProblem:
 
     @cached
     def secants(self) -> Secants | None:
-        """What the steps in these scales have shown of the curvature, if that stands in for the Hessian."""
+        """Returns what the steps in these scales have shown of the curvature, if that stands in for the Hessian."""
         is_needed = self.curvature.allows_secants and not self.has_curvature
         return Secants(self.layout, self.curvature.most_pairs) if is_needed else None
 
@@ -118,11 +134,11 @@ class ScaledProblem:
 
     @property
     def is_decided_by_constraints(self) -> bool:
-        """There is no objective, or there are as many equations as variables."""
+        """Tells whether there is no objective, or there are as many equations as variables."""
         return not self.has_objective or self.n == self.m - np.count_nonzero(self.is_inequality)
 
     def evaluate(self, x: Vector) -> Point | None:
-        """None outside a function's domain."""
+        """Returns the point with its values, or None outside a function's domain."""
         point = self.model.evaluate(x)
         if point.is_finite:
             return point
@@ -130,8 +146,9 @@ class ScaledProblem:
         return None
 
     def differentiate(self, point: Point) -> bool:
-        """Adds the first derivatives to the point; False if they are not finite."""
-        if not (is_finite := self.model.differentiate(point)):
+        """Adds the first derivatives to the point, and tells whether they are finite."""
+        is_finite = self.model.differentiate(point)
+        if not is_finite:
             self.note_undefined(point.x)
             if self._is_inside(point.x).all():
                 self.domain.note_slope()
@@ -141,7 +158,7 @@ class ScaledProblem:
         self.domain.note_point(self.original, self.original_x(x))
 
     def probe(self, x: Vector) -> Point:
-        """Values and derivatives at a point that is no iterate. Some may not be finite."""
+        """Returns the values and derivatives at a point that is no iterate. Some may not be finite."""
         point = self.model.evaluate(x)
         self.model.differentiate(point)
         return point
@@ -151,43 +168,46 @@ class ScaledProblem:
         return point if point and self.differentiate(point) else None
 
     def convert(self, point: Point, source: "ScaledProblem") -> Point:
-        """A differentiated point of `source`, whose objective has weight, in this problem's scales."""
+        """Returns a differentiated point of `source`, whose objective must have weight, in this problem's scales."""
         return point if source is self else self.model.convert(point, source.model)
 
     def accuracy(self, x: Vector, multipliers: Vector, is_doubted: Mask) -> Accuracy | None:
-        """Of the Lagrangian's gradient, or None if the derivatives are exact."""
-        layout, among_all = self.layout, np.zeros(len(self.original.lower), bool)
-        among_all[layout.variables] = is_doubted
-        if (found := self.original.accuracy(self.original_x(x), among_all)) is None:
+        """Returns the accuracy of the Lagrangian's gradient, or None if the derivatives are exact."""
+        layout = self.layout
+        is_doubted_in_original = np.zeros(len(self.original.lower), bool)
+        is_doubted_in_original[layout.variables] = is_doubted
+        found = self.original.accuracy(self.original_x(x), is_doubted_in_original)
+        if found is None:
             return None
         weights = self.scales.constraints * multipliers
-        sums = (
-            abs(self.objective_weight * gradient[layout.variables])
-            + self.jacobian.transposed_terms(jacobian[layout.jacobian_entries], weights)
-            for gradient, jacobian in zip(*found)
-        )
-        return Accuracy(*(each / self.variable_scales for each in sums))
+        fields = []
+        for of_gradient, of_jacobian in zip(*found):
+            from_objective = abs(self.objective_weight * of_gradient[layout.variables])
+            from_constraints = self.jacobian.transposed_terms(of_jacobian[layout.jacobian_entries], weights)
+            fields.append((from_objective + from_constraints) / self.variable_scales)
+        return Accuracy(*fields)
 
     def hessian_pattern(self) -> Pattern | None:
         started = perf_counter()
         hessian = self.layout.hessian
         self.meter.times.derivative_setup += perf_counter() - started
-        return hessian and hessian[0]
+        return None if hessian is None else hessian[0]
 
     def hessian(self, x: Vector, multipliers: Vector) -> Vector:
-        """The entries of the Lagrangian's Hessian, in the order of hessian_pattern()."""
+        """Returns the entries of the Lagrangian's Hessian, in the order of hessian_pattern()."""
         last_x, last_multipliers, entries = self._last_hessian
         is_same = self.layout.is_quadratic_program or (x is last_x and multipliers is last_multipliers)
         if last_x is None or not is_same:
             _ = self.layout.hessian  # the first use sets the pattern up
-            if not np.isfinite(largest(entries := self.model.hessian(x, multipliers))):
+            entries = self.model.hessian(x, multipliers)
+            if not np.isfinite(largest(entries)):
                 self._note_undefined_curvature(x, entries)
                 entries[~np.isfinite(entries)] = 0  # as x^1.5 has it at 0. A step is still possible.
             self._last_hessian = x, multipliers, entries
         return entries
 
     def _note_undefined_curvature(self, x: Vector, entries: Vector) -> None:
-        """Only between the bounds is that news, and only where the model has first derivatives."""
+        """Notes an entry that is not finite, if x is between its bounds there and has finite first derivatives."""
         assert self.layout.hessian
         rows, columns = self.layout.hessian[0]
         is_inside = self._is_inside(x)
@@ -205,18 +225,19 @@ class ScaledProblem:
         return self.model.lagrangian_gradient(point, multipliers)
 
     def projected_gradient(self, x: Vector, gradient: Vector) -> Vector:
-        """Eckstein and Silva's (58): the shortest vector of the gradient plus the bounds' normal cone."""
-        return np.where(np.where(gradient > 0, x <= self.lower, x >= self.upper), 0.0, gradient)
+        """Returns the shortest vector of the gradient plus the bounds' normal cone: Eckstein and Silva's (58)."""
+        is_blocked = np.where(gradient > 0, x <= self.lower, x >= self.upper)
+        return np.where(is_blocked, 0.0, gradient)
 
     def clip(self, x: Vector) -> Vector:
         return clip(x, self.lower, self.upper)
 
     def moved(self, x: Vector, move: Vector) -> Vector:
-        """A variable that would cross a bound moves the other way."""
+        """Returns x after the move. A variable that would cross a bound moves the other way."""
         return moved(x, move, self.lower, self.upper)
 
     def shifts(self, constraints: Vector) -> Vector:
-        """What must be added to each constraint to bring it within its bounds."""
+        """Returns what must be added to each constraint to bring it within its bounds."""
         return shifts(constraints, self.constraint_lower, self.constraint_upper)
 
     def nearest_bounds(self, constraints: Vector) -> Vector:
@@ -233,7 +254,8 @@ class ScaledProblem:
         if x is not self._last_x[0]:
             full = x if self.scales.variables is None else x / self.scales.variables
             if not self.layout.has_all_variables:
-                free, full = full, self.original.lower.copy()
+                free = full
+                full = self.original.lower.copy()
                 full[self.layout.variables] = free
             if self.scales.variables is not None:  # the division may round past a bound
                 full = clip(full, self.original.lower, self.original.upper)
@@ -248,7 +270,7 @@ class ScaledProblem:
         return full
 
     def original_duals(self, multipliers: Vector) -> Vector:
-        """Derivatives of the user's optimal objective by the constraints' bounds."""
+        """Returns the derivatives of the user's optimal objective by the constraints' bounds."""
         factor = 1 / self.objective_weight if self.objective_weight else 0.0
         return self.original_constraints(0.0 - factor * self.scales.constraints * multipliers)
 

@@ -27,7 +27,7 @@ class ScalingSettings(Settings):
 
 
 def with_scales_for(unscaled: ScaledProblem, x: Vector, options: Options, is_second: bool = False) -> ScaledProblem:
-    """The problem with its variables scaled for the start x, which is in the user's units.
+    """Returns the problem with its variables scaled for the start x, which is in the user's units.
 
     The second choice is the estimate where the user's units seem sensible, and those units where they do not.
     """
@@ -36,19 +36,26 @@ def with_scales_for(unscaled: ScaledProblem, x: Vector, options: Options, is_sec
     estimate = ScaleEstimate(unscaled, unscaled.clip(unscaled.scaled_x(x)))
     # A gradient method needs scales more than one that knows the curvature.
     keeps_ordinary = unscaled.has_curvature or unscaled.secants is not None
-    is_own = (estimate.are_units_sensible and keeps_ordinary) != is_second
-    keeps_ordinary &= not is_second
-    return with_variable_scales(unscaled, estimate.own if is_own else estimate.fitted(), options, keeps_ordinary)
+    keeps_units = estimate.are_units_sensible and keeps_ordinary
+    if is_second:
+        keeps_units = not keeps_units
+        keeps_ordinary = False
+    typical = estimate.own if keeps_units else estimate.fitted()
+    return with_variable_scales(unscaled, typical, options, keeps_ordinary)
 
 
 def with_variable_scales(
     problem: ScaledProblem, typical: Vector, options: Options, keeps_ordinary: bool = True
 ) -> ScaledProblem:
-    """`typical` are the variables' typical values."""
+    """Returns the problem with its variables scaled by their typical values.
+
+    With `keeps_ordinary`, those of an ordinary size are left alone. A factor that the user has stated goes first.
+    """
     factors = problem.stated.variables
-    is_odd = (typical < SMALL_VARIABLE) | (typical > LARGE_VARIABLE) | (not keeps_ordinary)
-    if options.nlp_scaling_method != "none" and np.count_nonzero(is_odd):
-        automatic = np.where(is_odd, _power_of_two(1 / typical), 1.0)
+    is_extreme = (typical < SMALL_VARIABLE) | (typical > LARGE_VARIABLE)
+    is_scaled = is_extreme if keeps_ordinary else np.ones_like(is_extreme)
+    if options.nlp_scaling_method != "none" and np.count_nonzero(is_scaled):
+        automatic = np.where(is_scaled, _power_of_two(1 / typical), 1.0)
         factors = automatic if factors is None else np.where(factors != 1, factors, automatic)
     if factors is not None and not distance(factors, problem.layout.ones):
         factors = None
@@ -57,7 +64,7 @@ def with_variable_scales(
 
 
 def with_function_scales(base: ScaledProblem, point: Point, options: Options) -> ScaledProblem:
-    """`base` has only its variables scaled, and `point` is one of its points."""
+    """Returns `base`, which has only its variables scaled, with its functions scaled for one of its points."""
     objective, constraints, _ = base.stated
     if options.nlp_scaling_method != "none":
         automatic = _function_factors(base, point, base.layout.ones, ScalingSettings.of(options).small_slope)
@@ -70,26 +77,34 @@ def with_function_scales(base: ScaledProblem, point: Point, options: Options) ->
 
 
 def rescaled(problem: ScaledProblem, point: Point, start: Vector, settings: ScalingSettings) -> ScaledProblem | None:
-    """The problem in the scales that suit an iterate, if those are far from its present ones.
+    """Returns the problem in the scales that suit an iterate, or None unless those are far from its present ones.
 
     `start` is the run's, in the user's units.
     """
-    old, typical, is_tiny = problem.scales, problem.layout.ones, _near_zero_variables(problem, point, settings)
+    typical = problem.layout.ones
+    is_tiny = _near_zero_variables(problem, point, settings)
     if is_tiny is not None or assess(problem, point).largest_x > LARGE_VARIABLE:
         values = np.minimum(abs(point.x), abs(point.x - problem.scaled_x(start)))  # no origin makes both large
         values = np.where(values > LARGE_VARIABLE, values, 1.0)
-        typical = _power_of_two(values if is_tiny is None else np.where(is_tiny, abs(point.x), values))
+        if is_tiny is not None:
+            values = np.where(is_tiny, abs(point.x), values)
+        typical = _power_of_two(values)
+
     # Slopes vanish toward a solution, and a probe from there may climb an exponential. So it scales nothing down.
     small = settings.small_slope / settings.mismatch
-    if (factors := _function_factors(problem, point, typical, small, LARGEST_GRADIENT)) is None:
+    factors = _function_factors(problem, point, typical, small, LARGEST_GRADIENT)
+    if factors is None:
         if typical is problem.layout.ones:
             return None
         factors = np.ones(problem.m + 1)
+    old = problem.scales
     factors[factors * np.append(old.constraints, abs(old.objective)) > settings.largest] = 1
+
     mismatch = max(largest(typical) / LARGE_VARIABLE, largest(1 / typical), largest(factors), largest(1 / factors))
+    if mismatch < settings.mismatch:
+        return None
     variables = problem.variable_scales / typical
-    scales = Scales(old.objective * float(factors[-1]), old.constraints * factors[:-1], variables)
-    return None if mismatch < settings.mismatch else problem.with_scales(scales)
+    return problem.with_scales(Scales(old.objective * float(factors[-1]), old.constraints * factors[:-1], variables))
 
 
 def stated_scales(layout: Layout, options: Options) -> Scales | None:
@@ -101,16 +116,23 @@ def stated_scales(layout: Layout, options: Options) -> Scales | None:
 
 
 def _near_zero_variables(problem: ScaledProblem, point: Point, settings: ScalingSettings) -> Mask | None:
-    """The tiny variables of tiny constraints that are not met. Beside their barriers, those would be soft."""
+    """Tells which are the tiny variables of tiny constraints that are not met.
+
+    Unless they are scaled up, those constraints count for little beside the variables' barriers. The result is None if
+    all constraints are met, or none is tiny.
+    """
     if not assess(problem, point).violation:
         return None
-    jacobian, tiny = problem.jacobian, settings.near_zero
+    jacobian = problem.jacobian
+    tiny = settings.near_zero
     terms = jacobian.terms(point.jacobian, point.x) + abs(point.constraints)
-    if not np.count_nonzero(is_unmet := terms < tiny):
+    is_tiny = terms < tiny
+    if not np.count_nonzero(is_tiny):
         return None
     violations = abs(problem.shifts(point.constraints))
     # What a sum's rounding could explain is a computed zero.
-    is_unmet &= violations > np.maximum(np.sqrt(tiny) * terms, 10 * ROUNDING * jacobian.lesser_terms(point.jacobian))
+    allowed = np.maximum(np.sqrt(tiny) * terms, 10 * ROUNDING * jacobian.lesser_terms(point.jacobian))
+    is_unmet = is_tiny & (violations > allowed)
     is_unmet &= ~is_residue(problem, point, problem.nearest_bounds(point.constraints))  # those vanish by themselves
     shares = abs(point.x) * jacobian.weighted_column_maxima(point.jacobian, is_unmet / (terms + TINY))
     return (shares > 1 / settings.mismatch) & (abs(point.x) < 1 / settings.mismatch)
@@ -119,8 +141,12 @@ def _near_zero_variables(problem: ScaledProblem, point: Point, settings: Scaling
 def _function_factors(
     problem: ScaledProblem, point: Point, typical: Vector, small: float, steepest_nearby: float = np.inf
 ) -> Vector | None:
-    """For the constraints, and last for the objective, under `typical` moves of the variables. None if all are 1."""
-    slopes, maxima = np.empty(problem.m + 1), problem.jacobian.weighted_row_maxima(point.jacobian, typical)
+    """Returns a factor for each constraint and last for the objective, or None if all are 1.
+
+    They bring each function's largest slope, under `typical` moves of the variables, to an ordinary size.
+    """
+    slopes = np.empty(problem.m + 1)
+    maxima = problem.jacobian.weighted_row_maxima(point.jacobian, typical)
     least = abs(problem.shifts(point.constraints)) / LARGE_VARIABLE  # so that no longer move is needed
     np.maximum(maxima, least, out=slopes[:-1])
     slopes[-1] = largest(point.gradient * typical) if problem.has_objective else 1.0
@@ -129,7 +155,8 @@ def _function_factors(
         slopes = np.where(slopes < small, np.fmax(slopes, nearby), slopes)
     elif largest(slopes) <= LARGEST_GRADIENT:
         return None
-    targets = np.where(slopes > LARGEST_GRADIENT, LARGEST_GRADIENT, np.where(slopes < small, 1.0, slopes))
+    targets = np.where(slopes < small, 1.0, slopes)
+    targets = np.where(slopes > LARGEST_GRADIENT, LARGEST_GRADIENT, targets)
     return np.where(slopes > 0, _power_of_two(targets / slopes), 1.0)
 
 

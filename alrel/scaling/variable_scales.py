@@ -1,7 +1,7 @@
-"""Whether the model shows that the user's units are wrong, and how large each variable is then.
+"""Finds out whether the model shows that the user's units are wrong, and how large each variable is then.
 
 The evidence is in the slopes: a variable in too small a unit is weak in all its functions, beside the others. A start
-counts only where the slopes bear it out, since it may be a zero, a leftover or a distant origin.
+counts only where the slopes confirm it, since it may be a zero, a leftover or a distant origin.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ class EstimateSettings(Settings):
     """The first three are in decades."""
 
     sensible: float = 1.5  # the variables' mean weakness, in units that are left alone
-    borne_out: float = 0.5  # by which starts lower the weakness, if they are typical values
+    confirming: float = 0.5  # by which starts lower the weakness, if they are typical values
     outlier: float = 1.0  # Huber's threshold
     sweeps: int = 12  # of the fit, which need only be right to a power of two
     prior: float = 0.05  # the weight of the user's unit in it, against 1 for each slope
@@ -30,11 +30,12 @@ SETTINGS = EstimateSettings.default
 
 
 class Slopes:
-    """Near x, in a matrix: the Jacobian, the objective's gradient, and the roots of its curvatures."""
+    """Holds the slopes near x as a matrix: the Jacobian, the objective's gradient, and the roots of its curvatures."""
 
     def __init__(self, problem: ScaledProblem, x: Vector, typical: Vector) -> None:
         move = PROBE * np.minimum(typical, problem.upper - problem.lower) * problem.layout.irregular_signs
-        self.problem, self.point = problem, problem.probe(problem.moved(x, move))
+        self.problem = problem
+        self.point = problem.probe(problem.moved(x, move))
         self.curvatures = np.zeros(problem.n)
         if problem.layout.degrees[0] > 1 and problem.secants:  # the solve begins there, so this costs no call
             start = problem.probe(push_inside(x, problem.lower, problem.upper))
@@ -44,34 +45,48 @@ class Slopes:
             self.curvatures = np.sqrt(abs(curvature_at(problem, self.point, np.zeros(problem.m)).diagonal))
 
     def weakness(self, typical: Vector) -> float:
-        """How far a variable falls short of the steepest one, in the function where it does so least. The mean."""
+        """Returns the mean number of decades by which a variable's slope falls short of the steepest one.
+
+        Each variable counts in the function where it falls short least.
+        """
         strengths = self.problem.jacobian.strengths(self.point.jacobian, self.point.gradient, self.curvatures, typical)
         logs = np.log10(strengths[strengths.nonzero()])
         return -float(np.add.reduce(logs)) / (len(logs) or 1)
 
     def fitted(self) -> Vector:
-        """Logarithms of typical values that even out each function's terms: Curtis and Reid's, with Huber's weights."""
-        n, m, (rows, columns) = self.problem.n, self.problem.m, self.problem.layout.jacobian_pattern
-        slopes = np.log10(abs(np.concatenate((self.point.jacobian, self.point.gradient, self.curvatures))))
-        rows, is_kept = np.concatenate((rows, np.repeat([m, m + 1], n))), np.isfinite(slopes)
-        is_kept &= np.bincount(rows, is_kept)[rows] > 1  # a slope that is alone in its function tells nothing
+        """Returns the logarithms of typical values that even out each function's terms.
+
+        This is Curtis and Reid's scaling, with Huber's weights.
+        """
+        n, m = self.problem.n, self.problem.m
+        rows, columns = self.problem.layout.jacobian_pattern
+        rows = np.concatenate((rows, np.repeat([m, m + 1], n)))
         columns = np.concatenate((columns, np.tile(np.arange(n), 2)))
-        matrix, slopes = Sparsity(m + 2, n, rows[is_kept], columns[is_kept]), slopes[is_kept]
-        logs, weights = np.zeros(n), np.ones(len(slopes))
+        slopes = np.log10(abs(np.concatenate((self.point.jacobian, self.point.gradient, self.curvatures))))
+        is_kept = np.isfinite(slopes)
+        is_kept &= np.bincount(rows, is_kept)[rows] > 1  # a slope that is alone in its function tells nothing
+        matrix = Sparsity(m + 2, n, rows[is_kept], columns[is_kept])
+        slopes = slopes[is_kept]
+
+        logs = np.zeros(n)
+        weights = np.ones(len(slopes))
         for _ in range(SETTINGS.sweeps):
-            weights, votes, voters = matrix.votes(slopes, weights, logs, SETTINGS.outlier)
-            logs = votes / (voters + SETTINGS.prior)
+            weights, weighted_sums, total_weights = matrix.votes(slopes, weights, logs, SETTINGS.outlier)
+            logs = weighted_sums / (total_weights + SETTINGS.prior)
         return logs
 
 
 class ScaleEstimate:
     def __init__(self, problem: ScaledProblem, x: Vector) -> None:
         """`problem` is unscaled, and x within its bounds."""
-        self.problem, self.x, self.widths = problem, x, problem.upper - problem.lower
-        self.own = np.minimum(self.widths, 1.0)
+        self.problem = problem
+        self.x = x
+        self.widths = problem.upper - problem.lower
+        self.own = np.minimum(self.widths, 1.0)  # the typical values that the user's units imply
         slopes = Slopes(problem, x, self.own)
-        problem.nearby, weakness = slopes.point, slopes.weakness(self.own)
-        least = SETTINGS.borne_out
+        problem.nearby = slopes.point
+        weakness = slopes.weakness(self.own)
+        least = SETTINGS.confirming
         self.are_starts_typical = weakness > least and slopes.weakness(self.starts) < weakness - least
         is_sensible = slopes.point.is_finite and weakness <= SETTINGS.sensible
         self.are_units_sensible = is_sensible and not self.are_starts_typical
@@ -85,12 +100,18 @@ class ScaleEstimate:
         return np.where(self.is_given, abs(self.x), self.own)
 
     def fitted(self) -> Vector:
-        """The slopes give only ratios. The starts and the boxes choose the level, but some unit must stay right."""
-        hints, typical = np.log10(np.where(self.is_given, self.starts, self.widths)), self.starts
+        """Returns a typical value for each variable.
+
+        The slopes give only ratios. The starts and the boxes choose the level, but some unit must stay right.
+        """
+        hints = np.log10(np.where(self.is_given, self.starts, self.widths))
+        typical = self.starts
         for _ in range(2):
             logs = Slopes(self.problem, self.x, typical).fitted()
             offsets = (hints - logs)[np.isfinite(hints)]
-            level = min(np.median(offsets) if len(offsets) else 0.0, -logs.min())
-            level = level if self.are_starts_typical else max(level, -logs.max())
+            hinted = np.median(offsets) if len(offsets) else 0.0
+            level = min(hinted, -logs.min())
+            if not self.are_starts_typical:
+                level = max(level, -logs.max())
             typical = np.minimum(10 ** (logs + level), self.widths)
         return typical

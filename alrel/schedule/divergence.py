@@ -1,4 +1,4 @@
-"""Whether the attempts that have diverged show the model to be unbounded."""
+"""Decides whether the attempts that have diverged show the model to be unbounded."""
 
 import numpy as np
 
@@ -63,8 +63,12 @@ class Divergence:
         return ray
 
     def _along_curve(self) -> Plan[Outcome | None]:
-        """The steps of a run cut across a curve, so that no iterate far out on it is feasible."""
-        formulation, first = self.formulation, self.formulation.first
+        """Seeks a curve of feasible points along which the objective falls without end.
+
+        The steps of a run cut across a curve, so that no iterate far out on it is feasible.
+        """
+        formulation = self.formulation
+        first = formulation.first
         if not self.best.strictly_feasible:
             formulation.journal.note("The iterates diverge. Checking whether the constraints can be met.")
             yield from formulation.certificates.seek_feasibility(first.x)
@@ -83,7 +87,10 @@ class Divergence:
 
 
 def _steepest_recession(problem: ScaledProblem, point: Point) -> Plan[Vector | None]:
-    """The linear program is well scaled, so it gets one plain attempt."""
+    """Returns the direction of recession that descends most steeply, or None if none is found.
+
+    The linear program is well scaled, so it gets one plain attempt.
+    """
     if not point.gradient.any():
         return None
     program = RecessionProgram(problem, point)

@@ -1,4 +1,4 @@
-"""Which bounds are active. The solve's last iterate only suggests that; the signs after a Newton step decide it."""
+"""Decides which bounds are active. The solve's last iterate only suggests that; the signs after a Newton step tell."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ def either(by_side: Mask) -> Mask:
 
 
 def suggested(tangent: Tangent) -> Mask:
-    """A bound holds if, in the solve's scales, its dual exceeds its slack."""
+    """Tells which bounds seem to hold: those whose dual exceeds their slack, in the solve's scales."""
     frame = tangent.frame
     slacks = SIGNS * (tangent.values - frame.bounds)
     holds = (frame.weight * SIGNS * tangent.duals > frame.scales**2 * np.maximum(slacks, 0.0)) & frame.is_unknown
@@ -38,24 +38,30 @@ def suggested(tangent: Tangent) -> Mask:
 
 
 def margins(tangent: Tangent, holds: Mask, bounds: Vector, step: Step | None = None) -> Vector:
-    """What must not be negative: the dual of a bound that holds, and the slack of one that is free."""
+    """Returns what must not be negative: the dual of a bound that holds, and the slack of one that is free."""
     values, duals = tangent.values, tangent.duals
     if step:
-        values, duals = values + step.values, duals + step.duals
+        values = values + step.values
+        duals = duals + step.duals
     found = np.where(holds, SIGNS * duals, SIGNS * (values - bounds))
-    found[holds[::-1] | tangent.frame.is_pinned | ~tangent.frame.is_unknown] = np.inf
+    other_side_holds = holds[::-1]
+    found[other_side_holds | tangent.frame.is_pinned | ~tangent.frame.is_unknown] = np.inf
     return found
 
 
 def negligible(tangent: Tangent, holds: Mask) -> Vector:
-    """For each margin."""
+    """Returns the size below which each margin counts as zero."""
     return NEGLIGIBLE * np.where(holds, tangent.dual_scales, 1 / tangent.frame.scales + abs(tangent.values))
 
 
 def crossing_shares(tangent: Tangent, holds: Mask, after: Vector, lenience: Vector | float) -> Vector:
-    """The share of a step at which each margin vanishes. Infinite unless it is clearly negative `after` the step."""
+    """Returns the share of a step at which each margin vanishes.
+
+    The share is infinite unless the margin is clearly negative `after` the step.
+    """
     least = negligible(tangent, holds)
-    is_crossed, shares = after < -least - np.where(holds, 0.0, lenience), np.full_like(after, np.inf)
+    is_crossed = after < -least - np.where(holds, 0.0, lenience)
+    shares = np.full_like(after, np.inf)
     if is_crossed.any():
         before = np.maximum(margins(tangent, holds, tangent.frame.bounds), least)[is_crossed]
         shares[is_crossed] = before / (before - after[is_crossed])
@@ -64,7 +70,8 @@ def crossing_shares(tangent: Tangent, holds: Mask, after: Vector, lenience: Vect
 
 def newton_step(system: ActiveSystem, holds: Mask, bounds: Vector) -> Step:
     tangent, frame = system.tangent, system.frame
-    wanted = np.where(system.is_active, np.where(holds[1], bounds[1], bounds[0]) - tangent.values, -tangent.duals)
+    held_bounds = np.where(holds[1], bounds[1], bounds[0])
+    wanted = np.where(system.is_active, held_bounds - tangent.values, -tangent.duals)
     return system.step(wanted, ROUNDING * max(1.0, frame.size_of(tangent.values, tangent.duals)))
 
 
@@ -75,18 +82,23 @@ def settle(
 
     Only if `holds` proves wrong does that take other factors. If it comes to no end, the first step is returned.
     """
-    tangent, frame, first, solver = system.tangent, system.frame, None, None
+    tangent, frame = system.tangent, system.frame
+    first = None
+    solver = None
     for _ in range(MOST_ROUNDS):
         step = newton_step(system, holds, bounds)
         after = margins(tangent, holds, bounds, step)
         shares = np.where(may_change, crossing_shares(tangent, holds, after, lenience), np.inf)
-        first = first or Settled(system, holds, step, after, False)
+        if first is None:
+            first = Settled(system, holds, step, after, is_decided=False)
         if np.isinf(shares).all():
             if step.is_consistent:
-                return Settled(system, holds, step, after, True)
+                return Settled(system, holds, step, after, is_decided=True)
             return first._replace(is_decided=first.system is system)
-        holds = holds ^ (shares <= TOGETHER * shares.min())
-        solver = solver or frame.solver()
+        is_switched = shares <= TOGETHER * shares.min()
+        holds = holds ^ is_switched
+        if solver is None:
+            solver = frame.solver()
         system = ActiveSystem(tangent, either(holds), solver, system.shift)
     assert first
     return first

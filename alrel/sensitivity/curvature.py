@@ -9,31 +9,36 @@ from alrel.sensitivity.local import LocalSolution
 from alrel.sensitivity.system import VISIBLE
 from alrel.sensitivity.tangent import Curvature
 
-RIGID, ROUNDING = 1e-11, 1e-15  # an eigenvalue of the equilibrated inverse that is zero; and beside the largest
+RIGID = 1e-11  # an eigenvalue of the equilibrated inverse that counts as zero
+ROUNDING = 1e-15  # the same, relative to the largest
 MOST_DEPENDENCES = 500
 
 
 def gauss_newton(residual_jacobian: sparse.csr_matrix) -> Curvature:
-    """For an objective that is the sum of the squared residuals."""
+    """Returns the Gauss-Newton matrix of an objective that is the sum of the squared residuals."""
     lower = sparse.tril(2 * residual_jacobian.T @ residual_jacobian).tocoo()
     return Curvature((lower.row.astype(np.int32), lower.col.astype(np.int32)), lower.data)
 
 
 def degrees_of_freedom(local: LocalSolution) -> int:
-    """How many independent quantities the optimum determines."""
+    """Returns how many independent quantities the optimum determines."""
     system, frame = local.loosest, local.frame
-    if (basis := system.null_space(MOST_DEPENDENCES)) is None:
+    basis = system.null_space(MOST_DEPENDENCES)
+    if basis is None:
         raise ModelError("the model is too degenerate for its degrees of freedom to be counted; give the variance")
     flat = np.linalg.matrix_rank(basis[:, : frame.layout.n], 10 * VISIBLE) if len(basis) else 0
+    dependent = len(basis) - flat
     free = frame.layout.n - np.count_nonzero(system.is_active[frame.unknowns])
-    return int(free + (len(basis) - flat) - flat)
+    return int(free + dependent - flat)
 
 
 class ReducedCurvature:
-    """Of the minimized objective."""
+    """Computes the minimized objective's reduced Hessian, and its inverse C, in the variables at `places`."""
 
     def __init__(self, local: LocalSolution, places: Indices) -> None:
-        self.local, self.places, self.notes = local, places, list[str]()
+        self.local = local
+        self.places = places
+        self.notes: list[str] = []
         self.scales = local.loosest.scales[places]
         self.is_held = local.loosest.is_active[places]
         if self.is_held.any():
@@ -48,15 +53,24 @@ class ReducedCurvature:
             self.notes.append(f"Not determined: the objective stays the same along a move of {parts}.")
 
     def _flat_moves(self) -> tuple[Vector, list[int]]:
-        """A basis in reduced row echelon form, in the equilibrated scales, and its leading entries."""
+        """Returns a basis of the moves that leave the objective the same, and the columns of its leading entries.
+
+        It is in reduced row echelon form, and in the equilibrated scales.
+        """
         count = np.count_nonzero(self.local.is_flat[self.places])
-        moves = np.zeros((count and count + 2, len(self.places)))
-        for seed, move in enumerate(moves):
-            move[:] = self.local.loosest.null_step(seed).values[self.places] / self.scales
+        samples = count + 2 if count else 0
+        moves = np.zeros((samples, len(self.places)))
+        for seed in range(samples):
+            moves[seed] = self.local.loosest.null_step(seed).values[self.places] / self.scales
+
         pivots: list[int] = []
-        while (rest := abs(moves[len(pivots) :])).size and rest.max() > (10 * VISIBLE if pivots else 0):
+        for k in range(samples):
+            rest = abs(moves[k:])
+            least = 10 * VISIBLE if pivots else 0
+            if not rest.max() > least:
+                break
             column = int(np.argmax(rest.max(axis=0) >= rest.max() / 100))  # the first that will do
-            k, row = len(pivots), len(pivots) + int(rest[:, column].argmax())
+            row = k + int(rest[:, column].argmax())
             moves[[k, row]] = moves[[row, k]]
             leading = moves[k] / moves[k, column]
             moves -= np.outer(moves[:, column], leading)
@@ -66,7 +80,7 @@ class ReducedCurvature:
         return np.where(abs(moves) > VISIBLE, moves, 0.0), pivots
 
     def _moved_by(self, tilts: Vector, is_masked: bool) -> Vector:
-        """Both are in the equilibrated scales."""
+        """Returns the variables' move when `tilts` is taken from the gradient. Both are in the equilibrated scales."""
         stacked = np.zeros(self.local.frame.bounds.shape[1])
         stacked[self.places] = tilts / self.scales
         response = self.local.derivative(np.zeros_like(self.local.frame.bounds), stacked, is_masked)
@@ -74,13 +88,15 @@ class ReducedCurvature:
         return response.values[self.places] / self.scales
 
     def inverse(self, gradients: sparse.csr_matrix | None = None) -> Vector:
-        """C; or G C G', for the functions of the variables whose gradients are the rows of G."""
+        """Returns C, or G C G' for the functions of the variables whose gradients are the rows of G."""
         tilts = sparse.diags(self.scales) if gradients is None else gradients.multiply(self.scales).tocsr()
         sizes = np.asarray(abs(tilts).sum(axis=1)).ravel()
         tilts = (sparse.diags(1 / np.where(sizes, sizes, 1.0)) @ tilts).tocsr()
-        inverse = np.full((len(sizes),) * 2, np.nan)
-        for k in np.flatnonzero(abs(tilts) @ (self.is_held | self.local.is_flat[self.places]) == 0).tolist():
-            inverse[k] = tilts @ self._moved_by(tilts[k].toarray()[0], True)
+        is_excluded = self.is_held | self.local.is_flat[self.places]
+        is_determined = abs(tilts) @ is_excluded == 0
+        inverse = np.full((len(sizes), len(sizes)), np.nan)
+        for k in np.flatnonzero(is_determined).tolist():
+            inverse[k] = tilts @ self._moved_by(tilts[k].toarray()[0], is_masked=True)
         inverse = (inverse + inverse.T) / 2
         is_rigid = abs(inverse.diagonal()) <= RIGID  # the constraints alone decide these
         inverse[is_rigid] *= 0
@@ -88,16 +104,16 @@ class ReducedCurvature:
         return inverse * np.outer(sizes, sizes)
 
     def hessian(self) -> Vector:
-        """With F for the gradients that are orthogonal to the flat moves, it is F' (F C F')⁻¹ F."""
+        """Returns F' (F C F')⁻¹ F, where the rows of F are gradients that are orthogonal to the flat moves."""
         size = len(self.places)
         if self.is_held.any():
-            raise ModelError(
-                f"a bound holds {self.local.names(self.places[self.is_held])}: choose variables that are free"
-            )
+            held = self.local.names(self.places[self.is_held])
+            raise ModelError(f"a bound holds {held}: choose variables that are free")
         tilts = np.eye(size)
         tilts[:, self.pivots] -= self.flat.T
         tilts = np.delete(tilts, self.pivots, axis=0)
-        inverse = np.array([tilts @ self._moved_by(each, False) for each in tilts]).reshape(len(tilts), len(tilts))
+        rows = [tilts @ self._moved_by(each, is_masked=False) for each in tilts]
+        inverse = np.array(rows).reshape(len(tilts), len(tilts))
         if np.isnan(inverse).any():
             return np.full((size, size), np.nan)
         eigenvalues, vectors = np.linalg.eigh((inverse + inverse.T) / 2)

@@ -16,5 +16,5 @@ class Ending(NamedTuple):
 
     @property
     def problem(self) -> Problem:
-        """The user's model."""
+        """Returns the user's model."""
         return self.chain.model

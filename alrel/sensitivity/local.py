@@ -14,11 +14,12 @@ from alrel.sensitivity.system import VISIBLE, ActiveSystem, Step
 from alrel.sensitivity.tangent import Curvature, Frame, Tangent
 from alrel.views.names import first_named
 
-SAME, NOISE = 1e-5, 1e-8  # two derivatives agree to the first, or beside the largest one to the second
+SAME = 1e-5  # the relative difference within which two derivatives agree
+NOISE = 1e-8  # the same, relative to the largest derivative
 
 
 class Crossing(NamedTuple):
-    """A bound that an estimate passes, or leaves although it was active."""
+    """Describes a bound that an estimate passes, or leaves although it was active."""
 
     name: str
     side: str  # "lower" or "upper"
@@ -27,7 +28,7 @@ class Crossing(NamedTuple):
 
 
 class Response(NamedTuple):
-    """Stacked, in the user's sense. What does not exist is NaN, and the notes say why."""
+    """Holds stacked values and duals, in the user's sense. What does not exist is NaN, and the notes say why."""
 
     values: Vector
     duals: Vector
@@ -35,107 +36,146 @@ class Response(NamedTuple):
     notes: list[str]
 
 
+class _OneSided(NamedTuple):
+    """Holds a derivative under one set of active bounds."""
+
+    step: Step
+    objective: float  # its change
+    obstacle: str  # why neither of them exists, if so
+
+
 class LocalSolution:
     """A move is a change of the lower and of the upper bounds, in two rows. A parameter is a fixed variable."""
 
     def __init__(self, ending: Ending, curvature: Curvature | None = None) -> None:
-        self.frame = frame = Frame(ending, curvature)
+        frame = Frame(ending, curvature)
         scaled, _, multipliers = ending.candidate
         start = Tangent(frame, ending.candidate.x, frame.sense * scaled.original_duals(multipliers))
-        settled, self.is_weak, _ = polished(start)
-        self.system, self.holds, self.is_decided = settled.system, settled.holds, settled.is_decided
+        end = polished(start)
+        self.frame = frame
+        self.is_weak = end.is_weak
+        self.system = end.settled.system
+        self.holds = end.settled.holds
+        self.is_decided = end.settled.is_decided
         self.tangent = self.system.tangent
-        if (is_kinked := self.tangent.is_kinked & ~self.system.is_active).any():
+
+        is_kinked = self.tangent.is_kinked & ~self.system.is_active
+        if is_kinked.any():
             raise ModelError(f"at the solution, the model has no second derivative by {self.names(is_kinked)}")
         if self.system.is_saddle and not self.is_weak.any():
             raise ModelError("the solution is stationary but no local optimum, so it has no sensitivities")
 
     @cached
     def _extremes(self) -> list[tuple[ActiveSystem, Mask]]:
-        """With every weakly active bound free, and with each of them held."""
-        is_weak = self.is_weak
-        if not is_weak.any():
+        """Returns the system and its active set with every weakly active bound free, and then with each one held."""
+        if not self.is_weak.any():
             return [(self.system, self.holds)]
-        return [
-            (self.system, holds)
-            if (holds == self.holds).all()
-            else (ActiveSystem(self.tangent, either(holds), self.frame.solver(), self.system.shift), holds)
-            for holds in (self.holds & ~is_weak, self.holds | is_weak)
-        ]
+        active_sets = self.holds & ~self.is_weak, self.holds | self.is_weak
+        return [(self._system_for(holds), holds) for holds in active_sets]
+
+    def _system_for(self, holds: Mask) -> ActiveSystem:
+        if (holds == self.holds).all():
+            return self.system
+        return ActiveSystem(self.tangent, either(holds), self.frame.solver(), self.system.shift)
 
     @property
     def loosest(self) -> ActiveSystem:
-        return self._extremes[0][0]
+        """Returns the system in which every weakly active bound is free."""
+        system, _ = self._extremes[0]
+        return system
 
     @cached
     def is_flat(self) -> Mask:
-        """Values that differ among the solutions."""
+        """Tells which values are not unique."""
         return self.loosest.undetermined.values != 0
 
     @cached
     def is_dependent(self) -> Mask:
-        """Duals that differ among them."""
-        return self._extremes[-1][0].undetermined.duals != 0
+        """Tells which duals are not unique."""
+        tightest, _ = self._extremes[-1]
+        return tightest.undetermined.duals != 0
 
     def derivative(self, move: Vector, tilt: Vector | float = 0.0, is_masked: bool = True) -> Response:
-        """`tilt` is taken from the minimized objective's gradient. Unmasked, what is not unique is arbitrary."""
+        """Returns the derivative along a move, while `tilt` is taken from the minimized objective's gradient.
+
+        What is not unique is NaN if `is_masked`, and otherwise arbitrary.
+        """
         response = self._derivative(move, tilt)
         if is_masked:
-            response.values[self.is_flat] = response.duals[self.is_dependent] = np.nan
+            response.values[self.is_flat] = np.nan
+            response.duals[self.is_dependent] = np.nan
             response.duals[self.tangent.is_kinked] = np.nan
         return response
 
     def _derivative(self, move: Vector, tilt: Vector | float) -> Response:
-        sense, notes = self.frame.sense, []
         if note := self._kink(move):
             return self._nothing(note)
-        step, objective, note = self._one_sided(self.system, self.holds, move, tilt)
-        if self.is_weak.any() and (note or self._moves_weak_bound(step, move)):
-            sides = [self._one_sided(system, holds, move, tilt) for system, holds in self._extremes]
-            about = f"{self.weak_names} {'is' if self.is_weak.sum() == 1 else 'are'} weakly active"
-            if sides[0][2] or sides[1][2]:
-                return self._nothing(f"{about}, and the solution can follow to one side at most")
-            if self._blank_differences(sides[0][0], sides[1][0]):
-                notes.append(f"{about}, so some derivatives differ by side")
-            (step, objective, note) = sides[0]
-        return self._nothing(note) if note else Response(step.values, sense * step.duals, objective, notes)
+        notes = []
+        found = self._one_sided(self.system, self.holds, move, tilt)
+        if self.is_weak.any() and (found.obstacle or self._moves_weak_bound(found.step, move)):
+            free, held = [self._one_sided(system, holds, move, tilt) for system, holds in self._extremes]
+            verb = "is" if self.is_weak.sum() == 1 else "are"
+            cause = f"{self.weak_names} {verb} weakly active"
+            if free.obstacle or held.obstacle:
+                return self._nothing(f"{cause}, and the solution can follow to one side at most")
+            if self._blank_differences(free.step, held.step):
+                notes.append(f"{cause}, so some derivatives differ by side")
+            found = free
+        if found.obstacle:
+            return self._nothing(found.obstacle)
+        return Response(found.step.values, self.frame.sense * found.step.duals, found.objective, notes)
 
     def _kink(self, move: Vector) -> str:
+        """Returns the reason why the solution has a kink along this move, or an empty text if none shows."""
         if not self.is_decided:
             return f"it cannot be decided which of {self.weak_names} are active"
-        frame, moved = self.frame, np.flatnonzero(either(move != 0))
-        move, is_active = move[:, moved], self.holds[:, moved] | self.is_weak[:, moved]
-        is_parted = frame.is_pinned[moved] & ~np.isclose(move[0], move[1], rtol=VISIBLE, atol=0)
-        if (is_bad := is_parted | either(is_active & ~np.isfinite(move))).any():
+        moved = np.flatnonzero(either(move != 0))
+        move = move[:, moved]
+        is_active = self.holds[:, moved] | self.is_weak[:, moved]
+        is_parted = self.frame.is_pinned[moved] & ~np.isclose(move[0], move[1], rtol=VISIBLE, atol=0)
+        is_bad = is_parted | either(is_active & ~np.isfinite(move))
+        if is_bad.any():
             return f"the bounds of {self.names(moved[is_bad])} meet, and do not move together"
-        if len(kinked := moved[either(is_active) & self.tangent.is_kinked[moved]]):
+        kinked = moved[either(is_active) & self.tangent.is_kinked[moved]]
+        if len(kinked):
             return f"the model has no derivative by {self.names(kinked)}"
         return ""
 
-    def _one_sided(
-        self, system: ActiveSystem, holds: Mask, move: Vector, tilt: Vector | float
-    ) -> tuple[Step, float, str]:
-        """The step, the objective's change, and why there is neither, if so."""
-        given = np.where(system.is_active, np.where(holds[1], move[1], move[0]), tilt)
+    def _one_sided(self, system: ActiveSystem, holds: Mask, move: Vector, tilt: Vector | float) -> _OneSided:
+        held_moves = np.where(holds[1], move[1], move[0])
+        given = np.where(system.is_active, held_moves, tilt)
         step = system.step(given)
         objective = self.frame.sense * float(self.tangent.duals @ (system.is_active * given))
-        return step, objective, self._obstacle(system, step, move)
+        return _OneSided(step, objective, self._obstacle(system, step, move))
 
     def _obstacle(self, system: ActiveSystem, step: Step, move: Vector, is_one_sided: bool = False) -> str:
-        frame, null = self.frame, system.undetermined
+        """Returns the reason why the solution cannot follow the move by this step, or an empty text if it can."""
+        null = system.undetermined
         if not step.is_consistent and null.values.any():
             return f"the solution jumps, since the optimum does not determine {self.names(null.values != 0)}"
         if not step.is_consistent or self._curves_apart(system, step):
             return f"the bounds of {self.names(null.duals != 0)} depend on each other, and would no longer agree"
-        if len(constraints := self._constant_constraints):  # no free variable can make up for a change of these
-            size = self.tangent.terms(step.values[: frame.n], step.duals[frame.n :])[0][constraints - frame.n]
-            slacks = SIGNS * (self.tangent.values[constraints] - self.frame.bounds[:, constraints])
-            changes = SIGNS * (step.values[constraints] - move[:, constraints])
-            is_broken = slacks + changes < -VISIBLE * size if is_one_sided else abs(changes) > VISIBLE * size
-            is_tight = slacks <= negligible(self.tangent, np.zeros_like(self.holds))[:, constraints]
-            if len(broken := constraints[(is_broken & (changes != 0) & (is_tight | is_one_sided)).any(axis=0)]):
-                return f"{self.names(broken)} would be violated, and has no free variable"
+        violated = self._violated_constant_constraints(step, move, is_one_sided)
+        if len(violated):
+            return f"{self.names(violated)} would be violated, and has no free variable"
         return ""
+
+    def _violated_constant_constraints(self, step: Step, move: Vector, is_one_sided: bool) -> Indices:
+        """Returns the constraints that the move would violate, since no free variable can make up for it."""
+        frame, tangent = self.frame, self.tangent
+        constraints = self._constant_constraints
+        if not len(constraints):
+            return constraints
+        terms, _ = tangent.terms(step.values[: frame.n], step.duals[frame.n :])
+        noise = VISIBLE * terms[constraints - frame.n]
+        slacks = SIGNS * (tangent.values[constraints] - frame.bounds[:, constraints])
+        changes = SIGNS * (step.values[constraints] - move[:, constraints])
+        if is_one_sided:
+            is_violated = slacks + changes < -noise
+        else:
+            is_tight = slacks <= negligible(tangent, np.zeros_like(self.holds))[:, constraints]
+            is_violated = is_tight & (abs(changes) > noise)
+        return constraints[either(is_violated & (changes != 0))]
 
     @cached
     def _constant_constraints(self) -> Indices:
@@ -143,18 +183,23 @@ class LocalSolution:
         return np.flatnonzero(frame.is_constraint & ~frame.is_unknown & np.isfinite(frame.bounds).any(axis=0))
 
     def _curves_apart(self, system: ActiveSystem, step: Step) -> bool:
-        """Constraints whose gradients are dependent may still part in the second order."""
-        frame, n, null = self.frame, self.frame.n, system.undetermined
+        """Tells whether constraints whose gradients are dependent part along the step, in the second order."""
+        frame = self.frame
+        n = frame.n
+        null = system.undetermined
         if frame.curvature or null.values.any() or not null.duals[n:].any():
             return False
-        dx, (bend, terms) = step.values[:n], system.dependent_curvature
-        sizes = abs(dx) + VISIBLE * largest((dx * frame.scales[:n])[frame.is_unknown[:n]]) / frame.scales[:n]
+        dx = step.values[:n]
+        hessian, terms = system.dependent_curvature
+        scales = frame.scales[:n]
+        sizes = abs(dx) + VISIBLE * largest((dx * scales)[frame.is_unknown[:n]]) / scales
         size = sizes @ frame.hessian.symmetric_times(abs(terms), sizes)
-        return bool(abs(dx @ frame.hessian.symmetric_times(bend, dx)) > SAME * size)
+        return bool(abs(dx @ frame.hessian.symmetric_times(hessian, dx)) > SAME * size)
 
     def _noise(self, step: Step) -> tuple[Vector, Vector]:
-        """In the values and in the duals."""
-        frame, null = self.frame, self.system.undetermined
+        """Returns the noise in a step's values, and that in its duals."""
+        frame = self.frame
+        null = self.system.undetermined
         size = NOISE * frame.size_of(step.values * (null.values == 0), step.duals * (null.duals == 0))
         return size / frame.scales, size * frame.scales / frame.weight
 
@@ -164,23 +209,31 @@ class LocalSolution:
         return bool((moves & self.is_weak).any())
 
     def _blank_differences(self, step: Step, other: Step) -> bool:
-        is_blanked = False
-        are_open = self.is_flat, self.is_dependent
-        for ours, theirs, noise, is_open in zip(step[:2], other[:2], self._noise(step), are_open):
-            differs = (abs(ours - theirs) > SAME * abs(ours) + noise) & ~is_open
-            ours[differs], is_blanked = np.nan, is_blanked or bool(differs.any())
-        return is_blanked
+        """Sets the unique entries of `step` to NaN where the other step differs, and tells whether there are any."""
+        is_flat, is_dependent = self.is_flat, self.is_dependent
+        value_noise, dual_noise = self._noise(step)
+        value_differs = _differs(step.values, other.values, value_noise) & ~is_flat
+        dual_differs = _differs(step.duals, other.duals, dual_noise) & ~is_dependent
+        step.values[value_differs] = np.nan
+        step.duals[dual_differs] = np.nan
+        return bool(value_differs.any() or dual_differs.any())
 
     def _nothing(self, note: str) -> Response:
         values, duals = np.full_like(self.frame.bounds, np.nan)
         return Response(values, duals, np.nan, [note])
 
     def estimate(self, move: Vector, bound_tolerance: float | None = None) -> tuple[Response, list[Crossing]]:
-        """The solution after a move, to first order. With a tolerance, bounds that it would pass take hold instead."""
+        """Returns the solution after a move, to first order, and the bounds that it crosses.
+
+        With a tolerance, bounds that it would pass become active instead.
+        """
         if note := self._kink(move):
             return self._nothing(note), []
-        tangent, bounds = self.tangent, self.frame.bounds + np.nan_to_num(move)
-        may_change = self.is_weak | (self.holds & self.is_dependent) | (bound_tolerance is not None)
+        tangent = self.tangent
+        bounds = self.frame.bounds + np.nan_to_num(move)
+        may_change = self.is_weak | (self.holds & self.is_dependent)
+        if bound_tolerance is not None:
+            may_change[:] = True
         found = settle(self.system, self.holds, bounds, may_change, bound_tolerance or 0.0)
         step = found.step
         if note := self._obstacle(found.system, step, move, is_one_sided=True):
@@ -188,7 +241,7 @@ class LocalSolution:
         objective = tangent.objective + self.frame.sense * float(tangent.duals @ step.values)
         duals = self.frame.sense * (tangent.duals + step.duals)
         crossings = self._crossings(found, bound_tolerance or 0.0)
-        return Response(tangent.values + step.values, duals, objective, _told(crossings)), crossings
+        return Response(tangent.values + step.values, duals, objective, _notes_on(crossings)), crossings
 
     def _crossings(self, found: Settled, lenience: float) -> list[Crossing]:
         shares = crossing_shares(self.tangent, found.holds, found.margins, lenience)
@@ -210,9 +263,16 @@ class LocalSolution:
         return first_named(own if len(own) else places, self.frame.name)
 
 
-def _told(crossings: list[Crossing]) -> list[str]:
+def _differs(ours: Vector, theirs: Vector, noise: Vector) -> Mask:
+    return abs(ours - theirs) > SAME * abs(ours) + noise
+
+
+def _notes_on(crossings: list[Crossing]) -> list[str]:
     if not crossings:
         return []
-    name, side, leaves, share = crossings[0]
-    more = f", and {len(crossings) - 1} more bounds change after it" * (len(crossings) > 1)
-    return [f"{name} {'leaves' if leaves else 'crosses'} its {side} bound {share:.0%} of the way there{more}"]
+    first = crossings[0]
+    verb = "leaves" if first.leaves else "crosses"
+    note = f"{first.name} {verb} its {first.side} bound {first.share:.0%} of the way there"
+    if len(crossings) > 1:
+        note += f", and {len(crossings) - 1} more bounds change after it"
+    return [note]

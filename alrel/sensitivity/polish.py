@@ -22,10 +22,11 @@ class Polished(NamedTuple):
 
 
 def polished(start: Tangent) -> Polished:
-    found = first = _step(start, suggested(start), SHIFTS[0])
+    first = _step(start, suggested(start), SHIFTS[0])
     if first.settled.system.is_regular or not first.settled.is_decided:
         return first
     # The step has changed the matrix much. In a narrow valley that soon ends; at a degenerate minimum it never does.
+    found = first
     for _ in range(MOST_STEPS):
         last = found.settled
         if not (found.was_regular and last.is_decided):
@@ -40,13 +41,17 @@ def polished(start: Tangent) -> Polished:
 
 
 def _step(start: Tangent, holds: Mask, shift: float) -> Polished:
-    frame, n = start.frame, start.frame.n
+    frame = start.frame
+    n = frame.n
     system = ActiveSystem(start, either(holds), frame.solver(), shift)
-    system, holds, step, after, is_decided = settled = settle(system, holds, frame.bounds, np.ones_like(holds))
-    is_weak = np.isfinite(after) & (after <= negligible(start, holds) + VANISHED * margins(start, holds, frame.bounds))
+    settled = settle(system, holds, frame.bounds, np.ones_like(holds))
+    system, holds, step, after, is_decided = settled
+    before = margins(start, holds, frame.bounds)
+    is_weak = np.isfinite(after) & (after <= negligible(start, holds) + VANISHED * before)
     was_regular = system.is_regular
     if step.is_consistent and is_decided:
-        x = clip((start.values + step.values)[:n], *frame.bounds[:, :n])
+        lower, upper = frame.bounds[:, :n]
+        x = clip((start.values + step.values)[:n], lower, upper)
         end = Tangent(frame, x, (start.duals + step.duals)[n:])
         if np.isfinite(end.objective + end.values.sum()) and not (end.is_kinked & ~system.is_active).any():
             system.aim_at(end)

@@ -26,7 +26,7 @@ class Squares(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """Outputs as functions of members that have a place, to first order: offsets + slopes @ their values."""
+    """Expresses outputs by members that have a place, to first order: offsets + slopes @ the members' values."""
 
     members: list[Any]
     slopes: sparse.csr_matrix
@@ -35,31 +35,34 @@ class Chain(NamedTuple):
 
 class Vocabulary(Keys):
     def chain(self, outputs: list[Any], parameters: list[Any]) -> Chain:
-        """It must hold as these parameters change."""
+        """Returns the outputs as functions of members, in a form that holds as these parameters change."""
         return Chain(outputs, sparse.identity(len(outputs), format="csr"), np.zeros(len(outputs)))
 
     def gradients(self, outputs: list[Any]) -> tuple[list[Any], sparse.csr_matrix]:
-        """The variables that the outputs depend on, and their derivatives by these."""
+        """Returns the variables that the outputs depend on, and their derivatives by these."""
         return outputs, sparse.identity(len(outputs), format="csr")
 
     @abstractmethod
     def place(self, member: Any) -> int:
-        """Among the values of the variables and the constraints, and then their duals; or one of the three others."""
+        """Returns the member's index among the values of the variables and the constraints, and then their duals.
+
+        One that is not among them has the place OBJECTIVE, CONSTANT or UNUSED.
+        """
 
     def places(self, members: list[Any]) -> Indices:
         return np.array(list(map(self.place, members)), int)
 
     @abstractmethod
     def move(self, parameter: Any) -> Vector:
-        """The derivatives of the lower and of the upper bounds by it, in two rows."""
+        """Returns the derivatives of the lower and of the upper bounds by the parameter, in two rows."""
 
     @abstractmethod
     def value(self, parameter: Any) -> float:
-        """At the solve."""
+        """Returns the value that the parameter had in the solve."""
 
     @abstractmethod
     def squares(self, x: Vector) -> Squares:
-        """Those of the minimized objective."""
+        """Returns the minimized objective at x as a sum of squares."""
 
 
 class Sensitivities:
@@ -70,7 +73,9 @@ class Sensitivities:
     """
 
     def __init__(self, result: Result, ending: Ending, vocabulary: Vocabulary) -> None:
-        self.result, self._ending, self._words = result, ending, vocabulary
+        self.result = result
+        self._ending = ending
+        self._vocabulary = vocabulary
 
     @cached
     def _local(self) -> LocalSolution:
@@ -109,19 +114,23 @@ class Sensitivities:
             ModelError: A key is not of the kind that is needed, or the solution has no second derivatives or is a
                 saddle.
         """
-        words = self._words
-        outputs, parameters = words.members(of), words.members(by)
-        members, slopes, _ = words.chain(outputs, parameters)
-        places, notes = words.places(members), []
+        vocabulary = self._vocabulary
+        outputs = vocabulary.members(of)
+        parameters = vocabulary.members(by)
+        members, slopes, _ = vocabulary.chain(outputs, parameters)
+        places = vocabulary.places(members)
+        notes = []
         values = np.empty((len(parameters), len(members)))
         for column, parameter in zip(values, parameters):
-            response = self._local.derivative(self._stacked(words.move(parameter)))
+            response = self._local.derivative(self._stacked(vocabulary.move(parameter)))
             column[:] = self._picked(response, places)
             for k in np.flatnonzero(places == CONSTANT):
-                column[k] = words.identity(members[k]) == words.identity(parameter)
+                is_parameter = vocabulary.identity(members[k]) == vocabulary.identity(parameter)
+                column[k] = 1.0 if is_parameter else 0.0
             if np.isnan(column).any():
-                notes += [f"By {words.name(parameter)}: {note}." for note in response.notes]
-        return Table(slopes @ values.T, words, (outputs, parameters), notes + self._open_places(members, places))
+                notes += [f"By {vocabulary.name(parameter)}: {note}." for note in response.notes]
+        notes += self._notes_on_undefined(members, places)
+        return Table(slopes @ values.T, vocabulary, (outputs, parameters), notes)
 
     def estimate(self, of: Any, by: Any, values: Any) -> Estimate:
         """The solution at other values of the parameters, to first order.
@@ -138,22 +147,31 @@ class Sensitivities:
         Raises:
             ModelError: The values are not one finite number for each parameter, or as for `derivatives`.
         """
-        words = self._words
-        outputs, parameters = words.members(of), words.members(by)
-        chain = words.chain(outputs, parameters)
-        places, move, new = words.places(chain.members), 0.0, {}
+        vocabulary = self._vocabulary
+        outputs = vocabulary.members(of)
+        parameters = vocabulary.members(by)
+        chain = vocabulary.chain(outputs, parameters)
+        places = vocabulary.places(chain.members)
+
+        move: Vector | float = 0.0
+        new_values = {}
         for parameter, value in zip(parameters, _numbers(values, len(parameters))):
-            if words.identity(parameter) in new:
-                raise ModelError(f"{words.name(parameter)} is given twice")
-            slopes, new[words.identity(parameter)] = words.move(parameter), value
-            if change := value - words.value(parameter):
+            identity = vocabulary.identity(parameter)
+            if identity in new_values:
+                raise ModelError(f"{vocabulary.name(parameter)} is given twice")
+            new_values[identity] = value
+            slopes = vocabulary.move(parameter)
+            change = value - vocabulary.value(parameter)
+            if change:
                 move = move + change * slopes
+
         response, crossings = self._local.estimate(self._stacked(move))
         found = self._picked(response, places)
         for k in np.flatnonzero(places == CONSTANT):
-            found[k] = new.get(words.identity(chain.members[k]), words.value(chain.members[k]))
-        notes = [*map(sentence, response.notes), *self._open_places(chain.members, places)]
-        estimate = Estimate(chain.offsets + chain.slopes @ found, words, (outputs,), notes)
+            member = chain.members[k]
+            found[k] = new_values.get(vocabulary.identity(member), vocabulary.value(member))
+        notes = [*map(sentence, response.notes), *self._notes_on_undefined(chain.members, places)]
+        estimate = Estimate(chain.offsets + chain.slopes @ found, vocabulary, (outputs,), notes)
         estimate.crossings = crossings
         return estimate
 
@@ -171,9 +189,11 @@ class Sensitivities:
         Raises:
             ModelError: The variables cannot move independently, or as for `derivatives`.
         """
-        variables = self._words.members(of)
-        reduced = self._reduced(variables, self._squares(jacobian) if gauss_newton else None)
-        hessian = Hessian(self._ending.sense * reduced.hessian(), self._words, (variables,) * 2, reduced.notes)
+        variables = self._vocabulary.members(of)
+        squares = self._squares(jacobian) if gauss_newton else None
+        reduced = self._reduced(variables, squares)
+        matrix = self._ending.sense * reduced.hessian()
+        hessian = Hessian(matrix, self._vocabulary, (variables, variables), reduced.notes)
         hessian.undetermined = reduced.undetermined
         return hessian
 
@@ -195,29 +215,35 @@ class Sensitivities:
         Raises:
             ModelError: The residuals are needed and the objective is no sum of squares, or as for `derivatives`.
         """
-        if variance is not None and not (variance := float(_numbers(variance, 1)[0])) >= 0:
-            raise ModelError("the variance cannot be negative")
+        if variance is not None:
+            variance = float(_numbers(variance, 1)[0])
+            if variance < 0:
+                raise ModelError("the variance cannot be negative")
         squares = self._squares(jacobian) if gauss_newton or variance is None else None
-        outputs = self._words.members(of)
-        variables, gradients = self._words.gradients(outputs)
+        outputs = self._vocabulary.members(of)
+        variables, gradients = self._vocabulary.gradients(outputs)
         reduced = self._reduced(variables, squares if gauss_newton else None)
         if variance is None:
             assert squares is not None
-            count, fitted = squares.jacobian.shape[0], degrees_of_freedom(reduced.local)
-            variance = squares.total / (count - fitted) if count > fitted else math.nan
-            if count <= fitted:
+            count = squares.jacobian.shape[0]
+            fitted = degrees_of_freedom(reduced.local)
+            if count > fitted:
+                variance = squares.total / (count - fitted)
+            else:
+                variance = math.nan
                 reduced.notes.append(
                     f"{count} residuals say nothing of their variance when {fitted} values are fitted."
                 )
         matrix = 2 * variance * reduced.inverse(gradients)
-        covariance = Covariance(matrix, self._words, (outputs,) * 2, reduced.notes)
-        covariance.standard_errors = Table(np.sqrt(matrix.diagonal()), self._words, (outputs,), reduced.notes)
-        covariance.variance, covariance.undetermined = variance, reduced.undetermined
+        covariance = Covariance(matrix, self._vocabulary, (outputs, outputs), reduced.notes)
+        covariance.standard_errors = Table(np.sqrt(matrix.diagonal()), self._vocabulary, (outputs,), reduced.notes)
+        covariance.variance = variance
+        covariance.undetermined = reduced.undetermined
         return covariance
 
     def _squares(self, given: Any) -> Squares:
         if given is None:  # in a narrow valley, the last Newton step still changes the errors' fourth digit
-            return self._words.squares(self._local.tangent.values[: len(self.result.x)])
+            return self._vocabulary.squares(self._local.tangent.values[: len(self.result.x)])
         try:
             matrix = sparse.csr_matrix(given, dtype=float)
         except (TypeError, ValueError) as error:
@@ -227,10 +253,11 @@ class Sensitivities:
         return Squares(self._ending.sense * self.result.objective, matrix)
 
     def _reduced(self, variables: list[Any], squares: Squares | None) -> ReducedCurvature:
-        problem, places = self._ending.problem, self._words.places(variables)
+        problem = self._ending.problem
+        places = self._vocabulary.places(variables)
         for variable, j in zip(variables, places):
             if not (0 <= j < len(problem.lower) and problem.lower[j] < problem.upper[j]):
-                raise ModelError(f"{self._words.name(variable)} is no free variable of the solved model")
+                raise ModelError(f"{self._vocabulary.name(variable)} is no free variable of the solved model")
         if len(set(places.tolist())) < len(places):
             raise ModelError("a variable is given twice")
         local = LocalSolution(self._ending, gauss_newton(squares.jacobian)) if squares else self._local
@@ -245,23 +272,26 @@ class Sensitivities:
 
     def _picked(self, response: Response, places: Indices) -> Vector:
         values, duals = response.values, response.duals
-        if len(own := self._local.frame.own) < len(values):
+        own = self._local.frame.own
+        if len(own) < len(values):
             values, duals = values[own], duals[own]
         return np.concatenate((values, duals, [response.objective, 0.0, np.nan]))[places]
 
-    def _open_places(self, outputs: list[Any], places: Indices) -> list[str]:
-        """Of those outputs that have no one value to begin with."""
-        local, notes = self._local, []
+    def _notes_on_undefined(self, outputs: list[Any], places: Indices) -> list[str]:
+        """Returns notes on the outputs whose values at the solution are not unique, or that the model does not use."""
+        local = self._local
         own = local.frame.own
-        is_open = np.concatenate((local.is_flat[own], local.is_dependent[own], [False] * 3))[places]
-        if (is_open & (places < len(own))).any():
+        is_not_unique = np.concatenate((local.is_flat[own], local.is_dependent[own], [False] * 3))[places]
+        notes = []
+        if (is_not_unique & (places < len(own))).any():
             notes.append(f"The optimum does not determine {local.names(local.is_flat)}.")
-        if (is_open & (places >= len(own))).any():
+        if (is_not_unique & (places >= len(own))).any():
             names = local.names(local.is_dependent & local.frame.is_unknown)
             notes.append(f"The multipliers of {names} are not unique.")
-        if len(unused := np.flatnonzero(places == UNUSED)):
-            more = f", and so are {len(unused) - 1} more" * (len(unused) > 1)
-            notes.append(f"{self._words.name(outputs[unused[0]])} is no part of the solved model{more}.")
+        unused = np.flatnonzero(places == UNUSED)
+        if len(unused):
+            more = f", and so are {len(unused) - 1} more" if len(unused) > 1 else ""
+            notes.append(f"{self._vocabulary.name(outputs[unused[0]])} is no part of the solved model{more}.")
         return notes
 
 
@@ -271,5 +301,6 @@ def _numbers(given: Any, count: int) -> Vector:
     except (TypeError, ValueError):
         numbers = np.array([np.nan])
     if len(numbers) != count or not np.isfinite(numbers).all():
-        raise ModelError(f"expected {count} finite number{'s' * (count != 1)}, not {given!r:.60}")
+        noun = "number" if count == 1 else "numbers"
+        raise ModelError(f"expected {count} finite {noun}, not {given!r:.60}")
     return numbers

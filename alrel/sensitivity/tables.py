@@ -13,7 +13,7 @@ MOST_SHOWN = 20
 
 
 class Keys(ABC):
-    """How a front end refers to the parts of its model. A key stands for one member or for several."""
+    """Says how a front end refers to the parts of its model. A key stands for one member or for several."""
 
     @abstractmethod
     def members(self, key: Any) -> list[Any]: ...
@@ -37,7 +37,10 @@ class Table:
     """
 
     def __init__(self, values: Vector, keys: Keys, axes: Sequence[list[Any]], notes: Sequence[str] = ()) -> None:
-        self._values, self._keys, self._axes, self.notes = values, keys, axes, list(notes)
+        self._values = values
+        self._keys = keys
+        self._axes = axes
+        self.notes = list(notes)
 
     @property
     def names(self) -> list[list[str]]:
@@ -53,25 +56,39 @@ class Table:
 
     def __getitem__(self, key: Any) -> Any:
         is_pair = len(self._axes) == 2 and type(key) is tuple and len(key) == 2 and not self._keys.is_single(key)
+        keys = key if is_pair else (key,)
         found = self._values
-        for axis, each in reversed(list(enumerate(key if is_pair else [key]))):
-            places = [self._place(axis, member) for member in self._keys.members(each)]
-            found = found.take(places[0] if self._keys.is_single(each) else places, axis)
+        for axis in reversed(range(len(keys))):  # a single key removes its axis, which renumbers the later ones
+            places = [self._place(axis, member) for member in self._keys.members(keys[axis])]
+            taken = places[0] if self._keys.is_single(keys[axis]) else places
+            found = found.take(taken, axis)
         return found if np.ndim(found) else float(found)
 
     def _place(self, axis: int, member: Any) -> int:
-        if (place := self._places[axis].get(self._keys.identity(member))) is None:
-            raise KeyError(f"{self._keys.name(member)} is not among the table's {('rows', 'columns')[axis]}")
+        place = self._places[axis].get(self._keys.identity(member))
+        if place is None:
+            axis_name = "rows" if axis == 0 else "columns"
+            raise KeyError(f"{self._keys.name(member)} is not among the table's {axis_name}")
         return place
 
     def __repr__(self) -> str:
         names = [list(map(self._keys.name, axis[:MOST_SHOWN])) for axis in self._axes]
-        shown = (self._values if len(names) == 2 else self._values[:, None])[:MOST_SHOWN, :MOST_SHOWN]
-        cells = [["", *heading] for heading in names[1:]]
-        cells += [[name, *(f"{entry + 0.0:.5g}" for entry in row)] for name, row in zip(names[0], shown)]
+        cells = []
+        if len(names) == 2:
+            cells.append(["", *names[1]])
+            shown = self._values[:MOST_SHOWN, :MOST_SHOWN]
+        else:
+            shown = self._values[:MOST_SHOWN, None]
+        for name, row in zip(names[0], shown):
+            cells.append([name, *(f"{entry + 0.0:.5g}" for entry in row)])  # the sum turns -0 into 0
+
         widths = [max(map(len, column)) for column in zip(*cells)]
-        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells]
-        lines += [f"... of {' by '.join(map(str, self._values.shape))}"] * (shown.size < self._values.size)
+        lines = []
+        for label, *entries in cells:
+            aligned = [entry.rjust(width) for entry, width in zip(entries, widths[1:])]
+            lines.append("  ".join([label.ljust(widths[0]), *aligned]))
+        if shown.size < self._values.size:
+            lines.append(f"... of {' by '.join(map(str, self._values.shape))}")
         return "\n".join([*lines, *self.notes])
 
 

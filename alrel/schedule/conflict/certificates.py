@@ -85,7 +85,8 @@ class Certificates:
         journal, settings = self.journal, self.settings
         journal.note("The violation has stopped falling. Checking whether the constraints are in conflict.")
         problem = at.problem if self.found else self.first.problem
-        most_iterations = min(max(settings.least_within_run, journal.counts.iterations), settings.most_iterations)
+        wanted_iterations = max(settings.least_within_run, journal.counts.iterations)
+        most_iterations = min(wanted_iterations, settings.most_iterations)
         certificate = yield from self._search(problem, at.x, most_iterations)
         if self.best.has_feasible_point:
             journal.note("They can be met. Going on from the point that meets them.")
@@ -119,8 +120,10 @@ class Certificates:
             yield from self._search(self.first.problem, smallest.x)
 
     def _search(self, problem: ScaledProblem, x: Vector, most_iterations: int | None = None) -> Plan[Candidate | None]:
-        if conflict := (yield from self._linear_conflict(x)):
-            self.found, self.scope = [conflict], Scope.LINEAR
+        conflict = yield from self._linear_conflict(x)
+        if conflict:
+            self.found = [conflict]
+            self.scope = Scope.LINEAR
             return conflict
         outcome = yield search(Certificate, without_objective(problem), x, self.best, most_iterations=most_iterations)
         if outcome.status is Status.INFEASIBLE and outcome.candidate:
@@ -131,11 +134,15 @@ class Certificates:
         return None
 
     def _linear_conflict(self, x: Vector) -> Plan[Candidate | None]:
-        """One linear program settles that, however hard the other constraints make a search."""
+        """Returns a certificate among the linear constraints and the bounds, if there is one. It looks only once.
+
+        One linear program settles that, however hard the other constraints make a search.
+        """
         if not self._are_linear_ones_in_doubt:
             return None
         self._are_linear_ones_in_doubt = False
-        problem, tol = self.first.problem, self.options.tol
+        problem = self.first.problem
+        tol = self.options.tol
         is_linear = problem.original.degrees()[1] <= 1
         point = problem.probe(problem.clip(problem.scaled_x(x)))
         is_violated = abs(problem.shifts(point.constraints)) > tol * assess(problem, point).terms
@@ -143,17 +150,24 @@ class Certificates:
             return None
         self.journal.note("Checking the linear constraints alone.")
         conflict = yield from self.variants.conflict_among(np.r_[is_linear, np.ones(len(x), bool)], x)
-        return conflict if conflict and certificate_error(*conflict, tol) <= tol else None  # it is told as a proof
+        if conflict and certificate_error(*conflict, tol) <= tol:  # it is reported as a proof
+            return conflict
+        return None
 
     def _agrees(self, other: Candidate | None) -> bool:
+        """Tells whether a point has about the violation and the weights of the first certificate."""
         if other is None or not self.found:
             return False
-        known, alike = self.found[0], self.settings.alike
+        known = self.found[0]
+        alike = self.settings.alike
         is_as_far = alike < norm(other.shifts) / norm(known.shifts) < 1 / alike
         return is_as_far and bool(self._weights(other).dot(self._weights(known)) >= alike)
 
     def _weights(self, at: Candidate) -> Vector:
-        """They are in the first attempt's scales. Unlike the shifts, they hardly depend on the scales of the search."""
+        """Returns the constraints' weights as a unit vector, in the first attempt's scales.
+
+        Unlike the shifts, they hardly depend on the scales of the search.
+        """
         weights = at.shifts * at.problem.scales.constraints**2 / self.first.problem.scales.constraints
         return weights / norm(weights)
 

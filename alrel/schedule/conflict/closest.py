@@ -16,11 +16,12 @@ from alrel.schedule.context import Plan
 from alrel.schedule.evidence import Infeasible, Shift, ShiftedObjective
 
 MOST_STARTS = 3  # for the smallest shift
-NEAR, SAME = 1.5, 1 + 1e-4  # times that shift: where an attempt's end is a good start, and where a shift is no larger
+NEAR = 1.5  # times that shift: up to this, an attempt's end is a good start
+SAME = 1 + 1e-4  # times that shift: up to this, another one counts as no larger
 
 
 class Shifted(NamedTuple):
-    """A point of an infeasible problem, and what it shows."""
+    """Holds a point of an infeasible problem, and what it shows."""
 
     candidate: Candidate
     evidence: Infeasible
@@ -53,7 +54,8 @@ class Closest:
         self.ends = ends
         known = [each for each in (*certificates.found, self.best.overall) if each]
         self.starts = sorted(known, key=lambda each: norm(each.shifts))
-        first, scale = certificates.first.problem, 1.0
+        first = certificates.first.problem
+        scale = 1.0
         if self.starts:
             start = self.starts[0]
             worst = start.problem.layout.constraints[abs(start.shifts).argmax()]
@@ -89,7 +91,8 @@ class Closest:
         near = [end for end in self.ends if norm(end.shifts) <= NEAR * norm(smallest.shifts)]
         first = min(near, key=lambda end: uniform.objective_weight * end.point.original_objective, default=smallest)
         larger_weight = SearchSettings.of(self.certificates.options).larger_weight
-        for weight, start in ((None, first), (larger_weight, smallest)):
+        tries = [(None, first), (larger_weight, smallest)]
+        for weight, start in tries:
             outcome = yield search(ClosestFeasible, uniform, start.x, self.best, weight)
             closest = outcome.candidate
             if self.best.has_feasible_point:

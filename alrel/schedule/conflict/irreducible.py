@@ -1,4 +1,4 @@
-"""A set of bounds in conflict, and on request one of which none can be spared: Chinneck's deletion filter."""
+"""Finds a set of bounds in conflict, and on request one of which none can be spared: Chinneck's deletion filter."""
 
 import numpy as np
 
@@ -34,9 +34,11 @@ class ConflictingSet:
     def reduce(self) -> Plan[None]:
         """Drops one bound at a time, and keeps it only if the others can then be met."""
         self.journal.note("Looking for an irreducible set of constraints and bounds in conflict.")
-        is_given, x = self.is_given, self.certificate.x
+        is_given = self.is_given
+        x = self.certificate.x
         is_kept = self.is_member
-        if not (yield from self.variants.conflict_among(is_kept | is_given, x)):
+        conflict = yield from self.variants.conflict_among(is_kept | is_given, x)
+        if not conflict:
             is_kept = np.isfinite(self.bounds)  # the certificate's smallest weights were needed
         is_tried = is_given.copy()
         is_needed = np.zeros(self.bounds.shape, bool)
@@ -49,9 +51,10 @@ class ConflictingSet:
             elif outcome.status is Status.INFEASIBLE and outcome.candidate:
                 fewer = (self._members(outcome.candidate) & is_kept) | is_needed
                 is_kept = is_kept & ~is_dropped
-                is_smaller = (is_kept & ~fewer & ~is_given).any()
-                if is_smaller and (yield from self.variants.conflict_among(fewer | is_given, x)):
-                    is_kept = fewer
+                if (is_kept & ~fewer & ~is_given).any():
+                    conflict = yield from self.variants.conflict_among(fewer | is_given, x)
+                    if conflict:
+                        is_kept = fewer
             if is_kept.sum() < self.is_member.sum():  # a limit may end the search
                 self.is_member = is_kept
         if not (is_kept & ~is_given & ~is_needed).any():
@@ -67,17 +70,22 @@ class ConflictingSet:
         else:
             codes = np.select(cases, [POSSIBLE_MEMBER, POSSIBLE_MEMBER, POSSIBLY_AT_LOWER, POSSIBLY_AT_UPPER])
         chain = self.variants.chain
-        of_constraints, of_variables = codes[self.is_constraint], codes[~self.is_constraint]
-        return Iis(chain.of_constraints(of_constraints), chain.of_variables(of_variables), self.is_irreducible)
+        of_constraints = chain.of_constraints(codes[self.is_constraint])
+        of_variables = chain.of_variables(codes[~self.is_constraint])
+        return Iis(of_constraints, of_variables, self.is_irreducible)
 
     def _first_of(self, is_candidate: Mask) -> Mask:
         """Chooses one bound, or both sides of an equation."""
         side, place = np.argwhere(is_candidate)[0]
         is_chosen = np.zeros(self.bounds.shape, bool)
-        is_chosen[slice(None) if self.is_equation[place] else side, place] = True
+        if self.is_equation[place]:
+            is_chosen[:, place] = True
+        else:
+            is_chosen[side, place] = True
         return is_chosen
 
     def _members(self, certificate: Candidate) -> Mask:
+        """Tells which bounds have a visible weight in the certificate. An equation counts with both of its sides."""
         scales = self.variants.scales
         shares = multipliers_of(certificate) * np.where(np.isfinite(scales), scales, 1.0)
         x = np.r_[np.zeros(np.count_nonzero(self.is_constraint)), certificate.x]

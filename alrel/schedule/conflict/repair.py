@@ -75,23 +75,27 @@ class Relaxation(NamedTuple):
 
 class RepairSearch:
     def __init__(self, certificates: Certificates) -> None:
-        self.variants = variants = certificates.variants
-        self.problem = problem = variants.problem
+        problem = certificates.variants.problem
+        settings = RepairSettings.of(certificates.options)
+        self.variants = certificates.variants
+        self.problem = problem
         self.journal = certificates.journal
         self.options = certificates.options
-        self.settings = settings = RepairSettings.of(self.options)
+        self.settings = settings
         self.x = certificates.found[0].x
         self.found: list[Relaxation] = []  # so far, the most plausible first. One without a move is feasible.
         self.unit = 1.0  # of a move, relative to the scale
         self.last_status: Status | None = None
 
-        bounds, weights = bounds_of(problem), given_weights(problem)
+        bounds = bounds_of(problem)
+        weights = given_weights(problem)
         self.is_constraint = is_constraint(problem)
         self.is_equation = bounds[LOWER] == bounds[UPPER]
         self.is_weighted = (weights > 0) & (weights < np.inf)
         self.is_reserve = self.is_equation & (weights == 0)  # by giving it a weight, the user offers an equation
         self.prices = np.where(weights, weights, self._default_prices())
-        self.costs = self.prices * (1 + settings.tie_break * (np.arange(len(self.is_constraint)) * STRIDE % 1))
+        offsets = np.arange(len(self.is_constraint)) * STRIDE % 1
+        self.costs = self.prices * (1 + settings.tie_break * offsets)
         self.scales = self._scales(bounds)
         self.savings = certificates.multipliers() * self.scales  # 1 where that move would just answer the certificate
 
@@ -103,7 +107,7 @@ class RepairSearch:
             self.is_reserve[bound] = False
 
     def plan(self) -> Plan[None]:
-        """Leaves its repairs in `found`."""
+        """Searches for repairs, and leaves them in `found`."""
         yield from self._fewest()
         if self.found and self.found[0].length and self.found[0].is_least:
             yield from self._single_moves(self.found[0])
@@ -120,8 +124,9 @@ class RepairSearch:
 
     def _scales(self, bounds: Vector) -> Vector:
         """Returns what each bound's move is relative to."""
-        is_limit = self.is_constraint & ~self.is_equation
-        typical = np.nan_to_num(self.variants.scales, posinf=0.0) * np.where(is_limit, 1.0, self.settings.zero_share)
+        is_inequality = self.is_constraint & ~self.is_equation
+        shares = np.where(is_inequality, 1.0, self.settings.zero_share)
+        typical = np.nan_to_num(self.variants.scales, posinf=0.0) * shares
         scales = np.maximum(np.nan_to_num(abs(bounds), posinf=0.0), typical)
         return np.where(scales, scales, 1.0) * np.where(self.is_constraint, 1.0, self.settings.bound_share)
 
@@ -129,7 +134,8 @@ class RepairSearch:
         """Looks for typos among the bounds that bear the conflict."""
         chain = self.variants.chain
         is_chosen = self._are_visible(savings) & _largest_entries(savings, self.settings.most_suspects)
-        return list(Typos(chain.model).among(np.argwhere(is_chosen[:, chain.bounds]).tolist()))
+        sides_and_places = np.argwhere(is_chosen[:, chain.bounds]).tolist()
+        return list(Typos(chain.model).among(sides_and_places))
 
     def _bound_of(self, typo: Typo) -> tuple[int, int]:
         return typo.side, int(self.variants.chain.bounds[typo.place])
@@ -155,12 +161,16 @@ class RepairSearch:
                 return
 
     def _least_moves(self, is_soft: Mask) -> Plan[None]:
-        """Far outside its bounds a model may mean nothing. So if a few bounds bear the conflict, they go first."""
+        """Minimizes the costs of the moves of the soft bounds.
+
+        Far outside its bounds a model may mean nothing. So if a few bounds bear the conflict, they go first.
+        """
         settings = self.settings
         ratios = np.where(is_soft, self.savings / self.costs, 0.0)
         working = _largest_entries(ratios, settings.few) & (ratios > settings.first_share * ratios.max())
         if ratios[working].sum() > settings.concentrated * ratios.sum():
-            self._keep_if_cheaper((yield from self._solve(self._only(working), self.x)))
+            found = yield from self._solve(self._only(working), self.x)
+            self._keep_if_cheaper(found)
             if self.found and self.found[0].is_least:
                 yield from self._add_bounds(working, is_soft, ratios)
                 return
@@ -174,7 +184,7 @@ class RepairSearch:
                 return
 
     def _add_bounds(self, working: Mask, is_soft: Mask, ratios: Vector) -> Plan[None]:
-        """A bound joins when it would save more than it costs. Then it does not matter which ones went first."""
+        """Adds the bounds that would save more than they cost, so that it does not matter which ones went first."""
         for _ in range(self.settings.most_additions):
             best = self.found[0]
             is_wanted = is_soft & ~working & (best.savings > (1 + self.settings.noise) * self.costs)
@@ -197,14 +207,17 @@ class RepairSearch:
             self.journal.note(f"Trying to do with fewer than these {best.length}.")
             lengths = best.moves / self.scales
             costs = self._only(best.is_moved) / (lengths / np.median(lengths[best.is_moved]) + 0.1)
-            self._keep_if_cheaper((yield from self._solve(costs, best.x)))
+            found = yield from self._solve(costs, best.x)
+            self._keep_if_cheaper(found)
             if self._price(self.found[0]) > self.settings.worth_another * self._price(best):
                 return
 
     def _try_single_bounds(self, is_soft: Mask) -> Plan[None]:
         """Lets one bound at a time give way almost freely. One that is enough alone has savings at every solution."""
         settings = self.settings
-        is_candidate, last, idle = is_soft.copy(), self.found[0], 0
+        is_candidate = is_soft.copy()
+        last = self.found[0]
+        idle = 0
         for _ in range(settings.most_trials):
             best = self.found[0]
             is_candidate &= self._are_visible(last.savings) & (self.prices < self._price(best))
@@ -217,19 +230,23 @@ class RepairSearch:
             self.journal.note("Trying whether one bound alone will do.")
             found = yield from self._nearly_free(tried, best)
             is_candidate &= ~tried
-            idle = 0 if found and found.length < best.length else idle + 1
+            if found and found.length < best.length:
+                idle = 0
+            else:
+                idle += 1
             if found and found.is_least:
                 self._keep_if_cheaper(found)
                 last = found
 
     def _single_moves(self, first: Relaxation) -> Plan[None]:
         """Adds other bounds that are enough alone, by their relative moves. Each has savings at every solution."""
-        settings, asked = self.settings, self.options.repairs
-        if asked:
-            wanted = asked - 1
+        settings = self.settings
+        if self.options.repairs:
+            wanted = self.options.repairs - 1
             trials = wanted * settings.trials_if_asked
         else:
-            wanted = trials = settings.offered - 1 if self._is_doubtful(first) else 0
+            wanted = settings.offered - 1 if self._is_doubtful(first) else 0
+            trials = wanted
         stays_first = first.length == 1 or bool(self.typos_in(first)) or self.is_weighted.any()
         is_candidate = np.isfinite(self.prices) & ~first.is_moved & self._are_visible(self.savings)
         others: list[Relaxation] = []
@@ -252,16 +269,17 @@ class RepairSearch:
     def _most_promising(self, is_candidate: Mask, savings: Vector) -> Mask:
         """Chooses at most one bound. Any datum may be wrong, also an equation's, but a balance or a sign has none."""
         is_chosen = np.zeros_like(is_candidate)
-        for flat in np.argsort(-savings * is_candidate, axis=None, kind="stable")[: self.settings.most_suspects]:
+        order = np.argsort(-savings * is_candidate, axis=None, kind="stable")
+        for flat in order[: self.settings.most_suspects]:
             side, place = divmod(int(flat), is_candidate.shape[1])
-            is_limit = self.is_constraint[place] and not self.is_equation[place]
-            if is_candidate[side, place] and (is_limit or stated_bound(self.problem, side, place)):
+            is_inequality = self.is_constraint[place] and not self.is_equation[place]
+            if is_candidate[side, place] and (is_inequality or stated_bound(self.problem, side, place)):
                 is_chosen[side, place] = True
                 break
         return is_chosen
 
     def _is_doubtful(self, first: Relaxation) -> bool:
-        """Tells whether it is a large change in a table of data, which no typo explains."""
+        """Tells whether the repair is a large change in a table of data, which no typo explains."""
         moved = np.argwhere(first.is_moved).tolist()
         side, place = moved[0]
         share = first.moves[side, place] / abs(stated_bound(self.problem, side, place) or np.inf)
@@ -270,11 +288,15 @@ class RepairSearch:
         return is_large and is_indexed and not self.typos_in(first)
 
     def _nearly_free(self, tried: Mask, beside: Relaxation) -> Plan[Relaxation | None]:
-        """The tried bound may take the place of those that move. So there is a feasible point to start from."""
+        """Solves with the tried bound almost free, so that it may take the place of those that `beside` moves.
+
+        Those stay soft, so there is a feasible point to start from.
+        """
         costs = self._only(beside.is_moved)
         return self._solve(np.where(tried, self.settings.almost_free * costs.min(), costs), beside.x)
 
     def _only(self, is_soft: Mask) -> Vector:
+        """Returns the costs under which only these bounds can move."""
         return np.where(is_soft, self.costs, np.inf)
 
     def _price(self, relaxation: Relaxation) -> float:
@@ -296,14 +318,20 @@ class RepairSearch:
         x = end.x[elastic.variables.own]
         duals = end.problem.original_duals(end.multipliers)[elastic.constraints.own]
         moves = np.where(np.isfinite(costs), excesses(self.problem, x), 0.0)
-        left_over = {Status.OPTIMAL: self.settings.left_over, Status.ACCEPTABLE: self.settings.left_over_if_acceptable}
-        moves[~(moves > left_over.get(outcome.status, 0.0) * units)] = 0
+        moves = np.where(moves > self._left_over(outcome.status) * units, moves, 0.0)
         savings = least * bound_multipliers(self.problem, x, duals) * units
         return Relaxation(x, moves, savings, outcome.status in SOLVED)
 
+    def _left_over(self, status: Status) -> float:
+        if status is Status.OPTIMAL:
+            return self.settings.left_over
+        if status is Status.ACCEPTABLE:
+            return self.settings.left_over_if_acceptable
+        return 0.0
+
 
 def _largest_entries(values: Vector, count: int) -> Mask:
-    """Chooses so many. Among equal entries, the last ones win."""
+    """Tells which are the `count` largest entries. Among equal ones, the last win."""
     is_chosen = np.zeros(values.shape, bool)
     is_chosen.flat[np.argsort(values, axis=None, kind="stable")[-count:]] = True
     return is_chosen

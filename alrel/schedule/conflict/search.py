@@ -46,11 +46,15 @@ def search(
     penalty = weight * (1 + np.count_nonzero(is_bound)) / max(shifts.dot(shifts), settings.least**2)
 
     # An attempt that has ended at a conflict has all but found the smallest shift, and a large barrier would lose it.
-    barrier_share, start = settings.barrier_share, None
-    if point and (reachable := max(settings.least, reachable_share(problem, point, -shifts))) < STUCK:
-        multipliers = Subproblem(np.zeros(problem.m), penalty, point.x).constraint_terms(problem, point.constraints)[1]
-        barrier_share = settings.warm_share * reachable
-        start = Start(point, multipliers)
+    barrier_share = settings.barrier_share
+    start = None
+    if point:
+        reachable = max(settings.least, reachable_share(problem, point, -shifts))
+        if reachable < STUCK:
+            subproblem = Subproblem(np.zeros(problem.m), penalty, point.x)
+            multipliers = subproblem.constraint_terms(problem, point.constraints)[1]
+            barrier_share = settings.warm_share * reachable
+            start = Start(point, multipliers)
 
     options = InteriorSettings.replaced(best.options, damping=settings.damping).but(
         method="multipliers",

@@ -89,7 +89,7 @@ class Variants:
         return (yield attempt._replace(subject=Subject.VARIANT))
 
     def _options(self, **changes: Any) -> Options:
-        """The user's choice of algorithm was made for the model itself, so a variant gets the default one."""
+        """Returns options with the default algorithm, since the user's choice was made for the model itself."""
         options = Options({"hessian_approximation": self.options.hessian_approximation, **changes})
         return completed(options.but(settings=self.options.settings))
 
@@ -97,10 +97,15 @@ class Variants:
         return ScaledProblem(Layout(problem), self.base.meter, curvature=self.base.curvature)
 
     def _attempt(self, problem: Problem, typical: Vector, x: Vector, options: Options) -> Attempt | None:
-        """Returns one that is given up at the first sign of a conflict, or None if the problem is undefined at x."""
+        """Returns an attempt that is given up at the first sign of a conflict.
+
+        The result is None if the problem has no free variable, or is undefined at x.
+        """
         unscaled = self._unscaled(problem)
         base = with_variable_scales(unscaled, typical[unscaled.layout.variables], options)
-        start = base.differentiated(placed(base, base.scaled_x(x), options)) if base.n else None
+        if not base.n:
+            return None
+        start = base.differentiated(placed(base, base.scaled_x(x), options))
         if start is None:
             return None
         return Attempt(

@@ -18,21 +18,28 @@ NOISE = 1e-7  # of the certificate's multipliers
 
 
 def weighted_closest(certificates: Certificates, direction: Vector | None) -> Plan[Shifted]:
-    """`direction` is one along which a quadratic objective is unbounded."""
-    variants, journal, conflict = certificates.variants, certificates.journal, certificates.found[0]
+    """Returns the best point under the smallest weighted shift.
+
+    `direction` is one along which a quadratic objective is unbounded.
+    """
+    variants, journal = certificates.variants, certificates.journal
+    conflict = certificates.found[0]
     problem = variants.problem
-    weights = given_weights(problem)
-    weights = np.where(weights, weights, np.where(is_constraint(problem), 1.0, np.inf))
+    given = given_weights(problem)
+    defaults = np.where(is_constraint(problem), 1.0, np.inf)
+    weights = np.where(given, given, defaults)
     is_soft = np.isfinite(weights)
     x = yield from _least_shifted_point(certificates, weights)
     if x is None:
         journal.note("Checking whether the bounds that may not move are in conflict.")
-        if hard := (yield from variants.conflict_among(~is_soft, conflict.x)):
+        hard = yield from variants.conflict_among(~is_soft, conflict.x)
+        if hard:
             return Shifted(hard, Infeasible(Shift.HARD_CONFLICT, certificates.scope))
         return Shifted(conflict, Infeasible(Shift.NOT_FOUND, certificates.scope))
 
     journal.note("Looking for the best objective under that shift.")
-    best = yield from variants.relaxed(np.where(is_soft, np.maximum(excesses(problem, x), 0.0), 0.0), x)
+    moves = np.where(is_soft, np.maximum(excesses(problem, x), 0.0), 0.0)
+    best = yield from variants.relaxed(moves, x)
     assert best.candidate
     is_linear = certificates.first.problem.layout.degrees[1] <= 1
     evidence = Infeasible(Shift.WEIGHTED, certificates.scope, Scope.LINEAR if is_linear else Scope.LOCAL)
@@ -45,7 +52,8 @@ def weighted_closest(certificates: Certificates, direction: Vector | None) -> Pl
 
 
 def _least_shifted_point(certificates: Certificates, weights: Vector) -> Plan[Vector | None]:
-    variants, multipliers = certificates.variants, certificates.multipliers()
+    variants = certificates.variants
+    multipliers = certificates.multipliers()
     is_soft = np.isfinite(weights)
     shares = multipliers * np.where(np.isfinite(variants.scales), variants.scales, 1.0)
     if not shares[is_soft].sum() > NOISE * shares.sum():
@@ -54,7 +62,8 @@ def _least_shifted_point(certificates: Certificates, weights: Vector) -> Plan[Ve
     certificates.journal.note(f"Looking for the smallest shift{under_weights}.")
     # By the certificate, the weighted shift is at least 1 in these units.
     units = np.where(is_soft, 1 / weights, 1.0) / norm((multipliers / weights).ravel())
-    for x, is_cautious in ((certificates.found[0].x, False), (variants.start, True)):
+    tries = [(certificates.found[0].x, False), (variants.start, True)]
+    for x, is_cautious in tries:
         elastic = SquaredElastic(variants.problem, np.where(is_soft, 1.0, np.inf), units, x)
         outcome = yield from variants.elastic(elastic, is_cautious)
         if outcome.solution:
