@@ -6,7 +6,7 @@ from alrel.runtime.arrays import Vector
 
 
 class Accuracy(NamedTuple):
-    """Of derivatives that are finite differences. All are zero for an exact one."""
+    """Describes the errors of derivatives that are finite differences. All entries are zero for an exact one."""
 
     errors: Vector
     avoidable: Vector  # the part that better steps would not have, times the factor by which it may mislead

@@ -34,44 +34,68 @@ SETTINGS = DifferenceSettings.default
 
 
 class Differences:
-    """The entries of a function's Jacobian. `center` is always its value at x."""
+    """Computes the entries of a function's Jacobian. `center` is always the function's value at x."""
 
-    has_curvatures, searches = False, 0
+    has_curvatures = False
+    searches = 0
 
     def __init__(self, stencils: Stencils, start: Vector, shortest: float = 0.0, is_objective: bool = False) -> None:
         """No step is shorter than `shortest`, unless the bounds are closer."""
-        self.stencils, self.rows, self.columns, self.shortest = stencils, stencils.rows, stencils.columns, shortest
-        n, size, self.is_objective = len(start), len(self.rows), is_objective
+        self.stencils = stencils
+        self.rows, self.columns = stencils.rows, stencils.columns
+        self.shortest = shortest
+        self.is_objective = is_objective
+        self.condition = 1.0
+        n = len(start)
+        size = len(self.rows)
+
+        # For each variable
         self.is_free = (stencils.lower < stencils.upper) & stencils.variables_of(np.ones(size, bool))
         self.scales = np.where(abs(start) > EPSILON, np.minimum(abs(start), 1.0), 1.0)
-        self.steps, self.curvatures, self.condition = np.zeros(n), np.zeros(size), 1.0
-        self.is_searched, self.searched_at, self.searched_values = np.zeros(n, bool), np.zeros(n), np.zeros(size)
+        self.steps = np.zeros(n)
+        self.is_searched = np.zeros(n, bool)
+        self.searched_at = np.zeros(n)
         self._directions = list(0.9 * irregular_signs(2 * n + 1)[1:].reshape(2, -1))  # errors may cancel along one
-        self._last_x, self._last_slopes = start, np.zeros(size)
+        self._last_x = start
+
+        # For each entry
+        self.curvatures = np.zeros(size)
+        self.searched_values = np.zeros(size)
+        self._last_slopes = np.zeros(size)
 
     def __call__(self, x: Vector, center: Vector) -> Vector:
-        self._follow(x, center)
+        self._update_steps(x, center)
         self._directions.reverse()
         slopes = self.stencils.one_sided(x, center, self.steps, self.curvatures)
-        check = self.stencils.along(x, center, self._directions[0] * self.steps)
-        errors = self._missed(slopes, *check)
+        move, changes = self.stencils.along(x, center, self._directions[0] * self.steps)
+        errors = self._missed(slopes, move, changes)
         is_harmful = self._is_harmful(errors - ROUNDING * abs(center), x, slopes, SETTINGS.one_sided_error)
-        if is_central := is_harmful.any() or self.is_searched.any() or not self.has_curvatures:
+        needs_central = is_harmful.any() or self.is_searched.any() or not self.has_curvatures
+        if needs_central:
             slopes = self._central(x, center)
-            errors = self._missed(slopes, *check)
+            errors = self._missed(slopes, move, changes)
         is_doubted = self._needs_search(x, center, slopes, errors)
-        slopes = self._searched(x, center, is_doubted, slopes, np.zeros(len(slopes)))[0]
+        slopes, _ = self._searched(x, center, is_doubted, slopes, np.zeros(len(slopes)))
         if np.isfinite(slopes).all():
-            self.condition = self._condition(x, slopes) if is_central else self.condition
-            self._last_x, self._last_slopes = x, slopes
+            if needs_central:
+                self.condition = self._condition(x, slopes)
+            self._last_x = x
+            self._last_slopes = slopes
         return slopes
 
     def accuracy(self, x: Vector, center: Vector, slopes: Vector, is_doubted: Mask) -> Accuracy:
-        """Of slopes that a call has returned. The doubted variables get their best steps, for later calls too."""
-        stencils, columns = self.stencils, self.columns
-        self._follow(x, center)
-        checks = (stencils.along(x, center, each * self.steps) for each in self._directions)
-        missed = np.maximum(*(self._missed(slopes, *check) for check in checks)) + EPSILON * abs(center)
+        """Returns the accuracy of slopes that a call has returned.
+
+        The doubted variables get their best steps, for later calls too.
+        """
+        stencils = self.stencils
+        columns = self.columns
+        self._update_steps(x, center)
+        misses = []
+        for direction in self._directions:
+            move, changes = stencils.along(x, center, direction * self.steps)
+            misses.append(self._missed(slopes, move, changes))
+        missed = np.maximum(*misses) + EPSILON * abs(center)
         # An entry that is exactly zero is absent, if the same step moves another function.
         is_absent = (slopes == 0) & (self.curvatures == 0) & stencils.variables_of(slopes != 0)[columns]
         errors = missed[self.rows] / stencils.lengths(x, self.steps)[columns]
@@ -83,7 +107,8 @@ class Differences:
         avoidable = self.condition * SETTINGS.harmless * np.maximum(gaps - SETTINGS.margin * errors, 0.0)
         return Accuracy(errors + gaps, avoidable, abs(self.curvatures) * self.steps[columns])
 
-    def _follow(self, x: Vector, center: Vector) -> None:
+    def _update_steps(self, x: Vector, center: Vector) -> None:
+        """Sets the steps for x: the best ones where they are not stale, and otherwise the usual ones."""
         old, new = abs(self.searched_at), abs(x)
         is_resized = np.maximum(old, new) > SETTINGS.stale_ratio * np.minimum(old, new)
         self.is_searched &= ~(is_resized & (abs(x - self.searched_at) > SETTINGS.stale_steps * self.steps))
@@ -97,30 +122,32 @@ class Differences:
 
     def _central(self, x: Vector, center: Vector) -> Vector:
         slopes, curvatures, _ = self.stencils.parabolas(x, center, self.steps)
-        self.curvatures, self.has_curvatures = np.nan_to_num(curvatures, posinf=0, neginf=0), True
+        self.curvatures = np.nan_to_num(curvatures, posinf=0, neginf=0)
+        self.has_curvatures = True
         return slopes
 
     def _missed(self, slopes: Vector, move: Vector, changes: Vector) -> Vector:
-        """For each function, by how much the slopes miss its change over the move."""
+        """Returns for each function by how much the slopes miss its change over the move."""
         return abs(changes - np.bincount(self.rows, slopes * move[self.columns], len(changes)))
 
     def _is_harmful(self, errors: Vector, x: Vector, slopes: Vector, relative: float) -> Mask:
-        """For each function. Its error is that of its change when all variables move by their steps."""
+        """Tells which functions have too large an error in their change when all variables move by their steps."""
         steps = self.steps[self.columns]
         changes = np.minimum(abs(slopes - self._last_slopes), abs(slopes)) + abs(self.curvatures) * steps
         allowed = SETTINGS.harmless * changes / self._condition(x, slopes) + relative * abs(slopes)
         return ~(errors <= np.bincount(self.rows, allowed * steps, len(errors)))
 
     def _condition(self, x: Vector, slopes: Vector) -> float:
-        """The curvature that each variable has by itself, over the one that the move to x has met."""
+        """Returns the largest ratio so far of the variables' own curvatures to the one that a move has met."""
         move = (x - self._last_x)[self.columns]
         apart = np.bincount(self.rows, abs(self.curvatures) * move**2)
         together = abs(np.bincount(self.rows, (slopes - self._last_slopes) * move))
         ratios = (apart / (together + EPSILON * apart))[apart > 0]
-        return float(np.fmax(ratios.min() if len(ratios) else 0.0, self.condition))
+        least = ratios.min() if len(ratios) else 0.0
+        return float(np.fmax(least, self.condition))
 
     def _needs_search(self, x: Vector, center: Vector, slopes: Vector, errors: Vector) -> Mask:
-        """For each variable. A search is not repeated where it would find the same."""
+        """Tells which variables need a search for their best steps. None is repeated where it would find the same."""
         old, new = self.searched_values, abs(center[self.rows])
         has_changed = np.maximum(old, new) > SETTINGS.stale_value * np.minimum(old, new)
         may_gain = has_changed | ~self.is_searched[self.columns]
@@ -130,15 +157,17 @@ class Differences:
     def _searched(
         self, x: Vector, center: Vector, is_chosen: Mask, slopes: Vector, errors: Vector
     ) -> tuple[Vector, Vector]:
-        """The slopes and their errors, with those of the chosen variables replaced."""
-        if not (is_chosen := is_chosen & self.is_free).any():
+        """Returns the slopes and their errors, with those of the chosen variables from their best steps."""
+        is_chosen = is_chosen & self.is_free
+        if not is_chosen.any():
             return slopes, errors
         found = best_steps(self.stencils, x, center, is_chosen, self.shortest)
         is_set = is_chosen & ~self.stencils.variables_of(~np.isfinite(found.slopes))
         self.searches += 1
         entries = is_set[self.columns]
         self.steps = np.where(is_set, found.steps, self.steps)
-        self.is_searched[is_set], self.searched_at[is_set] = True, x[is_set]
+        self.is_searched[is_set] = True
+        self.searched_at[is_set] = x[is_set]
         self.curvatures[entries] = found.curvatures[entries]
         self.searched_values[entries] = abs(center[self.rows[entries]])
         return np.where(entries, found.slopes, slopes), np.where(entries, found.errors, errors)

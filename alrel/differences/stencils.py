@@ -10,7 +10,7 @@ from alrel.runtime.arrays import EPSILON, Mask, Pattern, Vector, clip
 
 
 class Parabolas(NamedTuple):
-    """Through three points, for each entry of the Jacobian."""
+    """Describes a parabola through three points, for each entry of the Jacobian."""
 
     slopes: Vector
     curvatures: Vector
@@ -21,11 +21,13 @@ class Stencils:
     """`center` is always the function's value at x. A variable whose step is zero is left out."""
 
     def __init__(self, function: Callable[[Vector], Vector], pattern: Pattern, lower: Vector, upper: Vector) -> None:
-        self.function, (self.rows, self.columns), self.lower, self.upper = function, pattern, lower, upper
+        self.function = function
+        self.rows, self.columns = pattern
+        self.lower, self.upper = lower, upper
         self.groups = column_groups(pattern, len(lower))
 
     def one_sided(self, x: Vector, center: Vector, steps: Vector, curvatures: Vector) -> Vector:
-        """The slopes, less what these curvatures add to them. `parabolas` asks for these points and as many more."""
+        """Returns the slopes, less what these curvatures add to them. Its points are half of those of `parabolas`."""
         first = self._moves(x, steps)[0]
         return self._quotients(x, center, first) - curvatures * first[self.columns] / 2
 
@@ -39,31 +41,32 @@ class Stencils:
         return Parabolas(first - curvatures * ahead / 2, curvatures, np.where(is_flat, np.inf, rounding))
 
     def along(self, x: Vector, center: Vector, wanted: Vector) -> tuple[Vector, Vector]:
-        """A move of all variables like the wanted one, and the derivative along it, which is exact for a cubic."""
+        """Returns a move like the wanted one, and the derivative along it, which is exact for a cubic."""
         move, (one, two, three) = self._on_a_line(x, center, wanted)
         return move, 3 * one - 1.5 * two + three / 3
 
     def noise(self, x: Vector, center: Vector, wanted: Vector) -> Vector:
-        """Of each function: its third difference over a move too short to show curvature (Moré and Wild, 2011)."""
+        """Returns each function's third difference over a move too short to show curvature (Moré and Wild, 2011)."""
         _, (one, two, three) = self._on_a_line(x, center, wanted)
         return np.nan_to_num(abs(three - 3 * two + 3 * one), posinf=0.0) / np.sqrt(20)
 
     def lengths(self, x: Vector, steps: Vector) -> Vector:
-        """Of the steps, as the bounds allow them."""
+        """Returns the lengths of the steps, as the bounds allow them."""
         return abs(self._moves(x, steps)[0])
 
     def variables_of(self, is_chosen: Mask) -> Mask:
-        """Those that have one of these entries."""
+        """Tells which variables have one of these entries."""
         return np.bincount(self.columns, is_chosen, len(self.lower)) > 0
 
     def _on_a_line(self, x: Vector, center: Vector, wanted: Vector) -> tuple[Vector, list[Vector]]:
-        """A move that the bounds allow thrice, and the changes over each of its multiples."""
-        ahead, back = (abs(clip(x + 3 * side * wanted, self.lower, self.upper) - x) for side in (1, -1))
+        """Returns a move that the bounds allow thrice, and the changes over each of its multiples."""
+        ahead = abs(clip(x + 3 * wanted, self.lower, self.upper) - x)
+        back = abs(clip(x - 3 * wanted, self.lower, self.upper) - x)
         move = (x + np.sign(wanted) * np.where(2 * ahead >= back, ahead, -back) / 3) - x  # its multiples are exact
         return move, [self._values(x, times * move) - center for times in (1, 2, 3)]
 
     def _moves(self, x: Vector, steps: Vector) -> Vector:
-        """Two for each variable: to either side, or else away from the nearer bound."""
+        """Returns two moves for each variable: one to either side, or else both away from the nearer bound."""
         below, above = x - self.lower, self.upper - x
         is_central = np.minimum(below, above) >= steps
         inward = np.where(above >= below, np.minimum(steps, above / 2), -np.minimum(steps, below / 2))

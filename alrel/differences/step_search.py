@@ -32,8 +32,13 @@ class BestSteps(NamedTuple):
 
 
 def best_steps(stencils: Stencils, x: Vector, center: Vector, is_chosen: Mask, shortest: float) -> BestSteps:
-    """For the chosen variables, of which there must be one. Each takes the shortest that one of its entries prefers."""
-    columns, ratio, size = stencils.columns, SETTINGS.ratio, len(stencils.columns)
+    """Searches the steps of the chosen variables, of which there must be one.
+
+    Each variable takes the shortest step that one of its entries prefers.
+    """
+    columns = stencils.columns
+    size = len(columns)
+    ratio = SETTINGS.ratio
     first = np.maximum(SETTINGS.shortest * np.minimum(abs(x), 1.0), SETTINGS.shortest_far_out * abs(x))
     first = np.maximum(shortest, np.where(abs(x) > SETTINGS.shortest_from_zero, first, SETTINGS.shortest_from_zero))
     longest = np.minimum(SETTINGS.longest * np.maximum(1.0, abs(x)), (stencils.upper - stencils.lower) / 4)
@@ -43,25 +48,40 @@ def best_steps(stencils: Stencils, x: Vector, center: Vector, is_chosen: Mask, s
     noise = np.maximum(*(stencils.noise(x, center, each) for each in directions))[stencils.rows]
 
     tried: list[Vector] = []  # for each step: the slopes, the curvatures and the errors
-    least, best, disagreement = np.full(size, np.inf), np.zeros(size, int), np.full(size, np.nan)
-    steps, is_open, counts = first, is_chosen[columns], np.zeros(len(x), int)
+    steps = first
+    counts = np.zeros(len(x), int)  # of the steps that each variable has tried
+    is_open = is_chosen[columns]  # this and the next three are for each entry
+    least_errors = np.full(size, np.inf)
+    best = np.zeros(size, int)  # an index into `tried`
+    last_disagreement = np.full(size, np.nan)
     now = stencils.parabolas(x, center, steps * is_chosen)
-    while (is_growing := stencils.variables_of(is_open := is_open & (steps <= longest)[columns])).any():
+    while True:
+        is_open = is_open & (steps <= longest)[columns]
+        is_growing = stencils.variables_of(is_open)
+        if not is_growing.any():
+            break
         following = stencils.parabolas(x, center, ratio * steps * is_growing)
         # Noise is `ratio` times as large at the shorter step, and the error of curvature ratio^2 times at the longer.
-        onward = abs(following.slopes - now.slopes)
-        errors = np.fmax(disagreement / ratio if tried else onward, onward / ratio**2) + now.rounding
+        disagreement = abs(following.slopes - now.slopes)
+        from_noise = last_disagreement / ratio if tried else disagreement
+        errors = np.fmax(from_noise, disagreement / ratio**2) + now.rounding
         errors = np.maximum(errors, noise / stencils.lengths(x, steps)[columns])
-        is_better = is_open & (errors < least)
-        least[is_better], best[is_better] = errors[is_better], len(tried)
-        is_settled = (errors > ratio**3 * least) | (least <= SETTINGS.exact_enough * abs(now.slopes))
+        is_better = is_open & (errors < least_errors)
+        least_errors[is_better] = errors[is_better]
+        best[is_better] = len(tried)
+        is_settled = (errors > ratio**3 * least_errors) | (least_errors <= SETTINGS.exact_enough * abs(now.slopes))
         is_open &= ~is_settled & np.isfinite(following.slopes)
         tried.append(np.array([now.slopes, now.curvatures, errors]))
-        steps, disagreement, counts, now = ratio * steps, onward, counts + is_growing, following
+        steps = ratio * steps
+        counts[is_growing] += 1
+        last_disagreement = disagreement
+        now = following
 
-    has_moved, chosen = least < np.inf, np.full(len(x), len(tried))
+    has_moved = least_errors < np.inf
+    chosen = np.full(len(x), len(tried))
     np.minimum.at(chosen, columns[has_moved], best[has_moved])
     chosen = np.where(chosen < len(tried), chosen, counts // 2)
-    steps, (slopes, curvatures, errors) = first * ratio**chosen, np.array(tried)[chosen[columns], :, np.arange(size)].T
+    steps = first * ratio**chosen
+    slopes, curvatures, errors = np.array(tried)[chosen[columns], :, np.arange(size)].T
     hidden = has_moved * EPSILON * abs(center[stencils.rows]) / steps[columns]
     return BestSteps(steps, slopes, curvatures, np.where(np.isfinite(errors), errors, hidden))

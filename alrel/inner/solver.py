@@ -20,7 +20,7 @@ NEWTON = Traits(
     hard_penalty=1e14,
     max_iter=10_000,
     patience=100,
-    most_failures=1,  # it fails only when it is lost
+    most_failures=1,  # it fails only where another subproblem would not help
     is_second_order=True,
 )
 GRADIENT = Traits(
@@ -36,7 +36,7 @@ GRADIENT = Traits(
 
 
 class Failure(Enum):
-    """Why a step has no iterate."""
+    """Says why a step has no iterate."""
 
     NO_STEP = "no acceptable step was found"
     SADDLE = "it may be at a saddle point"  # and the solver can neither tell nor leave
@@ -50,23 +50,25 @@ class InnerSolver(ABC):
     needs_hard_penalty: ClassVar[bool] = False  # as its few steps leave no room for a multiplier update
 
     def __init__(self, state: State, options: Options) -> None:
-        self.state, self.problem, self.options = state, state.problem, options
+        self.state = state
+        self.problem = state.problem
+        self.options = options
 
     @abstractmethod
     def step(self) -> Iterate | Failure:
-        """The next iterate of the state's subproblem. While the state has none, that is its start."""
+        """Returns the next iterate of the state's subproblem, or its start if the state has no iterate yet."""
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
-        """Where it starts from x."""
+        """Returns the point near x from which this solver starts."""
         return problem.clip(x)
 
     def polish(self, iterate: Iterate) -> Iterator[Iterate]:
-        """Steps from near a solution right onto its active set. They leave the state as it is."""
+        """Yields steps from near a solution right onto its active set. They leave the state as it is."""
         return iter(())
 
     def first_multipliers(self) -> Vector:
         return np.zeros(self.problem.m)
 
     def close(self) -> None:  # noqa: B027
-        """The run is over."""
+        """Releases what the solver holds, once the run is over."""

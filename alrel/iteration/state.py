@@ -11,7 +11,7 @@ from alrel.scaling.scaled import Point, ScaledProblem
 
 
 class Traits(NamedTuple):
-    """What the other parts need to know of an inner solver."""
+    """Holds what the other parts need to know of an inner solver."""
 
     theta: float  # the weight of y in the relative test
     penalty_growth: float  # the default of that option
@@ -24,7 +24,7 @@ class Traits(NamedTuple):
 
 
 class Start(NamedTuple):
-    """Where an inner solver begins. It chooses what is not given."""
+    """Says where an inner solver begins. The solver chooses what is not given."""
 
     point: Point
     multipliers: Vector | None = None  # lambda, of a start that all but solves the first subproblem
@@ -33,42 +33,55 @@ class Start(NamedTuple):
 
 
 class Suspended(NamedTuple):
-    """The regular phase, during a restoration."""
+    """Holds the parameters of the regular phase during a restoration."""
 
     penalty: float
     mu: float
-    violation: float  # at which it goes on
+    violation: float  # the regular phase resumes once the violation has fallen to this
 
 
 @dataclass(slots=True, eq=False)
 class State:
-    """Each field has one owner, which alone writes it."""
+    """Holds what the driver and its parts share. The comments say who writes each field after it is made.
 
+    The interior method's current point is not here, but in its workspace. A gradient solver keeps its own too.
+    """
+
+    # Nobody writes these two. New scales make a new State.
     problem: ScaledProblem
     start: Start
-    subproblem: Subproblem  # p is the Method's, and c is multipliers/penalty.py's
-    mu: float  # the Barrier's
-    phase: Phase  # the Restoration's, as are the next two
-    suspended: Suspended | None = None
-    damping_factor: float = 1.0  # Marquardt's
-    steps: int = 0  # the inner solver's
-    iterate: Iterate | None = None  # x, s, lambda and z: the Driver's
-    w: Vector | None = None  # of (57): the Criterion's
-    filter: list[tuple[float, float]] = field(default_factory=list)  # the LineSearch's
+    # The driver stores the Method's p and the PenaltyRule's c. Within a step of the interior method, the Restoration
+    # also replaces the subproblem, by one with p = 0, as it begins and as it ends.
+    subproblem: Subproblem
+    mu: float  # The Barrier writes it, and keeps a copy in the workspace.
+    phase: Phase  # The Restoration enters and leaves its own phase, and WarmInterior turns WARM into REGULAR.
+    suspended: Suspended | None = None  # The Restoration writes it.
+    damping_factor: float = 1.0  # The Restoration adapts Marquardt's factor, in the other phases too.
+    steps: int = 0  # The interior and the active-set method count their steps. The other solvers do not.
+    iterate: Iterate | None = None  # The driver stores the inner solver's last iterate, and marks or drops a failure.
+    w: Vector | None = None  # The Relative criterion keeps the auxiliary vector of (57).
+    filter: list[tuple[float, float]] = field(default_factory=list)  # The LineSearch keeps its pairs of theta and phi.
 
     def rescaled(self, problem: ScaledProblem) -> "State":
-        """The same point, multipliers and phase, to start from in other scales. w and the filter begin anew."""
-        old, iterate = self.problem, self.iterate
+        """Returns a state that starts from the same point, multipliers and phase, in the scales of this problem.
+
+        w and the filter begin anew.
+        """
+        old = self.problem
+        iterate = self.iterate
         assert iterate and iterate.bounds
-        weight, point = problem.objective_ratio(old), problem.convert(iterate.point, old)
+        weight = problem.objective_ratio(old)
+        point = problem.convert(iterate.point, old)
         by_constraint = problem.scales.constraints / old.scales.constraints
         by_variable = problem.variable_scales / old.variable_scales
         by_primal = np.concatenate((by_variable, by_constraint[old.inequalities]))
+        by_bound = problem.by_bound(by_primal, by_primal)
         if old.secants is None:
             problem.secants = None
         elif problem.secants:
             problem.secants.take_over(old.secants, by_variable, np.append(by_constraint, weight))
-        by_bound, (distances, z, reach) = problem.by_bound(by_primal, by_primal), iterate.bounds
+
+        distances, z, reach = iterate.bounds
         bounds = BoundVariables(by_bound * distances, weight * z / by_bound, by_bound * reach)
         start = Start(point, weight / by_constraint * iterate.multipliers, by_primal * iterate.primal, bounds)
         subproblem = Subproblem(weight / by_constraint * self.subproblem.multipliers, self.subproblem.penalty, point.x)

@@ -12,10 +12,10 @@ from alrel.scaling.scaled import Point, ScaledProblem
 
 
 class Phase(Enum):
-    """What the steps are for."""
+    """Says what the steps are for."""
 
     REGULAR = auto()
-    WARM = auto()  # the same, from given multipliers, until the interior method has placed them
+    WARM = auto()  # as REGULAR, but from given multipliers, until the interior method has placed its start
     RESTORATION = auto()  # to lower the violation, after short steps. The regular phase then goes on.
     FEASIBILITY = auto()  # to minimize the violation of constraints that may be infeasible
 
@@ -33,19 +33,24 @@ class Subproblem:
     proximal_weight: float = 0.0
 
     def constraint_terms(self, problem: ScaledProblem, values: Vector) -> tuple[float, Vector, Vector]:
-        """At the best slacks for g(x): the terms in r, the multipliers (55)-(56), and their change over c."""
-        p, c = self.multipliers, self.penalty
+        """Returns the terms in r, the multipliers (55)-(56) and their change over c, at the best slacks for g(x)."""
+        p = self.multipliers
+        c = self.penalty
         slacks = clip(values + p / c, problem.constraint_lower, problem.constraint_upper)
         is_inactive = (problem.constraint_lower < slacks) & (slacks < problem.constraint_upper)
         change = np.where(is_inactive, -p / c, values - slacks)
-        return float(change.dot(p + c / 2 * change)), np.where(is_inactive, 0.0, p + c * change), change
+        terms = float(change.dot(p + c / 2 * change))
+        multipliers = np.where(is_inactive, 0.0, p + c * change)
+        return terms, multipliers, change
 
     def proximal_term(self, x: Vector) -> float:
-        return self.proximal_weight and self.proximal_weight / 2 * norm(x - self.center) ** 2
+        if not self.proximal_weight:
+            return 0.0
+        return self.proximal_weight / 2 * norm(x - self.center) ** 2
 
 
 class Step(NamedTuple):
-    """How an iterate was reached. With no trials, it is where a subproblem starts."""
+    """Says how an iterate was reached. A step without trials marks the start of a subproblem."""
 
     barrier: float = 0.0
     norm: float = 0.0
@@ -57,7 +62,7 @@ class Step(NamedTuple):
 
 
 class BoundVariables(NamedTuple):
-    """What an interior method keeps beside x, s and lambda."""
+    """Holds what an interior method keeps beside x, s and lambda."""
 
     distances: Vector  # to each finite bound. Near a large bound, subtraction would lose them.
     multipliers: Vector  # z

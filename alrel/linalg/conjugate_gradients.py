@@ -13,7 +13,7 @@ from alrel.runtime.arrays import TINY, Vector, largest
 
 class Solution(NamedTuple):
     step: Vector
-    error: Vector  # the difference's product with it
+    error: Vector  # the difference's product with the step
     mode: tuple[Vector, float] | None = None  # a direction whose curvature is not positive, and that curvature
 
 
@@ -24,27 +24,39 @@ def conjugate_gradients(
     most_products: int,
     overrating: float,
 ) -> Solution | None:
-    """`solve` applies the preconditioner's inverse. Its results may have further entries, which are carried along.
+    """Returns an approximate solution, or None if a solve fails or a value is not finite.
 
-    It ends once the rest is negligible even if the preconditioner overrates a curvature by that factor.
+    `solve` applies the preconditioner's inverse. Its results may have further entries, which are carried along.
+    The iteration ends once the rest is negligible even if the preconditioner overstates a curvature by `overrating`.
     """
-    n, residual, last, decrease = len(right_side), right_side, np.inf, 0.0
-    step = direction = np.zeros(1)
-    image, errors = np.zeros(n), np.zeros(n)  # the preconditioner's product with the direction, and the Solution's
+    n = len(right_side)
+    residual = right_side
+    last_rest = np.inf
+    decrease = 0.0
+    step = np.zeros(1)  # this and the next are broadcast to the length of a solve's result
+    direction = np.zeros(1)
+    image = np.zeros(n)  # the preconditioner's product with the direction
+    step_error = np.zeros(n)
     for products in range(most_products + 1):
-        if (solved := solve(residual)) is None:
+        solved = solve(residual)
+        if solved is None:
             break
         rest = residual.dot(solved[:n])
         if products == most_products or not overrating * rest > decrease:
-            return Solution(step + solved, errors)
-        direction, image = solved + rest / last * direction, residual + rest / last * image
+            return Solution(step + solved, step_error)
+        beta = rest / last_rest
+        direction = solved + beta * direction
+        image = residual + beta * image
         error = error_times(direction[:n])
         curvature = float(direction[:n].dot(image + error))
         length = rest / max(abs(curvature), TINY)
         if not np.isfinite(length * largest(direction) + largest(error)):
             break
-        step, errors = step + length * direction, errors + length * error
+        step = step + length * direction
+        step_error = step_error + length * error
         if curvature <= 0:
-            return Solution(step, errors, (direction, curvature))
-        residual, last, decrease = residual - length * (image + error), rest, decrease + length * rest
+            return Solution(step, step_error, (direction, curvature))
+        residual = residual - length * (image + error)
+        last_rest = rest
+        decrease = decrease + length * rest
     return None

@@ -6,7 +6,7 @@ from alrel.runtime.arrays import Vector
 
 
 class LastFactors:
-    """They are those of the KKT matrix K that was factored last, or of D K D if a diagonal D is given as `scales`."""
+    """Holds the factors of the KKT matrix K that was factored last, or of D K D if `scales` has a diagonal D."""
 
     ldl: Ldl | None = None
     size = 0

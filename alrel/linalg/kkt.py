@@ -16,21 +16,26 @@ from alrel.runtime.arrays import Pattern, Vector
 from alrel.scaling.meter import Meter
 from alrel.scaling.scaled import Point, ScaledProblem
 
-# With dependent constraints, rounding can swallow 1/c and give a pivot either sign. These restore it.
+# With dependent constraints, rounding can hide 1/c and give a pivot either sign. These restore it.
 DUAL_FLOORS = (1e-12, 1e-8, 1e-6, 1e-4)
 HELD = 1e30  # on the diagonal, this stops a variable or a multiplier from moving
 MOST_KEPT = 4  # analyses, each for another pattern of H
 
 
 def newton_solver(layout: Layout, hessian_pattern: Pattern, meter: Meter) -> SymmetricSolver:
-    """Its entries are the diagonal, the Hessian's and the Jacobian's. The layout keeps it for the next run."""
+    """Returns a solver whose entries are the diagonal, the Hessian's and the Jacobian's, in that order.
+
+    The layout keeps it for the next run.
+    """
     solver = next((solver for known, solver in layout.solvers if _is_same(known, hessian_pattern)), None)
     if solver is None:
-        size, (rows, columns) = layout.n + layout.m, layout.jacobian_pattern
+        size = layout.n + layout.m
+        jacobian_rows, jacobian_columns = layout.jacobian_pattern
         diagonal = np.arange(size, dtype=np.int32)
-        rows = np.concatenate((diagonal, hessian_pattern[0], rows + layout.n))
-        solver = SymmetricSolver(size, rows, np.concatenate((diagonal, hessian_pattern[1], columns)), meter)
-        layout.solvers = [*layout.solvers[1 - MOST_KEPT :], (hessian_pattern, solver)]
+        rows = np.concatenate((diagonal, hessian_pattern[0], jacobian_rows + layout.n))
+        columns = np.concatenate((diagonal, hessian_pattern[1], jacobian_columns))
+        solver = SymmetricSolver(size, rows, columns, meter)
+        layout.solvers = [*layout.solvers, (hessian_pattern, solver)][-MOST_KEPT:]
     solver.report_to(meter, last_factors(layout))
     return solver
 
@@ -46,15 +51,21 @@ class KktSystem:
         self, problem: ScaledProblem, hessian_pattern: Pattern | None = None, is_borrowed: bool = False
     ) -> None:
         """Without a pattern, H is zero. A borrowed system is for a few matrices between the steps of a run."""
-        hessian_pattern = hessian_pattern or (np.empty(0, np.int32),) * 2
-        self.problem, self.n, self.m = problem, problem.n, problem.m
+        if hessian_pattern is None:
+            hessian_pattern = np.empty(0, np.int32), np.empty(0, np.int32)
+        self.problem = problem
+        self.n = problem.n
+        self.m = problem.m
         solver = newton_solver(problem.layout, hessian_pattern, problem.meter)
         self.solver = solver.borrowed() if is_borrowed else solver
         self.solver.reset()
         self._values = np.zeros(len(self.solver.pattern[0]))
-        first, last = self.n + self.m, self.n + self.m + len(hessian_pattern[0])
-        self._upper_diagonal, self._lower_diagonal = self._values[: self.n], self._values[self.n : first]
-        self._hessian, self._jacobian = self._values[first:last], self._values[last:]
+        hessian_start = self.n + self.m
+        jacobian_start = hessian_start + len(hessian_pattern[0])
+        self._upper_diagonal = self._values[: self.n]
+        self._lower_diagonal = self._values[self.n : hessian_start]
+        self._hessian = self._values[hessian_start:jacobian_start]
+        self._jacobian = self._values[jacobian_start:]
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
         self._hessian[:] = self.problem.hessian(point.x, multipliers)
@@ -67,24 +78,29 @@ class KktSystem:
         """Solves the system that has the identity in the place of H."""
         self._hessian[:] = 0
         self.set_jacobian(point.jacobian)
-        return KktSystem.solve(self, right_side) if KktSystem.factor(self, 1.0, dual) else None
+        if not KktSystem.factor(self, 1.0, dual):  # a subclass would add its own terms to H
+            return None
+        return KktSystem.solve(self, right_side)
 
     def factor(self, primal: Vector | float, dual: Vector | float) -> bool:
-        """False if the subproblem's Hessian is not positive definite."""
+        """Factors the matrix with these diagonals, and tells whether the subproblem's Hessian is positive definite."""
         self._upper_diagonal[:] = primal
         np.negative(dual, self._lower_diagonal)
         negative = self.solver.factor(self._values, self.m)
         self.dual_floor = 0.0
-        for floor in DUAL_FLOORS if negative != self.m else ():
+        if negative == self.m:
+            return True
+        for floor in DUAL_FLOORS:
             # A singular matrix may as well lack curvature, which no floor mends.
-            is_too_few = floor <= DUAL_FLOORS[1] if negative is None else negative < self.m
-            if is_too_few and self.m and np.min(dual) < floor:
+            may_help = floor <= DUAL_FLOORS[1] if negative is None else negative < self.m
+            if may_help and self.m and np.min(dual) < floor:
                 np.minimum(self._lower_diagonal, -floor, out=self._lower_diagonal)
-                self.dual_floor, negative = floor, self.solver.factor(self._values, self.m)
+                negative = self.solver.factor(self._values, self.m)
+                self.dual_floor = floor
         return negative == self.m
 
     def times(self, vector: Vector) -> Vector:
-        """The product with [H J'; J 0]."""
+        """Returns the product with [H J'; J 0]."""
         values = self._values.copy()
         values[: self.n + self.m] = 0
         return self.solver.matrix.symmetric_times(values, vector)

@@ -25,11 +25,13 @@ SETTINGS = QuasiNewtonSettings.default
 def newton_system(problem: ScaledProblem) -> KktSystem:
     if problem.has_curvature:
         return KktSystem(problem, problem.hessian_pattern())
-    return QuasiNewtonSystem(problem, problem.secants) if problem.secants else DifferencedSystem(problem)
+    if problem.secants:
+        return QuasiNewtonSystem(problem, problem.secants)
+    return DifferencedSystem(problem)
 
 
 class DifferencedSystem(KktSystem):
-    """With differences of the gradient for H. That is dear, but sees a narrow valley and converges fast."""
+    """Takes differences of the gradient for H. That is costly, but sees a narrow valley and converges fast."""
 
     def __init__(self, problem: ScaledProblem) -> None:
         super().__init__(problem, dense_pattern(problem.n))
@@ -40,7 +42,7 @@ class DifferencedSystem(KktSystem):
 
 
 def successor(system: KktSystem, steps: int) -> KktSystem:
-    """The system to go on with. Differences take over once the steps have cost as much as several Hessians would."""
+    """Returns the system to go on with. Differences take over once the steps have cost as much as several Hessians."""
     is_due = system.n <= MOST_DENSE and steps > SETTINGS.steps_per_variable * (system.n + 2)
     if not (is_due and isinstance(system, QuasiNewtonSystem)):
         return system
@@ -50,7 +52,9 @@ def successor(system: KktSystem, steps: int) -> KktSystem:
 
 class QuasiNewtonSystem(KktSystem):
     def __init__(self, problem: ScaledProblem, secants: Secants, is_borrowed: bool = False) -> None:
-        self.secants, self._is_dense, self._is_borrowed = secants, problem.n <= MOST_DENSE, is_borrowed
+        self.secants = secants
+        self._is_dense = problem.n <= MOST_DENSE
+        self._is_borrowed = is_borrowed
         self._pattern = dense_pattern(problem.n) if self._is_dense else secants.elements.pattern
         self._last: Point | None = None
         super().__init__(problem, self._pattern, is_borrowed)
@@ -58,7 +62,8 @@ class QuasiNewtonSystem(KktSystem):
     def linearize(self, point: Point, multipliers: Vector) -> None:
         if self._last is not None:
             self.secants.learn(self._last, point)
-        self._last, model = point, self.secants.hessian(multipliers)
+        self._last = point
+        model = self.secants.hessian(multipliers)
         if not self.secants.pairs:
             first = max(1.0, largest(point.gradient) / SETTINGS.first_step)
             model = model._replace(diagonal=np.full(self.n, first))
@@ -68,13 +73,15 @@ class QuasiNewtonSystem(KktSystem):
         self.model = model
         if self._is_dense:
             self._hessian[:] = model.dense()[self._pattern]
-            self._diagonal, self._vectors = np.zeros(self.n), model.vectors[:0]
+            self._diagonal = np.zeros(self.n)
+            self._vectors = model.vectors[:0]
         else:
             if self._pattern is not model.pattern:
                 self._pattern = model.pattern
                 super().__init__(self.problem, self._pattern, self._is_borrowed)
             self._hessian[:] = model.entries
-            self._diagonal, self._vectors = model.diagonal, model.vectors
+            self._diagonal = model.diagonal
+            self._vectors = model.vectors
         self._signs = model.signs
         self.set_jacobian(point.jacobian)
 
@@ -93,7 +100,8 @@ class QuasiNewtonSystem(KktSystem):
         self._solved = np.zeros((len(self._vectors), self.n + self.m))
         for row, vector in zip(self._solved, self._vectors):
             row[: self.n] = vector
-            if (solution := super().solve(row)) is None:
+            solution = super().solve(row)
+            if solution is None:
                 return False
             row[:] = solution
         self._capacitance = np.diag(self._signs) + self._solved[:, : self.n] @ self._vectors.T
@@ -109,6 +117,7 @@ class QuasiNewtonSystem(KktSystem):
         if solution is None or not len(self._vectors):
             return solution
         try:
-            return solution - np.linalg.solve(self._capacitance, self._vectors @ solution[: self.n]) @ self._solved
+            weights = np.linalg.solve(self._capacitance, self._vectors @ solution[: self.n])
         except np.linalg.LinAlgError:
             return None
+        return solution - weights @ self._solved

@@ -37,8 +37,9 @@ SETTINGS = FactorizationSettings.default
 
 class SymmetricSolver:
     def __init__(self, size: int, rows: Indices, columns: Indices, meter: Meter) -> None:
-        """The entries of one triangle. Repeated ones add up."""
-        self.pattern, self.size = (rows, columns), size
+        """`rows` and `columns` place the entries of one triangle. Repeated ones add up."""
+        self.pattern = rows, columns
+        self.size = size
         self.matrix = Sparsity(size, size, rows, columns)
         self.report_to(meter)
         self.reset()
@@ -46,15 +47,19 @@ class SymmetricSolver:
         self._analyse(None)
 
     def _analyse(self, values: Vector | None) -> None:
-        started, self._last.ldl = perf_counter(), None  # or the old factors would outlive the new plan
-        self._ldl, self._is_paired = Ldl(self.matrix, values, self._check_limits), values is not None
+        """Plans the order of the pivots. With values, it also pairs unknowns for pivots of size two."""
+        started = perf_counter()
+        self._last.ldl = None  # or the old factors would outlive the new plan
+        self._ldl = Ldl(self.matrix, values, self._check_limits)
+        self._is_paired = values is not None
         is_heavy = self._ldl.flops > max(1e9, SETTINGS.dissection_flops_per_entry * len(self.pattern[0]))
         if is_heavy and find_spec("pymetis"):
             import pymetis  # optional, and start-up time
 
             order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*self._ldl.graph()))
             self._ldl.consider(np.array(order, np.int32))
-        if (needed := BYTES_PER_FACTOR_ENTRY * self._ldl.factor_entries) > 1e8 and needed > available_bytes():
+        needed = BYTES_PER_FACTOR_ENTRY * self._ldl.factor_entries
+        if needed > 1e8 and needed > available_bytes():
             raise ModelError(
                 f"the factors of the model's Newton matrix are too large for the memory: about {needed / 1e9:.1f} GB. "
                 "inner=asa needs none."
@@ -65,26 +70,30 @@ class SymmetricSolver:
         self.times.ordering += perf_counter() - started
 
     def twin(self) -> "SymmetricSolver":
-        """With the same ordering, and no factors yet."""
+        """Returns a solver with the same ordering, and no factors yet."""
         other = copy(self)
-        other._ldl, other._negative = Ldl(self._ldl), None
+        other._ldl = Ldl(self._ldl)
+        other._negative = None
         return other
 
     def report_to(self, meter: Meter, last: LastFactors | None = None) -> None:
-        """The meter is charged with the work, and `last` learns of each factorization."""
-        self.counts, self.times, self._check_limits = meter.counts, meter.times, meter.check_limits
+        """Charges the work to this meter from now on, and records each factorization in `last`."""
+        self.counts = meter.counts
+        self.times = meter.times
+        self._check_limits = meter.check_limits
         self._last = last or LastFactors()
 
     def reset(self) -> None:
-        """Keeps the analysis for another run."""
-        self._strictness, self._first_error = 0, math.inf
+        """Prepares for another run. The analysis is kept."""
+        self._strictness = 0
+        self._first_error = math.inf
 
     def pivot_strictly(self) -> None:
-        """For a matrix whose diagonal is no use."""
+        """Takes the strictest pivot threshold, for a matrix whose diagonal is of no use."""
         self._strictness = len(SETTINGS.thresholds) - 1
 
     def factor_once(self, values: Vector) -> int | None:
-        """As `factor`, for a matrix that has no successors to learn the threshold and the pivots' order from."""
+        """Does what `factor` does, for a single matrix, where no sequence shows the threshold and the pivots' order."""
         self._strictness = len(SETTINGS.thresholds) - 2
         if self.factor(values) is None:  # delayed pivots may have overflowed the fronts
             self._analyse(values)
@@ -92,28 +101,33 @@ class SymmetricSolver:
         return self._negative
 
     def factor(self, values: Vector, most_negative: int | None = None) -> int | None:
-        """The number of negative eigenvalues, or None if the matrix is singular. `values` is kept, not copied.
+        """Returns the number of negative eigenvalues, or None if the matrix is singular. `values` is kept, not copied.
 
         With more than `most_negative`, it stops early, and there is nothing to solve with.
         """
         if self._wasted > self._patience:
             self._plan_again(values)
-        started, ldl = perf_counter(), self._ldl
-        self._values, self._most_negative = values, self.size if most_negative is None else most_negative
-        check, self._negative = self._check_limits if self._is_long else None, None
+        started = perf_counter()
+        ldl = self._ldl
+        self._values = values
+        self._most_negative = self.size if most_negative is None else most_negative
+        self._negative = None  # in case a limit ends the factorization
+        check = self._check_limits if self._is_long else None
         if check:
             check()
         negative = ldl.factor(values, SETTINGS.thresholds[self._strictness], self._threads, self._most_negative, check)
         self._negative = negative if ldl.has_factors else None
         if self.size > SETTINGS.least_planned and negative is not None:
             self._wasted += ldl.overrun
-        self._last.ldl, self._last.size, self._last.scales = ldl, self.size, None
+        self._last.ldl = ldl
+        self._last.size = self.size
+        self._last.scales = None
         self.counts.factorizations += 1
         self.times.factorization += perf_counter() - started
         return negative
 
     def _plan_again(self, values: Vector) -> None:
-        """Where few pivots left the plan, it takes them as they came. Otherwise it pairs the unknowns anew."""
+        """Keeps the pivots as they came if few of them left the plan, and otherwise pairs the unknowns anew."""
         if self._ldl.overrun > SETTINGS.heavy_overrun:
             if self._is_paired:  # that has not helped, so the threshold may be stricter than is needed now
                 self._strictness = max(0, self._strictness - 1)
@@ -124,16 +138,20 @@ class SymmetricSolver:
             self.times.ordering += perf_counter() - started
         else:
             return
-        self._wasted, self._patience = 0.0, 2 * self._patience
+        self._wasted = 0.0
+        self._patience = 2 * self._patience
 
     def borrowed(self) -> "SymmetricSolver":
-        """For other matrices of this pattern. It shares the analysis and the factors' memory, and never plans anew."""
+        """Returns a solver for other matrices of this pattern.
+
+        It shares the analysis and the factors' memory, and never plans anew.
+        """
         other = copy(self)
         other._patience = math.inf
         return other
 
     def solve(self, right_side: Vector, is_rough: bool = False) -> Vector | None:
-        """None if the matrix is singular to working precision, or its inertia proves to be another.
+        """Returns the solution, or None if the matrix is numerically singular or its inertia proves to be another.
 
         A rough solution goes unchecked, if the last one that was checked had a few digits right at once.
         """
@@ -151,7 +169,7 @@ class SymmetricSolver:
         return solution if error < SETTINGS.least_accurate else None
 
     def solve_once(self, values: Vector, right_side: Vector) -> Vector | None:
-        """With another matrix, of any inertia."""
+        """Factors another matrix, of any inertia, and returns the solution with it if that is accurate enough."""
         last = len(SETTINGS.thresholds) - 1
         for strictness in range(self._strictness, last + 1):
             self._strictness = strictness
@@ -162,23 +180,27 @@ class SymmetricSolver:
         return None
 
     def substitute(self, right_side: Vector) -> Vector:
-        """With the factors as they are, unchecked."""
+        """Solves with the factors as they are, and does not check the result."""
         started = perf_counter()
         solution = self._ldl.solve(right_side)
         self.times.substitution += perf_counter() - started
         return solution
 
     def _refine(self, right_side: Vector) -> tuple[Vector, float]:
+        """Returns the best solution that iterative refinement finds, and its relative residual."""
         started = perf_counter()
-        best, least, solution = right_side, math.inf, None
+        best = right_side
+        least = math.inf
+        solution = None
         for rounds in range(SETTINGS.most_refinements):
             solution, residual, length, size = self._ldl.refine(self._values, right_side, solution)
             error = residual / (min(length, 1e6 * size) + size + TINY)
-            if not rounds:
+            if rounds == 0:
                 self._first_error = error
             is_converging = error < least / 2
             if error < least:
-                best, least = solution, error
+                best = solution
+                least = error
             if error <= SETTINGS.accurate or not is_converging:
                 break
         if rounds > 1 and SETTINGS.thresholds[self._strictness] < 1e-8:  # the next had better be more careful

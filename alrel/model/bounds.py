@@ -14,7 +14,8 @@ from alrel.runtime.arrays import Mask, Vector, clip
 
 LOWER, UPPER = range(2)
 OUTWARD = np.array([[-1.0], [1.0]])  # the direction in which each side gives way
-WEIGHT, SIDE_WEIGHTS = "alrel_weight", ("alrel_weight_lb", "alrel_weight_ub")  # the suffixes
+WEIGHT = "alrel_weight"  # the suffix for both bounds
+SIDE_WEIGHTS = ("alrel_weight_lb", "alrel_weight_ub")  # and those for one bound of a variable
 BAD_WEIGHT = "the alrel_weight of {} must be a positive number, or infinity for a bound that is hard"
 HARD = 1e19  # and any larger weight
 
@@ -24,24 +25,27 @@ def bounds_of(problem: Problem) -> Vector:
 
 
 def with_bounds(problem: AnyProblem, bounds: Vector) -> AnyProblem:
-    changed, m = copy(problem), len(problem.constraint_lower)
-    (changed.constraint_lower, changed.constraint_upper), (changed.lower, changed.upper) = bounds[:, :m], bounds[:, m:]
+    changed = copy(problem)
+    m = len(problem.constraint_lower)
+    changed.constraint_lower, changed.constraint_upper = bounds[:, :m]
+    changed.lower, changed.upper = bounds[:, m:]
     return changed
 
 
 def moved_bounds(problem: Problem, moves: Vector) -> Vector:
-    """`moves` are outward. An equation's sides stay together."""
-    bounds, signed = bounds_of(problem), OUTWARD * moves
+    """Returns the bounds after these outward moves. An equation's sides stay together."""
+    bounds = bounds_of(problem)
+    signed = OUTWARD * moves
     return bounds + np.where(bounds[LOWER] == bounds[UPPER], signed.sum(axis=0), signed)
 
 
 def excesses(problem: Problem, x: Vector) -> Vector:
-    """How far x lies beyond each bound; negative within it."""
+    """Returns how far x lies beyond each bound, which is negative within it."""
     return OUTWARD * (np.r_[problem.values(x)[1], x] - bounds_of(problem))
 
 
 def bound_multipliers(problem: Problem, x: Vector, duals: Vector) -> Vector:
-    """Of all bounds, where the constraints have these duals and f plays no part."""
+    """Returns the multipliers of all bounds, where the constraints have these duals and f plays no part."""
     z = problem.transposed_jacobian_times(problem.derivatives(x)[1], duals)
     return np.where(np.isfinite(bounds_of(problem)), np.fmax(OUTWARD * np.r_[-duals, z], 0.0), 0.0)
 
@@ -51,19 +55,28 @@ def is_constraint(problem: Problem) -> Mask:
 
 
 def weights_from(problem: Problem, suffix: Callable[[str, bool], Vector | None]) -> Vector | None:
-    """`suffix(name, of_constraints)` has zero where nothing is given. None if nothing is."""
+    """Returns the weights of all bounds, or None if none is given.
+
+    `suffix(name, of_constraints)` has zero where nothing is given.
+    """
 
     def values(name: str, of_constraints: bool = False) -> Vector:
         found = suffix(name, of_constraints)
-        return np.zeros(len(problem.constraint_lower if of_constraints else problem.lower)) if found is None else found
+        if found is not None:
+            return found
+        return np.zeros(len(problem.constraint_lower if of_constraints else problem.lower))
 
-    constraints, both = values(WEIGHT, True), values(WEIGHT)
-    weights = np.array([np.r_[constraints, np.where(side, side, both)] for side in map(values, SIDE_WEIGHTS)])
-    return np.where(weights >= HARD, np.inf, weights) if weights.any() else None
+    constraints = values(WEIGHT, of_constraints=True)
+    both_sides = values(WEIGHT)
+    sides = [values(name) for name in SIDE_WEIGHTS]
+    weights = np.array([np.r_[constraints, np.where(side != 0, side, both_sides)] for side in sides])
+    if not weights.any():
+        return None
+    return np.where(weights >= HARD, np.inf, weights)
 
 
 def given_weights(problem: Problem) -> Vector:
-    """The user's, and zero where there is none. A bound that cannot move has an infinite one."""
+    """Returns the user's weights, with zero where there is none and infinity for a bound that cannot move."""
     bounds = bounds_of(problem)
     is_fixed = (bounds[LOWER] == bounds[UPPER]) & ~is_constraint(problem)  # such a variable is data
     is_held = np.isinf(bounds) | is_fixed | problem.immovable()
@@ -76,11 +89,16 @@ def owner_name(problem: Problem, place: int) -> str:
 
 
 def stated_bound(problem: Problem, side: int, place: int) -> float:
-    """As the user wrote it. A translation may have moved constants into it."""
-    if place >= (m := len(problem.constraint_lower)):
-        return float((problem.lower, problem.upper)[side][place - m])
+    """Returns a bound as the user wrote it. A translation may have moved constants into the problem's own."""
+    m = len(problem.constraint_lower)
+    if place >= m:
+        bounds = problem.lower if side == LOWER else problem.upper
+        return float(bounds[place - m])
     stated = problem.stated_bound(side, place)
-    return float((problem.constraint_lower, problem.constraint_upper)[side][place] if stated is None else stated)
+    if stated is not None:
+        return float(stated)
+    bounds = problem.constraint_lower if side == LOWER else problem.constraint_upper
+    return float(bounds[place])
 
 
 def push_inside(values: Vector, lower: Vector, upper: Vector, push: float = 1e-2) -> Vector:
@@ -88,8 +106,9 @@ def push_inside(values: Vector, lower: Vector, upper: Vector, push: float = 1e-2
 
 
 def random_point(center: Vector, lower: Vector, upper: Vector, random: "np.random.Generator") -> Vector:
-    """Uniform within the bounds; where one is missing, within ten times the size of `center`."""
+    """Draws a point uniformly within the bounds, or where one is missing within ten times the size of `center`."""
     center = clip(center, lower, upper)
     reach = 10 * np.maximum(1.0, abs(center))
-    low, high = np.where(np.isfinite(lower), lower, center - reach), np.where(np.isfinite(upper), upper, center + reach)
+    low = np.where(np.isfinite(lower), lower, center - reach)
+    high = np.where(np.isfinite(upper), upper, center + reach)
     return low + (high - low) * random.random(len(center))

@@ -18,31 +18,37 @@ from alrel.result import Counts
 from alrel.runtime.arrays import Vector
 
 VALUES = ("objective", "constraints")
-MOST_REMEMBERED, LEAST_RESULTS = 2**25, 24  # bytes of results, but at least so many of them
-BOOKKEEPING = 400  # bytes for each
+MOST_REMEMBERED = 2**25  # bytes of results
+LEAST_RESULTS = 24  # so many are remembered whatever their size
+BOOKKEEPING = 400  # bytes for each result
 
 
 class Calls:
-    """All copies of a problem share one, since the user's code has one state."""
+    """Makes all calls to the user's code. The copies of a problem share one, since that code has one state."""
 
     constraint_count: int | None = None  # until the first result shows it
     check_limits: Callable[[], None] | None = None  # may raise an exception before any call
     is_cut_short = False  # whether the time of the last solve has run out
 
     def __init__(self, functions: Any) -> None:
-        self.functions, self.counts = functions, Counter[str]()
+        self.functions = functions
+        self.counts: Counter[str] = Counter()
         self.sampled_patterns: dict[str, MatrixPattern] = {}  # of the matrices whose structure is not stated
-        self._results, self._bytes = OrderedDict[tuple[str, bytes], Vector](), 0
-        self._x, self._key = np.empty(0), b""
+        self._results: OrderedDict[tuple[str, bytes], Vector] = OrderedDict()  # the most recently used one last
+        self._bytes = 0
+        self._x = np.empty(0)  # the last point whose key was computed
+        self._key = b""
+        self._asked_at = b""  # the key of the last call's point
         self._asked: set[str] = set()  # what has been called at that point, since the last call at another
-        self._asked_at = b""
 
     def __call__(self, name: str, x: Vector, *arguments: Any) -> Any:
-        """None where the function is undefined."""
+        """Returns the result of the function with this name, or None where it is undefined."""
         if self.check_limits:
             self.check_limits()
-        if (key := self._key_of(x)) != self._asked_at:
-            self._asked, self._asked_at = set(), key
+        key = self._key_of(x)
+        if key != self._asked_at:
+            self._asked = set()
+            self._asked_at = key
         self.counts[name] += 1
         self._asked.add(name)
         try:
@@ -60,19 +66,22 @@ class Calls:
         return is_domain_error(error)
 
     def report_to(self, counts: Counts) -> None:
-        """A gradient or a Jacobian of differences counts as one, and so does each of its calls."""
+        """Sets the counts of evaluations. A differenced gradient or Jacobian counts as one, and so do its calls."""
         counts.function_evaluations = max(self.counts["objective"], self.counts["constraints"])
         counts.gradient_evaluations = max(self.counts[name] for name in ("gradient", "jacobian", "differences"))
         counts.hessian_evaluations = self.counts["hessian"]
 
     def remembered(self, what: str, x: Vector, compute: Callable[[], Vector]) -> Vector:
-        """Nobody may write to the result."""
-        results, key = self._results, (what, self._key_of(x))
+        """Returns the result at x, which is computed only if it is not remembered. Nobody may write to it."""
+        results = self._results
+        key = (what, self._key_of(x))
         if key not in results:
-            results[key] = result = compute()
+            result = compute()
+            results[key] = result
             self._bytes += result.nbytes + BOOKKEEPING
             while self._bytes > MOST_REMEMBERED and len(results) > LEAST_RESULTS:
-                self._bytes -= results.popitem(last=False)[1].nbytes + BOOKKEEPING
+                _, oldest = results.popitem(last=False)
+                self._bytes -= oldest.nbytes + BOOKKEEPING
         results.move_to_end(key)
         return results[key]
 
@@ -88,13 +97,16 @@ class Calls:
         values = self("constraints", x) if self.functions.constraints else ()
         if self.constraint_count is None:
             self.constraint_count = 1 if values is None else np.size(values)
-        return as_vector(values, self.constraint_count, "the constraints' value", np.nan, False)
+        return as_vector(values, self.constraint_count, "the constraints' value", np.nan, may_be_scalar=False)
 
     def is_defined(self, x: Vector) -> bool:
         return bool(np.isfinite(self.objective(x)[0] + self.constraints(x).sum()))
 
     def ask_again(self, x: Vector, *names: str) -> None:
-        """Those that were last called at another point. Code may keep what they compute, and ignore x in the next."""
+        """Calls those of the functions that were last called at another point.
+
+        The user's code may keep what they compute, and ignore x in the next function.
+        """
         for name in names:
             if getattr(self.functions, name) and not (self._key_of(x) == self._asked_at and name in self._asked):
                 self(name, x)
@@ -107,14 +119,14 @@ class Calls:
 
 
 def snapshot(value: Any) -> Any:
-    """A number, an array or a sparse matrix, in memory of its own."""
+    """Returns a number, an array or a sparse matrix in memory of its own."""
     if value is None or np.isscalar(value):
         return value
     return value.copy() if hasattr(value, "tocoo") else np.array(value)
 
 
 def isolated(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For one of several functions that are called in a row. It may change its arguments, and reuse its result."""
+    """Wraps one of several functions that are called in a row, so it may change its arguments and reuse its result."""
     return lambda *arguments: snapshot(function(*map(snapshot, arguments)))
 
 
@@ -123,7 +135,7 @@ def blame(error: Exception, name: str) -> None:
 
 
 def as_vector(given: Any, size: int, what: str, missing: float, may_be_scalar: bool = True) -> Vector:
-    """A new array. None, alone or as an entry, stands for `missing`."""
+    """Returns a new array of this size. None, alone or as an entry, stands for `missing`."""
     try:
         if isinstance(given, list | tuple):
             given = [missing if entry is None else entry for entry in given]

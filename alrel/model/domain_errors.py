@@ -27,7 +27,7 @@ _NUMBER = re.compile(r"-?\b(inf|nan|\d+(\.\d+)?(e[+-]\d+)?)\b")
 
 
 def is_domain_error(error: Exception) -> bool:
-    """Whether a step should be shortened. Any other exception is the caller's to see."""
+    """Tells whether the error calls for a shorter step. Any other exception is the caller's to see."""
     if isinstance(error, ArithmeticError):
         return True
     return isinstance(error, ValueError) and _wording(error).startswith(RELEASED_WORDINGS + _own_wordings())
@@ -39,7 +39,7 @@ def _wording(error: ValueError) -> str:
 
 @cache
 def _own_wordings() -> tuple[str, ...]:
-    """What the functions of `math` say to real numbers that they cannot take."""
+    """Returns the messages with which the functions of `math` refuse real numbers."""
     calls: list[tuple[Any, ...]] = [each for count in (1, 2, 3) for each in product(AWKWARD_NUMBERS, repeat=count)]
     calls.append(([-math.inf, math.inf],))  # for a sum
     functions = [each for name, each in vars(math).items() if callable(each) and not name.startswith("_")]

@@ -87,10 +87,14 @@ class FunctionsProblem(Problem):
     samples_show_structure = False  # whether a sparse matrix is sure to store its zeros
 
     def __init__(self, given: Functions, calls: Calls | None = None, shortest_step: float = 0.0) -> None:
-        self.given, self.maximize, self.calls = given, given.maximize, calls or Calls(given)
-        self.start, self.shortest_step = as_vector(given.x0, np.size(given.x0), "x0", np.nan), shortest_step
+        self.given = given
+        self.maximize = given.maximize
+        self.calls = calls or Calls(given)
+        self.shortest_step = shortest_step
+        self.start = as_vector(given.x0, np.size(given.x0), "x0", np.nan)
         n = len(self.start)
-        self.lower, self.upper = as_vector(given.lower, n, "lower", -np.inf), as_vector(given.upper, n, "upper", np.inf)
+        self.lower = as_vector(given.lower, n, "lower", -np.inf)
+        self.upper = as_vector(given.upper, n, "upper", np.inf)
         m = self._constraint_count()
         self.constraint_lower = as_vector(given.constraint_lower, m, "constraint_lower", -np.inf)
         self.constraint_upper = as_vector(given.constraint_upper, m, "constraint_upper", np.inf)
@@ -99,7 +103,8 @@ class FunctionsProblem(Problem):
             self.start_bound_duals = as_vector(given.lower_duals, n, "lower_duals", 0.0)
             self.start_bound_duals += as_vector(given.upper_duals, n, "upper_duals", 0.0)
         self._sampled: list[tuple[Vector, Any]] = []  # points, and the Jacobians there
-        self.has_gradient, self.has_jacobian = bool(given.gradient), bool(given.jacobian and m)
+        self.has_gradient = bool(given.gradient)
+        self.has_jacobian = bool(given.jacobian) and m > 0
         if given.hessian_structure is not None and not given.hessian:
             raise ModelError("hessian_structure needs hessian")
         self._hessian_structure = self._structure("hessian", (n, n))
@@ -114,8 +119,13 @@ class FunctionsProblem(Problem):
     def _pattern(
         self, name: str, shape: tuple[int, int], structure: Structure | None, *arguments: Any
     ) -> MatrixPattern:
-        """Without a structure, it is found from samples, and all copies of the problem see it grow."""
-        what, is_hessian, sampled = name.capitalize(), name == "hessian", self.calls.sampled_patterns
+        """Returns a matrix's pattern. Without a structure, it comes from samples.
+
+        All copies of the problem share such a pattern, and see it grow.
+        """
+        what = name.capitalize()
+        is_hessian = name == "hessian"
+        sampled = self.calls.sampled_patterns
         if structure:
             return MatrixPattern(what, shape, structure, is_hessian)
         if name not in sampled:
@@ -129,9 +139,13 @@ class FunctionsProblem(Problem):
             return 0
         if given.constraint_lower is None and given.constraint_upper is None:
             raise ModelError("constraints need constraint_lower or constraint_upper")
-        if (stated := max(np.size(given.constraint_lower), np.size(given.constraint_upper))) != 1:
+        stated = max(np.size(given.constraint_lower), np.size(given.constraint_upper))
+        if stated != 1:  # one bound may be for all
             self.calls.constraint_count = stated
-        return self.calls.constraint_count or len(self.values(self._probes[0])[1])  # one bound may be for all
+        if self.calls.constraint_count:
+            return self.calls.constraint_count
+        _, constraints = self.values(self._probes[0])
+        return len(constraints)
 
     def _structure(self, name: str, shape: tuple[int, int]) -> Structure | None:
         given = getattr(self.given, f"{name}_structure")
@@ -141,19 +155,24 @@ class FunctionsProblem(Problem):
 
     @cached
     def _probes(self) -> list[Vector]:
-        """A sparse matrix made from a dense one drops the entries that happen to be zero, so one point is too few."""
+        """Returns the points at which matrices are sampled.
+
+        A sparse matrix made from a dense one drops the entries that happen to be zero, so one point is too few.
+        """
         inside = push_inside(np.nan_to_num(self.start), self.lower, self.upper)
         moves = np.random.default_rng(0).uniform(-1, 1, (2, len(inside))) * [[PROBE**2], [PROBE]]
         others = inside + moves * np.maximum(1, abs(inside))
         return [inside, *(push_inside(each, self.lower, self.upper) for each in others)]
 
     def _sample(self, name: str, *arguments: Any) -> list[Any]:
-        """What a function returns where it is defined. If the first result is dense, that says all."""
+        """Returns a function's results at the probes where it is defined. If the first is dense, it is the only one."""
+        probes = self._probes if getattr(self.given, name) else []
         results: list[Any] = []
-        for x in self._probes if getattr(self.given, name) else []:
+        for x in probes:
             if results and not hasattr(results[0], "tocoo"):
                 break
-            if (result := self._sample_at(x, name, *arguments)) is not None:
+            result = self._sample_at(x, name, *arguments)
+            if result is not None:
                 results.append(result)
         return results
 
@@ -161,24 +180,27 @@ class FunctionsProblem(Problem):
         if name == "hessian":
             self._before_hessian(x)
             return self.calls(name, x, *arguments)
-        self.values(x), self._given_gradient(x)  # later, that would need the values again
+        self.values(x)
+        self._given_gradient(x)  # later, that would need the values again
         self.calls.ask_again(x, *VALUES)
-        self._sampled.append((x, deepcopy(self.calls(name, x))))  # the user may reuse its memory
-        return self._sampled[-1][1]
+        jacobian = deepcopy(self.calls(name, x))  # the user may reuse its memory
+        self._sampled.append((x, jacobian))
+        return jacobian
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         return float(self.calls.objective(x)[0]), self.calls.constraints(x)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        """The user's go first, since differences visit other points."""
-        gradient, jacobian = self._given_gradient(x), self._given_jacobian(x)
-        if self._of_objective or self._of_constraints:
-            searches = sum(each.searches for each in (self._of_objective, self._of_constraints) if each)
-            both = self.calls.remembered(
-                f"differences {searches} {len(jacobian)}", x, lambda: self._with_differences(x, gradient, jacobian)
-            )
-            gradient, jacobian = both[: len(x)], both[len(x) :]
-        return gradient, jacobian
+        # The user's go first, since differences visit other points.
+        gradient = self._given_gradient(x)
+        jacobian = self._given_jacobian(x)
+        if not (self._objective_differences or self._constraint_differences):
+            return gradient, jacobian
+        # A search for better steps or a larger pattern makes a remembered result stale.
+        searches = sum(each.searches for each in (self._objective_differences, self._constraint_differences) if each)
+        what = f"differences {searches} {len(jacobian)}"
+        both = self.calls.remembered(what, x, lambda: self._with_differences(x, gradient, jacobian))
+        return both[: len(x)], both[len(x) :]
 
     def _given_gradient(self, x: Vector) -> Vector:
         def call() -> Vector:
@@ -186,9 +208,11 @@ class FunctionsProblem(Problem):
             if not math.isnan(self.values(x)[0]):
                 self.calls.ask_again(x, *VALUES)
                 gradient = self.calls("gradient", x)
-            return as_vector(gradient, len(x), "the gradient", np.nan, False)
+            return as_vector(gradient, len(x), "the gradient", np.nan, may_be_scalar=False)
 
-        return self.calls.remembered("gradient", x, call) if self.has_gradient else np.full(len(x), np.nan)
+        if not self.has_gradient:
+            return np.full(len(x), np.nan)
+        return self.calls.remembered("gradient", x, call)
 
     def _given_jacobian(self, x: Vector) -> Vector:
         def call() -> Vector:
@@ -203,57 +227,68 @@ class FunctionsProblem(Problem):
         return self.calls.remembered(f"jacobian {len(self.jacobian_pattern[0])}", x, call)  # its pattern may grow
 
     def _with_differences(self, x: Vector, gradient: Vector, jacobian: Vector) -> Vector:
+        """Returns the gradient and the Jacobian's entries in one array, with differences for those not given."""
         if self.calls.is_cut_short:  # the result's dual residual is not worth so many more calls
             return np.concatenate((gradient, jacobian))
         self.calls.counts["differences"] += 1
-        objective, constraints, jacobian = self.calls.objective(x), self.calls.constraints(x), jacobian.copy()
-        if self._of_objective and np.isfinite(objective).all():
-            gradient = self._of_objective(x, objective)
-        if self._of_constraints and np.isfinite(constraints).any():
-            jacobian[self._is_differenced] = self._of_constraints(x, constraints)
+        objective = self.calls.objective(x)
+        constraints = self.calls.constraints(x)
+        jacobian = jacobian.copy()
+        if self._objective_differences and np.isfinite(objective).all():
+            gradient = self._objective_differences(x, objective)
+        if self._constraint_differences and np.isfinite(constraints).any():
+            jacobian[self._is_differenced] = self._constraint_differences(x, constraints)
         return np.concatenate((gradient, jacobian))
 
     @cached
-    def _of_objective(self) -> Differences | None:
-        pattern = np.zeros(len(self.start), int), np.arange(len(self.start))
-        return None if self.has_gradient else self._differences(self.calls.objective, pattern)
+    def _objective_differences(self) -> Differences | None:
+        if self.has_gradient:
+            return None
+        n = len(self.start)
+        return self._differences(self.calls.objective, (np.zeros(n, int), np.arange(n)))
 
     @cached
-    def _of_constraints(self) -> Differences | None:
-        (rows, columns), chosen = self.jacobian_pattern, self._is_differenced
-        return self._differences(self.calls.constraints, (rows[chosen], columns[chosen])) if chosen.any() else None
+    def _constraint_differences(self) -> Differences | None:
+        chosen = self._is_differenced
+        if not chosen.any():
+            return None
+        rows, columns = self.jacobian_pattern
+        return self._differences(self.calls.constraints, (rows[chosen], columns[chosen]))
 
     def _differences(self, function: Callable[[Vector], Vector], pattern: Pattern) -> Differences:
         stencils = Stencils(function, pattern, self.lower, self.upper)
-        return Differences(stencils, self.start, self.shortest_step, function == self.calls.objective)
+        return Differences(stencils, self.start, self.shortest_step, is_objective=function == self.calls.objective)
 
     @property
     def _is_differenced(self) -> Mask:
-        """For each of the Jacobian's entries."""
+        """Tells which of the Jacobian's entries come from differences."""
         rows = self.given.rows_without_jacobian if isinstance(self.given, PartlyDifferenced) else ()
         return np.isin(self.jacobian_pattern[0], rows) | (not self.has_jacobian)
 
     def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
-        if not (self._of_objective or self._of_constraints):
+        if not (self._objective_differences or self._constraint_differences):
             return None
         gradient, jacobian = self.derivatives(x)
-        of_gradient, of_jacobian = np.zeros((3, len(gradient))), np.zeros((3, len(jacobian)))
-        if self._of_objective:
-            of_gradient[:] = self._of_objective.accuracy(x, self.calls.objective(x), gradient, is_doubted)
-        if self._of_constraints:
-            chosen, constraints = self._is_differenced, self.calls.constraints(x)
-            of_jacobian[:, chosen] = self._of_constraints.accuracy(x, constraints, jacobian[chosen], is_doubted)
+        of_gradient = np.zeros((3, len(gradient)))
+        of_jacobian = np.zeros((3, len(jacobian)))
+        if self._objective_differences:
+            of_gradient[:] = self._objective_differences.accuracy(x, self.calls.objective(x), gradient, is_doubted)
+        if self._constraint_differences:
+            chosen = self._is_differenced
+            constraints = self.calls.constraints(x)
+            of_jacobian[:, chosen] = self._constraint_differences.accuracy(x, constraints, jacobian[chosen], is_doubted)
         return Accuracy(*of_gradient), Accuracy(*of_jacobian)
 
     def difference_steps(self) -> Vector | None:
-        return self._of_objective.steps if self._of_objective else None
+        return self._objective_differences.steps if self._objective_differences else None
 
     def user_scales(self) -> Scales:
         return self.scales or super().user_scales()
 
     @cached
     def _hessian(self) -> MatrixPattern:
-        n, weights = len(self.start), np.random.default_rng(0).uniform(1, 2, len(self.constraint_lower))
+        n = len(self.start)
+        weights = np.random.default_rng(0).uniform(1, 2, len(self.constraint_lower))
         return self._pattern("hessian", (n, n), self._hessian_structure, 1.0, weights)
 
     def hessian_pattern(self) -> Pattern | None:
@@ -268,8 +303,13 @@ class FunctionsProblem(Problem):
         return pattern.undefined() if matrix is None else pattern.read(matrix)
 
     def _before_hessian(self, x: Vector) -> None:
+        """Makes sure that the values and the first derivatives were last called at x."""
         objective, constraints = self.values(x)
-        self._given_gradient(x), self._given_jacobian(x)
-        has_gradient = self.has_gradient and not math.isnan(objective)
-        has_jacobian = self.has_jacobian and not np.isnan(constraints).all()
-        self.calls.ask_again(x, *VALUES, *["gradient"] * has_gradient, *["jacobian"] * has_jacobian)
+        self._given_gradient(x)
+        self._given_jacobian(x)
+        names = list(VALUES)
+        if self.has_gradient and not math.isnan(objective):
+            names.append("gradient")
+        if self.has_jacobian and not np.isnan(constraints).all():
+            names.append("jacobian")
+        self.calls.ask_again(x, *names)

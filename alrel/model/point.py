@@ -11,7 +11,7 @@ from alrel.runtime.arrays import ROUNDING, Vector, clip, largest
 
 
 class KktPoint(NamedTuple):
-    """Its fields have the meanings and the signs of a Result's."""
+    """Holds a point and its multipliers, with the meanings and the signs of a Result's fields."""
 
     x: Vector
     objective: float
@@ -64,7 +64,8 @@ def residuals_at(
 def violations(problem: Problem, x: Vector, constraints: Vector) -> Vector:
     """Returns what each constraint lacks. A complementarity lacks the lesser of its two factors."""
     lacking = shifts_to_bounds(constraints, problem.constraint_lower, problem.constraint_upper)
-    rows, variables = problem.complementary_constraints, problem.complementary_variables
+    rows = problem.complementary_constraints
+    variables = problem.complementary_variables
     if len(rows):
         paired = x[variables]
         lacking[rows] = clip(paired - constraints[rows], problem.lower[variables], problem.upper[variables]) - paired

@@ -72,22 +72,22 @@ class Problem(ABC):
 
     @abstractmethod
     def values(self, x: Vector) -> tuple[float, Vector]:
-        """f(x) and g(x)."""
+        """Returns f(x) and g(x)."""
 
     @abstractmethod
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        """The gradient of f, and the Jacobian's entries in the order of its pattern."""
+        """Returns the gradient of f, and the Jacobian's entries in the order of its pattern."""
 
     @abstractmethod
     def hessian_pattern(self) -> Pattern | None:
-        """The lower triangle's entries, or None if the model has no second derivatives."""
+        """Returns the pattern of the lower triangle, or None if the model has no second derivatives."""
 
     @abstractmethod
     def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
-        """The entries of the Hessian of objective_weight * f + constraint_weights . g."""
+        """Returns the entries of the Hessian of objective_weight * f + constraint_weights . g."""
 
     def source(self) -> Source:
-        """Those functions, as the compiled engine calls them."""
+        """Returns the functions in the form that the compiled engine calls."""
         return PythonSource(self, len(self.lower), len(self.constraint_lower), len(self.jacobian_pattern[0]))
 
     @property
@@ -95,20 +95,22 @@ class Problem(ABC):
         return Guess(self.start, self.start_duals, self.start_bound_duals)
 
     def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
-        """Of the results of `derivatives`, or None if they are exact. The doubted variables get more care."""
+        """Returns the accuracy of the gradient and of the Jacobian, or None if they are exact.
+
+        The doubted variables get more care.
+        """
         return None
 
     def difference_steps(self) -> Vector | None:
-        """Those of the last gradient, or None if that is exact."""
+        """Returns the steps of the last gradient's differences, or None if the gradient is exact."""
         return None
 
     def transposed_jacobian_times(self, jacobian: Vector, duals: Vector) -> Vector:
-        """The Jacobian's transpose times the duals."""
         rows, columns = self.jacobian_pattern
         return np.bincount(columns, jacobian * duals[rows], len(self.lower))
 
     def constraint_terms(self, x: Vector, chosen: Indices) -> Vector:
-        """For some constraints, the sum of the magnitudes of their terms."""
+        """Returns the sum of the magnitudes of its terms, for each chosen constraint."""
         rows, columns = self.jacobian_pattern
         terms = np.nan_to_num(abs(self.derivatives(x)[1] * x[columns]), posinf=0.0)
         own = np.bincount(rows, terms, len(self.constraint_lower))[chosen]
@@ -126,15 +128,18 @@ class Problem(ABC):
         return Scales(1.0, np.ones(len(self.constraint_lower)))
 
     def degrees(self) -> tuple[int, Indices]:
-        """The objective's degree as a polynomial, and each constraint's."""
+        """Returns the objective's degree as a polynomial, and each constraint's."""
         return ANY_DEGREE, np.full(len(self.constraint_lower), ANY_DEGREE)
 
     def immovable(self) -> Mask:
-        """The constraints, and then the variables, whose bounds no repair may move. Code may count on its bounds."""
+        """Tells for the constraints, and then for the variables, whose bounds no repair may move.
+
+        By default those are the variables', since the user's code may count on them.
+        """
         return np.arange(len(self.constraint_lower) + len(self.lower)) >= len(self.constraint_lower)
 
     def failure(self, x: Vector, constraint: int | None) -> Failure | None:
-        """What makes a constraint undefined at x, or with None the objective, if that is known."""
+        """Returns what makes a constraint undefined at x, if that is known. The constraint None is the objective."""
         return None
 
     def variable_name(self, index: int) -> str:
@@ -144,8 +149,9 @@ class Problem(ABC):
         return self.constraint_names[index] if self.constraint_names else f"constraint {index}"
 
     def constraint_key(self, index: int) -> str:
-        """Its name in a Result's records, where programs know one without a name as "row 3"."""
-        return f"row {index}" if (name := self.constraint_name(index)) == f"constraint {index}" else name
+        """Returns a constraint's name in a Result's records, where programs know one without a name as "row 3"."""
+        name = self.constraint_name(index)
+        return f"row {index}" if name == f"constraint {index}" else name
 
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)

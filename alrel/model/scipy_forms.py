@@ -24,29 +24,36 @@ class _Constraints(NamedTuple):
 
 
 def listed(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
     if not isinstance(constraints, Iterable) or isinstance(constraints, dict):
-        return [] if constraints is None else [constraints]
+        return [constraints]
     return list(constraints)
 
 
 def as_functions(
     fun: Callable[..., Any], x0: Any, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: list[Any]
 ) -> Functions:
-    """Second derivatives are used if the objective and every nonlinear constraint have them."""
+    """Returns the model as Functions. It has a Hessian if the objective and every nonlinear constraint have one."""
     x0 = np.atleast_1d(np.asarray(x0, float))
     lower, upper = lower_and_upper(bounds, len(x0))
     blocks = [_constraints(each, len(x0)) for each in constraints]
     first = push_inside(x0, lower, upper, 1e-2)
     with np.errstate(all="ignore"):
-        unused = [[np.asarray(block.values(first)) for block in blocks]]  # the solve asks for these first
-    sizes = [part.size for part in unused[0]]
+        first_parts = [np.asarray(block.values(first)) for block in blocks]  # the solve asks for these first
+    sizes = [part.size for part in first_parts]
 
     def values(x: Vector) -> Vector:
-        parts = unused.pop() if unused and np.array_equal(x, first) else [block.values(x) for block in blocks]
+        nonlocal first_parts
+        if first_parts and np.array_equal(x, first):
+            parts = first_parts
+            first_parts = []
+        else:
+            parts = [block.values(x) for block in blocks]
         return np.concatenate([np.ravel(part) for part in parts])
 
     def jacobian(x: Vector) -> Any:
-        """For a block that has none, its pattern."""
+        """Returns the blocks' Jacobians in one matrix. A block that has none gives its pattern."""
         parts = [
             block.jacobian(x) if block.jacobian else _pattern(block, size, len(x)) for block, size in zip(blocks, sizes)
         ]
@@ -56,11 +63,14 @@ def as_functions(
 
     def hessian(x: Vector, objective_weight: float, weights: Vector) -> Any:
         parts = [objective_weight * _matrix(hess(x.copy(), *args), len(x))]
-        blocked = zip(blocks, np.split(weights, np.cumsum(sizes)))
-        parts += [block.hessian(x, v) for block, v in blocked if block.hessian]
+        for block, block_weights in zip(blocks, np.split(weights, np.cumsum(sizes))):
+            if block.hessian:
+                parts.append(block.hessian(x, block_weights))
         # Adding sparse matrices would drop the entries that are zero just now.
         stored = [_stored_whole(part) for part in parts]
-        data, rows, columns = map(np.concatenate, zip(*((part.data, part.row, part.col) for part in stored)))
+        data = np.concatenate([part.data for part in stored])
+        rows = np.concatenate([part.row for part in stored])
+        columns = np.concatenate([part.col for part in stored])
         return sparse.coo_matrix((data, (rows, columns)), shape=(len(x), len(x)))
 
     def bounds_of(side: str) -> Vector:
@@ -88,27 +98,41 @@ def as_functions(
 def _pattern(block: _Constraints, height: int, width: int) -> Any:
     if block.sparsity is None:
         return np.ones((height, width))
-    if (pattern := sparse.coo_matrix(block.sparsity != 0, dtype=float)).shape != (height, width):
+    pattern = sparse.coo_matrix(block.sparsity != 0, dtype=float)
+    if pattern.shape != (height, width):
         raise ModelError(f"finite_diff_jac_sparsity has the shape {pattern.shape}, not {(height, width)}")
     return pattern
 
 
 def lower_and_upper(bounds: Any, n: int | None) -> tuple[Vector, Vector]:
-    """Besides SciPy's forms, one pair may serve for all. Callers of cyipopt match the words of these errors."""
+    """Returns the bounds as two arrays. Besides SciPy's forms, one pair may serve for all variables.
+
+    Callers of cyipopt match the words of these errors.
+    """
     try:
-        pairs = [(None, None)] if bounds is None else [(bounds.lb, bounds.ub)] if hasattr(bounds, "lb") else [*bounds]
-        lower, upper = zip(*([pairs] if np.isscalar(pairs[0]) or pairs[0] is None else pairs), strict=True)
+        lower, upper = zip(*_as_pairs(bounds), strict=True)
     except (IndexError, TypeError, ValueError):
         raise ModelError("`bounds` must specify both lower and upper limits for each variable.") from None
     sides = [np.hstack(side).tolist() for side in (lower, upper)]
-    n = max(map(len, sides)) if n is None else n
-    if not {len(side) for side in sides} <= {1, n}:
+    if n is None:
+        n = max(map(len, sides))
+    if any(len(side) not in (1, n) for side in sides):
         counts = f"There are {len(sides[0])} bounds for {n} variables."
         raise ModelError(f"The number of lower bounds, upper bounds, and variables must be the same. {counts}")
     try:
         return as_vector(sides[0], n, "lower", -np.inf), as_vector(sides[1], n, "upper", np.inf)
     except ModelError:
         raise ModelError("The bounds must be numeric.") from None
+
+
+def _as_pairs(bounds: Any) -> list[Any]:
+    if bounds is None:
+        return [(None, None)]
+    if hasattr(bounds, "lb"):
+        return [(bounds.lb, bounds.ub)]
+    entries = list(bounds)
+    is_one_pair = np.isscalar(entries[0]) or entries[0] is None
+    return [entries] if is_one_pair else entries
 
 
 def _constraints(given: Any, n: int) -> _Constraints:
@@ -118,14 +142,16 @@ def _constraints(given: Any, n: int) -> _Constraints:
         jacobian = isolated(given.jac) if callable(given.jac) else None
         hessian = isolated(lambda x, v: _matrix(given.hess(x, v), n)) if callable(given.hess) else None
         pattern = given.finite_diff_jac_sparsity
-        pattern = pattern if pattern is None or sparse.issparse(pattern) else np.atleast_2d(pattern)
+        if pattern is not None and not sparse.issparse(pattern):
+            pattern = np.atleast_2d(pattern)
         return _Constraints(isolated(given.fun), jacobian, hessian, given.lb, given.ub, pattern)
     if not isinstance(given, dict) or str(given.get("type")).lower() not in ("eq", "ineq") or "fun" not in given:
         raise ModelError(
             "a constraint must be a LinearConstraint, a NonlinearConstraint, "
             "or a dict with 'fun' and a 'type' of 'eq' or 'ineq'"
         )
-    args, upper = given.get("args", ()), 0.0 if given["type"].lower() == "eq" else np.inf
+    args = given.get("args", ())
+    upper = 0.0 if given["type"].lower() == "eq" else np.inf
     jacobian = isolated(lambda x: given["jac"](x, *args)) if callable(given.get("jac")) else None
     return _Constraints(isolated(lambda x: given["fun"](x, *args)), jacobian, None, 0.0, upper)
 
@@ -137,7 +163,7 @@ def _matrix(given: Any, n: int) -> Any:
 
 
 def _stored_whole(matrix: Any) -> Any:
-    """In coordinates. A dense matrix keeps its zeros, since they may not stay zero."""
+    """Returns the matrix in coordinate form. A dense matrix keeps its zeros, since they may not stay zero."""
     if sparse.issparse(matrix):
         return matrix.tocoo()
     dense = np.atleast_2d(matrix)

@@ -32,7 +32,7 @@ class BregmanMethod(Method):
         self.bounds = np.concatenate((problem.constraint_lower[below], problem.constraint_upper[above]))
 
     def kernel(self, sides: Vector, step_sizes: Vector | float, excess: Vector) -> tuple[float, Vector]:
-        """The penalty term of (21), less its value where every excess is zero, and the multipliers (18)."""
+        """Returns the penalty term of (21), less its value where every excess is zero, and the multipliers (18)."""
         raise NotImplementedError
 
     def first_sides(self, estimate: Vector) -> Vector:
@@ -64,24 +64,27 @@ class BregmanSubproblem(Subproblem):
     steps: Vector | float
 
     def constraint_terms(self, problem: ScaledProblem, constraints: Vector) -> tuple[float, Vector, Vector]:
-        method, p, c = self.method, self.multipliers, self.penalty
+        method = self.method
+        p = self.multipliers
+        c = self.penalty
         excess = method.excess(constraints)
         value, sides = method.kernel(self.sides, self.steps, excess)
         r = np.where(problem.is_inequality, 0.0, constraints - problem.constraint_lower)
         multipliers = np.where(problem.is_inequality, 0.0, p + c * r)
         multipliers += np.bincount(method.constraints, method.signs * sides, len(r))
-        # In t's place: as with the quadratic kernel, a side is either violated, or slack with a multiplier left.
+        # This stands for t. As with the quadratic kernel, a side is either violated, or slack with a multiplier left.
         change = r + np.bincount(method.constraints, method.signs * np.maximum(excess, -sides / c), len(r))
         return value + float(r.dot(p + c / 2 * r)), multipliers, change
 
 
 class Exponential(BregmanMethod):
-    """h(p) = p log p - p, which gives (4)-(5)."""
+    """The kernel is h(p) = p log p - p, which gives (4)-(5)."""
 
     def kernel(self, sides: Vector, step_sizes: Vector | float, excess: Vector) -> tuple[float, Vector]:
         exponent = step_sizes * excess
         capped = np.minimum(exponent, self.settings.largest_exponent)
-        beyond, growth = exponent - capped, np.exp(capped)
+        beyond = exponent - capped
+        growth = np.exp(capped)
         value = (sides / step_sizes).dot(np.expm1(capped) + growth * beyond * (1 + beyond / 2))
         return float(value), np.maximum(sides * growth * (1 + beyond), self.settings.smallest_multiplier)
 
@@ -89,21 +92,24 @@ class Exponential(BregmanMethod):
         return np.where(estimate > 0, estimate, 1.0)
 
     def step_sizes(self, sides: Vector, penalty: float) -> Vector | float:
-        """(41), where h'' = 1/p and both alphas are the penalty."""
+        """Returns the step sizes (41), where h'' = 1/p and both alphas are the penalty."""
         if not self.options.penalty_rule.startswith("curvature"):
             return penalty
-        each = penalty * np.clip(1 / sides, 1.0, self.settings.largest_step_ratio)
-        return each if self.options.penalty_rule == "curvature_per_row" else float(each.max(initial=penalty))
+        sizes = penalty * np.clip(1 / sides, 1.0, self.settings.largest_step_ratio)
+        if self.options.penalty_rule == "curvature_per_row":
+            return sizes
+        return float(sizes.max(initial=penalty))
 
 
 class Cubic(BregmanMethod):
-    """h(p) = 2/3 |p|^(3/2), whose monotone conjugate is max(u, 0)^3 / 3."""
+    """The kernel is h(p) = 2/3 |p|^(3/2), whose monotone conjugate is max(u, 0)^3 / 3."""
 
     def kernel(self, sides: Vector, step_sizes: Vector | float, excess: Vector) -> tuple[float, Vector]:
         root = np.sqrt(sides)
         step = np.maximum(step_sizes * excess, -root)
         moved = root + step
-        return float((step / (3 * step_sizes)).dot(moved * moved + moved * root + sides)), moved * moved
+        value = (step / (3 * step_sizes)).dot(moved * moved + moved * root + sides)
+        return float(value), moved * moved
 
 
 METHODS: dict[str, type[Method]] = {"exponential": Exponential, "cubic": Cubic}

@@ -12,7 +12,7 @@ from alrel.runtime.arrays import EPSILON, largest, norm
 
 
 class CriterionSettings(Settings):
-    """Those of section 6."""
+    """The values are those of section 6."""
 
     subproblems_without_w: int = 3
     most_resets: int = 5
@@ -22,14 +22,18 @@ class CriterionSettings(Settings):
 
 
 class Criterion:
-    """Test (60): the subproblem is solved exactly. It also backs every other criterion."""
+    """Tests (60), that the subproblem is solved exactly. Every other criterion accepts such an iterate too."""
 
     def __init__(self, state: State, options: Options, traits: Traits) -> None:
-        self.state, self.options, self.settings = state, options, CriterionSettings.of(options)
+        self.state = state
+        self.options = options
+        self.traits = traits
+        self.settings = CriterionSettings.of(options)
         # A solver that does not overshoot must be asked for more than the test of optimality will need.
         share = 1.0 if traits.is_second_order else min(1.0, abs(state.problem.objective_weight))
-        self.delta, self.traits = options.tol / 10 * share, traits
-        self.sigma, self.zeta = options.sigma, options.zeta
+        self.delta = options.tol / 10 * share
+        self.sigma = options.sigma
+        self.zeta = options.zeta
         self.k = 1  # the number of the subproblem
 
     def accepts(self, iterate: Iterate) -> bool:
@@ -41,7 +45,7 @@ class Criterion:
         return False
 
     def advance(self, iterate: Iterate) -> None:
-        """Called with the iterate that ends a subproblem."""
+        """Moves on to the next subproblem, given the iterate that has ended this one."""
         self.k += 1
         # With y and t below delta, the run goes on only because the test of optimality wants more. Under the same
         # delta, every further step would end a subproblem, and restart a gradient solver as steepest descent.
@@ -53,7 +57,7 @@ class Criterion:
         return largest(iterate.residual) <= self.delta + noise and largest(iterate.constraint_error) <= self.delta
 
     def _zeta_condition_holds(self, iterate: Iterate) -> bool:
-        """(46), divided by c."""
+        """Tests (46), divided by c."""
         c = iterate.subproblem.penalty
         return self.zeta is None or _error(iterate) <= self.zeta * c * norm(iterate.change) ** 2
 
@@ -63,18 +67,24 @@ def _error(iterate: Iterate) -> float:
 
 
 class Heuristic(Criterion):
-    """(63), with the adaptive sigma of section 6.
+    """Tests (63), with the adaptive sigma of section 6.
 
     The weight theta on y is the paper's test in a rescaled primal metric. It is 1 for the paper's inner solver.
     """
 
     def theta(self, iterate: Iterate) -> float:
-        """Under 1 / c, the test weighs |y|^2 against c |t|^2: what a step and what an update would gain."""
-        theta = self.traits.theta
-        return min(theta, 1 / iterate.subproblem.penalty) if self.traits.is_second_order else theta
+        """Returns the weight on y.
+
+        With 1 / c, the test weighs |y|^2 against c |t|^2, which are what a step and what an update would gain.
+        """
+        if self.traits.is_second_order:
+            return min(self.traits.theta, 1 / iterate.subproblem.penalty)
+        return self.traits.theta
 
     def holds(self, iterate: Iterate) -> bool:
-        y, e, t = norm(iterate.residual), norm(iterate.constraint_error), norm(iterate.change)
+        y = norm(iterate.residual)
+        e = norm(iterate.constraint_error)
+        t = norm(iterate.change)
         return self.drift_term(iterate, y) + self.theta(iterate) * y * y + e * e <= self.sigma * t * t
 
     def drift_term(self, iterate: Iterate, y: float) -> float:
@@ -89,21 +99,26 @@ class Heuristic(Criterion):
 
 
 class Relative(Heuristic):
-    """(59), with the late start and the limited resets that section 6 gives the sequence w."""
+    """Tests (59), with the late start and the limited resets that section 6 gives the sequence w."""
 
     resets = 0
 
     def drift_term(self, iterate: Iterate, y: float) -> float:
-        if (w := self.state.w) is None:
+        """Returns the term in |w - x|, after resetting w if that has drifted too far."""
+        w = self.state.w
+        if w is None:
             return 0.0
-        c, drift = iterate.subproblem.penalty, norm(w - iterate.primal)
+        c = iterate.subproblem.penalty
+        drift = norm(w - iterate.primal)
         if drift > self.settings.reset_ratio * self.theta(iterate) * c * y and self.resets < self.settings.most_resets:
-            self.state.w, drift = iterate.primal, 0.0
+            self.state.w = iterate.primal
             self.resets += 1
+            drift = 0.0
         return 2 / c * drift * y
 
     def advance(self, iterate: Iterate) -> None:
-        if (w := self.state.w) is not None:
+        w = self.state.w
+        if w is not None:
             self.state.w = w - self.theta(iterate) * iterate.subproblem.penalty * iterate.residual  # (57)
         elif self.k >= self.settings.subproblems_without_w:
             self.state.w = iterate.primal
@@ -111,7 +126,7 @@ class Relative(Heuristic):
 
 
 class Summable(Criterion):
-    """(61)-(62)."""
+    """Tests (61)-(62)."""
 
     def holds(self, iterate: Iterate) -> bool:
         x = iterate.point.x
@@ -120,21 +135,21 @@ class Summable(Criterion):
 
 
 class Bregman(Criterion):
-    """Eckstein's (17), with beta = 1 and c_k epsilon_k = 4^-k."""
+    """Tests Eckstein's (17), with beta = 1 and c_k epsilon_k = 4^-k."""
 
     def holds(self, iterate: Iterate) -> bool:
         return _error(iterate) <= 0.25**self.k / iterate.subproblem.penalty / max(1.0, norm(iterate.point.x))
 
 
 class Absolute(Criterion):
-    """Rockafellar's criterion (A) of section 5, with the sequence of Humes, Silva and Svaiter's section 3.1."""
+    """Tests Rockafellar's (A) of section 5, with the sequence of Humes, Silva and Svaiter's section 3.1."""
 
     def holds(self, iterate: Iterate) -> bool:
         return _error(iterate) <= _harmonic(self.k) ** 2 / iterate.subproblem.penalty
 
 
 class Shrinking(Criterion):
-    """Rockafellar's criterion (B) of section 5; without a proximal term, his (B2'') of section 4."""
+    """Tests Rockafellar's (B) of section 5, or without a proximal term his (B2'') of section 4."""
 
     def holds(self, iterate: Iterate) -> bool:
         power = 2 if iterate.subproblem.proximal_weight else 1
@@ -142,14 +157,14 @@ class Shrinking(Criterion):
 
 
 class Hybrid(Criterion):
-    """Humes, Silva and Svaiter's (10)."""
+    """Tests Humes, Silva and Svaiter's (10)."""
 
     def holds(self, iterate: Iterate) -> bool:
         return _error(iterate) <= self.sigma * _progress(iterate)
 
 
 class HybridPrimal(Criterion):
-    """The simpler test of their section 3.1, which leaves out the multipliers' step."""
+    """Applies the simpler test of Humes, Silva and Svaiter's section 3.1, which leaves out the multipliers' step."""
 
     def holds(self, iterate: Iterate) -> bool:
         subproblem = iterate.subproblem
@@ -161,7 +176,7 @@ def _harmonic(k: int) -> float:
 
 
 def _progress(iterate: Iterate) -> float:
-    """The length of the proximal step, over c. x has a part in it only under a proximal term."""
+    """Returns the length of the proximal step, over c. x has a part in it only under a proximal term."""
     subproblem = iterate.subproblem
     return math.hypot(subproblem.proximal_weight * norm(iterate.point.x - subproblem.center), norm(iterate.change))
 

@@ -10,7 +10,8 @@ class Method:
     """The method of multipliers."""
 
     def __init__(self, problem: ScaledProblem, options: Options) -> None:
-        self.problem, self.options = problem, options
+        self.problem = problem
+        self.options = options
 
     def subproblem(self, x: Vector, multipliers: Vector, penalty: float) -> Subproblem:
         return Subproblem(multipliers, penalty, x)
@@ -27,10 +28,11 @@ class Proximal(Method):
 
 
 class HybridExtragradient(Proximal):
-    """Humes, Silva and Svaiter: from the old center and multipliers, step along -v."""
+    """Humes, Silva and Svaiter's method steps along -v from the old center and multipliers."""
 
     def next_subproblem(self, iterate: Iterate, penalty: float) -> Subproblem:
-        old, x = iterate.subproblem, iterate.point.x
+        old = iterate.subproblem
+        x = iterate.point.x
         v_primal = iterate.residual[: len(x)] - (x - old.center) / old.penalty  # their (9), solved for v
         v_dual = -(iterate.change + iterate.constraint_error)
         if iterate.failed or iterate.at_precision_limit or largest(iterate.residual) <= self.options.tol / 10:
@@ -44,10 +46,11 @@ class HybridExtragradient(Proximal):
 
 class HybridProjection(HybridExtragradient):
     def step_length(self, iterate: Iterate, v_primal: Vector, v_dual: Vector) -> float:
-        """Their (7): onto the hyperplane that separates the old pair from the solutions."""
+        """Returns the length of their (7), onto the hyperplane that separates the old pair from the solutions."""
         old = iterate.subproblem
         along = v_primal.dot(old.center - iterate.point.x) + v_dual.dot(old.multipliers - iterate.multipliers)
-        return float(along / (v_primal.dot(v_primal) + v_dual.dot(v_dual) or 1.0))
+        squared_norm = v_primal.dot(v_primal) + v_dual.dot(v_dual)
+        return float(along / (squared_norm or 1.0))
 
 
 class ProximalMinimization(Method):
@@ -56,7 +59,8 @@ class ProximalMinimization(Method):
     Multiplier updates solve that constrained problem. The center moves only once it is solved.
     """
 
-    step, k = 10.0, 1  # the length of the proximal step, and its number
+    step = 10.0  # the length of the proximal step
+    k = 1  # and its number
 
     def subproblem(self, x: Vector, multipliers: Vector, penalty: float) -> Subproblem:
         return Subproblem(multipliers, penalty, x, 1 / self.step)

@@ -1,4 +1,4 @@
-"""The owner of the penalty c: its first value, its value in a restoration, and the rules by which it changes."""
+"""The penalty c: its first value, its value in a restoration, and the rules by which it changes."""
 
 import math
 from dataclasses import replace
@@ -29,7 +29,7 @@ class PenaltySettings(Settings):
 
 
 def first_penalty(problem: ScaledProblem, start: Point, traits: Traits, options: Options) -> float:
-    """Multipliers converge fast when c times the least eigenvalue of J J' is large.
+    """Returns the first c. Multipliers converge fast when c times the least eigenvalue of J J' is large.
 
     Gradient methods slow down with c times its largest eigenvalue. Newton's method does not, and discretized models
     lose conditioning as they gain constraints.
@@ -41,7 +41,7 @@ def first_penalty(problem: ScaledProblem, start: Point, traits: Traits, options:
 
 
 def soften(state: State, r: Vector, mu: float, bound_count: int, options: Options) -> None:
-    """For a restoration: p = 0, and a penalty term that is in balance with the barrier and outweighs the objective."""
+    """Sets up a restoration: p = 0, and a penalty term that balances the barrier and outweighs the objective."""
     balanced = PenaltySettings.of(options).over_barrier * mu * max(1, bound_count) / r.dot(r)
     restart(state, min(state.subproblem.penalty, max(balanced, LARGEST_GRADIENT / largest(r))))
 
@@ -51,8 +51,10 @@ def restart(state: State, penalty: float) -> None:
 
 
 def paper_errors(iterate: Iterate, tolerance: float) -> tuple[float, float, float]:
-    """Eckstein and Silva's (64)-(66), by which they stop and raise the penalty."""
-    problem, values, multipliers = iterate.problem, iterate.point.constraints, iterate.multipliers
+    """Returns Eckstein and Silva's (64)-(66), by which they stop and raise the penalty."""
+    problem = iterate.problem
+    values = iterate.point.constraints
+    multipliers = iterate.multipliers
     slack = np.where(multipliers > 0, problem.constraint_upper - values, values - problem.constraint_lower)
     y = problem.projected_gradient(iterate.point.x, iterate.lagrangian_gradient)
     is_inactive = (slack >= tolerance) & problem.is_inequality
@@ -65,15 +67,19 @@ class PenaltyRule:
     can_grow = False
 
     def __init__(self, options: Options, traits: Traits) -> None:
-        self.options, self.traits, self.settings = options, traits, PenaltySettings.of(options)
+        self.options = options
+        self.traits = traits
+        self.settings = PenaltySettings.of(options)
 
     def after_step(self, iterate: Iterate) -> Subproblem:
-        """For an iterate that does not end its subproblem."""
+        """Returns the subproblem to go on with, after an iterate that does not end it."""
         return iterate.subproblem
 
     def next_penalty(self, iterate: Iterate) -> float:
-        """For one that does."""
-        settings, penalty, multiplier = self.settings, iterate.subproblem.penalty, largest(iterate.multipliers)
+        """Returns the next subproblem's c, given the iterate that ends this one."""
+        settings = self.settings
+        penalty = iterate.subproblem.penalty
+        multiplier = largest(iterate.multipliers)
         most = max(settings.largest, penalty, min(multiplier, settings.largest) ** 2 / settings.least_cost)
         return min(penalty * self.growth(iterate), most)
 
@@ -89,23 +95,35 @@ class Algencan(PenaltyRule):
     """
 
     can_grow = True
-    last = last_unscaled = math.inf
-    least = 0.0
+    last_change = math.inf  # the largest entry of t at the last update
+    last_unscaled_change = math.inf
+    least = 0.0  # the last penalty that an update has asked for
     last_multipliers: Vector | None = None
-    were_growing = are_dependent = False
+    were_growing = False  # the multipliers, at the last update
+    are_dependent = False  # the constraints, as a factorization has shown
 
     def after_step(self, iterate: Iterate) -> Subproblem:
-        subproblem, step, settings, options = iterate.subproblem, iterate.step, self.settings, self.options
-        last, self.last_multipliers, penalty = self.last_multipliers, iterate.multipliers, subproblem.penalty
+        subproblem = iterate.subproblem
+        step = iterate.step
+        settings = self.settings
+        options = self.options
+        last_multipliers = self.last_multipliers
+        self.last_multipliers = iterate.multipliers
         is_automatic = self.traits.is_second_order and options.penalty_init is None and options.method == "multipliers"
         if not (is_automatic and step.phase is Phase.REGULAR):
             return subproblem
-        if step.dual_floor and settings.softens:  # the constraints are dependent, and rounding has swallowed 1 / c
-            self.are_dependent, penalty = True, min(penalty, max(1 / step.dual_floor, self.least))
-        elif step.length == 1 and not (step.regularization or self.are_dependent or last is None):  # noqa: SIM102
-            if distance(iterate.multipliers, last) < settings.settled * largest(iterate.multipliers):
+
+        penalty = subproblem.penalty
+        if step.dual_floor and settings.softens:  # the constraints are dependent, and 1 / c is lost in rounding
+            self.are_dependent = True
+            penalty = min(penalty, max(1 / step.dual_floor, self.least))
+        elif step.length == 1 and not step.regularization and not self.are_dependent and last_multipliers is not None:
+            change = distance(iterate.multipliers, last_multipliers)
+            if change < settings.settled * largest(iterate.multipliers):
                 penalty = max(penalty, min(settings.hardening * penalty, settings.hard))  # that saves an update
-        return subproblem if penalty == subproblem.penalty else replace(subproblem, penalty=penalty)
+        if penalty == subproblem.penalty:
+            return subproblem
+        return replace(subproblem, penalty=penalty)
 
     def next_penalty(self, iterate: Iterate) -> float:
         penalty = super().next_penalty(iterate)
@@ -115,35 +133,50 @@ class Algencan(PenaltyRule):
 
     def growth(self, iterate: Iterate) -> float:
         change = largest(iterate.change)
-        wanted, self.last = self.last * self.traits.wanted_decrease, change
+        wanted = self.last_change * self.traits.wanted_decrease
+        self.last_change = change
         # While e exceeds t, the inner solver is behind, and a larger penalty would not help.
         is_slow = change > max(wanted, largest(iterate.constraint_error))
         # Many small violations can add up to an error in the objective.
         bias = abs(iterate.multipliers.dot(iterate.change)) / max(1.0, abs(iterate.point.objective))
         is_slow = is_slow and max(change, bias / 10) > self.options.tol
-        is_hidden = self.traits.is_second_order and self._is_slow_unscaled(iterate) and change <= self.options.tol
+        is_hidden_by_scales = (
+            self.traits.is_second_order and self._is_slow_unscaled(iterate) and change <= self.options.tol
+        )
         if self._do_multipliers_keep_growing(iterate):
             return self.options.penalty_growth**2
-        return self.options.penalty_growth if is_slow or is_hidden else 1.0
+        return self.options.penalty_growth if is_slow or is_hidden_by_scales else 1.0
 
     def _do_multipliers_keep_growing(self, iterate: Iterate) -> bool:
-        """Then there may be none to converge to, and only the penalty lowers the violation: as c^(-2/3) at best."""
-        are_growing = self.traits.is_second_order and largest(iterate.change) < MODERATE_VIOLATION
-        are_growing &= largest(iterate.multipliers) > self.settings.growing * largest(iterate.subproblem.multipliers)
-        were_growing, self.were_growing = self.were_growing, are_growing
+        """Tells whether they have grown at two updates in a row.
+
+        Then there may be none to converge to, and only the penalty lowers the violation: as c^(-2/3) at best.
+        """
+        were_growing = self.were_growing
+        are_growing = (
+            self.traits.is_second_order
+            and largest(iterate.change) < MODERATE_VIOLATION
+            and largest(iterate.multipliers) > self.settings.growing * largest(iterate.subproblem.multipliers)
+        )
+        self.were_growing = are_growing
         return are_growing and were_growing
 
     def _is_slow_unscaled(self, iterate: Iterate) -> bool:
-        """A constraint that is scaled far down has a weak penalty, and a t below tol can still be plain to its user."""
-        problem, point = iterate.problem, iterate.point
+        """Tells whether t falls too slowly, relative to the constraints' own scales.
+
+        A constraint that is scaled far down has a weak penalty, and a t below tol can still be plain to its user.
+        """
+        problem = iterate.problem
+        point = iterate.point
         is_ahead = abs(iterate.change) > abs(iterate.constraint_error) + assess(problem, point).noise
         change = largest(iterate.change * is_ahead / (constraint_scales(problem, point) + TINY))
-        wanted, self.last_unscaled = self.last_unscaled * self.traits.wanted_decrease, change
+        wanted = self.last_unscaled_change * self.traits.wanted_decrease
+        self.last_unscaled_change = change
         return change > max(wanted, self.options.tol)
 
 
 class Paper(PenaltyRule):
-    """Eckstein and Silva's (68)-(69)."""
+    """Applies Eckstein and Silva's (68)-(69)."""
 
     can_grow = True
     last = (math.inf, math.inf)
@@ -156,17 +189,19 @@ class Paper(PenaltyRule):
 
 
 class Rate(PenaltyRule):
-    """Chiche and Gilbert's (4.4). It watches the differences of the shifts, which vanish even if the shifts do not."""
+    """Applies Chiche and Gilbert's (4.4) to the shifts' differences, which vanish even if the shifts do not."""
 
     can_grow = True
     last_shift: Vector | None = None
     last_difference = 0.0
 
     def growth(self, iterate: Iterate) -> float:
-        shift, rate = -iterate.change, self.options.rate
+        shift = -iterate.change
+        rate = self.options.rate
         difference = 0.0 if self.last_shift is None else norm(shift - self.last_shift)  # (4.1)
         observed = difference / self.last_difference if self.last_difference else 0.0
-        self.last_shift, self.last_difference = shift, difference
+        self.last_shift = shift
+        self.last_difference = difference
         # Only errors can make the differences grow, and errors are no reason for a larger penalty.
         return max(1.0, min(observed, 1.0) / (rate / (1 + 2 * rate)))
 

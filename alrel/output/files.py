@@ -14,7 +14,7 @@ Path = str | os.PathLike[str]
 
 
 def refuse_to_overwrite(output: Path, label: str, inputs: Iterable[Path | None]) -> None:
-    """Under whichever name or link."""
+    """Raises an OptionError if the output is one of the inputs, under whichever name or link."""
     for path in filter(None, inputs):
         if os.path.isfile(output) and os.path.isfile(path) and os.path.samefile(output, path):
             raise OptionError(f"{label} would overwrite {os.fspath(path)}, which is an input; name another file")
@@ -53,7 +53,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def _copy_permissions(source: str, target: str) -> None:
-    """As far as the user and the file system allow."""
+    """Copies the mode, the group and the owner, as far as the user and the file system allow."""
     with suppress(OSError):
         old = os.stat(source)
         os.chmod(target, stat.S_IMODE(old.st_mode))
@@ -63,6 +63,6 @@ def _copy_permissions(source: str, target: str) -> None:
 
 
 def is_closed_pipe(error: BaseException) -> bool:
-    """Windows reports one as an invalid argument."""
+    """Tells whether the error comes from a closed pipe, which Windows reports as an invalid argument."""
     is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL
     return isinstance(error, BrokenPipeError) or (is_invalid and sys.platform == "win32")

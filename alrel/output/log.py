@@ -18,7 +18,9 @@ from alrel.model.problem import Problem
 from alrel.output.files import is_closed_pipe
 from alrel.result import Iteration, Residuals, Result, Status
 
-WARNINGS, SUMMARY, ITERATIONS = 1, 3, 5
+WARNINGS = 1  # this and the next two are the print levels from which each is written
+SUMMARY = 3
+ITERATIONS = 5
 HEADING = "iter     objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls lg(c)"
 _LIKE_AN_ITERATION = re.compile(r"^([ \t]*?) {0,2}(?=\d)", re.MULTILINE)
 EXITS = {
@@ -48,13 +50,16 @@ class Log:
         """
         self.outputs = [(stream, level) for stream, level in outputs if stream is not None]
         self.failures: list[str] = []  # a log that cannot be written is no reason to lose the solution
-        self._every, self._seconds, self._written_at, self._rows = every, seconds, -math.inf, 0
+        self._every = every
+        self._seconds = seconds
+        self._written_at = -math.inf
+        self._rows = 0
         self.level = max((level for _, level in self.outputs), default=0)
         self.lines = 0
         self._notes: list[str] = []  # held back until a line of the table can follow them
 
     def write(self, level: int, text: str) -> None:
-        """Any text but the table's. Level 0 is for what the user has asked for by name."""
+        """Writes any text but the table's. Level 0 is for what the user has asked for by name."""
         if level <= self.level:
             self.write_verbatim(level, _LIKE_AN_ITERATION.sub(r"\1- ", text))
 
@@ -64,12 +69,14 @@ class Log:
                 try:
                     _print(stream, text)
                 except (OSError, ValueError) as error:  # the latter from a closed file
-                    self.outputs = [each for each in self.outputs if each[0] is not stream]
-                    if not is_closed_pipe(error):
-                        cause = getattr(error, "strerror", None) or error
-                        self.failures.append(
-                            f"The log could not be written to {getattr(stream, 'name', 'its stream')}: {cause}"
-                        )
+                    self._drop(stream, error)
+
+    def _drop(self, stream: TextIO, error: Exception) -> None:
+        self.outputs = [(other, level) for other, level in self.outputs if other is not stream]
+        if not is_closed_pipe(error):
+            name = getattr(stream, "name", "its stream")
+            cause = getattr(error, "strerror", None) or error
+            self.failures.append(f"The log could not be written to {name}: {cause}")
 
     def note(self, text: str) -> None:
         self._notes.append(f"iteration {max(0, self.lines - 1)}: {text}")
@@ -87,7 +94,8 @@ class Log:
     def header(self, problem: Problem, method: str) -> None:
         if self.level < SUMMARY:
             return
-        is_fixed, is_equality = problem.lower == problem.upper, problem.constraint_lower == problem.constraint_upper
+        is_fixed = problem.lower == problem.upper
+        is_equality = problem.constraint_lower == problem.constraint_upper
         counts = {
             "Total number of variables": len(is_fixed),
             "  with bounds": np.count_nonzero(~is_fixed & (np.isfinite(problem.lower) | np.isfinite(problem.upper))),
@@ -105,26 +113,31 @@ class Log:
         self.lines += 1
         if self.level < ITERATIONS or line.number % self._every or perf_counter() - self._written_at < self._seconds:
             return
+        restoration_mark = "r" if line.restoration else " "
+        update_mark = " u" if line.multipliers_updated else ""
         text = (
-            f"{line.number:4}{'r' if line.restoration else ' '}{line.objective:15.7e} "
+            f"{line.number:4}{restoration_mark}{line.objective:15.7e} "
             f"{line.primal_infeasibility:8.2e} {line.dual_infeasibility:8.2e} {_exponent(line.barrier)} "
             f"{line.step_norm:8.2e} {_exponent(line.regularization)} {line.step_length:8.2e} {line.step_length:8.2e} "
-            f"{line.trials:3} {_exponent(line.penalty)}{' u' * line.multipliers_updated}"
+            f"{line.trials:3} {_exponent(line.penalty)}{update_mark}"
         )
+        if self._rows % 20 == 0:
+            text = f"{HEADING}\n{text}"
         self._write_notes()
-        self.write_verbatim(ITERATIONS, text if self._rows % 20 else f"{HEADING}\n{text}")
-        self._written_at, self._rows = perf_counter(), self._rows + 1
+        self.write_verbatim(ITERATIONS, text)
+        self._written_at = perf_counter()
+        self._rows += 1
 
     def summary(self, result: Result, scaled: tuple[float, Residuals] | None) -> None:
         """`scaled` has the objective and the residuals in the last attempt's scales, if there was one."""
-        counts, times, (primal, dual, _) = result.counts, result.times, result.residuals
+        counts = result.counts
+        times = result.times
         if not self.lines:
+            primal, dual, _ = result.residuals
             self.iteration(Iteration(0, result.objective, primal, dual, 0.0, 0.0, 0.0, 0.0, 0.0, 0, False))
         unscaled = result.objective, result.residuals
-        both = scaled or unscaled, unscaled
-        columns = [(f, each.dual, each.primal, each.complementarity, max(each)) for f, each in both]
         labels = "Objective", "Dual infeasibility", "Constraint violation", "Complementarity", "Overall NLP error"
-        errors = zip(labels, *columns)
+        errors = zip(labels, _summary_column(*(scaled or unscaled)), _summary_column(*unscaled))
         work = {
             "Number of multiplier updates": counts.multiplier_updates,
             "Number of function evaluations": counts.function_evaluations,
@@ -144,6 +157,10 @@ class Log:
             "\n".join([*self._notes, f"EXIT: {EXITS[result.status]}.", result.message]).rstrip(),
         ]
         self.write(SUMMARY, "\n\n".join(parts))
+
+
+def _summary_column(objective: float, residuals: Residuals) -> tuple[float, ...]:
+    return objective, residuals.dual, residuals.primal, residuals.complementarity, max(residuals)
 
 
 def _print(stream: TextIO, text: str) -> None:

@@ -33,18 +33,21 @@ def solve_message(result: Result) -> str:
 
 
 def format_solution(problem: NlProblem, result: Result, for_ampl: bool = False, like_ipopt: bool = False) -> bytes:
-    """`problem` has the bounds that the solve kept.
+    """Returns the content of a .sol file. `problem` has the bounds that the solve kept.
 
     AMPL computes the suffix rc itself, and shows the values of iis by their names in a table. Nobody else gets that
     table, since Pyomo's readers lose their place in it.
 
     Some readers of Ipopt's files count lines, and look for its words. `like_ipopt` is for them.
     """
-    message, suffixes = solve_message(result), variable_suffixes(result)
+    message = solve_message(result)
+    suffixes = variable_suffixes(result)
+    parts = []
     if like_ipopt:
+        parts.append(b" \n")
         message = f"{headline(result)}. {IPOPT_WORDS.get(result.status, '')}".strip()
         suffixes = {name: suffixes[name] for name in BOUND_SUFFIXES} | suffixes
-    parts = [b" \n" * like_ipopt, format_point(problem, message, result.duals, result.x, result.status.value)]
+    parts.append(format_point(problem, message, result.duals, result.x, result.status.value))
     tables = {IIS: IIS_TABLE} if for_ampl else {}
     for name, values in suffixes.items():
         indices = entries(name, values, problem.lower, problem.upper)
@@ -52,23 +55,29 @@ def format_solution(problem: NlProblem, result: Result, for_ampl: bool = False, 
         if is_wanted and not (for_ampl and name == "rc"):
             parts.append(_suffix(name, VARIABLES, values, indices, tables.get(name)))
     for name, values in constraint_suffixes(result).items():
-        if len(indices := constraint_entries(name, values)):
+        indices = constraint_entries(name, values)
+        if len(indices):
             parts.append(_suffix(name, CONSTRAINTS, values, indices, tables.get(name)))
     return b"".join(parts)
 
 
 def format_refusal(content: bytes, objective: int, message: str) -> bytes:
-    """For an .nl file whose header has been read, whatever became of the rest."""
+    """Returns a .sol file without values, for an .nl file whose header has been read, whatever became of the rest."""
     lines = re.split(rb"[\r\n]+", content.removeprefix(BOM_UTF8), maxsplit=2)
     first, second = (line.partition(b"#")[0] for line in lines[:2])
-    count, *words = first[1:].split() or [b"0"]
-    options, (n, m) = [int(word) for word in words[: int(count)]], map(int, second.split()[:2])
-    vbtol = float([*words[int(count) :], 0][0]) if options[1:2] == [3] else None
+    words = first[1:].split()  # the count of the options, the options, and perhaps vbtol
+    count = int(words.pop(0)) if words else 0
+    options = [int(word) for word in words[:count]]
+    n, m = map(int, second.split()[:2])
+    vbtol = None
+    if len(options) > 1 and options[1] == 3:
+        rest = words[count:]
+        vbtol = float(rest[0]) if rest else 0.0
     return _heading(message, options, vbtol, [m, 0, n, 0]) + b"objno %d %d\n" % (objective, REFUSED)
 
 
 def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, code: int | None) -> bytes:
-    """Without a code, the values end the file."""
+    """Returns a .sol file up to its suffixes. Without a code, the values end it."""
     sizes = [len(problem.constraint_lower), len(duals), len(problem.lower), len(x)]
     ending = b"" if code is None else b"objno %d %d\n" % (problem.objective_index, code)
     heading = _heading(message, problem.file.options, problem.file.vbtol, sizes)
@@ -77,12 +86,18 @@ def format_point(problem: NlProblem, message: str, duals: Vector, x: Vector, cod
 
 def _heading(message: str, options: list[int], vbtol: float | None, sizes: list[int]) -> bytes:
     options = options + [0] * (3 - len(options))  # readers insist on three
-    numbers = [len(options), *options, *sizes] if vbtol is None else [len(options) + 2, *options, *sizes, vbtol]
+    numbers: list[float] = [len(options), *options, *sizes]
+    if vbtol is not None:
+        numbers[0] += 2
+        numbers.append(vbtol)
     return _message(message) + "\n".join(["Options", *map(repr, numbers), ""]).encode()
 
 
 def _message(text: str) -> bytes:
-    """An empty line ends it. So would the word Options, and a line break that the ASL reads apart from its line."""
+    """Returns the message with the empty line that ends it, and with nothing that would end it sooner.
+
+    The word Options would, and so would a line break that the ASL reads apart from its line.
+    """
     lines = [line.encode(errors="replace") for line in text.splitlines() if line.strip() not in ("", "Options")]
     padded = [line if len(line) % ASL_PIECE else line + b" " for line in lines]
     return b"".join(line + b"\n" for line in padded) + b"\n"
@@ -90,8 +105,7 @@ def _message(text: str) -> bytes:
 
 def _suffix(name: str, kind: int, values: Vector, indices: Indices, table: str | None) -> bytes:
     flags = kind if name == IIS else kind + REAL
-    table_size, table_lines = (len(table) + 1, table.count("\n") + 1) if table else (0, 0)
-    heading = f"suffix {flags} {len(indices)} {len(name) + 1} {table_size} {table_lines}\n{name}\n"
-    if table:
-        heading += table + "\n"
-    return heading.encode() + format_lines(1.0 * values[indices], indices)
+    table_text = table + "\n" if table else ""
+    table_lines = table_text.count("\n")
+    heading = f"suffix {flags} {len(indices)} {len(name) + 1} {len(table_text)} {table_lines}\n{name}\n{table_text}"
+    return heading.encode() + format_lines(values[indices].astype(float, copy=False), indices)

@@ -5,7 +5,8 @@ import numpy as np
 from alrel.result import Result
 from alrel.runtime.arrays import Indices, Vector
 
-REPAIR, IIS = "alrel_repair", "iis"
+REPAIR = "alrel_repair"
+IIS = "iis"
 
 
 def variable_suffixes(result: Result) -> dict[str, Vector]:
@@ -17,8 +18,8 @@ def variable_suffixes(result: Result) -> dict[str, Vector]:
         "alrel_ergodic": result.ergodic_x,
         "alrel_shift": result.bound_shifts,
         REPAIR: _moves(result, "variable", len(result.x)),
-        "alrel_repair_x": result.repair and result.repair.x,
-        IIS: result.iis and result.iis.variables,
+        "alrel_repair_x": result.repair.x if result.repair else None,
+        IIS: result.iis.variables if result.iis else None,
     }
     for number, estimate in enumerate(result.sipopt, 1):
         name = f"sens_sol_state_{number}"
@@ -27,15 +28,22 @@ def variable_suffixes(result: Result) -> dict[str, Vector]:
 
 
 def constraint_suffixes(result: Result) -> dict[str, Vector]:
-    suffixes = {"alrel_shift": result.shifts, REPAIR: _moves(result, "row", len(result.duals))}
-    suffixes |= {"dunbdd": result.dual_direction, IIS: result.iis and result.iis.constraints}
-    suffixes |= {f"sens_sol_state_{k}": estimate["multipliers"] for k, estimate in enumerate(result.sipopt, 1)}
+    suffixes = {
+        "alrel_shift": result.shifts,
+        REPAIR: _moves(result, "row", len(result.duals)),
+        "dunbdd": result.dual_direction,
+        IIS: result.iis.constraints if result.iis else None,
+    }
+    for number, estimate in enumerate(result.sipopt, 1):
+        suffixes[f"sens_sol_state_{number}"] = estimate["multipliers"]
     return {name: values for name, values in suffixes.items() if values is not None}
 
 
 def constraint_entries(name: str, values: Vector) -> Indices:
-    """Which constraints get a value. A repair and a conflicting set have only their members."""
-    return values.nonzero()[0] if name in (REPAIR, IIS) else (values == values).nonzero()[0]
+    """Returns the constraints that get a value. A repair and a conflicting set have only their members."""
+    if name in (REPAIR, IIS):
+        return values.nonzero()[0]
+    return (~np.isnan(values)).nonzero()[0]
 
 
 def _moves(result: Result, kind: str, count: int) -> Vector | None:
@@ -49,11 +57,11 @@ def _moves(result: Result, kind: str, count: int) -> Vector | None:
 
 
 def entries(name: str, values: Vector, lower: Vector, upper: Vector) -> Indices:
-    """Which variables get a value. As with Ipopt, each bound has a multiplier, even one of zero."""
+    """Returns the variables that get a value. As with Ipopt, each bound has a multiplier, even one of zero."""
     if name == "ipopt_zL_out":
         return (lower > -float("inf")).nonzero()[0]
     if name == "ipopt_zU_out":
         return (upper < float("inf")).nonzero()[0]
     if name in (REPAIR, IIS, "alrel_shift"):
         return values.nonzero()[0]
-    return (values == values).nonzero()[0]
+    return (~np.isnan(values)).nonzero()[0]

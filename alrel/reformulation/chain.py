@@ -40,17 +40,17 @@ class Chain:
 
     @cached
     def variables(self) -> Indices:
-        """The places of the model's variables in the problem."""
+        """Returns the places of the model's variables in the problem."""
         return self.of_variables(np.arange(len(self.problem.lower)))
 
     @cached
     def constraints(self) -> Indices:
-        """The places of the model's constraints in the problem."""
+        """Returns the places of the model's constraints in the problem."""
         return self.of_constraints(np.arange(len(self.problem.constraint_lower)))
 
     @cached
     def bounds(self) -> Indices:
-        """The places of the model's bounds, in the arrays that model/bounds.py describes."""
+        """Returns the places of the model's bounds, in the arrays that model/bounds.py describes."""
         return np.r_[self.constraints, len(self.problem.constraint_lower) + self.variables]
 
     def model_variables(self, indices: Indices) -> Indices:

@@ -88,7 +88,9 @@ class WithProducts(Reformulation):
 
         A product within the tolerance still lets both of its factors be near the tolerance's square root.
         """
-        x, paired, slacks = point.x, self.paired, self.slacks
+        x = point.x
+        paired = self.paired
+        slacks = self.slacks
         low, high = self.lower[paired], self.upper[paired]
         target = x[paired] - x[slacks]
         at_low, at_high = target <= low, target >= high
@@ -101,5 +103,6 @@ class WithProducts(Reformulation):
         branch.upper[slacks] = np.where(at_low | (low == high), np.inf, 0.0)
         branch.constraint_upper = self.constraint_upper.copy()
         branch.constraint_upper[self.constraints.hidden] = np.inf
-        branch.start, branch.start_duals = x, point.duals
+        branch.start = x
+        branch.start_duals = point.duals
         return branch

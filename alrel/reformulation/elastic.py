@@ -33,7 +33,8 @@ class Elastic(Reformulation):
         self.units = units[self.soft]
         self.slopes = -OUTWARD[sides, 0] * self.units
 
-        bounds, absent = np.array([original.lower, original.upper]), OUTWARD * np.inf
+        bounds = np.array([original.lower, original.upper])
+        absent = OUTWARD * np.inf
         lower, upper = np.where(is_soft_bound, bounds, absent)[:, self.freed]
         self.set_bounds(of_variables=(0.0, np.inf), of_constraints=(lower, upper))
         self.lower[variables.own], self.upper[variables.own] = np.where(is_soft_bound, absent, bounds)
@@ -106,7 +107,8 @@ class SquaredElastic(Elastic):
         return self.costs.dot(moves**2) / 2, self.costs * moves
 
     def hessian_pattern(self) -> Pattern | None:
-        pattern, moves = super().hessian_pattern(), self.variables.hidden
+        pattern = super().hessian_pattern()
+        moves = self.variables.hidden
         if pattern is None:
             return None
         return np.r_[pattern[0], moves], np.r_[pattern[1], moves]

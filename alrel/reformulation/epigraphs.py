@@ -133,9 +133,8 @@ class WithEpigraphs(CompiledFunctions, Reformulation):
     def hidden_variable_name(self, index: int) -> str:
         owner = int(self.epigraphs.owners[index])
         is_objective = owner == len(self.original.constraint_lower)
-        return (
-            f"{self.kinds[index]}(...) in {'the objective' if is_objective else self.original.constraint_name(owner)}"
-        )
+        owner_name = "the objective" if is_objective else self.original.constraint_name(owner)
+        return f"{self.kinds[index]}(...) in {owner_name}"
 
     def hidden_constraint_name(self, index: int) -> str:
         return self.hidden_variable_name(self.term_of[index])

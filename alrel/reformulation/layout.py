@@ -28,23 +28,28 @@ class Layout:
         self.jacobian = Sparsity(self.m, self.n, *self.jacobian_pattern)
         self.frame = Frame(
             self.jacobian,
-            len(problem.lower), None if self.has_all_variables else self.variables,
-            len(problem.constraint_lower), None if self.has_all_constraints else self.constraints,
-            len(problem.jacobian_pattern[0]), _listed(self.jacobian_entries),
-        )  # fmt: skip
-        self.ones, self.no_scales = np.ones(self.n), Scales(1.0, np.ones(self.m))
+            len(problem.lower),
+            None if self.has_all_variables else self.variables,
+            len(problem.constraint_lower),
+            None if self.has_all_constraints else self.constraints,
+            len(problem.jacobian_pattern[0]),
+            _listed(self.jacobian_entries),
+        )
+        self.ones = np.ones(self.n)
+        self.no_scales = Scales(1.0, np.ones(self.m))
         self.solvers: list[tuple[Pattern, Any]] = []  # linalg keeps its analyses here, by the Hessian's pattern
         self.last_factors: Any = None  # and the factors that it has made last
 
     def fits(self, problem: Problem) -> bool:
-        """Whether the problem's present bounds leave the same variables and constraints."""
+        """Tells whether the problem's present bounds leave the same variables and constraints."""
         is_same = problem.jacobian_pattern is self.problem.jacobian_pattern  # also in a copy with other bounds
         return is_same and all(map(np.array_equal, _kept(problem), (self.variables, self.constraints)))
 
     @cached
     def hessian(self) -> tuple[Pattern, Indices | slice] | None:
-        """The pattern, and which of the problem's entries it keeps."""
-        if (whole := self.problem.hessian_pattern()) is None:
+        """Returns the Hessian's pattern, and which of the problem's entries it keeps."""
+        whole = self.problem.hessian_pattern()
+        if whole is None:
             return None
         pattern, kept = self.restricted_hessian(whole)
         self.hessian_sparsity = Sparsity(self.n, self.n, *pattern)
@@ -60,7 +65,7 @@ class Layout:
 
     @cached
     def degrees(self) -> tuple[int, int]:
-        """The objective's, and the highest of a constraint."""
+        """Returns the objective's degree, and the highest degree of a constraint."""
         objective, constraints = self.problem.degrees()
         return objective, int(constraints.max(initial=0))
 
@@ -81,7 +86,8 @@ def _positions(kept: Indices, size: int) -> Indices:
 
 
 def _restrict(pattern: Pattern, row_position: Indices, column_position: Indices) -> tuple[Pattern, Indices | slice]:
-    if all(position.min(initial=0) == 0 for position in (row_position, column_position)):
+    keeps_all = row_position.min(initial=0) == 0 and column_position.min(initial=0) == 0
+    if keeps_all:
         return (pattern[0].astype(np.int32, copy=False), pattern[1].astype(np.int32, copy=False)), slice(None)
     rows, columns = row_position[pattern[0]], column_position[pattern[1]]
     kept = ((rows >= 0) & (columns >= 0)).nonzero()[0]
@@ -93,7 +99,8 @@ def _by_rows(pattern: Pattern, kept: Indices | slice) -> tuple[Pattern, Indices 
     if (rows[:-1] <= rows[1:]).all():
         return pattern, kept
     order = np.argsort(rows, kind="stable")
-    return (rows[order], columns[order]), order if isinstance(kept, slice) else kept[order]
+    entries = order if isinstance(kept, slice) else kept[order]
+    return (rows[order], columns[order]), entries
 
 
 def _listed(kept: Indices | slice) -> Indices | None:

@@ -23,67 +23,85 @@ SETTINGS = BfgsSettings.default
 
 
 def bfgs_matrix(steps: Vector, changes: Vector, shift: Vector, is_curved: Mask) -> tuple[Vector, Vector, Vector]:
-    """A diagonal, and the vectors and signs of terms of rank one. Only the curved variables have entries.
+    """Returns a diagonal, and the vectors and signs of terms of rank one. Only the curved variables have entries.
 
     BFGS is positive definite. So it is fitted to the Hessian plus a diagonal shift, which is then taken off again.
     """
     s, y = steps[-1], changes[-1]
-    if (curvature := s.dot(y + shift * s) / (s.dot(s) + TINY)) < 0:
+    curvature = s.dot(y + shift * s) / (s.dot(s) + TINY)
+    if curvature < 0:
         shift = shift - curvature + np.sqrt(y.dot(y) / s.dot(s)) / 2
     changes = changes + shift * steps
     diagonal = _first_matrix(steps, changes) * is_curved
     # For a quadratic, s_i.y_k = s_k.y_i.
     curvatures = abs((steps * changes).sum(axis=1))
     asymmetries = abs(steps @ changes[-1] - changes @ s)
-    first = 1 + max(
-        (asymmetries[:-1] > SETTINGS.asymmetry * np.sqrt(curvatures[:-1] * curvatures[-1])).nonzero()[0], default=-1
-    )
-    return diagonal - shift * is_curved, *_updates(diagonal, steps[first:], changes[first:])
+    is_stale = asymmetries[:-1] > SETTINGS.asymmetry * np.sqrt(curvatures[:-1] * curvatures[-1])
+    first = 1 + max(is_stale.nonzero()[0], default=-1)
+    vectors, signs = _updates(diagonal, steps[first:], changes[first:])
+    return diagonal - shift * is_curved, vectors, signs
 
 
 def _first_matrix(steps: Vector, changes: Vector) -> Vector:
-    """The diagonal that has predicted the newest pairs best. For a separable function, it is nearly the Hessian."""
-    curvatures, ss, yy = (
-        np.einsum("ij,ij->i", *both) for both in ((steps, changes), (steps, steps), (changes, changes))
-    )
+    """Returns the diagonal that has predicted the newest pairs best.
+
+    For a separable function, it is nearly the Hessian.
+    """
+    sy = np.einsum("ij,ij->i", steps, changes)
+    ss = np.einsum("ij,ij->i", steps, steps)
+    yy = np.einsum("ij,ij->i", changes, changes)
     sizes = np.sqrt(ss * yy)
-    if not (is_positive := curvatures > SETTINGS.least_cosine * sizes).any():
+    is_positive = sy > SETTINGS.least_cosine * sizes
+    if not is_positive.any():
         return np.full(steps.shape[1], np.sqrt(yy[-1] / (ss[-1] + TINY)) / 10 + SETTINGS.least_cosine)
-    moves, slopes = (each[is_positive] ** 2 / sizes[is_positive, None] for each in (steps, changes))
-    cosines, count = (curvatures / sizes)[is_positive], len(moves)
+
+    s_squares = steps[is_positive] ** 2 / sizes[is_positive, None]
+    y_squares = changes[is_positive] ** 2 / sizes[is_positive, None]
+    cosines = (sy / sizes)[is_positive]
+    count = len(s_squares)
     errors = np.zeros(1 + len(SETTINGS.memories))
-    for k in range(max(1, count - SETTINGS.trials), count):  # each is the logarithm of a squared secant, in that metric
-        errors += [
-            np.log(moves[k].dot(d) * slopes[k].dot(1 / d) / cosines[k] ** 2) for d in _shapes(moves[:k], slopes[:k])
-        ]
+    for k in range(max(1, count - SETTINGS.trials), count):
+        shapes = _shapes(s_squares[:k], y_squares[:k])
+        # An error is -log(cos^2) of the angle between s and y, in the metric of that shape.
+        errors += [np.log(s_squares[k].dot(d) * y_squares[k].dot(1 / d) / cosines[k] ** 2) for d in shapes]
     errors[0] *= SETTINGS.preference
-    shape = _shapes(moves, slopes)[int(np.argmin(errors))]
-    return shape * np.sqrt(slopes[-1].dot(1 / shape) / moves[-1].dot(shape))  # between Barzilai and Borwein's two
+    shape = _shapes(s_squares, y_squares)[int(np.argmin(errors))]
+    scale = np.sqrt(y_squares[-1].dot(1 / shape) / s_squares[-1].dot(shape))  # between Barzilai and Borwein's two
+    return shape * scale
 
 
-def _shapes(moves: Vector, slopes: Vector) -> list[Vector]:
-    """The identity, and ratios of the root mean squares of y and s. `moves` and `slopes` have those squares."""
-    shapes, known = [np.ones(moves.shape[1])], None
+def _shapes(s_squares: Vector, y_squares: Vector) -> list[Vector]:
+    """Returns the candidates for the diagonal: the identity, and ratios of the root mean squares of y and s."""
+    shapes = [np.ones(s_squares.shape[1])]
+    squared_ratio = None
     for memory in SETTINGS.memories:
-        weights = memory ** np.arange(len(moves))[::-1]
-        ss, yy = weights @ moves, weights @ slopes
-        prior, known = SETTINGS.prior * ss.mean(), yy.sum() / ss.sum() if known is None else known
-        known = (yy + prior * known) / (ss + prior)
-        shapes.append(np.sqrt(known) + TINY)
+        weights = memory ** np.arange(len(s_squares))[::-1]
+        ss = weights @ s_squares
+        yy = weights @ y_squares
+        prior = SETTINGS.prior * ss.mean()
+        if squared_ratio is None:
+            squared_ratio = yy.sum() / ss.sum()
+        squared_ratio = (yy + prior * squared_ratio) / (ss + prior)
+        shapes.append(np.sqrt(squared_ratio) + TINY)
     return shapes
 
 
 def _updates(diagonal: Vector, steps: Vector, changes: Vector) -> tuple[Vector, Vector]:
-    """Unrolled as in 7.6, and damped as in 18.2."""
-    vectors, signs, count = np.zeros((2 * len(steps), len(diagonal))), np.tile([1.0, -1.0], len(steps)), 0
+    """Returns the vectors and the signs of the updates, unrolled as in 7.6 and damped as in 18.2."""
+    vectors = np.zeros((2 * len(steps), len(diagonal)))
+    signs = np.tile([1.0, -1.0], len(steps))
+    count = 0
     for s, y in zip(steps, changes):
         predicted = diagonal * s + (signs[:count] * (vectors[:count] @ s)) @ vectors[:count]
-        expected, found = s.dot(predicted), s.dot(y)
+        expected = s.dot(predicted)
+        found = s.dot(y)
         if not expected > 1e-12 * s.dot(diagonal * s):  # it is lost in cancellation
             continue
         if found < SETTINGS.damping * expected:
             share = (1 - SETTINGS.damping) * expected / (expected - found)
-            y, found = share * y + (1 - share) * predicted, SETTINGS.damping * expected
-        vectors[count], vectors[count + 1] = y / np.sqrt(found), predicted / np.sqrt(expected)
+            y = share * y + (1 - share) * predicted
+            found = SETTINGS.damping * expected
+        vectors[count] = y / np.sqrt(found)
+        vectors[count + 1] = predicted / np.sqrt(expected)
         count += 2
     return vectors[:count], signs[:count]

@@ -50,7 +50,7 @@ class SecantHessian(NamedTuple):
         return product + (self.signs * (self.vectors @ vector)) @ self.vectors
 
     def dense(self) -> Vector:
-        """Only its lower triangle is complete."""
+        """Returns the matrix as an array, of which only the lower triangle is complete."""
         dense = (self.vectors.T * self.signs) @ self.vectors + np.diag(self.diagonal)
         dense[self.pattern] += self.entries
         return dense
@@ -58,7 +58,8 @@ class SecantHessian(NamedTuple):
 
 class Secants:
     def __init__(self, layout: Layout, most_pairs: int | None) -> None:
-        self.n, self.m, (rows, columns) = layout.n, layout.m, layout.jacobian_pattern
+        self.n, self.m = layout.n, layout.m
+        rows, columns = layout.jacobian_pattern
         # For each of a Pair's changes. The objective is the last function.
         self.functions = np.concatenate((rows, np.full(self.n, self.m, np.int32)))
         self.variables = np.concatenate((columns, np.arange(self.n, dtype=np.int32)))
@@ -72,11 +73,17 @@ class Secants:
 
     def learn(self, old: Point, new: Point) -> None:
         step = new.x - old.x
-        before, after = (np.concatenate((each.jacobian, each.gradient)) for each in (old, new))
-        if not 0 < (length := norm(step)) < np.inf or not np.isfinite(changes := after - before).all():
+        length = norm(step)
+        if not 0 < length < np.inf:
+            return
+        before = np.concatenate((old.jacobian, old.gradient))
+        after = np.concatenate((new.jacobian, new.gradient))
+        changes = after - before
+        if not np.isfinite(changes).all():
             return
         changes[abs(changes) <= ROUNDING * abs(after)] = 0
-        self.pairs.append(pair := Pair(step / length, changes / length))
+        pair = Pair(step / length, changes / length)
+        self.pairs.append(pair)
         if ((changes != 0) & ~self.is_varying).any():
             self.is_varying |= changes != 0
             self._partition()
@@ -84,17 +91,20 @@ class Secants:
             self.elements.update(*pair)
 
     def take_over(self, old: "Secants", by_variable: Vector, by_function: Vector) -> None:
-        """The pairs of the same model, whose variables and functions are now multiplied by these factors."""
+        """Takes the pairs of the same model, whose variables and functions are now multiplied by these factors."""
         by_entry = by_function[self.functions] / by_variable[self.variables]
-        for step, changes in old.pairs:
-            length = norm(step := step * by_variable)
+        for old_step, changes in old.pairs:
+            step = old_step * by_variable
+            length = norm(step)
             self.pairs.append(Pair(step / length, changes * by_entry / length))
         self.is_varying = old.is_varying.copy()
         self._partition()
 
     def _partition(self) -> None:
+        """Decides which functions share the BFGS matrix, and makes the elements of the others anew."""
         is_large = np.count_nonzero(np.bincount(self.variables, self.is_varying)) > SETTINGS.least_partitioned
-        self.is_shared = np.bincount(self.functions, self.is_varying) > SETTINGS.largest_element * is_large
+        largest_element = SETTINGS.largest_element if is_large else 0
+        self.is_shared = np.bincount(self.functions, self.is_varying) > largest_element
         self.is_shared[self.m] = True  # the objective's curvature is best kept positive
         is_in_shared = self.is_shared[self.functions]
         self.is_curved = np.bincount(self.variables, self.is_varying & is_in_shared) > 0  # in the shared functions
@@ -104,9 +114,13 @@ class Secants:
             self.elements.update(*pair)
 
     def hessian(self, multipliers: Vector) -> SecantHessian:
-        weights, elements = np.append(multipliers, 1.0), self.elements
-        entries, caution = elements.assembled(weights), SETTINGS.caution * elements.errors(weights)
-        diagonal, vectors, signs = np.zeros(self.n), np.empty((0, self.n)), np.empty(0)
+        weights = np.append(multipliers, 1.0)
+        elements = self.elements
+        entries = elements.assembled(weights)
+        caution = SETTINGS.caution * elements.errors(weights)
+        diagonal = np.zeros(self.n)
+        vectors = np.empty((0, self.n))
+        signs = np.empty(0)
         if self.is_curved.any():
             steps = np.array([pair.step for pair in self.pairs]) * self.is_curved
             shared = weights * self.is_shared

@@ -18,7 +18,7 @@ Phase = Generator[tuple[Differentiated, Step], None, bool]  # returns whether it
 
 
 class AsaSettings(Settings):
-    """The paper's values."""
+    """The values are the paper's."""
 
     mu: float = 0.1
     rho: float = 0.5
@@ -28,40 +28,60 @@ class AsaSettings(Settings):
 
 class Asa(GradientSolver):
     def iterates(self, function: SmoothSubproblem, start: Differentiated) -> Iterates:
-        lowest_value, least_residual, idle = np.inf, np.inf, 0
+        lowest_value = np.inf
+        least_residual = np.inf
+        idle = 0  # steps in a row that have lowered neither
         for at, step in _Phases(function, start, self.options).steps():
-            yield (iterate := function.iterate(at, step))
+            iterate = function.iterate(at, step)
+            yield iterate
             residual = largest(iterate.residual)
-            idle = 0 if at.value < lowest_value or residual < least_residual else idle + 1
-            lowest_value, least_residual = min(lowest_value, at.value), min(least_residual, residual)
+            if at.value < lowest_value or residual < least_residual:
+                idle = 0
+            else:
+                idle += 1
+            lowest_value = min(lowest_value, at.value)
+            least_residual = min(least_residual, residual)
             if idle > 200 + 2 * self.problem.n:
                 return
 
 
 class _Phases:
-    """The rules for branching between the two phases."""
+    """Applies the rules for branching between the two phases."""
 
     def __init__(self, function: SmoothSubproblem, start: Differentiated, options: Options) -> None:
-        self.problem, self.at, self.settings = function.problem, start, AsaSettings.of(options)
+        self.problem = function.problem
+        self.at = start
+        self.settings = AsaSettings.of(options)
         self.projection = GradientProjection(function, start, options)
-        self.conjugate, self.mu = ConjugateGradient(function, options), self.settings.mu
+        self.conjugate = ConjugateGradient(function, options)
+        self.mu = self.settings.mu
 
     def steps(self) -> Iterator[tuple[Differentiated, Step]]:
         yield self.at, Step()
         has_bounds = np.isfinite(self.problem.lower).any() or np.isfinite(self.problem.upper).any()
         while True:
-            moved = (yield from self._project()) if has_bounds else False
-            if not ((yield from self._minimize_on_face()) or moved):
+            has_projected = False
+            if has_bounds:
+                has_projected = yield from self._project()
+            has_moved_on_face = yield from self._minimize_on_face()
+            if not (has_moved_on_face or has_projected):
                 return
 
     def _project(self) -> Phase:
         self.projection.restart(self.at)
-        is_free, settled, moved = self._free(), 0, False
+        is_free = self._free()
+        settled = 0  # steps in a row that have left the active set as it is
+        moved = False
         while taken := self.projection.step(self.at):
-            self.at, moved = taken[0], True
-            yield taken
-            was_free, is_free = is_free, self._free()
-            settled = settled + 1 if np.array_equal(was_free, is_free) else 0
+            self.at, step = taken
+            moved = True
+            yield self.at, step
+            was_free = is_free
+            is_free = self._free()
+            if np.array_equal(was_free, is_free):
+                settled += 1
+            else:
+                settled = 0
             face_matters = self._face_matters(is_free)
             if not self._has_undecided():
                 if face_matters:
@@ -75,14 +95,16 @@ class _Phases:
         moved = False
         while True:
             is_free = self._free()
-            for self.at, step in self.conjugate.steps(self.at, is_free):  # noqa: B020
+            for at, step in self.conjugate.steps(self.at, is_free):
+                self.at = at
                 moved = True
-                yield self.at, step
+                yield at, step
                 still_free = self._free()
                 if not self._face_matters(still_free):
                     return True
-                if added := np.count_nonzero(is_free) - np.count_nonzero(still_free):
-                    if added <= self.settings.n2 and self._has_undecided():
+                added_bounds = np.count_nonzero(is_free) - np.count_nonzero(still_free)
+                if added_bounds:
+                    if added_bounds <= self.settings.n2 and self._has_undecided():
                         return True
                     break
             else:
@@ -92,7 +114,7 @@ class _Phases:
         return (self.problem.lower < self.at.x) & (self.at.x < self.problem.upper)
 
     def _stationarity(self) -> float:
-        """The length of d^1, the projected gradient step."""
+        """Returns the length of d^1, the projected gradient step."""
         x = self.at.x
         return norm(clip(-self.at.gradient, self.problem.lower - x, self.problem.upper - x))
 
@@ -100,7 +122,8 @@ class _Phases:
         return norm(self.at.gradient[is_free]) >= self.mu * self._stationarity()
 
     def _has_undecided(self) -> bool:
-        """The set U: variables with a large gradient that are not close to a bound."""
-        x, error = self.at.x, min(self._stationarity(), 1e100)
+        """Tells whether the set U has a member: a variable with a large gradient that is not close to a bound."""
+        x = self.at.x
+        error = min(self._stationarity(), 1e100)
         room = np.minimum(x - self.problem.lower, self.problem.upper - x)
         return bool(((abs(self.at.gradient) >= error**0.5) & (room >= error**1.5)).any())

@@ -10,7 +10,7 @@ from alrel.runtime.arrays import EPSILON, largest, norm
 
 
 class ProjectionSettings(Settings):
-    """The paper's values."""
+    """The values are the paper's."""
 
     scales: tuple[float, float] = (1e-20, 1e20)  # the range of a Barzilai-Borwein step
     armijo: float = 1e-4
@@ -24,17 +24,24 @@ class ProjectionSettings(Settings):
 
 class GradientProjection:
     def __init__(self, function: SmoothSubproblem, start: Differentiated, options: Options) -> None:
-        self.function, self.settings = function, ProjectionSettings.of(options)
+        self.function = function
+        self.settings = ProjectionSettings.of(options)
         self.restart(start)
         self._set_scale(1 / (largest(start.gradient) or 1.0))
 
     def _set_scale(self, scale: float) -> None:
-        self.scale, self.reuses = min(max(scale, self.settings.scales[0]), self.settings.scales[1]), 0
+        least, most = self.settings.scales
+        self.scale = min(max(scale, least), most)
+        self.reuses = 0
 
     def restart(self, at: Differentiated) -> None:
         self.recent = deque([at.value], maxlen=self.settings.memory)
-        self.reference = self.lowest = self.highest_since_lowest = at.value
-        self.since_lowest = self.full_steps = self.reuses = 0
+        self.reference = at.value
+        self.lowest = at.value
+        self.highest_since_lowest = at.value
+        self.since_lowest = 0
+        self.full_steps = 0
+        self.reuses = 0
         self.is_first = True
 
     def step(self, at: Differentiated) -> tuple[Differentiated, Step] | None:
@@ -42,14 +49,17 @@ class GradientProjection:
         unclipped = at.x - self.scale * at.gradient
         target = problem.clip(unclipped)
         direction = target - at.x
-        slope, reference = at.gradient.dot(direction), self._reference(at.value)
+        slope = at.gradient.dot(direction)
+        reference = self._reference(at.value)
         if not slope < 0:
             return None
         length = 1.0
         for trials in range(1, self.settings.most_trials + 1):
-            sample = self.function.sample(target if trials == 1 else problem.clip(at.x + length * direction))
+            x = target if trials == 1 else problem.clip(at.x + length * direction)
+            sample = self.function.sample(x)
             ceiling = reference + self.settings.armijo * length * slope + 10 * EPSILON * abs(reference)
-            if sample and sample.value <= ceiling and (new := self.function.differentiate(sample)):
+            new = self.function.differentiate(sample) if sample and sample.value <= ceiling else None
+            if new:
                 was_cut = trials > 1 or bool(((target != unclipped) & (direction != 0)).any())
                 self._remember(new.value, trials == 1)
                 self._choose_scale(at, new, was_cut, length)
@@ -58,8 +68,10 @@ class GradientProjection:
         return None
 
     def _reference(self, value: float) -> float:
-        """The rules of the paper's appendix."""
-        highest, memory, patience = max(self.recent), self.settings.memory, self.settings.patience
+        """Updates and returns the reference value, by the rules of the paper's appendix."""
+        highest = max(self.recent)
+        memory = self.settings.memory
+        patience = self.settings.patience
         many = self.settings.full_steps
         if self.since_lowest == patience:
             self.since_lowest = 0
@@ -71,18 +83,24 @@ class GradientProjection:
 
     def _remember(self, value: float, was_full: bool) -> None:
         self.recent.append(value)
-        self.full_steps = self.full_steps + 1 if was_full else 0
+        if was_full:
+            self.full_steps += 1
+        else:
+            self.full_steps = 0
         if value < self.lowest:
-            self.lowest = self.highest_since_lowest = value
+            self.lowest = value
+            self.highest_since_lowest = value
             self.since_lowest = 0
         else:
             self.highest_since_lowest = max(self.highest_since_lowest, value)
             self.since_lowest += 1
 
     def _choose_scale(self, old: Differentiated, new: Differentiated, was_cut: bool, length: float) -> None:
-        step, change = new.x - old.x, new.gradient - old.gradient
+        step = new.x - old.x
+        change = new.gradient - old.gradient
         curvature = step.dot(change)
-        self.reuses += length == 1
+        if length == 1:
+            self.reuses += 1
         is_parallel = curvature >= self.settings.parallel * norm(step) * norm(change)
         if self.is_first or was_cut or self.reuses >= self.settings.cycle or is_parallel:
             self.is_first = False
@@ -91,4 +109,5 @@ class GradientProjection:
             elif self.reuses >= 1.5 * self.settings.cycle:
                 gradient = largest(self.function.problem.clip(new.x - new.gradient) - new.x)
                 grown = min(largest(new.x), 1.0) / gradient if gradient else math.inf
-                self.scale, self.reuses = min(max(grown, length), self.settings.scales[1]), 0
+                self.scale = min(max(grown, length), self.settings.scales[1])
+                self.reuses = 0

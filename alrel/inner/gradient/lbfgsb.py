@@ -30,23 +30,31 @@ class Lbfgsb(GradientSolver):
     """
 
     def iterates(self, function: SmoothSubproblem, start: Differentiated) -> Iterates:
-        settings, problem, current, trials = LbfgsbSettings.of(self.options), self.problem, start, 0
+        settings = LbfgsbSettings.of(self.options)
+        problem = self.problem
+        current = start
+        trials = 0
         yield function.iterate(start, Step())
         for _ in range(settings.most_restarts):
-            origin = latest = current
+            origin = current
+            latest = current  # the last point that could be evaluated
             answers: SimpleQueue[Any] = SimpleQueue()
             with closing(_requests(origin.x, Bounds(problem.lower, problem.upper), answers)) as requests:
                 for x in requests:
                     if x is None:
                         step = Step(norm=largest(latest.x - current.x), length=1.0, trials=max(1, trials))
-                        current, trials = latest, 0
+                        current = latest
+                        trials = 0
                         yield function.iterate(current, step)
                         continue
-                    trials += (is_new := not np.array_equal(x, latest.x))
-                    if new := function.differentiate(function.sample(problem.clip(x))) if is_new else latest:
+                    new: Differentiated | None = latest
+                    if not np.array_equal(x, latest.x):
+                        trials += 1
+                        new = function.differentiate(function.sample(problem.clip(x)))
+                    if new:
                         latest = new
                         answers.put((_difference(origin, new, x, settings.local), new.gradient.copy()))
-                    else:  # a rise as steep as the descent that was promised shortens the step
+                    else:  # outside the domain, a rise as steep as the predicted descent shortens the step
                         rise = abs(current.gradient.dot(x - current.x))
                         answers.put((current.value - origin.value + rise, -current.gradient))
             if current is origin:
@@ -54,12 +62,14 @@ class Lbfgsb(GradientSolver):
 
 
 def _difference(origin: Differentiated, new: Differentiated, x: Vector, local: float) -> float:
-    difference, estimate = new.value - origin.value, (origin.gradient + new.gradient).dot(x - origin.x) / 2
-    return estimate if max(abs(difference), abs(estimate)) <= local * max(1.0, abs(origin.value)) else difference
+    difference = new.value - origin.value
+    trapezoid = (origin.gradient + new.gradient).dot(x - origin.x) / 2
+    is_local = max(abs(difference), abs(trapezoid)) <= local * max(1.0, abs(origin.value))
+    return trapezoid if is_local else difference
 
 
 def _requests(start: Vector, bounds: Bounds, answers: SimpleQueue[Any]) -> Generator[Vector | None, None, None]:
-    """Reverse communication: each x whose value and gradient must be put to `answers`, and None after each step.
+    """Yields each x whose value and gradient must be put to `answers`, and None after each step.
 
     SciPy keeps the loop to itself, so it runs in a thread. The model is only ever called from the caller's.
     """
@@ -67,20 +77,24 @@ def _requests(start: Vector, bounds: Bounds, answers: SimpleQueue[Any]) -> Gener
 
     def ask(x: Vector) -> Any:
         requests.put(x.copy())
-        if (answer := answers.get()) is None:
+        answer = answers.get()
+        if answer is None:
             raise GeneratorExit
         return answer
+
+    def stepped(_: Vector) -> None:
+        requests.put(None)
 
     def run() -> None:
         try:
             with np.errstate(all="ignore"), suppress(GeneratorExit):
-                stepped = lambda _: requests.put(None)  # noqa: E731
                 minimize(ask, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=stepped, options=NO_LIMITS)
-            requests.put(False)
+            requests.put(False)  # SciPy has ended
         except Exception as error:
             requests.put(error)
 
-    (thread := Thread(target=run, daemon=True)).start()
+    thread = Thread(target=run, daemon=True)
+    thread.start()
     try:
         while (request := requests.get()) is not False:
             if isinstance(request, Exception):

@@ -36,19 +36,25 @@ Iterates = Generator[Iterate, None, None]
 
 class SmoothSubproblem:
     def __init__(self, problem: ScaledProblem, subproblem: Subproblem) -> None:
-        self.problem, self.subproblem, self.no_error = problem, subproblem, np.zeros(problem.m)
+        self.problem = problem
+        self.subproblem = subproblem
+        self.no_error = np.zeros(problem.m)
 
     def sample(self, x: Vector) -> Sample | None:
-        """None outside a function's domain."""
+        """Evaluates the subproblem at x. It returns None outside a function's domain."""
         point = self.problem.evaluate(x)
-        sample = point and self._sample(point)
-        return sample if sample and math.isfinite(sample.value) else None
+        if point is None:
+            return None
+        sample = self._sample(point)
+        return sample if math.isfinite(sample.value) else None
 
     def differentiate(self, sample: Sample | None) -> Differentiated | None:
-        return self._with_gradient(sample) if sample and self.problem.differentiate(sample.point) else None
+        if sample is None or not self.problem.differentiate(sample.point):
+            return None
+        return self._with_gradient(sample)
 
     def revisit(self, point: Point) -> Differentiated:
-        """A differentiated point from another subproblem costs no evaluation."""
+        """Takes over a differentiated point from another subproblem, which costs no evaluation."""
         return self._with_gradient(self._sample(point))
 
     def iterate(self, at: Differentiated, step: Step) -> Iterate:
@@ -61,7 +67,8 @@ class SmoothSubproblem:
         return Sample(point, point.objective + value + self.subproblem.proximal_term(point.x), multipliers, change)
 
     def _with_gradient(self, sample: Sample) -> Differentiated:
-        gradient = plain = self.problem.lagrangian_gradient(sample.point, sample.multipliers)
+        plain = self.problem.lagrangian_gradient(sample.point, sample.multipliers)
+        gradient = plain
         if weight := self.subproblem.proximal_weight:
             gradient = plain + weight * (sample.point.x - self.subproblem.center)
         return Differentiated(sample.point, sample.value, sample.multipliers, sample.change, plain, gradient)
@@ -74,14 +81,16 @@ class GradientSolver(InnerSolver):
 
     @abstractmethod
     def iterates(self, function: SmoothSubproblem, start: Differentiated) -> Iterates:
-        """From the start itself, until the solver can get no further."""
+        """Yields the start itself, and then iterates until the solver can get no further."""
 
     def step(self) -> Iterate | Failure:
         state = self.state
         if state.subproblem is not self._subproblem:
             self.close()
-            function, self._subproblem = SmoothSubproblem(self.problem, state.subproblem), state.subproblem
-            self._iterates = self.iterates(function, function.revisit((state.iterate or state.start).point))
+            function = SmoothSubproblem(self.problem, state.subproblem)
+            self._subproblem = state.subproblem
+            point = state.iterate.point if state.iterate else state.start.point
+            self._iterates = self.iterates(function, function.revisit(point))
         return next(self._iterates, Failure.NO_STEP)
 
     def close(self) -> None:

@@ -14,7 +14,7 @@ from alrel.runtime.arrays import Vector
 
 
 class WolfeSettings(Settings):
-    """The paper's values."""
+    """The values are the paper's."""
 
     delta: float = 0.1  # of the Wolfe conditions
     sigma: float = 0.9
@@ -47,23 +47,29 @@ class WolfeSearch:
 
     def __post_init__(self) -> None:
         self.origin = Probe(0.0, self.start.value, float(self.start.gradient.dot(self.direction)), self.start)
-        self.x, self.ceiling = self.start.x, self.start.value + self.value_error
+        self.x = self.start.x
+        self.ceiling = self.start.value + self.value_error
 
     def run(self, first_length: float) -> tuple[Probe | None, int]:
-        """An acceptable probe, or else the lowest one below the origin; and the count of probes."""
-        lowest, trials = self.origin, 0
+        """Returns an acceptable probe, or else the lowest one below the origin, and the count of probes."""
+        lowest = self.origin
+        trials = 0
         for trials, probe in zip(range(1, self.settings.most_trials + 1), self._probes(first_length)):
             if self._is_acceptable(probe):
                 return probe, trials
-            lowest = min(lowest, probe, key=lambda each: each.value)
-        return None if lowest is self.origin else lowest, trials
+            if probe.value < lowest.value:
+                lowest = probe
+        if lowest is self.origin:
+            return None, trials
+        return lowest, trials
 
     def _is_acceptable(self, probe: Probe) -> bool:
-        first_slope, delta = self.origin.slope, self.settings.delta
+        first_slope = self.origin.slope
+        delta = self.settings.delta
         if probe.at is None or probe.slope < self.settings.sigma * first_slope:
             return False
-        promised = float(self.start.gradient.dot(probe.at.x - self.x))
-        if probe.value - self.origin.value <= delta * promised < 0:
+        predicted = float(self.start.gradient.dot(probe.at.x - self.x))
+        if probe.value - self.origin.value <= delta * predicted < 0:
             return True
         return self.approximate and probe.value <= self.ceiling and probe.slope <= (2 * delta - 1) * first_slope
 
@@ -73,7 +79,8 @@ class WolfeSearch:
         at = self.function.differentiate(self.function.sample(x))
         if at is None:
             return Probe(length, math.inf, -math.inf, None)
-        return Probe(length, at.value, float(at.gradient.dot(self.direction * (x == unclipped))), at)
+        is_moving = x == unclipped
+        return Probe(length, at.value, float(at.gradient.dot(self.direction * is_moving)), at)
 
     def _probes(self, first_length: float) -> Iterator[Probe]:
         low, high = yield from self._bracket(first_length)
@@ -86,35 +93,44 @@ class WolfeSearch:
                 return
 
     def _bracket(self, length: float) -> Search:
-        """Steps B0 to B3."""
+        """Finds a first interval, by steps B0 to B3."""
         low = self.origin
         while True:
-            yield (probe := self._probe(length))
+            probe = self._probe(length)
+            yield probe
             if probe.slope >= 0:
                 return low, probe
             if probe.value > self.ceiling:
                 return (yield from self._bisect(self.origin, probe))
-            low, length = probe, self.settings.rho * length
+            low = probe
+            length = self.settings.rho * length
 
     def _update(self, low: Probe, high: Probe, length: float) -> Search:
-        """Steps U0 to U2."""
+        """Narrows the interval by a probe at this length, by steps U0 to U2."""
         if not low.length < length < high.length:
             return low, high
-        yield (probe := self._probe(length))
+        probe = self._probe(length)
+        yield probe
         if probe.slope >= 0:
             return low, probe
-        return (probe, high) if probe.value <= self.ceiling else (yield from self._bisect(low, probe))
+        if probe.value <= self.ceiling:
+            return probe, high
+        return (yield from self._bisect(low, probe))
 
     def _bisect(self, low: Probe, high: Probe) -> Search:
-        """Step U3: `high` is too high, yet still descends."""
+        """Finds an interval where `high` is too high and yet still descends, by step U3."""
         while True:
-            yield (probe := self._probe((low.length + high.length) / 2))
+            probe = self._probe((low.length + high.length) / 2)
+            yield probe
             if probe.slope >= 0:
                 return low, probe
-            low, high = (probe, high) if probe.value <= self.ceiling else (low, probe)
+            if probe.value <= self.ceiling:
+                low = probe
+            else:
+                high = probe
 
     def _double_secant(self, low: Probe, high: Probe) -> Search:
-        """Steps S1 to S4."""
+        """Narrows the interval by up to two secant steps, by steps S1 to S4."""
         length = _secant(low, high)
         new_low, new_high = yield from self._update(low, high, length)
         if length == new_high.length:
@@ -125,4 +141,6 @@ class WolfeSearch:
 
 
 def _secant(a: Probe, b: Probe) -> float:
-    return math.nan if a.slope == b.slope else (a.length * b.slope - b.length * a.slope) / (b.slope - a.slope)
+    if a.slope == b.slope:
+        return math.nan
+    return (a.length * b.slope - b.length * a.slope) / (b.slope - a.slope)

@@ -32,27 +32,38 @@ class ActiveSetNewton(InnerSolver):
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
         self.system = newton_system(state.problem)
-        self.settings, self.error, self.setbacks = ActiveSetSettings.of(options), Record(SUFFICIENT_DECREASE), 0
+        self.settings = ActiveSetSettings.of(options)
+        self.error = Record(SUFFICIENT_DECREASE)
+        self.setbacks = 0
 
     def step(self) -> Iterate | Failure:
-        state, problem, iterate = self.state, self.problem, self.state.iterate
+        state = self.state
+        problem = self.problem
+        iterate = state.iterate
         if iterate is None:
             iterate = _iterate(state.subproblem, Candidate(problem, state.start.point, state.subproblem.multipliers))
             return Failure.SADDLE if self._is_saddle(iterate) else iterate
         if iterate.subproblem is not state.subproblem:
             iterate = _iterate(state.subproblem, iterate.candidate)
-        self.setbacks += not self.error.beats(max(largest(iterate.residual), largest(iterate.constraint_error)))
+        error = max(largest(iterate.residual), largest(iterate.constraint_error))
+        if not self.error.beats(error):
+            self.setbacks += 1
         state.steps += 1
         if state.steps > self.settings.most_steps or self.setbacks > self.settings.most_setbacks:
             return Failure.NO_STEP
+
         z = iterate.lagrangian_gradient
-        if state.steps == 1 and (given := problem.original.start_bound_duals) is not None:  # they know the active set
+        given = problem.original.start_bound_duals
+        if state.steps == 1 and given is not None:  # they show the active set
             z = problem.objective_weight * given[problem.layout.variables] / problem.variable_scales
-        return _step(iterate, z, self.system, 0.0, self.settings) or Failure.NO_STEP
+        following = _step(iterate, z, self.system, 0.0, self.settings)
+        return Failure.NO_STEP if following is None else following
 
     def _is_saddle(self, iterate: Iterate) -> bool:
-        """A step checks the curvature as it factors the matrix. A start that needs no step must be checked too."""
-        problem, multipliers, flat = self.problem, iterate.multipliers, SaddleSettings.of(self.options).flat
+        """Tells whether a stationary start has negative curvature. Only a step would otherwise check that."""
+        problem = self.problem
+        multipliers = iterate.multipliers
+        flat = SaddleSettings.of(self.options).flat
         if not problem.has_objective or largest(iterate.residual) > SMALL_ERROR:
             return False
         self.system.linearize(iterate.point, multipliers)
@@ -62,15 +73,19 @@ class ActiveSetNewton(InnerSolver):
 
 
 def polished(iterate: Iterate, options: Options, damping: float) -> Iterator[Iterate]:
-    """Steps from an interior iterate, for a model with a Hessian."""
-    problem, settings, warm = iterate.problem, ActiveSetSettings.of(options), PenaltySettings.of(options).warm
+    """Yields active-set steps from an interior iterate. The model must have a Hessian."""
+    problem = iterate.problem
+    settings = ActiveSetSettings.of(options)
+    least_penalty = PenaltySettings.of(options).warm
     system = KktSystem(problem, problem.hessian_pattern(), is_borrowed=True)
     for _ in range(settings.polishing_steps):
-        subproblem = Subproblem(iterate.multipliers, max(iterate.subproblem.penalty, warm), iterate.point.x)
+        subproblem = Subproblem(iterate.multipliers, max(iterate.subproblem.penalty, least_penalty), iterate.point.x)
         iterate = _iterate(subproblem, iterate.candidate)
-        if (following := _step(iterate, iterate.lagrangian_gradient, system, damping, settings)) is None:
+        following = _step(iterate, iterate.lagrangian_gradient, system, damping, settings)
+        if following is None:
             return
-        yield (iterate := following)
+        iterate = following
+        yield iterate
 
 
 def _iterate(subproblem: Subproblem, at: Candidate, step: Step = Step()) -> Iterate:  # noqa: B008
@@ -78,7 +93,8 @@ def _iterate(subproblem: Subproblem, at: Candidate, step: Step = Step()) -> Iter
     gradient = problem.lagrangian_gradient(point, multipliers)
     t = (multipliers - subproblem.multipliers) / subproblem.penalty
     slacks = clip(point.constraints - t + multipliers, problem.constraint_lower, problem.constraint_upper)
-    y, e = point.x - problem.clip(point.x - gradient), point.constraints - t - slacks
+    y = point.x - problem.clip(point.x - gradient)
+    e = point.constraints - t - slacks
     return Iterate(problem, subproblem, point, point.x, multipliers, gradient, y, t, e, step)
 
 
@@ -86,7 +102,10 @@ def _step(
     iterate: Iterate, z: Vector, system: KktSystem, damping: float, settings: ActiveSetSettings
 ) -> Iterate | None:
     """Solves the local quadratic model by the primal-dual active-set method (Hintermueller, Ito and Kunisch)."""
-    problem, point, c, n = iterate.problem, iterate.point, iterate.subproblem.penalty, iterate.problem.n
+    problem = iterate.problem
+    point = iterate.point
+    c = iterate.subproblem.penalty
+    n = problem.n
     system.linearize(point, iterate.multipliers)
     lower = np.concatenate((problem.lower, problem.constraint_lower))
     upper = np.concatenate((problem.upper, problem.constraint_upper))
@@ -95,28 +114,35 @@ def _step(
     guesses: list[Mask] = []
     for guess in range(1, settings.most_guesses + 1):
         bounds = clip(targets, lower, upper)
-        guesses.append(is_active := (bounds != targets) | (lower == upper))
+        is_active = (bounds != targets) | (lower == upper)
+        guesses.append(is_active)
         if guess > 2 and np.count_nonzero(guesses[-1] != guesses[-2]) > np.count_nonzero(guesses[-2] != guesses[-3]):
             return None  # the guesses drift apart
         step = _solve_equalities(iterate, is_active, np.where(is_active, bounds - values, 0.0), system, damping)
         if step is None:
             return None
-        dx, multipliers = step[:n], iterate.multipliers + step[n:]
+
+        dx = step[:n]
+        multipliers = iterate.multipliers + step[n:]
         z = iterate.lagrangian_gradient + system.times(step)[:n]
         change = problem.jacobian.times(point.jacobian, dx) - (multipliers - iterate.multipliers) / c
         targets = np.where(is_active, bounds + np.concatenate((-z, multipliers)), values + np.concatenate((dx, change)))
         if largest(clip(targets, lower, upper) - np.where(is_active, bounds, targets)) <= settings.settled:
             new = problem.differentiated(np.where(is_active[:n], bounds[:n], problem.clip(point.x + dx)))
-            taken = Step(0.0, largest(dx), 0.0, 1.0, guess)
-            return _iterate(iterate.subproblem, Candidate(problem, new, multipliers), taken) if new else None
+            if new is None:
+                return None
+            taken = Step(norm=largest(dx), length=1.0, trials=guess)
+            return _iterate(iterate.subproblem, Candidate(problem, new, multipliers), taken)
     return None
 
 
 def _solve_equalities(at: Iterate, is_active: Mask, moves: Vector, system: KktSystem, damping: float) -> Vector | None:
-    """The step in x and in the multipliers, when the active variables and constraints make these moves."""
+    """Returns the step in x and in the multipliers, when the active variables and constraints make these moves."""
     n = at.problem.n
     is_held = np.concatenate((is_active[:n], ~is_active[n:]))
-    if not system.factor(HELD * is_held[:n] + damping, np.where(is_held[n:], HELD, 1 / at.subproblem.penalty)):
+    primal = np.where(is_held[:n], HELD + damping, damping)
+    dual = np.where(is_held[n:], HELD, 1 / at.subproblem.penalty)
+    if not system.factor(primal, dual):
         return None
     known = np.where(is_held, np.concatenate((moves[:n], -at.multipliers)), 0.0)
     residual = np.concatenate((-at.lagrangian_gradient, moves[n:]))

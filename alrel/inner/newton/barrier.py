@@ -1,4 +1,4 @@
-"""The owner of the barrier parameter mu. It falls across subproblems, so that a multiplier update costs no restart."""
+"""The rules for the barrier parameter mu. It falls across subproblems, so that a multiplier update costs no restart."""
 
 import math
 
@@ -25,72 +25,94 @@ class BarrierSettings(Settings):
     balance: float = 100  # the most by which the penalty term may outweigh the barrier's terms, or steps get short
     least_centering: float = 1e-3  # the least share of the mean complementarity that Mehrotra's rule keeps
     early_centering: float = 1e-2  # far from a solution, a faster fall tends to commit to the nearest local optimum
-    in_restoration: float = 1e3  # times the violation, up to mu_init. The objective then has next to no say.
+    in_restoration: float = 1e3  # times the violation, up to mu_init. The objective then hardly counts.
 
 
 class Barrier:
     def __init__(self, state: State, workspace: PrimalDual, options: Options) -> None:
-        self.state, self.workspace, self.options = state, workspace, options
+        self.state = state
+        self.workspace = workspace
+        self.options = options
         self.settings = BarrierSettings.of(options)
         self.set_anew(min(options.mu_init, state.mu))
 
     def set(self, mu: float) -> None:
-        if (mu := min(self.settings.largest, mu)) != self.state.mu:
+        mu = min(self.settings.largest, mu)
+        if mu != self.state.mu:
+            self.state.mu = mu
+            self.workspace.mu = mu
             current = self.workspace.current
-            self.state.mu = self.workspace.mu = mu
             current.phi = current.value + mu * current.barrier
 
     def set_anew(self, mu: float) -> None:
-        """Before the point is placed."""
-        self.state.mu = self.workspace.mu = min(self.settings.largest, mu) if self.workspace.bound_count else 0.0
+        """Sets mu before the point is placed. Without bounds, it is zero."""
+        mu = min(self.settings.largest, mu) if self.workspace.bound_count else 0.0
+        self.state.mu = mu
+        self.workspace.mu = mu
 
     def lower(self, slope: float, is_stuck: bool) -> None:
-        """Fiacco and McCormick's rule. mu also waits for the multipliers: it must not vanish at a large violation.
+        """Lowers mu by Fiacco and McCormick's rule. `slope` is the decrease that the last step predicted.
 
-        `slope` is the decrease that the last step predicted.
+        mu also waits for the multipliers, since it must not vanish at a large violation.
         """
-        workspace, settings, mu = self.workspace, self.settings, self.state.mu
-        current, count, tolerance = workspace.current, workspace.bound_count, settings.tolerance
+        workspace = self.workspace
+        settings = self.settings
+        current = workspace.current
+        count = workspace.bound_count
+        tolerance = settings.tolerance
+        mu = self.state.mu
         # The barrier may drive an inactive constraint out for ever, so its error is relative.
         if not count or (current.constraint_error > tolerance * mu and not is_stuck):
             return
         mean_multiplier = (current.multiplier_sum + workspace.z_sum) / (count + workspace.problem.m)
         dual_error = workspace.largest_y / max(1.0, mean_multiplier / settings.large_multiplier)
-        if (error := max(dual_error, current.constraint_error)) > tolerance * mu and not is_stuck:
+        error = max(dual_error, current.constraint_error)
+        if error > tolerance * mu and not is_stuck:
             return
+
         if self.state.phase is Phase.FEASIBILITY:
             pending = 0.0 if is_stuck else abs(slope) / count
         else:
             pending = current.violation_cost if current.largest_r > self.options.tol else 0.0
-        z_scale, final = max(1.0, workspace.z_sum / count / settings.large_multiplier), self.final()
+        z_scale = max(1.0, workspace.z_sum / count / settings.large_multiplier)
+        final = self.final()
         floor = max(settings.smallest, mu / settings.late_decrease if mu <= final else final)
         while mu > floor and pending <= tolerance * mu:
             off_center = max(workspace.largest_product - mu, mu - workspace.least_product)
             if not is_stuck and max(error, off_center / z_scale) > tolerance * mu:
                 break
-            mu, is_stuck = max(floor, min(mu / settings.decrease, mu**settings.power)), False
+            mu = max(floor, min(mu / settings.decrease, mu**settings.power))
+            is_stuck = False  # that excuses only one decrease
         self.set(mu)
 
     def predict(self, mean: float, reached: float, seems_convex: bool) -> None:
-        """Mehrotra's rule, from the mean complementarity before and after the step to mu = 0.
+        """Sets mu by Mehrotra's rule, from the mean complementarity before and after the step to mu = 0.
 
         Only in a quadratic program, where that prediction is exact, may mu rise.
         """
-        settings, mu, is_exact = self.settings, self.state.mu, self.state.problem.layout.is_quadratic_program
+        settings = self.settings
+        mu = self.state.mu
+        is_exact = self.state.problem.layout.is_quadratic_program
         least = settings.least_centering if is_exact or mean < SMALL_ERROR else settings.early_centering
         wanted = mean * max(least, min(1.0, reached / mean) ** 3)
         if not seems_convex:  # then the prediction says little of where the constraints will be met
             wanted = max(wanted, settings.least_centering * min(1.0, self.workspace.current.constraint_error))
-        self.set(min(max(mu, mean) if is_exact else mu, max(wanted, self.final())))
+        most = max(mu, mean) if is_exact else mu
+        self.set(min(most, max(wanted, self.final())))
 
     def follow_penalty(self) -> None:
-        """After an update. A larger penalty will move the point, and a barrier small beside it would cut the steps."""
-        workspace, penalty, t = self.workspace, self.state.subproblem.penalty, self.workspace.current.t
+        """Raises mu after an update that has raised the penalty.
+
+        The larger penalty will move the point, and a barrier that is small beside it would cut the steps.
+        """
+        workspace = self.workspace
+        penalty = self.state.subproblem.penalty
+        t = self.workspace.current.t
         if penalty > workspace.subproblem.penalty and workspace.bound_count:
             self.set(max(self.state.mu, penalty * t.dot(t) / (self.settings.balance * workspace.bound_count)))
 
     def enter_restoration(self, regular_mu: float, violation: float) -> float:
-        """Returns mu as it would be with at least one bound."""
+        """Sets the restoration's mu, and returns it as it would be with at least one bound."""
         mu = max(regular_mu, self.settings.in_restoration * min(self.options.mu_init, max(violation, SMALL_ERROR)))
         self.set(mu if self.workspace.bound_count else 0.0)
         self.workspace.center()
@@ -102,16 +124,19 @@ class Barrier:
         self.workspace.z = self.workspace.z * (self.state.mu / (old or 1.0))
 
     def recenter(self) -> None:
-        """For a mu that has fallen too soon."""
+        """Raises a mu that has fallen too soon."""
         self.set(math.sqrt(self.state.mu))
 
     def final(self) -> float:
-        """The mu at which the test of optimality should pass. If it does not, mu goes on falling."""
-        problem, point = self.state.problem, self.workspace.current.point
-        options, settings = self.options, self.settings
-        unit, found = problem.objective_unit or 1.0, assess(problem, point)
-        by_decrement = DECREMENT_TOLERANCE * found.objective_terms / self.workspace.bound_count
-        by_stationarity = max(unit, found.steepest / LARGEST_GRADIENT)
+        """Returns the mu at which the test of optimality should pass. If it does not, mu goes on falling."""
+        problem = self.state.problem
+        point = self.workspace.current.point
+        options = self.options
+        settings = self.settings
+        unit = problem.objective_unit or 1.0
+        assessment = assess(problem, point)
+        by_decrement = DECREMENT_TOLERANCE * assessment.objective_terms / self.workspace.bound_count
+        by_stationarity = max(unit, assessment.steepest / LARGEST_GRADIENT)
         share = max(settings.least_share, min(1.0, settings.margin * by_decrement, settings.margin * by_stationarity))
         absolute = max(options.compl_inf_tol * unit, EPSILON * abs(point.objective))
         return min(options.tol * share, absolute) / settings.late_decrease

@@ -34,51 +34,71 @@ class EquationSettings(Settings):
 class EquationNewton(InnerSolver):
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
-        self.system, self.settings, self.record = KktSystem(self.problem), EquationSettings.of(options), Record()
+        self.system = KktSystem(self.problem)
+        self.settings = EquationSettings.of(options)
+        self.record = Record()
         self.system.solver.pivot_strictly()
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
-        """A start inside the bounds is kept. On a bound, derivatives may vanish or not exist."""
+        """Moves x off its bounds, where derivatives may vanish or not exist. A start inside them is kept."""
         is_inside = (problem.lower < x) & (x < problem.upper)
         return np.where(is_inside, x, push_inside(x, problem.lower, problem.upper, SMALL_ERROR))
 
     def step(self) -> Iterate | Failure:
-        problem, settings, trials = self.problem, self.settings, 0
+        problem = self.problem
+        settings = self.settings
         if self.state.iterate is None:
             return self._iterate(self.state.start.point, Step())
+        if self.record.idle >= settings.patience:
+            return Failure.NO_STEP
         point = self.state.iterate.point
-        for k, damping in enumerate(settings.dampings if self.record.idle < settings.patience else ()):
-            if not self._factor(damping) or (move := self._move_toward(point.constraints)) is None:
+        trials = 0
+        for k, damping in enumerate(settings.dampings):
+            if not self._factor(damping):
+                continue
+            move = self._move_toward(point.constraints)
+            if move is None:
                 continue
             for halvings in range(settings.most_halvings + 1):
-                trials, length = trials + 1, 2.0**-halvings
+                trials += 1
+                length = 2.0**-halvings
                 new = problem.evaluate(self._within_bounds(point.x, length * move * self.units))
                 if new and self._is_better(new, move, length) and problem.differentiate(new):
-                    return self._iterate(new, Step(0.0, largest(move * self.units), damping * (k > 0), length, trials))
+                    regularization = damping if k > 0 else 0.0
+                    return self._iterate(new, Step(0.0, largest(move * self.units), regularization, length, trials))
         return Failure.NO_STEP
 
     def _iterate(self, point: Point, step: Step) -> Iterate | Failure:
-        """Each step is computed in the units of its own point, in which every row's largest entry is 1."""
-        problem, self.units = self.problem, np.maximum(abs(point.x), SMALL_VARIABLE)
+        """Returns the iterate at a point, and sets up the next step in units where every row's largest entry is 1."""
+        problem = self.problem
+        self.units = np.maximum(abs(point.x), SMALL_VARIABLE)
         slopes = problem.jacobian.weighted_row_maxima(point.jacobian, self.units)
         self.weights = 1 / np.where(slopes, slopes, 1.0)
         # A start says little of the scale of a variable whose column is small. Ruiz's step goes half the way.
-        strengths = problem.jacobian.weighted_column_maxima(point.jacobian, self.weights) * self.units
-        self.units /= np.sqrt(np.where(strengths, strengths, 1.0))
+        column_maxima = problem.jacobian.weighted_column_maxima(point.jacobian, self.weights) * self.units
+        self.units /= np.sqrt(np.where(column_maxima, column_maxima, 1.0))
         rows, columns = problem.layout.jacobian_pattern
         self.system.set_jacobian(point.jacobian * self.weights[rows] * self.units[columns])
+
         shifts = problem.shifts(point.constraints)
-        self.is_active, self.violation = ~problem.is_inequality | (shifts != 0), norm(self.weights * shifts)
+        self.is_active = ~problem.is_inequality | (shifts != 0)
+        self.violation = norm(self.weights * shifts)
         self.record.beats(self.violation)
-        if (multipliers := self._multipliers(point)) is None:
+        multipliers = self._multipliers(point)
+        if multipliers is None:
             return Failure.SADDLE
-        y, t = problem.lagrangian_gradient(point, multipliers), np.zeros(problem.m)
+        y = problem.lagrangian_gradient(point, multipliers)
+        t = np.zeros(problem.m)
         return Iterate(problem, self.state.subproblem, point, point.x, multipliers, y, y, t, -shifts, step)
 
     def _multipliers(self, point: Point) -> Vector | None:
-        """Those that cancel the objective's gradient, once they are of use. None where the point may be a saddle."""
-        problem, zeros = self.problem, np.zeros(self.problem.m)
+        """Returns the multipliers that cancel the objective's gradient, or zeros until they are of use.
+
+        It returns None where the constraints leave room to move, so that the point may be a saddle.
+        """
+        problem = self.problem
+        zeros = np.zeros(self.problem.m)
         if not problem.has_objective or relative_violation(problem, point) > self.options.loosest_tol:
             return zeros
         if self._factor(self.settings.dampings[0]):
@@ -95,25 +115,36 @@ class EquationNewton(InnerSolver):
         return is_regular
 
     def _move_toward(self, values: Vector) -> Vector | None:
-        """The move, in `units`, that would meet constraints with these values."""
+        """Returns the move, in `units`, that would meet constraints with these values."""
+        n = self.problem.n
         shifts = self.weights * self.problem.shifts(values)
-        if (solution := self.system.solve(np.concatenate((np.zeros(self.problem.n), shifts)))) is None:
+        solution = self.system.solve(np.concatenate((np.zeros(n), shifts)))
+        if solution is None:
             return None
-        move, weights = solution[: self.problem.n], solution[self.problem.n :]
-        # Dependent equations that disagree have huge weights. Under little damping, their rounding is all of the move.
-        return None if ROUNDING * largest(weights) > self.damping * largest(move) else move
+        move, duals = solution[:n], solution[n:]
+        # Dependent equations that disagree have huge duals. Under little damping, their rounding is all of the move.
+        if ROUNDING * largest(duals) > self.damping * largest(move):
+            return None
+        return move
 
     def _is_better(self, new: Point, move: Vector, length: float) -> bool:
-        """By the violation, or by Deuflhard's natural test: the same matrix asks for a shorter move from there."""
-        settings, violation = self.settings, norm(self.weights * self.problem.shifts(new.constraints))
+        """Tells whether the violation falls, or the point passes Deuflhard's natural test.
+
+        It passes if the same matrix asks for a shorter move from there.
+        """
+        settings = self.settings
+        violation = norm(self.weights * self.problem.shifts(new.constraints))
         if violation < (1 - settings.decrease * length) * self.violation:
             return True
-        following = self._move_toward(new.constraints) if violation <= settings.most_growth * self.violation else None
+        if not violation <= settings.most_growth * self.violation:
+            return False
+        following = self._move_toward(new.constraints)
         return following is not None and norm(following) < (1 - settings.natural_decrease * length) * norm(move)
 
     def _within_bounds(self, x: Vector, move: Vector) -> Vector:
-        """Each variable stops short of its own bound, so that one of them cannot hold up the others."""
-        problem, settings = self.problem, self.settings
+        """Returns x after the move. Each variable stops short of its own bound, so that none holds up the others."""
+        problem = self.problem
+        settings = self.settings
         bounds = np.where(move > 0, problem.upper, problem.lower)
         overshoots = move / (bounds - x) - 1
         short = bounds - (bounds - x) * clip(overshoots, settings.closest, settings.closest_if_cut)

@@ -21,13 +21,20 @@ class InertiaSettings(Settings):
 
 class InertiaCorrection:
     def __init__(self, workspace: PrimalDual, settings: InertiaSettings) -> None:
-        self.workspace, self.settings = workspace, settings
-        self.delta, self.has_dropped_curvature = 0.0, False  # of the last direction
-        self.last_needed, self._run = 0.0, 0
+        self.workspace = workspace
+        self.settings = settings
+        self.delta = 0.0  # of the last direction
+        self.has_dropped_curvature = False  # in the last Gauss-Newton direction
+        self.last_needed = 0.0  # the last delta that was not zero
+        self._needed_in_a_row = 0
 
     def gauss_newton_direction(self, most_delta: float = 0.0) -> Direction | None:
-        """Newton's if it needs no larger delta. Else without the constraints' curvature, which vanishes with r."""
-        workspace, self.has_dropped_curvature = self.workspace, False
+        """Returns Newton's direction if that needs no larger delta.
+
+        Otherwise it leaves out the constraints' curvature, which vanishes with r.
+        """
+        workspace = self.workspace
+        self.has_dropped_curvature = False
         workspace.linearize()
         if direction := self._convexified(most=most_delta):
             return direction
@@ -40,14 +47,28 @@ class InertiaCorrection:
         return self._convexified(to_zero_mu)
 
     def _convexified(self, to_zero_mu: bool = False, most: float = np.inf) -> Direction | None:
-        workspace, settings, mu = self.workspace, self.settings, 0.0 if to_zero_mu else self.workspace.mu
-        is_habit = self._run > settings.retry_period and self._run % settings.retry_period
-        delta = self.delta / settings.decrease if is_habit and settings.negligible < self.delta <= most else 0.0
-        first = max(settings.smallest, self.last_needed / settings.decrease) if self.last_needed else settings.first
+        """Raises delta, up to `most`, until the inertia is right, and returns Newton's direction with it."""
+        workspace = self.workspace
+        settings = self.settings
+        mu = 0.0 if to_zero_mu else workspace.mu
+        period = settings.retry_period
+        skips_zero = self._needed_in_a_row > period and self._needed_in_a_row % period != 0
+        delta = 0.0
+        if skips_zero and settings.negligible < self.delta <= most:
+            delta = self.delta / settings.decrease
+        first_nonzero = settings.first
+        if self.last_needed:
+            first_nonzero = max(settings.smallest, self.last_needed / settings.decrease)
+
         while delta <= min(most, settings.largest):
-            if workspace.factor(delta) and (direction := workspace.newton_step(mu, is_rough=to_zero_mu)):
-                self.delta, self.last_needed = delta, delta or self.last_needed
-                self._run = self._run + 1 if delta else 0
+            direction = workspace.newton_step(mu, is_rough=to_zero_mu) if workspace.factor(delta) else None
+            if direction:
+                self.delta = delta
+                if delta:
+                    self.last_needed = delta
+                    self._needed_in_a_row += 1
+                else:
+                    self._needed_in_a_row = 0
                 return direction
-            delta = delta * settings.growth or first
+            delta = delta * settings.growth if delta else first_nonzero
         return None

@@ -42,13 +42,15 @@ class InteriorNewton(InnerSolver):
 
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
-        self.settings, self.workspace = InteriorSettings.of(options), PrimalDual(state, options)
+        self.settings = InteriorSettings.of(options)
+        self.workspace = PrimalDual(state, options)
         self.barrier = Barrier(state, self.workspace, options)
         self.restoration = Restoration(self.barrier)
         self.inertia = InertiaCorrection(self.workspace, InertiaSettings.of(options))
-        self.saddles = SaddleCheck(self.inertia, options, options.mu_init if state.phase is Phase.FEASIBILITY else 1.0)
-        self.slope = np.inf  # of the last step
-        self.promised = np.inf  # the most that it should have left of the mean complementarity
+        scale = options.mu_init if state.phase is Phase.FEASIBILITY else 1.0
+        self.saddles = SaddleCheck(self.inertia, options, scale)
+        self.slope = np.inf  # of phi along the last step
+        self.expected_complementarity = np.inf  # the largest mean that the last corrector should have left
         self.tiny_steps = 0  # in a row: those whose decrease is hidden by rounding
 
     @staticmethod
@@ -61,20 +63,24 @@ class InteriorNewton(InnerSolver):
 
     def first_multipliers(self) -> Vector:
         # All that multipliers do at first is to weigh the constraints' curvature.
-        is_of_use = self.state.phase is Phase.REGULAR and self.problem.m and self.problem.layout.degrees[1] > 1
-        estimate = self.workspace.estimate_multipliers(self.state.start.point) if is_of_use else None
+        if self.state.phase is Phase.REGULAR and self.problem.m and self.problem.layout.degrees[1] > 1:
+            estimate = self.workspace.estimate_multipliers(self.state.start.point)
+        else:
+            estimate = None
         if estimate is None or largest(estimate) > self.settings.largest_first_multiplier:
             return np.zeros(self.problem.m)
         return estimate
 
     def step(self) -> Iterate | Failure:
-        state, workspace = self.state, self.workspace
+        state = self.state
+        workspace = self.workspace
         if state.iterate is None:
             return self._start()
         if state.subproblem is not workspace.subproblem:
             self._follow_update()
         self.barrier.lower(self.slope, self._is_stuck)
-        if (trial := self._newton_step(may_restart=not state.steps)) is None:
+        trial = self._newton_step(may_restart=state.steps == 0)
+        if trial is None:
             return Failure.NO_STEP
         if state.phase is not Phase.RESTORATION and self.problem.has_curvature and not self.tiny_steps:
             trial = self.line_search.improved(trial)
@@ -84,7 +90,8 @@ class InteriorNewton(InnerSolver):
         return self._iterate(self._describe(trial))
 
     def _start(self) -> Iterate:
-        workspace, (point, multipliers, primal, bounds) = self.workspace, self.state.start
+        workspace = self.workspace
+        point, multipliers, primal, bounds = self.state.start
         workspace.adopt(self.state.subproblem)
         if multipliers is None:
             workspace.start_cold(point, self.options.bound_push)
@@ -100,7 +107,8 @@ class InteriorNewton(InnerSolver):
         return self._iterate(Step(self.state.mu))
 
     def _follow_update(self) -> None:
-        subproblem, workspace = self.state.subproblem, self.workspace
+        subproblem = self.state.subproblem
+        workspace = self.workspace
         if self.state.phase is Phase.FEASIBILITY:  # there, each subproblem starts as far from solved as the last one
             self.slope = 0.0
             self.barrier.lower(self.slope, self._is_stuck)
@@ -111,19 +119,26 @@ class InteriorNewton(InnerSolver):
             workspace.measure()
 
     def _newton_step(self, may_restart: bool) -> Trial | None:
+        """Returns an accepted trial point. If the line search finds none, it tries again in a restoration."""
         workspace = self.workspace
         workspace.system = successor(workspace.system, self.state.steps)
         self.restoration.before_step()
         if self.settings.damping and self.state.phase is not Phase.RESTORATION:
             self._damp()
-        direction, trial = self._predictor_corrector() if self._may_predict() else (self._direction(), None)
+        if self._may_predict():
+            direction, trial = self._predictor_corrector()
+        else:
+            direction = self._direction()
+            trial = None
         if direction is None:
             return None
-        if may_restart and self._restarts(direction):
+        if may_restart and self._try_mehrotras_start(direction):
             return self._newton_step(may_restart=False)
-        trial = trial or self._search(direction)
-        if not trial and self.restoration.enter():
-            if (direction := self._direction()) is None:
+        if trial is None:
+            trial = self._search(direction)
+        if trial is None and self.restoration.enter():
+            direction = self._direction()
+            if direction is None:
                 return None
             trial = self._search(direction)
         return trial
@@ -143,26 +158,41 @@ class InteriorNewton(InnerSolver):
         return is_regular and is_trusted and state.mu > 0 and state.mu > self.barrier.final()
 
     def _predictor_corrector(self) -> tuple[Direction | None, Trial | None]:
-        """Mehrotra's step, if the line search accepts it at once. Otherwise Newton's direction, at the old mu."""
-        workspace, inertia, mu = self.workspace, self.inertia, self.state.mu
-        if (predictor := inertia.direction(to_zero_mu=True)) is None:
+        """Returns Mehrotra's direction and its trial point, if the line search accepts that at once.
+
+        Otherwise it returns Newton's direction at the old mu, and no trial point.
+        """
+        workspace = self.workspace
+        inertia = self.inertia
+        old_mu = self.state.mu
+        predictor = inertia.direction(to_zero_mu=True)
+        if predictor is None:
             return None, None
         if not inertia.delta:
-            primal, dual, mean, reached = workspace.predict(predictor)
+            primal_length, dual_length, mean, reached = workspace.predict(predictor)
             self.barrier.predict(mean, reached, seems_convex=not inertia.last_needed)
             # Under negative curvature the corrector can undo its own step, and leave the complementarity as it was.
-            has_failed, self.promised = mean > self.promised, np.inf
-            corrections = None if has_failed else workspace.corrections(predictor, min(primal, dual))
+            has_failed = mean > self.expected_complementarity
+            self.expected_complementarity = np.inf
+            corrections = None if has_failed else workspace.corrections(predictor, min(primal_length, dual_length))
             direction = workspace.newton_step(self.state.mu, corrections)
-            if direction and direction.max_length >= primal / 2 and (trial := self.line_search.try_once(direction)):
-                if trial.length == 1 and self.state.mu < mean / 2:
-                    self.promised = (1 - SUFFICIENT_DECREASE) * mean
-                return direction, trial
-            self.barrier.set(mu)
-        return workspace.newton_step(mu) or inertia.direction(), None
+            if direction and direction.max_length >= primal_length / 2:
+                trial = self.line_search.try_once(direction)
+                if trial:
+                    if trial.length == 1 and self.state.mu < mean / 2:
+                        self.expected_complementarity = (1 - SUFFICIENT_DECREASE) * mean
+                    return direction, trial
+            self.barrier.set(old_mu)
+        direction = workspace.newton_step(old_mu)
+        if direction is None:
+            direction = inertia.direction()
+        return direction, None
 
-    def _restarts(self, first: Direction) -> bool:
-        """If so, the factors are those of another matrix, whether or not the point has moved."""
+    def _try_mehrotras_start(self, first: Direction) -> bool:
+        """Tries Mehrotra's start if the first direction calls for it, and tells whether it has tried.
+
+        After that, the factors are those of another matrix, whether or not the point has moved.
+        """
         settings = MehrotraStartSettings.of(self.options)
         is_convex_program = self.problem.layout.is_quadratic_program and not self.inertia.delta
         is_due = self.state.phase is Phase.REGULAR and is_convex_program and first.max_length < settings.short_step
@@ -171,27 +201,34 @@ class InteriorNewton(InnerSolver):
         return is_due
 
     def _damp(self) -> None:
-        """In proportion to the barrier, or without one to the residual, as Levenberg and Marquardt do."""
-        state, workspace, t = self.state, self.workspace, self.workspace.current.t
+        """Damps the steps in proportion to mu, or without a barrier to the residual, as Levenberg and Marquardt do."""
+        state = self.state
+        workspace = self.workspace
+        t = workspace.current.t
         weight = state.mu or min(self.options.mu_init, workspace.largest_y)
         least = self.settings.least_damping * state.subproblem.penalty * t.dot(t) / (1 + workspace.bound_count)
         factor = state.damping_factor if state.phase is Phase.FEASIBILITY else 1.0
         workspace.damping = factor * self.settings.damping * max(weight, least)
 
     def _search(self, direction: Direction) -> Trial | None:
-        workspace, length = self.workspace, direction.max_length
+        """Returns the line search's trial point. A tiny step is taken without a search."""
+        workspace = self.workspace
         self.slope = workspace.slope(direction)
-        new = workspace.tried(direction, length) if self._is_tiny(direction) else None
-        if new and self.problem.differentiate(new.point):
-            self.tiny_steps += 1
-            return Trial(new, direction, length)
-        if trial := self.line_search.search(direction, self.slope):
+        if self._is_tiny(direction):
+            length = direction.max_length
+            new = workspace.tried(direction, length)
+            if new and self.problem.differentiate(new.point):
+                self.tiny_steps += 1
+                return Trial(new, direction, length)
+        trial = self.line_search.search(direction, self.slope)
+        if trial:
             self.tiny_steps = 0
         return trial
 
     def _is_tiny(self, direction: Direction) -> bool:
-        """Section 3.9: where rounding hides what a step does, no test can judge it."""
-        current, slight = self.workspace.current, self.settings.slight
+        """Tells whether rounding hides what a step does, so that no test can judge it (section 3.9)."""
+        current = self.workspace.current
+        slight = self.settings.slight
         if abs(self.slope) <= ROUNDING * abs(current.phi) and current.theta <= slight * self.options.tol:
             return True
         return direction.distance_change < slight and direction.relative_size <= ROUNDING
@@ -205,19 +242,33 @@ class InteriorNewton(InnerSolver):
         return self.tiny_steps >= self.settings.tiny_steps_when_stuck
 
     def _describe(self, trial: Trial) -> Step:
-        state, delta, floor = self.state, self.inertia.delta, self.workspace.system.dual_floor
+        state = self.state
+        delta = self.inertia.delta
+        floor = self.workspace.system.dual_floor
         return Step(state.mu, trial.direction.size, delta, trial.length, trial.number, state.phase, floor)
 
     def _iterate(self, step: Step) -> Iterate:
-        """The one after a step, and after one more if that led to a saddle."""
+        """Returns the iterate that a step has reached. If that is a saddle, it first takes one more step off it."""
         workspace = self.workspace
-        may_be_saddle = self.inertia.delta or self._lacks_curvature or self.problem.secants or not self.state.steps
-        if may_be_saddle and (trial := self.saddles.escape()):
-            self.line_search.take(trial, trial.length)
-            self.tiny_steps, step = 0, self._describe(trial)
+        if self.inertia.delta or self._lacks_curvature or self.problem.secants or self.state.steps == 0:
+            trial = self.saddles.escape()
+            if trial:
+                self.line_search.take(trial, trial.length)
+                self.tiny_steps = 0
+                step = self._describe(trial)
         at = workspace.current
         return Iterate(
-            self.problem, workspace.subproblem, at.point, at.primal, at.multipliers, workspace.lagrangian_gradient,
-            workspace.y, at.t, at.e, step, BoundVariables(at.distances, workspace.z, workspace.reach), at.phi,
+            self.problem,
+            workspace.subproblem,
+            at.point,
+            at.primal,
+            at.multipliers,
+            workspace.lagrangian_gradient,
+            workspace.y,
+            at.t,
+            at.e,
+            step,
+            BoundVariables(at.distances, workspace.z, workspace.reach),
+            at.phi,
             self._is_stuck,
-        )  # fmt: skip
+        )

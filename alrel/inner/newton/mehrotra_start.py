@@ -17,9 +17,15 @@ class MehrotraStartSettings(Settings):
 
 
 def move_to_mehrotras_start(barrier: Barrier, settings: MehrotraStartSettings) -> bool:
-    """Meets the constraints as if there were no bounds, and then backs off from each by as much as that crossed any."""
-    workspace, problem = barrier.workspace, barrier.state.problem
-    old, old_z, (lower, upper) = workspace.current, workspace.z, problem.primal_bounds
+    """Moves the current point, and tells whether that was possible.
+
+    It meets the constraints as if there were no bounds, and then backs off from each by as much as that crossed any.
+    """
+    workspace = barrier.workspace
+    problem = barrier.state.problem
+    lower, upper = problem.primal_bounds
+    old = workspace.current
+    old_z = workspace.z
     workspace.z = old.distances  # each bound then adds 1 to the diagonal
     workspace.measure()
     workspace.linearize()
@@ -28,17 +34,26 @@ def move_to_mehrotras_start(barrier: Barrier, settings: MehrotraStartSettings) -
     workspace.measure()
     if step is None:
         return False
+
     target = old.primal + step.primal
     distances = problem.by_bound(target - lower, upper - target)
     z = old.distances - distances
-    distances = np.minimum(distances, abs(z).max())  # a bound far beyond the step has no say
-    shift, z_shift = (max(0.0, -1.5 * each.min()) for each in (distances, z))
-    half_gap = (distances + shift).dot(z + z_shift) / 2
-    shift, z_shift = shift + half_gap / (z + z_shift).sum(), z_shift + half_gap / (distances + shift).sum()
+    distances = np.minimum(distances, abs(z).max())  # a bound far beyond the step must not set the shifts
+    first_shift = max(0.0, -1.5 * distances.min())
+    first_z_shift = max(0.0, -1.5 * z.min())
+    positive_distances = distances + first_shift
+    positive_z = z + first_z_shift
+    half_gap = positive_distances.dot(positive_z) / 2
+    shift = first_shift + half_gap / positive_z.sum()
+    z_shift = first_z_shift + half_gap / positive_distances.sum()
+
     room = np.minimum(settings.shift_share * shift, settings.box_share * (upper - lower))
     mu = z_shift * room[np.isfinite(lower) | np.isfinite(upper)].mean()
+    if not 0 < mu < np.inf:
+        return False
     primal = clip(target, lower + room, upper - room)
-    if not (0 < mu < np.inf and (point := problem.differentiated(primal[: problem.n]))):
+    point = problem.differentiated(primal[: problem.n])
+    if point is None:
         return False
     barrier.set(float(mu))
     workspace.current = workspace.place(point, primal, None, old.multipliers + step.multipliers)

@@ -33,7 +33,7 @@ class PrimalDualSettings(Settings):
 
 
 def lagrangian_change(old: InteriorPoint, new: InteriorPoint) -> float:
-    """Of phi + lambda.e, under the old multipliers."""
+    """Returns the change of phi + lambda.e, under the old multipliers."""
     return new.phi - old.phi + float(old.multipliers.dot(new.e - old.e))
 
 
@@ -44,58 +44,75 @@ class PrimalDual(Workspace):
     damping = 0.0  # Levenberg's, on the relative moves: it shortens the steps in x, and changes no solution
 
     def __init__(self, state: State, options: Options) -> None:
-        self.problem = problem = state.problem
-        self.settings, self.n = PrimalDualSettings.of(options), problem.n
+        problem = state.problem
+        self.problem = problem
+        self.settings = PrimalDualSettings.of(options)
+        self.n = problem.n
         self.system = newton_system(problem)
-        super().__init__(problem.model, problem.inequalities, *problem.primal_bounds)
-        point, _, _, carried = state.start
-        primal, (lower, upper) = (
-            np.concatenate((point.x, point.constraints[problem.inequalities])),
-            problem.primal_bounds,
-        )
+        lower, upper = problem.primal_bounds
+        super().__init__(problem.model, problem.inequalities, lower, upper)
+
+        point = state.start.point
+        primal = np.concatenate((point.x, point.constraints[problem.inequalities]))
         # A reach that grew with the scales could drive them ever larger. A far bound leaves the start where it is.
+        carried = state.start.bounds
         least = np.minimum(self.settings.reach, carried.reach) if carried else self.settings.reach
         self.reach = np.maximum(least, problem.by_bound(primal - lower, upper - primal) / 2)
 
     def start_cold(self, point: Point, push: float) -> None:
-        primal, n, (lower, upper) = point.x, self.n, self.problem.primal_bounds
+        primal = point.x
+        n = self.n
+        lower, upper = self.problem.primal_bounds
         if len(lower) > n:
             slacks = push_inside(point.constraints[self.problem.inequalities], lower[n:], upper[n:], push)
             primal = np.concatenate((primal, slacks))
-        self.current, self.z = self.place(point, primal, None, self.subproblem.multipliers), np.ones(self.bound_count)
+        self.current = self.place(point, primal, None, self.subproblem.multipliers)
+        self.z = np.ones(self.bound_count)
 
     def implied_bound_multipliers(self, point: Point, multipliers: Vector) -> tuple[Vector, Vector]:
-        """Those that would balance the Lagrangian's gradient, and the distances. Each has a row for either side."""
-        problem, (lower, upper) = self.problem, self.problem.primal_bounds
+        """Returns the z that would balance the Lagrangian's gradient, and the distances to the bounds.
+
+        Each has a row for the lower bounds and one for the upper bounds.
+        """
+        problem = self.problem
+        lower, upper = self.problem.primal_bounds
         gradient = np.concatenate((problem.lagrangian_gradient(point, multipliers), -multipliers[problem.inequalities]))
         primal = np.concatenate((point.x, point.constraints[problem.inequalities]))
         return np.maximum([gradient, -gradient], 0.0), np.array([primal - lower, upper - primal])
 
     def start_warm(self, point: Point, multipliers: Vector, push: float | None = None) -> None:
-        """With the z that the multipliers imply. By default x hardly moves, since steep constraints magnify a push."""
-        problem, (lower, upper) = self.problem, self.problem.primal_bounds
+        """Places a start, with the z that the multipliers imply.
+
+        By default x hardly moves, since steep constraints magnify a push.
+        """
+        problem = self.problem
+        lower, upper = self.problem.primal_bounds
         z = self.implied_bound_multipliers(point, multipliers)[0]
         room = np.fmin(self.mu / z, np.minimum(push or self.settings.warm_distance, (upper - lower) / 4))
         primal = np.concatenate((point.x, point.constraints[problem.inequalities]))
         primal = clip(primal, lower + room[0], upper - room[1])
-        self.current = self.place(problem.differentiated(primal[: self.n]) or point, primal, None, multipliers)
+        moved = problem.differentiated(primal[: self.n])
+        self.current = self.place(moved or point, primal, None, multipliers)
         self.z = np.maximum(problem.by_bound(*z), self.mu / self.current.distances)
 
     def center(self) -> None:
-        """Makes mu every product of a distance and its z."""
+        """Sets z so that each product of a distance and its z is mu."""
         self.z = self.mu / self.current.distances
 
     def estimate_multipliers(self, point: Point) -> Vector | None:
-        """The least-squares multipliers when every z is 1."""
-        n, problem, (lower, upper) = self.n, self.problem, self.problem.primal_bounds
-        z = 1.0 * np.isfinite(lower) - np.isfinite(upper)
+        """Returns the least-squares multipliers for the case that every z is 1."""
+        n = self.n
+        problem = self.problem
+        lower, upper = self.problem.primal_bounds
+        z = np.isfinite(lower).astype(float) - np.isfinite(upper).astype(float)
         right_side = np.concatenate((z[:n] - point.gradient, np.zeros(problem.m)))
         right_side[n + problem.inequalities] = z[n:]
-        solution = self.system.least_squares(point, problem.is_inequality + 1e-8, right_side)
+        dual_diagonal = problem.is_inequality.astype(float) + 1e-8
+        solution = self.system.least_squares(point, dual_diagonal, right_side)
         return None if solution is None else solution[n:]
 
     def adopt(self, subproblem: Subproblem, multipliers: Vector | None = None) -> None:
-        """The current point stays, with these multipliers. Before there is one, give none."""
+        """Switches to a subproblem. The current point stays, with these multipliers. Before there is one, give none."""
         self.subproblem = subproblem
         self.set_subproblem(subproblem.multipliers, subproblem.penalty, subproblem.center, subproblem.proximal_weight)
         if multipliers is not None:
@@ -110,7 +127,10 @@ class PrimalDual(Workspace):
         self.system.linearize(current.point, current.multipliers)
 
     def factor(self, delta: float) -> bool:
-        """False if delta is too small to make the subproblem locally convex. The factors do not depend on mu."""
+        """Factors the Newton matrix, and tells whether delta makes the subproblem locally convex.
+
+        The factors do not depend on mu.
+        """
         return self.system.factor(*self.diagonals(delta, self.damping))
 
     def solve(self, right_side: Vector, is_rough: bool = False) -> Direction | None:
@@ -118,15 +138,15 @@ class PrimalDual(Workspace):
         return None if solution is None else self.direction(solution, self.boundary_fraction)
 
     def newton_step(self, mu: float, corrections: Vector | None = None, is_rough: bool = False) -> Direction | None:
-        """Toward the point where each product of a distance and its z is mu, plus its correction."""
+        """Returns the step toward the point where each product of a distance and its z is mu, plus its correction."""
         return self.solve(self.right_side(self.gradient, mu, self.current.e, corrections), is_rough)
 
     def slope(self, direction: Direction) -> float:
-        """The derivative of phi."""
+        """Returns the derivative of phi along the direction."""
         return direction.objective_slope + self.mu * direction.barrier_slope + direction.constraint_slope
 
     def tried(self, direction: Direction, length: float) -> InteriorPoint | None:
-        """None outside a function's domain."""
+        """Returns the trial point, or None if it lies outside a function's domain."""
         new = self.trial(direction, length)
         if not new.point.is_finite:
             self.problem.note_undefined(new.point.x)
@@ -134,7 +154,7 @@ class PrimalDual(Workspace):
         return new if math.isfinite(new.phi + new.theta) else None
 
     def move_to(self, new: InteriorPoint, direction: Direction, share: float) -> None:
-        """z takes a step of its own length, along this share of the direction."""
+        """Makes the new point the current one. z takes a step of its own length, along this share of the direction."""
         self.move(new, direction, share, self.boundary_fraction, self.settings.spread)
         # No step removes a violation that is all rounding, and a hard penalty would turn it into a huge multiplier.
         self.noise = EPSILON / ROUNDING * assess(self.problem, new.point).noise

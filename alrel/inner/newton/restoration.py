@@ -30,52 +30,91 @@ class RestorationSettings(Settings):
 
 class Restoration:
     def __init__(self, barrier: Barrier) -> None:
-        self.barrier, self.state, self.workspace = barrier, barrier.state, barrier.workspace
-        self.options, self.settings = barrier.options, RestorationSettings.of(barrier.options)
+        self.barrier = barrier
+        self.state = barrier.state
+        self.workspace = barrier.workspace
+        self.options = barrier.options
+        self.settings = RestorationSettings.of(barrier.options)
         self.has_recentered = False  # then the predictor has lowered mu too soon, and rests until the scales change
-        self._short_steps, self._cut_steps, self._violation = 0, 0, Record(SUFFICIENT_DECREASE)
+        self._short_steps = 0
+        self._cut_steps = 0
+        self._violation = Record(SUFFICIENT_DECREASE)
 
     def before_step(self) -> None:
-        state, workspace, settings = self.state, self.workspace, self.settings
+        """Enters or leaves a restoration if that is due, or raises a mu under which the bounds keep cutting steps."""
+        state = self.state
+        settings = self.settings
         is_due = self._short_steps >= settings.short_steps or self._violation.idle >= settings.slow_steps
-        if not (is_due and self.enter()) and self._cut_steps >= settings.cut_steps:  # noqa: SIM102
-            # Where the constraints are met, steps are cut by bounds that a larger barrier would keep the point from.
-            if 0 < state.mu < SMALL_ERROR and workspace.current.largest_r < SMALL_ERROR:
-                self._cut_steps, self.has_recentered = 0, True
-                self.barrier.recenter()
+        has_entered = False
+        if is_due:
+            has_entered = self.enter()
+        if not has_entered and self._cut_steps >= settings.cut_steps:
+            self._recenter_if_feasible()
         if regular := state.suspended:
-            if workspace.current.largest_r <= regular.violation or state.subproblem.penalty > regular.penalty:
+            if self.workspace.current.largest_r <= regular.violation or state.subproblem.penalty > regular.penalty:
                 self._leave(regular)
             else:
                 self._damp()
 
+    def _recenter_if_feasible(self) -> None:
+        # Where the constraints are met, steps are cut by bounds that a larger barrier would keep the point from.
+        if 0 < self.state.mu < SMALL_ERROR and self.workspace.current.largest_r < SMALL_ERROR:
+            self._cut_steps = 0
+            self.has_recentered = True
+            self.barrier.recenter()
+
     def after_step(self, length: float, trials: int) -> None:
-        state, current, settings = self.state, self.workspace.current, self.settings
-        self._short_steps = self._short_steps + 1 if length < settings.short_step else 0
-        self._cut_steps = 0 if length == 1 else self._cut_steps + (length < settings.cut_step)
+        """Counts the steps that are short, cut or slow, and adapts Marquardt's factor."""
+        state = self.state
+        settings = self.settings
+        current = self.workspace.current
+        if length < settings.short_step:
+            self._short_steps += 1
+        else:
+            self._short_steps = 0
+        if length == 1:
+            self._cut_steps = 0
+        elif length < settings.cut_step:
+            self._cut_steps += 1
         if largest(current.multipliers) > settings.large_multiplier:
             self._violation.beats(current.violation)
         else:
             self._violation.forget()
+
         if length == 1:
-            # Without an objective, only the damping makes a search's steps unique.
-            least = 0.0 if state.suspended else settings.least_damping if state.problem.objective_weight else 1.0
+            if state.suspended:
+                least = 0.0
+            elif state.problem.objective_weight:
+                least = settings.least_damping
+            else:  # without an objective, only the damping makes a search's steps unique
+                least = 1.0
             state.damping_factor = max(state.damping_factor / settings.damping_change, least)
         elif trials > 1 or (state.suspended and length < settings.cut_step):
             state.damping_factor *= settings.damping_change + 1
 
     def enter(self) -> bool:
-        """False where the violation is too small to be what shortens the steps. Within the phase, it balances anew."""
-        state, workspace, settings = self.state, self.workspace, self.settings
+        """Begins a restoration, or balances the present one anew, and tells whether it has done so.
+
+        It does not where the violation is too small to be what shortens the steps.
+        """
+        state = self.state
+        workspace = self.workspace
+        settings = self.settings
         if state.phase not in (Phase.REGULAR, Phase.RESTORATION) or not settings.is_on:
             return False
         self._violation.forget()
-        r, violation = workspace.current.r, workspace.current.largest_r
-        if violation <= (self.options.tol if self._short_steps >= settings.short_steps else SMALL_ERROR):
+        r = workspace.current.r
+        violation = workspace.current.largest_r
+        negligible = self.options.tol if self._short_steps >= settings.short_steps else SMALL_ERROR
+        if violation <= negligible:
             return False
-        if (regular := state.suspended) is None:
-            regular, state.damping_factor = Suspended(state.subproblem.penalty, state.mu, violation), 1.0
-        state.phase, state.suspended = Phase.RESTORATION, regular._replace(violation=violation / settings.decrease)
+
+        regular = state.suspended
+        if regular is None:
+            regular = Suspended(state.subproblem.penalty, state.mu, violation)
+            state.damping_factor = 1.0
+        state.phase = Phase.RESTORATION
+        state.suspended = regular._replace(violation=violation / settings.decrease)
         mu = self.barrier.enter_restoration(regular.mu, violation)
         penalty.soften(state, r, mu, workspace.bound_count, self.options)
         workspace.adopt(state.subproblem, state.subproblem.penalty * r)
@@ -85,8 +124,11 @@ class Restoration:
         return True
 
     def _leave(self, regular: Suspended) -> None:
-        state, workspace = self.state, self.workspace
-        state.phase, state.suspended, workspace.damping = Phase.REGULAR, None, 0.0
+        state = self.state
+        workspace = self.workspace
+        state.phase = Phase.REGULAR
+        state.suspended = None
+        workspace.damping = 0.0
         if state.subproblem.penalty <= regular.penalty:  # or else the updates have taken it further
             self.barrier.leave_restoration(regular.mu, workspace.current.largest_r)
             penalty.restart(state, regular.penalty)

@@ -32,31 +32,47 @@ class SaddleCheck:
 
     def __init__(self, inertia: InertiaCorrection, options: Options, scale: float) -> None:
         """`scale` is that of the subproblem's values."""
-        self.workspace, self.inertia, self.settings = inertia.workspace, inertia, SaddleSettings.of(options)
-        self.tol, self.flat, self._escapes_left = options.tol, self.settings.flat * scale, self.settings.most_escapes
+        self.workspace = inertia.workspace
+        self.inertia = inertia
+        self.settings = SaddleSettings.of(options)
+        self.tol = options.tol
+        self.flat = self.settings.flat * scale
+        self._escapes_left = self.settings.most_escapes
         self._due_at = math.inf  # the error below which the next check is made
 
     def escape(self) -> Trial | None:
-        """A step off the saddle, if the current point is one."""
-        workspace, decrease = self.workspace, self.settings.decrease
+        """Returns a step off the saddle, if the current point is one."""
+        workspace = self.workspace
+        decrease = self.settings.decrease
         error = max(workspace.largest_y, largest(workspace.current.e))
         if not self._escapes_left or error > min(self._due_at, max(SMALL_ERROR, self.tol, workspace.mu / decrease)):
             return None
-        is_dear = isinstance(workspace.system, QuasiNewtonSystem)  # so it is checked only once
-        self._due_at = -math.inf if is_dear else error / decrease
-        find = self._probed_mode if is_dear else self._lowest_mode
-        mode = find(self.inertia.delta) if self.inertia.direction() else None
-        if trial := mode and self._search(*mode):
-            self._escapes_left, self._due_at = self._escapes_left - 1, math.inf
+        if isinstance(workspace.system, QuasiNewtonSystem):
+            self._due_at = -math.inf  # the check costs gradients, so it is made only once
+            find_mode = self._probed_mode
+        else:
+            self._due_at = error / decrease
+            find_mode = self._lowest_mode
+        if self.inertia.direction() is None:
+            return None
+        mode = find_mode(self.inertia.delta)
+        if mode is None:
+            return None
+        trial = self._search(*mode)
+        if trial:
+            self._escapes_left -= 1
+            self._due_at = math.inf
         return trial
 
     def _search(self, mode: Direction, curvature: float) -> Trial | None:
-        workspace, old = self.workspace, self.workspace.current
+        workspace = self.workspace
+        old = self.workspace.current
         # The barrier's gradient is balanced here, so take the side with more room.
         size = 1 / largest(mode.primal / np.maximum(1.0, abs(old.primal)))
         sides = [workspace.along(k * mode.primal, k * mode.multipliers, CAREFUL_FRACTION) for k in (size, -size)]
         direction = max(sides, key=lambda side: side.max_length)
-        length, noise = direction.max_length, VISIBLE_DECREASE * max(1.0, abs(old.phi))
+        length = direction.max_length
+        noise = VISIBLE_DECREASE * max(1.0, abs(old.phi))
         for number in range(1, self.settings.rounds):
             expected = curvature * (length * size) ** 2 / 2
             new = workspace.tried(direction, length)
@@ -68,28 +84,50 @@ class SaddleCheck:
         return None
 
     def _lowest_mode(self, delta: float) -> tuple[Direction, float] | None:
-        """A unit direction and its negative curvature, by inverse iteration. The shift delta removes it."""
-        workspace, too_small = self.workspace, self.flat
+        """Returns a unit direction and its negative curvature, by inverse iteration.
+
+        `delta` is a shift that makes the matrix positive definite. Bisection first brings it close to the least one.
+        """
+        workspace = self.workspace
+        too_small = self.flat
         if delta <= too_small or workspace.factor(too_small):
             return None
         while delta > math.sqrt(2) * too_small:
             middle = math.sqrt(delta * too_small)
-            too_small, delta = (too_small, middle) if workspace.factor(middle) else (middle, delta)
+            if workspace.factor(middle):
+                delta = middle
+            else:
+                too_small = middle
         if not workspace.factor(delta):
             return None
-        vector, no_error = irregular_signs(len(workspace.current.primal)), np.zeros(workspace.problem.m)
+
+        vector = irregular_signs(len(workspace.current.primal))
+        no_error = np.zeros(workspace.problem.m)
         for _ in range(self.settings.rounds):
             image = workspace.solve(workspace.right_side(-vector, 0.0, no_error, None))
-            if image is None or not 0 < (length := norm(image.primal)) < math.inf:
+            if image is None:
+                return None
+            length = norm(image.primal)
+            if not 0 < length < math.inf:
                 return None
             curvature = image.primal.dot(vector) / length**2 - delta
-            vector, multipliers = image.primal / length, image.multipliers / length
-        return (workspace.along(vector, multipliers, CAREFUL_FRACTION), curvature) if curvature < -self.flat else None
+            vector = image.primal / length
+            multipliers = image.multipliers / length
+        if not curvature < -self.flat:
+            return None
+        return workspace.along(vector, multipliers, CAREFUL_FRACTION), curvature
 
     def _probed_mode(self, delta: float) -> tuple[Direction, float] | None:
-        """The same without a Hessian. A quasi-Newton matrix knows nothing of a direction that no step has taken."""
-        workspace, problem, at = self.workspace, self.workspace.problem, self.workspace.current
-        size, no_error, system = len(at.primal), np.zeros(problem.m), workspace.system
+        """Returns a unit direction and its negative curvature, by conjugate gradients on differences of the gradient.
+
+        A quasi-Newton matrix knows nothing of a direction that no step has taken.
+        """
+        workspace = self.workspace
+        problem = self.workspace.problem
+        at = self.workspace.current
+        size = len(at.primal)
+        no_error = np.zeros(problem.m)
+        system = workspace.system
         assert isinstance(system, QuasiNewtonSystem)
 
         def solve(vector: Vector) -> Vector | None:
@@ -103,8 +141,10 @@ class SaddleCheck:
         found = conjugate_gradients(solve, error_times, irregular_signs(size), self.settings.most_products, 10 * size)
         if not (found and found.mode):
             return None
-        length = norm(found.mode[0][:size])
-        vector, curvature = found.mode[0] / length, found.mode[1] / length**2
+        mode, mode_curvature = found.mode
+        length = norm(mode[:size])
+        vector = mode / length
+        curvature = mode_curvature / length**2
         if not curvature < -self.flat:
             return None
         return workspace.along(vector[:size], vector[size:], CAREFUL_FRACTION), curvature

@@ -28,7 +28,8 @@ class WarmStartSettings(Settings):
 
 
 class WarmInterior(InteriorNewton):
-    depth, unit = 0.0, 1.0  # the latter is that mean
+    depth = 0.0
+    mean_z = 1.0
 
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
@@ -47,20 +48,26 @@ class WarmInterior(InteriorNewton):
         return self._iterate(Step(state.mu))
 
     def _center(self, point: Point, multipliers: Vector, least_depth: float) -> None:
-        workspace, count = self.workspace, max(1, self.workspace.bound_count)
+        """Chooses mu by the point's duality gap, and moves the point off its bounds to match."""
+        workspace = self.workspace
+        count = max(1, workspace.bound_count)
         z, distances = workspace.implied_bound_multipliers(point, multipliers)
-        self.unit = max(z.sum() / count, self.warm.least_multiplier)
-        gap = (z * np.clip(distances, 0.0, 1.0)).sum() / count / self.unit
+        self.mean_z = max(z.sum() / count, self.warm.least_multiplier)
+        gap = (z * np.clip(distances, 0.0, 1.0)).sum() / count / self.mean_z
         self.depth = min(self.warm.most_depth, max(least_depth, gap))
-        self.barrier.set_anew(self.unit * self.depth)
+        self.barrier.set_anew(self.mean_z * self.depth)
         workspace.start_warm(point, multipliers, self.warm.push * np.sqrt(self.depth))
         workspace.measure()
         self.line_search = LineSearch(self.state, workspace, self.options)
 
     def _newton_step(self, may_restart: bool) -> Trial | None:
-        at, settings, trial = self.workspace.current, self.warm, super()._newton_step(may_restart=False)
-        is_doubted = trial and (may_restart or trial.length < settings.short_step)
-        if not (trial and is_doubted and self.state.mu and self.state.phase is Phase.REGULAR):
+        settings = self.warm
+        at = self.workspace.current
+        trial = super()._newton_step(may_restart=False)
+        if trial is None:
+            return None
+        is_examined = may_restart or trial.length < settings.short_step
+        if not (is_examined and self.state.mu and self.state.phase is Phase.REGULAR):
             return trial
         depth = min(settings.overshoot * self._overshoot(trial.direction), settings.most_depth)
         if not depth > settings.growth * self.depth:
@@ -70,14 +77,15 @@ class WarmInterior(InteriorNewton):
             return self._newton_step(may_restart)
         # By now the constraints are nearly met, which a push off the bounds would undo. So only mu is raised.
         self.depth = depth
-        self.barrier.set(max(self.state.mu, self.unit * depth))
+        self.barrier.set(max(self.state.mu, self.mean_z * depth))
         self.workspace.center()
         self.workspace.measure()
         return super()._newton_step(may_restart=False)
 
     def _overshoot(self, direction: Direction) -> float:
-        """The mean of what the full step makes negative: distances to bounds, and their multipliers over the mean."""
-        distances, z, mu = self.workspace.current.distances, self.workspace.z, self.state.mu
+        """Returns the mean by which the full step makes the distances negative, plus that for z over its mean."""
+        distances = self.workspace.current.distances
         moves = self.problem.by_bound(direction.primal, -direction.primal)
-        after = distances + moves, (mu - z * moves) / distances / self.unit
-        return float(sum(np.clip(-each, 0.0, 1.0).mean() for each in after))
+        new_distances = distances + moves
+        new_z = (self.state.mu - self.workspace.z * moves) / distances / self.mean_z
+        return float(np.clip(-new_distances, 0.0, 1.0).mean() + np.clip(-new_z, 0.0, 1.0).mean())

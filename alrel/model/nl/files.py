@@ -35,12 +35,14 @@ def stub_of(path: str) -> str:
 
 
 def model_files(path: str | os.PathLike[str]) -> list[str]:
-    """Those that are read for this model, if they exist."""
-    return [path := os.fspath(path), stub_of(path) + ".row", stub_of(path) + ".col"]
+    """Returns the files that are read for this model, if they exist."""
+    path = os.fspath(path)
+    stub = stub_of(path)
+    return [path, stub + ".row", stub + ".col"]
 
 
 def read_names(path: str, count: int, objective_count: int = 0) -> list[str]:
-    """The names in a .row or .col file; none if it is missing, or has a length that fits another model.
+    """Returns the names in a .row or .col file, or none if it is missing or has a length that fits another model.
 
     A byte that is not UTF-8 shows as its escape. Names are read for a report, which an error here would cost.
     """
@@ -54,20 +56,36 @@ def read_names(path: str, count: int, objective_count: int = 0) -> list[str]:
 
 
 def function_libraries(given: Sequence[str] = ()) -> list[str]:
-    """The given paths, and then where the ASL looks for imported functions."""
+    """Returns the given paths, and then those where the ASL looks for imported functions."""
     exported = [path for name in ("ampl_funclibs", "AMPLFUNC") for path in paths_in(os.environ.get(name, ""))]
-    return [*map(_library_path, [*given, *exported]), *filter(os.path.isfile, [_library_path(DEFAULT_LIBRARY)])]
+    libraries = [_library_path(path) for path in (*given, *exported)]
+    default = _library_path(DEFAULT_LIBRARY)
+    if os.path.isfile(default):
+        libraries.append(default)
+    return libraries
 
 
 def paths_in(text: str) -> list[str]:
-    """The ASL takes one on a line, or several in quotes."""
-    found = re.findall(_LIBRARY, text, re.VERBOSE) if text else []  # start-up time
-    return [path for groups in found if (path := "".join(groups).strip())]
+    """Splits a text into paths as the ASL does, which takes one on a line or several in quotes."""
+    if not text:  # start-up time
+        return []
+    paths = ["".join(groups).strip() for groups in re.findall(_LIBRARY, text, re.VERBOSE)]
+    return [path for path in paths if path]
 
 
 def _library_path(path: str) -> str:
-    """It may be a folder, or differ from the file's name by _64. The system's loader skips the working folder."""
-    stem, ending = os.path.splitext(os.path.join(path, DEFAULT_LIBRARY) if os.path.isdir(path) else path)
+    """Returns the library's file, or the path itself if there is none.
+
+    The path may be a folder, or differ from the file's name by _64. The result is absolute, since the system's loader
+    skips the working folder.
+    """
+    file = os.path.join(path, DEFAULT_LIBRARY) if os.path.isdir(path) else path
+    stem, ending = os.path.splitext(file)
     plain = stem[:-3] if stem.endswith(("_32", "_64")) else stem
-    names = [stem] * (not stem.endswith("_32")) + [f"{plain}_64", plain]
-    return next((os.path.abspath(name + ending) for name in names if os.path.isfile(name + ending)), path)
+    names = [f"{plain}_64", plain]
+    if not stem.endswith("_32"):
+        names.insert(0, stem)
+    for name in names:
+        if os.path.isfile(name + ending):
+            return os.path.abspath(name + ending)
+    return path

@@ -12,13 +12,14 @@ from alrel.runtime.machine import available_bytes, thread_count
 
 BYTES_PER_ENTRY = 100  # of a derivative matrix, with its copies in the layout, the Newton matrix and the iterates
 MOST_ENTRIES = 2**28  # indices have 32 bits
-SMALL, ENTRIES_PER_OPERATION = 10**5, 10
+SMALL = 10**5
+ENTRIES_PER_OPERATION = 10
 REMEDY = "Give a long sum that stands in many places a variable of its own"
 
 
 @contextmanager
 def room_for_entries(operations: int | None = None) -> Iterator[int]:
-    """How many entries a matrix may have. One that grows beyond that is refused before its values take any room.
+    """Yields how many entries a matrix may have. A larger one is refused before its values take any room.
 
     With the count of the model's `operations`, it must also stay in proportion to that, or else TooLarge is raised.
     """
@@ -29,7 +30,7 @@ def room_for_entries(operations: int | None = None) -> Iterator[int]:
     try:
         yield most
     except TooLarge as error:
-        remedy = ", or set hessian_approximation=limited-memory" * (str(error) == "Hessian")
+        remedy = ", or set hessian_approximation=limited-memory" if str(error) == "Hessian" else ""
         raise ModelError(
             f"the model's {error} is too large for the memory: it has over {most:,} entries. {REMEDY}{remedy}."
         ) from None
@@ -37,7 +38,7 @@ def room_for_entries(operations: int | None = None) -> Iterator[int]:
 
 class CompiledFunctions(Problem):
     file: NlFile
-    liftings: list[Any]  # holds lifted.py's once that is found, also for the copies with other bounds
+    liftings: list[Any]  # holds long_sums.py's Lifting once that is found, also for the copies with other bounds
 
     def degrees(self) -> tuple[int, Indices]:
         degrees = self.file.degrees(self.lower == self.upper)

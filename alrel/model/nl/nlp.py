@@ -36,7 +36,9 @@ class NlNLP(NLP):
         super().__init__()
         self._problem = path if isinstance(path, NlProblem) else NlProblem.from_path(path, objno=objno)
         self._sense = -1.0 if self._problem.maximize else 1.0
-        self._primals, self._duals, self._obj_factor = self.init_primals(), self.init_duals(), 1.0
+        self._primals = self.init_primals()
+        self._duals = self.init_duals()
+        self._obj_factor = 1.0
 
     def n_primals(self) -> int:
         return len(self._problem.lower)
@@ -123,7 +125,8 @@ class NlNLP(NLP):
     def evaluate_hessian_lag(self, out: Any = None) -> Any:
         rows, columns, sources = self._both_triangles
         entries = self._problem.hessian(self._primals, self._sense * self._obj_factor, self._duals)
-        return _matrix(out, self._defined(entries, "Hessian")[sources], (rows, columns), (self.n_primals(),) * 2)
+        n = self.n_primals()
+        return _matrix(out, self._defined(entries, "Hessian")[sources], (rows, columns), (n, n))
 
     def report_solver_status(self, status_code: int, status_message: str) -> None:
         """Nothing listens: a file has no model to update."""
@@ -135,7 +138,7 @@ class NlNLP(NLP):
 
     @cached
     def _both_triangles(self) -> tuple[Indices, Indices, Indices]:
-        """Rows, columns, and the entry of the lower triangle behind each."""
+        """Returns the Hessian's rows and columns, and for each entry the one of the lower triangle that it repeats."""
         rows, columns = self._problem.hessian_pattern()
         mirrored = np.flatnonzero(rows != columns)
         return np.r_[rows, columns[mirrored]], np.r_[columns, rows[mirrored]], np.r_[np.arange(len(rows)), mirrored]
@@ -147,9 +150,14 @@ def from_nlp(nlp: Any) -> Problem:
 
 
 def solved_in_place(nlp: Any, solve: Callable[[], Result]) -> Result:
-    """The NLP then holds the solution, with its Lagrangian's multipliers; after an error, what it held before."""
+    """Solves, and leaves the solution in the NLP, with its Lagrangian's multipliers.
+
+    After an error, the NLP holds what it held before.
+    """
     try:
-        factor, x, duals = nlp.get_obj_factor(), nlp.get_primals().flatten(), nlp.get_duals().flatten()
+        factor = nlp.get_obj_factor()
+        x = nlp.get_primals().flatten()
+        duals = nlp.get_duals().flatten()
     except (AttributeError, NotImplementedError):  # it keeps no state that could be asked for
         return solve()
     try:
@@ -162,7 +170,8 @@ def solved_in_place(nlp: Any, solve: Callable[[], Result]) -> Result:
         except Exception as second:  # it must not hide the first
             error.add_note(f"The NLP could not be put back as it was: {second!r}")
         raise
-    _set_weights(nlp, factor, -(nlp._sense if type(nlp) is NlNLP else 1.0) * factor * result.duals)
+    sense = nlp._sense if type(nlp) is NlNLP else 1.0
+    _set_weights(nlp, factor, -sense * factor * result.duals)
     try:
         nlp.set_primals(result.x.copy())
     except (ArithmeticError, ValueError) as error:  # a grey box evaluates as it is set

@@ -17,7 +17,8 @@ from alrel.runtime.lazy import cached
 from alrel.views.names import FEW
 
 VARIABLES, CONSTRAINTS, OBJECTIVES = range(3)  # the kinds of suffix
-BOUND_DUALS, SETS = ("ipopt_zL_in", "ipopt_zU_in"), ("sos", "sosno")
+BOUND_DUALS = ("ipopt_zL_in", "ipopt_zU_in")
+SETS = ("sos", "sosno")
 Suffix = tuple[bytes, int, Indices, Vector]  # its name, its kind, and where it has which values
 
 
@@ -45,26 +46,34 @@ class NlProblem(CompiledFunctions):
         `objno` counts the objectives from 1, and 0 is none. A file with several needs it.
         """
         objective = 0 if objno is None else objno - 1
+        operations = len(content) // 4 if must_be_sparse else None
         try:
-            with room_for_entries(len(content) // 4 if must_be_sparse else None) as most:
-                self.file = file = NlFile(content, function_libraries(libraries), most, objective)
+            with room_for_entries(operations) as most:
+                file = NlFile(content, function_libraries(libraries), most, objective)
         except ValueError as error:
             raise ModelError(f"{source}: {error}") from None
+        self.file = file
         if objno is None and file.objective_count > 1:
             raise SeveralObjectives(
                 f"{source} has {file.objective_count} objectives; keep one, or choose one by objno, as in objno=1"
             )
         if not -1 <= objective < max(1, file.objective_count):
             raise ModelError(f"{source} has no objective number {objno}")
-        self._stub, self.objective_index = stub, objective
+        self._stub = stub
+        self.objective_index = objective
         self.declare(file)
 
     def declare(self, file: Any) -> None:
         """Takes all that an NlFile has besides its functions."""
-        # These are found once, also for the copies with other bounds.
-        self.liftings, self._graph, self.reformulations = [], list[Expressions | None](), dict[bool, Any]()
-        self._objective_count, self.maximize = file.objective_count, file.maximize
-        self.lower, self.upper, self.start = file.lower, file.upper, file.start
+        # These three are filled on first use. The copies with other bounds share them.
+        self.liftings = []
+        self._graph: list[Expressions | None] = []
+        self.reformulations: dict[bool, Any] = {}
+
+        self._objective_count = file.objective_count
+        self.maximize = file.maximize
+        self.start = file.start
+        self.lower, self.upper = file.lower, file.upper
         self.constraint_lower, self.constraint_upper = file.constraint_lower, file.constraint_upper
         self.integer_variables = file.integer_variables
         self.complementary_constraints = file.complementary_constraints
@@ -73,14 +82,20 @@ class NlProblem(CompiledFunctions):
         self.take_suffixes(file.suffixes, file.start_duals if len(file.start_duals) else None)
 
     def take_suffixes(self, suffixes: list[Suffix], duals: Vector | None) -> None:
-        """In the place of any earlier ones."""
-        self._suffixes, self.start_duals = suffixes, duals
-        given = [each for name in BOUND_DUALS if (each := self.suffix(name, VARIABLES)) is not None]
+        """Replaces the suffixes and the start's duals, and all that follows from them."""
+        self._suffixes = suffixes
+        self.start_duals = duals
+        bound_duals = [self.suffix(name, VARIABLES) for name in BOUND_DUALS]
+        given = [each for each in bound_duals if each is not None]
         self.start_bound_duals = np.sum(given, axis=0) if given else None
-        self.has_special_ordered_sets = any(each[0].decode("latin-1") in SETS and each[3].any() for each in suffixes)
+        self.has_special_ordered_sets = any(
+            name.decode("latin-1") in SETS and values.any() for name, _, _, values in suffixes
+        )
         self.weights = None
         if any(name.startswith(WEIGHT.encode()) for name, *_ in suffixes):
-            self.weights = weights_from(self, lambda name, kind: self.suffix(name, CONSTRAINTS if kind else VARIABLES))
+            self.weights = weights_from(
+                self, lambda name, of_constraints: self.suffix(name, CONSTRAINTS if of_constraints else VARIABLES)
+            )
 
     @classmethod
     def from_path(
@@ -100,10 +115,11 @@ class NlProblem(CompiledFunctions):
         return read_names(self._stub + ".row", len(self.constraint_lower), self._objective_count) if self._stub else ()
 
     def suffix(self, name: str, kind: int) -> Vector | None:
-        """The values of a suffix on everything of one kind, or None if the file does not have it."""
+        """Returns the values of a suffix on everything of one kind, or None if the file does not have it."""
         for found_name, found_kind, indices, given in self._suffixes:
-            if (found_name, found_kind) == (name.encode(), kind):
-                values = np.zeros((len(self.lower), len(self.constraint_lower), self._objective_count)[kind])
+            if found_name == name.encode() and found_kind == kind:
+                sizes = len(self.lower), len(self.constraint_lower), self._objective_count
+                values = np.zeros(sizes[kind])
                 values[indices] = given
                 return values
         return None
@@ -111,23 +127,34 @@ class NlProblem(CompiledFunctions):
     def user_scales(self) -> Scales:
         if self.given_scales:
             return self.given_scales
-        kinds = OBJECTIVES, CONSTRAINTS, VARIABLES  # AMPL's unset is zero
-        objective, constraints, variables = (self.suffix("scaling_factor", kind) for kind in kinds)
-        return Scales(
-            1.0 if objective is None or not objective.any() else objective[self.objective_index] or 1.0,
-            np.ones(len(self.constraint_lower)) if constraints is None else np.where(constraints, constraints, 1.0),
-            None if variables is None else np.where(variables, variables, 1.0),
-        )
+        # To AMPL, a factor of zero is one that is not set.
+        objective = 1.0
+        objectives = self.suffix("scaling_factor", OBJECTIVES)
+        if objectives is not None and objectives.any():
+            objective = objectives[self.objective_index] or 1.0
+        constraints = self.suffix("scaling_factor", CONSTRAINTS)
+        if constraints is None:
+            constraints = np.ones(len(self.constraint_lower))
+        else:
+            constraints = np.where(constraints != 0, constraints, 1.0)
+        variables = self.suffix("scaling_factor", VARIABLES)
+        if variables is not None:
+            variables = np.where(variables != 0, variables, 1.0)
+        return Scales(objective, constraints, variables)
 
     def immovable(self) -> Mask:
         return np.zeros(len(self.constraint_lower) + len(self.lower), bool)
 
     def expressions_with_kinks(self) -> Expressions | None:
-        """None if the model is plainly smooth."""
+        """Returns the model's expressions, or None if it is plainly smooth."""
         if not self._graph:
             self._graph.append(self.file.expressions_with_kinks())
         return self._graph[0]
 
     def failure(self, x: Vector, constraint: int | None) -> Failure | None:
         found = self.file.explain(x, len(self.constraint_lower) if constraint is None else constraint)
-        return found and Failure(found[0], found[1], list(dict.fromkeys(found[2]))[:FEW])
+        if found is None:
+            return None
+        operation, arguments, variables = found
+        distinct = list(dict.fromkeys(variables))
+        return Failure(operation, arguments, distinct[:FEW])
