@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Inside a checkout, this folder hides the installed package, which has the compiled module.
 __path__ += [os.path.join(folder, "alrel") for folder in sys.path if folder.endswith("-packages")]

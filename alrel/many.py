@@ -1,6 +1,5 @@
 """Many solves at once: scenarios, parameter sweeps and multistart."""
 
-import copy
 import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
@@ -11,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from alrel.errors import OptionError
-from alrel.model.bounds import random_point
+from alrel.model.problem import with_start
+from alrel.model.sampling import random_start
 from alrel.options import Options
 from alrel.result import Counts, Residuals, Result, Status, Times
 from alrel.run.parts import completed
@@ -99,10 +99,7 @@ def _solve_case(
 def with_random_start(problem: Any, seed: list[int] | None) -> Any:
     if seed is None:
         return problem
-    moved = copy.copy(problem)
-    moved.start = random_point(problem.start, problem.lower, problem.upper, np.random.default_rng(seed))
-    moved.start_duals = moved.start_bound_duals = None
-    return moved
+    return with_start(problem, random_start(problem, seed))
 
 
 def _result_of(task: Task) -> Result:

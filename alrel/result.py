@@ -266,6 +266,7 @@ class Result:
         repairs: Different repairs, beginning with `repair`.
         iis: The `Iis` of an infeasible model.
         dual_direction: The constraints' weights in its certificate.
+        optima: After a success, the different optimal values that the `starts` have reached, the best one first.
     """
 
     status: Status
@@ -293,6 +294,7 @@ class Result:
     repairs: list[Repair] = field(default_factory=list, repr=False)
     iis: Iis | None = field(default=None, repr=False)
     dual_direction: Vector | None = field(default=None, repr=False)
+    optima: list[float] = field(default_factory=list, repr=False)
 
     @property
     def success(self) -> bool:

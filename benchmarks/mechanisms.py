@@ -8,6 +8,7 @@ from alrel.inner.newton.line_search import LineSearchSettings
 from alrel.inner.newton.mehrotra_start import MehrotraStartSettings
 from alrel.inner.newton.restoration import RestorationSettings
 from alrel.inner.newton.saddle import SaddleSettings
+from alrel.inner.newton.trust_region import TrustRegionSettings
 from alrel.multipliers.penalty import PenaltySettings
 from alrel.options.settings import Settings
 from alrel.run.checks import CheckSettings
@@ -21,6 +22,7 @@ MECHANISMS: dict[str, tuple[type[Settings], dict[str, Any]]] = {
     "Mehrotra's start": (MehrotraStartSettings, {"short_step": 0.0}),
     "second-order correction": (LineSearchSettings, {"most_corrections": 0}),
     "chord steps": (LineSearchSettings, {"most_chord_steps": 0}),
+    "trust region": (TrustRegionSettings, {"is_on": False}),
     "doubled step": (LineSearchSettings, {"undershoot": math.inf}),
     "saddle escape": (SaddleSettings, {"most_escapes": 0}),
     "harder and softer penalty": (PenaltySettings, {"hard": 0.0, "softens": False, "growing": math.inf}),

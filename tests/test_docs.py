@@ -66,7 +66,7 @@ def test_the_generated_pages_are_current(name):
 def test_the_site_has_formulas_and_a_search_and_refuses_a_broken_link():
     pytest.importorskip("mkdocs")
     shutil.copytree(ROOT / "docs", "docs")
-    for name in ("README.md", "LICENSE", "mkdocs.yml"):
+    for name in ("README.md", "CHANGELOG.md", "LICENSE", "mkdocs.yml"):
         shutil.copy(ROOT / name, name)
     output_of(sys.executable, "-m", "mkdocs", "build")
     algorithm = Path("build/site/algorithm.html").read_text(encoding="utf-8")

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from alrel.judgement.runaway import is_unbounded_toward
 from alrel.model.problem import Problem
 from alrel.reformulation.chain import Chain
 from alrel.result import Finding
-from alrel.runtime.arrays import Mask, Vector, largest
+from alrel.runtime.arrays import Vector, largest
 from alrel.scaling.scaled import ScaledProblem
 from alrel.views.names import FEW, first_named
 
@@ -32,10 +33,6 @@ def largest_first(values: Vector, least: float = VISIBLE) -> list[int]:
     shares = abs(values) / (largest(values) or 1.0)
     order = np.argsort(-np.round(shares, 6), kind="stable")
     return order[shares[order] > least].tolist()
-
-
-def is_unbounded_toward(direction: Vector, lower: Vector, upper: Vector) -> Mask:
-    return np.isinf(np.where(direction > 0, upper, lower))
 
 
 def of_variables(problem: ScaledProblem, scaled: Vector) -> Vector:

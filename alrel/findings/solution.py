@@ -5,9 +5,9 @@ from contextlib import nullcontext, suppress
 import numpy as np
 
 from alrel.findings.diagnosis import finding, largest_first, of_variables
-from alrel.findings.runaway import runaway_at_optimum
 from alrel.findings.uniqueness import Uniqueness
 from alrel.iteration import Candidate
+from alrel.judgement.decrement import newton_step
 from alrel.judgement.optimality import Optimality
 from alrel.options import Settings
 from alrel.reformulation.chain import Chain
@@ -31,10 +31,8 @@ def solution_findings(solution: Candidate, test: Optimality | None, may_warn: bo
     if test and test.degeneracy:
         found.append(_degenerate(test, chain))
     elif may_warn and problem.has_curvature:
-        if test and test.step:
-            runaway = runaway_at_optimum(test, test.step)
-            if runaway:
-                return [runaway]
+        if test and problem.layout.problem is not problem.original:  # later runs have overwritten its factors
+            newton_step(test.residuals, test.settings.regularizations[0])
         # Nobody has asked for these calls of Python code, so an exception in one must not lose the result.
         guard = suppress(Exception) if problem.original.calls else nullcontext()
         with guard:

@@ -18,6 +18,8 @@ from alrel.judgement.residuals import KktResiduals
 from alrel.linalg.kkt import HELD, newton_solver
 from alrel.runtime.arrays import EPSILON, ROUNDING, Mask, Vector, largest
 
+NEAR = 1e-8  # to a bound, in the scales
+
 
 class NewtonStep(NamedTuple):
     dx: Vector
@@ -33,10 +35,12 @@ def newton_step(at: KktResiduals, regularization: float) -> NewtonStep | None:
     problem, multipliers, curvature = at.problem, at.multipliers, at.curvature
     n = problem.n
     far = np.maximum(at.abs_x, problem.units)  # a long move of each variable
-    sigma = np.fmin(at.abs_z / at.distances, HELD)
+    sigma = at.abs_z / at.distances
+    is_held = ~(sigma < HELD) & (at.distances < NEAR)  # further from its bound, a variable only has a huge slope
+    sigma[is_held] = HELD
     is_free = problem.is_inequality & (multipliers == 0)
     dual = np.where(is_free, HELD, np.fmin(at.slacks / at.abs_multipliers, HELD)) * problem.is_inequality
-    right_side = np.concatenate((np.where(sigma < HELD, -at.z, 0.0), dual * multipliers))
+    right_side = np.concatenate((np.where(is_held, 0.0, -at.z), dual * multipliers))
     solve = solve_by_products if curvature.model else _solve
     # A direction without curvature gets as much as rounding could hide: in its own terms, or else in the largest.
     moves = np.where(at.distances < ROUNDING * far, at.abs_x, far)  # on a bound, a huge multiplier rounds nothing

@@ -19,6 +19,7 @@ class GoalSettings(Settings):
     near: float = 300  # times acceptable_tol: a violation that is worth the test
     close: float = 10  # times tol: errors that show a solution
     still: float = 1e-3  # times acceptable_tol: a smaller relative change of the objective is no progress
+    outdone: float = 100  # times what the tolerances explain: a gain that makes a solution void
     most_after_optimum: int = 15  # iterations that may follow an optimal one, to resolve its near-zero variables
     most_after_certificate: int = 3  # and those that may follow a certificate, or fail to halve its error
     exact_certificate: float = 0.03  # times tol: the error that ends them
@@ -81,6 +82,9 @@ class Optimum(Goal):
         scaled_violation = assess(iterate.problem, iterate.point).violation
         is_still = self._is_still(iterate)
         self.last_objective = iterate.point.original_objective
+        if self.fallback and self.fallback.test and self._is_outdone(self.fallback.test, iterate):
+            self.fallback = None
+            self.extra_iterations = 0
         tests = self._tests(iterate) if self._is_near(iterate, min(violation, scaled_violation)) else []
         passed = self._keep_first(Status.OPTIMAL, tests, iterate)
         error = max(scaled_violation, iterate.step.barrier, largest(iterate.residual))
@@ -128,11 +132,20 @@ class Optimum(Goal):
     def _keep_first(self, status: Status, tests: list[Optimality], iterate: Iterate) -> Optimality | None:
         """Returns the first test that holds for this status, if any, and makes its point the fallback."""
         for test in tests:
-            if test.holds(is_lenient=status is Status.ACCEPTABLE):
+            if test.holds(is_lenient=status is Status.ACCEPTABLE) and not self._is_outdone(test, iterate):
                 solution = replace(iterate, point=test.point, multipliers=test.multipliers)
                 self.fallback = Fallback(status, solution, test)
                 return test
         return None
+
+    def _is_outdone(self, test: Optimality, iterate: Iterate) -> bool:
+        """Tells whether this iterate is feasible and far better than a point that has passed, as a level one may."""
+        problem, point = iterate.problem, iterate.point
+        gain = test.point.objective - test.problem.objective_weight * point.original_objective
+        if not gain > 0 or assess(problem, point).violation > self.options.tol:
+            return False
+        price = abs(iterate.multipliers).dot(abs(problem.shifts(point.constraints)))
+        return bool(gain > self.settings.outdone * (test.resolution + test.problem.objective_ratio(problem) * price))
 
     def _is_near(self, iterate: Iterate, violation: float) -> bool:
         """Tells whether the scaled errors are small enough for the test to be worth its cost."""

@@ -13,6 +13,7 @@ from alrel._native import dual_errors, largest_excess
 from alrel.iteration import SMALL_ERROR
 from alrel.judgement.decrement import NewtonStep, newton_step
 from alrel.judgement.degeneracy import Degeneracy, DegeneracySettings
+from alrel.judgement.floors import without_false_floors
 from alrel.judgement.residuals import KktResiduals
 from alrel.judgement.rounding import RoundingErrors, RoundingSettings
 from alrel.options import Options, Settings
@@ -128,8 +129,18 @@ class Optimality:
         return not np.count_nonzero((abs(self.step.hessian_dx) > visible) & (self.point.gradient != 0))
 
     @cached
+    def resolution(self) -> float:
+        """The least change of the objective that counts, beside a point that has passed."""
+        at = self.residuals
+        scale = min(1.0, self.problem.objective_unit) + self.assessment.objective_terms
+        rounding = ROUNDING * (abs(self.point.objective) + np.nansum(at.terms * at.abs_x))
+        return float(DECREMENT_TOLERANCE * self.options.tol * scale + rounding)
+
+    @cached
     def scales(self) -> Vector:
         scales = constraint_scales(self.problem, self.point)
+        if self.problem.m:
+            scales = without_false_floors(scales, self.residuals)
         least = self.settings.least_scale
         return np.maximum(scales, least * self.problem.constraint_units) if least else scales
 

@@ -68,8 +68,11 @@ class KktSystem:
         self._jacobian = self._values[jacobian_start:]
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
-        self._hessian[:] = self.problem.hessian(point.x, multipliers)
+        self.set_hessian(self.problem.hessian(point.x, multipliers))
         self.set_jacobian(point.jacobian)
+
+    def set_hessian(self, entries: Vector) -> None:
+        self._hessian[:] = entries
 
     def set_jacobian(self, entries: Vector) -> None:
         self._jacobian[:] = entries

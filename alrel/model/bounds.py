@@ -10,7 +10,7 @@ import numpy as np
 
 from alrel._native import push_inside as pushed
 from alrel.model.problem import AnyProblem, Problem
-from alrel.runtime.arrays import Mask, Vector, clip
+from alrel.runtime.arrays import Mask, Vector
 
 LOWER, UPPER = range(2)
 OUTWARD = np.array([[-1.0], [1.0]])  # the direction in which each side gives way
@@ -103,12 +103,3 @@ def stated_bound(problem: Problem, side: int, place: int) -> float:
 
 def push_inside(values: Vector, lower: Vector, upper: Vector, push: float = 1e-2) -> Vector:
     return pushed(values, lower, upper, push)
-
-
-def random_point(center: Vector, lower: Vector, upper: Vector, random: "np.random.Generator") -> Vector:
-    """Draws a point uniformly within the bounds, or where one is missing within ten times the size of `center`."""
-    center = clip(center, lower, upper)
-    reach = 10 * np.maximum(1.0, abs(center))
-    low = np.where(np.isfinite(lower), lower, center - reach)
-    high = np.where(np.isfinite(upper), upper, center + reach)
-    return low + (high - low) * random.random(len(center))

@@ -29,6 +29,7 @@ class Calls:
     constraint_count: int | None = None  # until the first result shows it
     check_limits: Callable[[], None] | None = None  # may raise an exception before any call
     is_cut_short = False  # whether the time of the last solve has run out
+    is_exploring = False  # then any exception means that a function is undefined
 
     def __init__(self, functions: Any) -> None:
         self.functions = functions
@@ -54,7 +55,7 @@ class Calls:
         try:
             result = getattr(self.functions, name)(x.copy(), *map(snapshot, arguments))
         except Exception as error:
-            if self.means_undefined(error, name, x):
+            if self.is_exploring or self.means_undefined(error, name, x):
                 return None
             blame(error, name)
             raise

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -131,6 +132,14 @@ class Problem(ABC):
         """Returns the objective's degree as a polynomial, and each constraint's."""
         return ANY_DEGREE, np.full(len(self.constraint_lower), ANY_DEGREE)
 
+    def floor_of_squares(self, sense: float) -> float | None:
+        """Returns the objective's constant, if it is known that the rest times `sense` is a sum of squares."""
+        return None
+
+    def gauss_newton(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
+        """Returns what `hessian` does, but without the residuals' curvature if the objective is such a sum."""
+        return self.hessian(x, objective_weight, constraint_weights)
+
     def immovable(self) -> Mask:
         """Tells for the constraints, and then for the variables, whose bounds no repair may move.
 
@@ -148,6 +157,10 @@ class Problem(ABC):
     def constraint_name(self, index: int) -> str:
         return self.constraint_names[index] if self.constraint_names else f"constraint {index}"
 
+    def function_name(self, index: int) -> str:
+        """Returns the name of a constraint, or after the last one that of the objective."""
+        return "the objective" if index == len(self.constraint_lower) else self.constraint_name(index)
+
     def constraint_key(self, index: int) -> str:
         """Returns a constraint's name in a Result's records, where programs know one without a name as "row 3"."""
         name = self.constraint_name(index)
@@ -155,3 +168,11 @@ class Problem(ABC):
 
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+def with_start(problem: AnyProblem, x: Vector) -> AnyProblem:
+    """Returns the problem with another start, and no multipliers for it."""
+    moved = copy(problem)
+    moved.start = x
+    moved.start_duals = moved.start_bound_duals = None
+    return moved

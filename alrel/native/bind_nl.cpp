@@ -141,6 +141,20 @@ public:
         return entries;
     }
 
+    Vector gauss_newton(const Vector &x, double objective_weight, const Vector &row_weights) {
+        const double *point = x.of_size(sizes().variables), *weights = row_weights.of_size(sizes().rows);
+        Hessian &prepared = prepared_hessian();
+        const Vector entries = Vector::uninitialized(prepared.entry_count());
+        {
+            Exclusive section(mutex_);
+            prepared.compute(point, objective_weight, weights, entries.data, true);
+        }
+        return entries;
+    }
+
+    // The sign of the squares that the objective sums, and its constant.
+    std::tuple<int, double> squares() const { return {evaluator_->sign_of_squares(), evaluator_->constant(evaluator_->objective())}; }
+
     nb::tuple jacobian_pattern() const {
         return coordinates(evaluator_->gradients, evaluator_->intermediate_count, evaluator_->row_count);
     }
@@ -258,6 +272,8 @@ void bind_nl(nb::module_ &module) {
         .def("values", &NlFile::values)
         .def("derivatives", &NlFile::derivatives)
         .def("hessian", &NlFile::hessian)
+        .def("gauss_newton", &NlFile::gauss_newton)
+        .def("squares", &NlFile::squares)
         .def("jacobian_pattern", &NlFile::jacobian_pattern)
         .def("hessian_pattern", &NlFile::hessian_pattern)
         .def("degrees", &NlFile::degrees)

@@ -1,6 +1,6 @@
 // The Python face of the reformulation of nonsmooth terms. A graph serves one solve at a time, so it takes no lock.
 #include "arrays.hpp"
-#include "nonsmooth/epigraphs.hpp"
+#include "nonsmooth/branches.hpp"
 
 namespace alrel {
 namespace {
@@ -13,6 +13,10 @@ Epigraphs epigraphs(Expressions &graph, const Vector &lower, const Vector &upper
                     bool maximize, bool takes_all, double rounding) {
     const std::size_t n = graph.variable_count, m = graph.roots.size() - 1;
     return find_epigraphs(graph, {lower.of_size(n), upper.of_size(n), row_lower.of_size(m), row_upper.of_size(m), maximize}, takes_all, rounding);
+}
+
+Epigraphs branches(Expressions &graph, const Vector &lower, const Vector &upper, double rounding) {
+    return find_branches(graph, lower.of_size(graph.variable_count), upper.of_size(graph.variable_count), rounding);
 }
 
 // The value at x of the term behind each hidden variable.
@@ -49,7 +53,7 @@ void bind_nonsmooth(nb::module_ &module) {
         .def_prop_ro("owners", array_of<int>(&HiddenVariable::owner))
         .def_prop_ro("are_exact", array_of<int>(&HiddenVariable::is_exact))
         .def_prop_ro("lower", array_of<double>(&HiddenVariable::lower));
-    nb::class_<Expressions>(module, "Expressions").def("epigraphs", &epigraphs).def("terms", &terms);
+    nb::class_<Expressions>(module, "Expressions").def("epigraphs", &epigraphs).def("branches", &branches).def("terms", &terms);
 }
 
 }  // namespace alrel

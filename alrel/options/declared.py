@@ -118,9 +118,12 @@ class Options:
     acceptable_compl_inf_tol: float = _tolerance(1e-2, "As compl_inf_tol, at an acceptable point.")
     acceptable_obj_change_tol: float = _limit(1e20, "Largest relative change of the objective there.", low=0)
     diverging_iterates_tol: float = _tolerance(1e20, "A variable this many times its scale is divergence.")
-    max_iter: int = _count(None, "Most iterations, over all attempts. 10,000 for inner=newton, else 1,000,000.")
+    max_iter: int = _count(None, "Most iterations in all. For each start, 10,000 under inner=newton, else 1,000,000.")
     max_wall_time: float = _limit(math.inf, "Most seconds on the wall clock.", low=0)
     max_cpu_time: float = _limit(math.inf, "Most seconds of the process's processor time.", low=0)
+
+    # Where to start
+    starts: int = _other(1, int, "Return the best optimum from this many starts: yours, and then random ones.", low=1)
 
     # Input and output
     print_level: int = _count(None, "0 is silent, 3 gives the summary, 5 all. 0 in alrel.solve, else 5.", high=12)

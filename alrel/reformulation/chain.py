@@ -21,16 +21,18 @@ class Chain:
 
     def backward(self, point: KktPoint, to: Problem | None = None) -> KktPoint:
         """Turns a point of the problem into one of the model, or of a problem on the way there."""
-        remaining = 0 if to is None else len(Chain(to).links)
-        for link in self.links[: len(self.links) - remaining]:
+        for link in self._links_to(to):
             point = link.backward(point)
         return point
 
-    def of_variables(self, values: Vector) -> Vector:
+    def of_variables(self, values: Vector, to: Problem | None = None) -> Vector:
         """Returns the model's part of a point or a ray of the problem."""
-        for link in self.links:
+        for link in self._links_to(to):
             values = values[link.variables.own]
         return values
+
+    def _links_to(self, problem: Problem | None) -> list[Reformulation]:
+        return self.links if problem is None else self.links[: len(self.links) - len(Chain(problem).links)]
 
     def of_constraints(self, values: Vector) -> Vector:
         """Returns the model's part of the problem's duals, or of a certificate."""

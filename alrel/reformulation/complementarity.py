@@ -11,12 +11,10 @@ import numpy as np
 from alrel.model.point import KktPoint
 from alrel.model.problem import Guess, Problem
 from alrel.reformulation.base import Places, Reformulation
-from alrel.runtime.arrays import Mask, Pattern, Vector, clip
+from alrel.runtime.arrays import Indices, Mask, Pattern, Vector, clip
 
 
 class WithProducts(Reformulation):
-    is_branch = False  # whether one factor of each product is held at zero
-
     def __init__(self, original: Problem) -> None:
         low = original.lower[original.complementary_variables]
         high = original.upper[original.complementary_variables]
@@ -83,19 +81,20 @@ class WithProducts(Reformulation):
         is_held[self.constraints.size + self.paired] = True
         return is_held
 
-    def on_branch_of(self, point: KktPoint) -> "WithProducts":
-        """Returns the smooth problem that holds each product's smaller factor at zero, with this point as its start.
+    def sides_at(self, x: Vector) -> Indices:
+        """Returns -1 or 1 for a pair whose smaller factor is the distance to its lower or upper bound, and else 0."""
+        target = x[self.paired] - x[self.slacks]
+        return np.where(target <= self.lower[self.paired], -1, 1 * (target >= self.upper[self.paired]))
+
+    def on_branch(self, sides: Indices, point: KktPoint) -> "WithProducts":
+        """Returns the smooth problem that holds those factors at zero, with this point as its start.
 
         A product within the tolerance still lets both of its factors be near the tolerance's square root.
         """
-        x = point.x
-        paired = self.paired
-        slacks = self.slacks
+        x, paired, slacks = point.x, self.paired, self.slacks
         low, high = self.lower[paired], self.upper[paired]
-        target = x[paired] - x[slacks]
-        at_low, at_high = target <= low, target >= high
+        at_low, at_high = sides < 0, sides > 0
         branch = copy(self)
-        branch.is_branch = True
         branch.lower, branch.upper = self.lower.copy(), self.upper.copy()
         branch.lower[paired[at_high]] = high[at_high]
         branch.upper[paired[at_low]] = low[at_low]

@@ -9,7 +9,6 @@ import numpy as np
 
 from alrel._native import Epigraphs, NlFile
 from alrel.model.nl.functions import CompiledFunctions, room_for_entries
-from alrel.model.nl.problem import NlProblem
 from alrel.model.problem import Guess
 from alrel.options import Settings
 from alrel.reformulation.base import Places, Reformulation
@@ -38,7 +37,7 @@ class Compiled(NamedTuple):
     liftings: list[Any]
 
 
-def with_epigraphs(problem: NlProblem, maximize: bool, takes_all: bool) -> "WithEpigraphs | None":
+def with_epigraphs(problem: CompiledFunctions, maximize: bool, takes_all: bool) -> "WithEpigraphs | None":
     """Gives a hidden variable to each term that the model pushes one way, or to every term.
 
     It returns None if there is no such term, or if taking all terms adds none.
@@ -61,9 +60,9 @@ def with_epigraphs(problem: NlProblem, maximize: bool, takes_all: bool) -> "With
 
 
 class WithEpigraphs(CompiledFunctions, Reformulation):
-    original: NlProblem
+    original: CompiledFunctions
 
-    def __init__(self, original: NlProblem, compiled: Compiled) -> None:
+    def __init__(self, original: CompiledFunctions, compiled: Compiled) -> None:
         self.epigraphs, self.file, self.jacobian_pattern, self.liftings = compiled
         counts = self.epigraphs.row_counts
         variables = Places.appending(len(original.lower), len(counts))
@@ -131,10 +130,7 @@ class WithEpigraphs(CompiledFunctions, Reformulation):
         return np.array([SLOPES.get(kind, 1.0) for kind in self.kinds])[self.term_of]
 
     def hidden_variable_name(self, index: int) -> str:
-        owner = int(self.epigraphs.owners[index])
-        is_objective = owner == len(self.original.constraint_lower)
-        owner_name = "the objective" if is_objective else self.original.constraint_name(owner)
-        return f"{self.kinds[index]}(...) in {owner_name}"
+        return f"{self.kinds[index]}(...) in {self.original.function_name(int(self.epigraphs.owners[index]))}"
 
     def hidden_constraint_name(self, index: int) -> str:
         return self.hidden_variable_name(self.term_of[index])

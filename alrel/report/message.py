@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from alrel.findings import diagnosis
-from alrel.findings.runaway import runaway_at_failure
+from alrel.findings.runaway import runaway_at_failure, runaway_at_solution
 from alrel.findings.solution import solution_findings
 from alrel.model.point import violations
 from alrel.model.problem import Problem
@@ -24,7 +24,6 @@ CAVEATS = {
     "but not relative to their tiny terms.",
     Caveat.INEXACT_PRODUCTS: "The complementarity products are within the tolerance, "
     "but could not be made exactly zero.",
-    Caveat.UNTRIED_SIDES: "Some nonsmooth terms are on their kinks, and their other sides have not all been tried.",
 }
 LIMITS = {
     Limit.ITERATIONS: "Raise max_iter, or solve again from this point.",
@@ -56,8 +55,12 @@ def domain_parts(answer: Answer) -> Parts:
 
 
 def solution_parts(answer: Answer, solution: Solution, options: Options) -> Parts:
-    if answer.candidate:
+    if solution.runaway is not None:
+        yield runaway_at_solution(answer.chain.model, answer.point.x * solution.runaway) or ""
+    elif answer.candidate:
         yield from solution_findings(answer.candidate, solution.test, options.check_solution)
+    if solution.optima:
+        yield _describe_optima(solution.optima, options.starts)
     for caveat in solution.caveats:
         yield CAVEATS[caveat]
 
@@ -89,6 +92,12 @@ def singularity_parts(answer: Answer) -> Parts:
         from alrel.findings.singular import describe_singularity  # start-up time
 
         yield describe_singularity(end.problem, end.point)
+
+
+def _describe_optima(optima: tuple[float, ...], starts: int) -> str:
+    if len(optima) == 1:
+        return f"With starts={starts}, only one optimal value was seen."
+    return f"With starts={starts}, {len(optima)} different optima were seen, from {optima[0]:.9g} to {optima[-1]:.9g}."
 
 
 def _may_be_cut_short(evidence: Evidence) -> bool:

@@ -22,6 +22,7 @@ def make_result(answer: Answer, options: Options, journal: Journal) -> Result:
     details: dict[str, Any] = {}  # the fields that only some results have
     if isinstance(evidence, Solution):
         parts += solution_parts(answer, evidence, options)
+        details = {"optima": list(evidence.optima or [point.objective])}
     elif isinstance(evidence, Unbounded):
         parts += unbounded_parts(answer, evidence)
         details = {"direction": evidence.direction}

@@ -42,6 +42,7 @@ class Attempt(NamedTuple):
     start: Start | None = None  # the same x, if it has been placed and evaluated already
     most_iterations: float = np.inf
     may_pause: bool = False  # at the first sign of a conflict
+    ends_runaway: bool = False  # once the objective has levelled off
     kinks: KinkCheck | None = None
     subject: Subject = Subject.MODEL
 
@@ -64,6 +65,9 @@ class Outcome(NamedTuple):
     ergodic_x: Vector | None = None
     has_diverged: bool = False
     direction: Vector | None = None  # a ray that the iterates have followed
+    allowance: float | None = (
+        None  # if the objective was levelling off far from the start, a fall that no longer counts
+    )
     pause: Pause | None = None
 
     @property

@@ -26,6 +26,7 @@ class BestPoints:
         self.sense = sense
         self.options = options
         self.feasibility_tol = feasibility_tol or min(options.constr_viol_tol, options.loosest_tol)
+        self.first: Candidate | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -50,6 +51,7 @@ class BestPoints:
     def consider(self, candidate: Candidate) -> None:
         """Keeps the candidate if it is the best so far."""
         problem, point, _ = candidate
+        self.first = self.first or candidate
         violation, objective = rank = self.rank(problem, point)
         if rank <= self.overall_rank and math.isfinite(objective):
             # An infeasible point that has diverged is of no use, whatever its violation.

@@ -26,6 +26,7 @@ class CheckSettings(Settings):
     idle_in_restoration: int = 25  # after so many, they need not look like a certificate
     first_distance: float = 100  # from the start, in the first scales, at which a ray is tried
     growth: float = 3  # of the distance, from one trial to the next
+    runaway_distance: float = 10  # from the start, in the first scales, beyond which the objective is watched
     halvings: int = 3  # so many show a step that the line search has cut short
     bend: float = 0.1  # of a term's change along such a step: a larger second difference shows a kink
     cuts_at_kinks: int = 3  # so many steps that end at a kink are a stall
@@ -64,12 +65,13 @@ class UnboundednessCheck:
         self.settings = settings
         self.last = self.last_tried = start.x
         self.due = settings.first_distance
+        self.distance = 0.0  # of the last iterate from the start
 
     def ray(self, iterate: Iterate, feasible: Candidate | None) -> Ray | None:
         """`feasible` is a point that meets the constraints."""
         problem, x = self.problem, self._x(iterate)
         before, self.last = self.last, x
-        length = distance(x, self.start.x)
+        self.distance = length = distance(x, self.start.x)
         if length < self.due:
             return None
         # The last step is the more exact where the steps converge across the ray, and the longer way where they zigzag.
@@ -94,6 +96,33 @@ class UnboundednessCheck:
         hessian = curvature_at(self.problem, self.start, np.zeros(self.problem.m))
         curvature = hessian.matrix.symmetric_times(hessian.entries, direction).dot(direction)
         return bool(curvature < -RAYS.strict * hessian.over(abs(direction)).dot(abs(direction)))
+
+
+class RunawayCheck:
+    """Notices an objective that falls by ever less, each time that the iterates' distance from the start doubles."""
+
+    def __init__(self, tol: float, settings: CheckSettings) -> None:
+        self.tol = tol
+        self.due = settings.runaway_distance
+        self.objectives: list[float] = []  # at each doubling, as they are minimized
+        # While the objective levels off, a fall that no longer counts: tol of the objective, or of its fall so far.
+        self.allowance: float | None = None
+
+    def has_levelled(self, distance: float, objective: float, first_objective: float) -> bool:
+        """Tells whether no more than the allowance is left, if the falls go on as a geometric series."""
+        if distance < self.due:
+            return False
+        self.due = 2 * distance
+        self.objectives.append(objective)
+        if len(self.objectives) < 3:
+            return False
+        allowance = self.tol * min(first_objective - objective, max(abs(objective), 1.0))
+        before, last = -np.diff(self.objectives[-3:])
+        if not -allowance <= last <= max(before, allowance):
+            self.allowance = None
+            return False
+        self.allowance = allowance
+        return bool(0 <= last < before and max(last, last * last / (before - last)) <= allowance)
 
 
 class KinkCheck:

@@ -59,7 +59,14 @@ class Driver:
         state = State(problem, start, Subproblem(p, c, start.point.x), options.mu_init, attempt.phase)
         self.goal = attempt.goal(options, solver.traits)
         self.monitor = attempt.monitor(
-            state, self.goal, attempt.best, limits, journal.counts, attempt.most_iterations, attempt.may_pause
+            state,
+            self.goal,
+            attempt.best,
+            limits,
+            journal.counts,
+            attempt.most_iterations,
+            attempt.may_pause,
+            attempt.ends_runaway,
         )
         self._begin(state, estimates_multipliers=attempt.duals is None)
 
@@ -188,4 +195,5 @@ class Driver:
             penalty=end.subproblem.penalty,
             ergodic_x=self._ergodic_average(last),
             has_diverged=stop.has_diverged,
+            allowance=self.monitor.runaway.allowance if self.monitor.runaway else None,
         )

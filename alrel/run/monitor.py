@@ -10,10 +10,10 @@ from alrel.judgement.unbounded import RAYS
 from alrel.options import Settings
 from alrel.result import Counts, Status
 from alrel.run.best import BestPoints
-from alrel.run.checks import CheckSettings, InfeasibilityCheck, UnboundednessCheck
+from alrel.run.checks import CheckSettings, InfeasibilityCheck, RunawayCheck, UnboundednessCheck
 from alrel.run.limits import Limit, Limits
 from alrel.run.stalls import Stalls
-from alrel.run.stop import SUSPECTED_CONFLICT, Stop
+from alrel.run.stop import LEVELLED, SUSPECTED_CONFLICT, Stop
 from alrel.runtime.arrays import largest
 from alrel.scaling.feasibility import relative_violation
 from alrel.scaling.scaled import ScaledProblem
@@ -49,6 +49,7 @@ class Monitor:
         counts: Counts,
         most_iterations: float,
         may_pause: bool,
+        ends_runaway: bool,
     ) -> None:
         options, problem = goal.options, state.problem
         self.goal = goal
@@ -68,6 +69,7 @@ class Monitor:
         self.unboundedness: UnboundednessCheck | None = None
         if isinstance(goal, Optimum) and problem.has_objective:
             self.unboundedness = UnboundednessCheck(problem, state.start.point, CheckSettings.of(options))
+        self.runaway = RunawayCheck(options.tol, CheckSettings.of(options)) if ends_runaway else None
 
         self.first: Candidate | None = None
         self.violation = math.inf  # of the last iterate, relative to the constraints' scales
@@ -132,6 +134,12 @@ class Monitor:
             ray = self.unboundedness.ray(iterate, self.best.strictly_feasible)
             if ray:
                 return Stop(Status.STALLED, "the iterates diverge along a ray", ray=ray)
+            far = self.unboundedness.distance
+            if far > limit:  # in the first scales, since later ones grow with the variables
+                return Stop(Status.STALLED, "the iterates diverge", has_diverged=True)
+            unit = abs(iterate.problem.objective_weight)
+            if self.runaway and self.runaway.has_levelled(far, point.objective / unit, first_objective / unit):
+                return LEVELLED
         # A product of many variables can fall that far and still be bounded, so a feasible point may go on.
         most_fall = limit if self.violation > self.options.tol else max(limit, 2 * RAYS.overflowing)
         if largest(point.x) > limit or point.objective < -most_fall * max(weight, abs(first_objective)):

@@ -40,5 +40,5 @@ def completed(options: Options) -> Options:
     if traits.is_second_order and not options.has_quadratic_kernel:
         able = (f"inner={name}" for name in INNER_SOLVERS if not inner_solver(name).traits.is_second_order)
         raise OptionError(f"method={options.method} needs {' or '.join(able)}")
-    max_iter = traits.max_iter if options.max_iter is None else options.max_iter
+    max_iter = options.starts * traits.max_iter if options.max_iter is None else options.max_iter
     return options.but(max_iter=max_iter, penalty_growth=options.penalty_growth or traits.penalty_growth)

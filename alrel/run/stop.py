@@ -15,5 +15,6 @@ class Stop(NamedTuple):
     ray: Ray | None = None
 
 
+LEVELLED = Stop(Status.STALLED, "the objective has levelled off")
 # The run could go on after this one. It stands unless a plan resumes the run.
 SUSPECTED_CONFLICT = Stop(Status.INFEASIBLE, "the constraints are in conflict")

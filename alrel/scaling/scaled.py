@@ -32,6 +32,7 @@ class ScaledProblem:
     nearby: Point | None = None  # beside the start, where the choice of scales has had the model differentiated
     # Each point is asked for several times in a row. No caller writes to these arrays.
     _last_x: tuple[Vector | None, Vector] = None, np.empty(0)
+    _without_curvature: Vector | None = None
     _last_hessian: tuple[Vector | None, Vector | None, Vector] = None, None, np.empty(0)
 
     def __init__(
@@ -201,10 +202,27 @@ class ScaledProblem:
             _ = self.layout.hessian  # the first use sets the pattern up
             entries = self.model.hessian(x, multipliers)
             if not np.isfinite(largest(entries)):
+                self._without_curvature = x
                 self._note_undefined_curvature(x, entries)
                 entries[~np.isfinite(entries)] = 0  # as x^1.5 has it at 0. A step is still possible.
             self._last_hessian = x, multipliers, entries
         return entries
+
+    def gauss_newton(self, x: Vector, multipliers: Vector) -> Vector:
+        """Returns those entries without the curvature of the residuals, if the objective is a sum of squares."""
+        assert self.layout.hessian
+        (rows, columns), kept = self.layout.hessian
+        started = perf_counter()
+        weights = self.original_constraints(self.scales.constraints * multipliers)
+        entries = self.original.gauss_newton(self.original_x(x), self.objective_weight, weights)[kept]
+        self.meter.counts.hessian_evaluations += 1
+        self.meter.times.evaluation += perf_counter() - started
+        entries /= self.variable_scales[rows] * self.variable_scales[columns]
+        return np.where(np.isfinite(entries), entries, 0.0)
+
+    def has_undefined_curvature(self, x: Vector) -> bool:
+        """Tells whether zero has stood in for an entry of the last Hessian, if that was asked for at x."""
+        return x is self._without_curvature
 
     def _note_undefined_curvature(self, x: Vector, entries: Vector) -> None:
         """Notes an entry that is not finite, if x is between its bounds there and has finite first derivatives."""

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from alrel.iteration import Candidate
+from alrel.judgement.optimality import Optimality
 from alrel.model.point import KktPoint
 from alrel.model.problem import Problem
 from alrel.reformulation.chain import Chain
+from alrel.run.best import BestPoints
 from alrel.run.limits import Limit
-from alrel.runtime.arrays import Vector
+from alrel.runtime.arrays import ROUNDING, Mask, Vector
 from alrel.scaling.domain import DomainWatch, Undefined
-from alrel.schedule.evidence import Evidence, Solution
+from alrel.schedule.evidence import Evidence, Solution, Unbounded
 
 
 class Answer(NamedTuple):
@@ -21,11 +23,45 @@ class Answer(NamedTuple):
     solved_point: KktPoint  # in that problem
     candidate: Candidate | None  # the same point in its scales, unless no run has begun
     domain: DomainWatch
+    seen: BestPoints  # on the way there
     ergodic_x: Vector | None = None
+    at_kinks: Mask | None = None  # the user's variables that feed the kinks that it lies on, unless those are convex
+
+    @property
+    def sense(self) -> float:
+        """The factor that makes the objective one to minimize."""
+        return self.seen.sense
+
+    @property
+    def minimized(self) -> float:
+        return self.sense * self.point.objective
 
     @property
     def is_solution(self) -> bool:
         return isinstance(self.evidence, Solution)
+
+    @property
+    def is_settled(self) -> bool:
+        """Tells whether the point is a solution, or shows that the objective is unbounded."""
+        return self.is_solution or (isinstance(self.evidence, Unbounded) and self.is_feasible)
+
+    @property
+    def test(self) -> Optimality | None:
+        """The test of optimality that the point has passed."""
+        return self.evidence.test if isinstance(self.evidence, Solution) else None
+
+    @property
+    def resolution(self) -> float:
+        """The least difference from this objective that the tolerance does not explain."""
+        if self.test and self.test.problem.objective_weight:
+            return self.test.resolution / abs(self.test.problem.objective_weight)
+        return ROUNDING * abs(self.point.objective)
+
+    def beats(self, other: "Answer") -> bool:
+        """Tells whether this answer is clearly better than another, which is a solution."""
+        if not self.is_solution:
+            return self.is_settled
+        return self.is_feasible and other.minimized - self.minimized > self.resolution + other.resolution
 
     def point_in(self, problem: Problem) -> KktPoint:
         """Returns the point in one of the chain's problems."""
@@ -42,7 +78,7 @@ class Answers:
 
     def add(self, answer: Answer) -> None:
         known = self.best_feasible
-        is_outdone = known and self.sense * known.point.objective < self.sense * answer.point.objective
+        is_outdone = known and known.minimized < answer.minimized
         if answer.is_feasible and not is_outdone:
             self.best_feasible = answer
 

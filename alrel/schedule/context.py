@@ -1,8 +1,12 @@
 """What all plans of a solve share, and what a plan is."""
 
-from collections.abc import Generator
+import math
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
+from alrel.inner.newton.interior import InteriorSettings
+from alrel.model.problem import Problem
 from alrel.options import Options
 from alrel.reformulation.layout import Layout
 from alrel.run.attempt import Attempt, Outcome, Pause
@@ -28,3 +32,31 @@ class Context(NamedTuple):
     journal: Journal
     answers: Answers
     memory: Memory
+    may_recover: bool = True  # otherwise a failure of the cold attempt is the answer
+    most_iterations: float = math.inf  # of a cold attempt
+
+    def keeping_start(self, lead: float = math.inf) -> "Context":
+        """Returns one for going on from a good point. A usual barrier or Mehrotra's steps would carry that away.
+
+        `lead` is by how much its scaled objective is better than that of a point which must not be returned to.
+        """
+        options = self.options.but(mu_init=min(1e-5, lead / 100), bound_push=1e-9)
+        return self._replace(options=InteriorSettings.replaced(options, has_predictor=False))
+
+    def for_other_start(self, most_iterations: float) -> "Context":
+        """Returns one for a start of alrel's own choice, which may fail without any harm."""
+        options = self.options.but(halt_on_ampl_error=False, check_derivatives_for_naninf=False)
+        return self._replace(options=options, may_recover=False, most_iterations=most_iterations)
+
+
+@contextmanager
+def exploring(model: Problem) -> Iterator[None]:
+    """Within this, an exception of the user's code does not cost the result. Nobody has chosen these points."""
+    if model.calls is None:
+        yield
+        return
+    before, model.calls.is_exploring = model.calls.is_exploring, True
+    try:
+        yield
+    finally:
+        model.calls.is_exploring = before

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from alrel.judgement.optimality import Optimality
 from alrel.result import Iis, Repair
 from alrel.run.limits import Limit
-from alrel.runtime.arrays import Vector
+from alrel.runtime.arrays import Mask, Vector
 from alrel.scaling.domain import Undefined
 
 if TYPE_CHECKING:  # start-up time
@@ -19,13 +19,17 @@ class Caveat(Enum):
 
     STATED_UNITS = auto()  # the constraints hold only in the units of the user's scaling factors
     INEXACT_PRODUCTS = auto()  # of a complementarity
-    UNTRIED_SIDES = auto()  # of kinks
 
 
 class Solution(NamedTuple):
     is_optimal: bool  # otherwise it is acceptable
     test: Optimality | None = None  # that it has passed
     caveats: tuple[Caveat, ...] = ()
+    runaway: Mask | None = None  # the variables that have, if the objective is only near its infimum
+    optima: tuple[float, ...] = ()  # the different objectives that several starts have reached, the best one first
+
+    def with_runaway(self, variables: Mask) -> "Solution":
+        return self._replace(is_optimal=False, runaway=variables)
 
     def with_caveat(self, caveat: Caveat) -> "Solution":
         return self._replace(is_optimal=False, caveats=(*self.caveats, caveat))

@@ -150,6 +150,7 @@ def _cold(formulation: Formulation, duals: Vector | None) -> Plan[Answer | None]
     formulation.start = start
     formulation.first = first = _cold_attempt(formulation, start, duals)
     attempt = first._replace(start=Start(first.problem.convert(start, base)), kinks=formulation.kinks)
+    attempt = attempt._replace(ends_runaway=options.preset == "default")
     if options.preset == "paper" and not options.retry:  # then the run is all that the paper does
         return formulation.answer_of((yield attempt))
     before = journal.counts.iterations
@@ -163,9 +164,9 @@ def _cold(formulation: Formulation, duals: Vector | None) -> Plan[Answer | None]
 
 def _cold_attempt(formulation: Formulation, start: Point, duals: Vector | None) -> Attempt:
     base, unscaled, options = formulation.base, formulation.unscaled, formulation.options
-    most_iterations = np.inf
+    most_iterations = formulation.context.most_iterations
     if options.retry and inner_solver(options.inner).traits.is_second_order:
-        most_iterations = max(LEAST_FIRST_ITERATIONS, options.max_iter / 3)
+        most_iterations = min(most_iterations, max(LEAST_FIRST_ITERATIONS, options.max_iter / options.starts / 3))
     problem = with_function_scales(base, start, options)
     if problem.secants and unscaled.nearby:  # so the first step already knows some curvature
         problem.secants.learn(problem.convert(start, base), problem.convert(unscaled.nearby, unscaled))

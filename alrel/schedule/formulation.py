@@ -70,6 +70,7 @@ class Formulation:
         self.context = context
         self.options = options = context.options
         self.journal = context.journal
+        self.given = problem
         self.kinks = kinks
         with context.limits.enforced(False):
             self.smooth = smooth_form(problem, options)
@@ -80,7 +81,11 @@ class Formulation:
         self.best = BestPoints(context.answers.sense, options)
         self.domain = DomainWatch(options.halt_on_ampl_error, options.check_derivatives_for_naninf)
         self.constant_error = 0.0  # the largest of a constraint without a free variable
-        context.answers.unfinished = self._cut_short
+        self.take_over()
+
+    def take_over(self) -> None:
+        """Makes this the problem whose best point a limit returns."""
+        self.context.answers.unfinished = self._cut_short
 
     @cached
     def unscaled(self) -> ScaledProblem:
@@ -157,7 +162,7 @@ class Formulation:
         is_met = point.residuals.primal <= max(self.options.constr_viol_tol, 2 * solved_point.residuals.primal)
         is_finite = np.isfinite(point.objective + largest(point.constraints))
         is_feasible = bool(is_met and is_finite) and self._is_feasible(evidence, candidate)
-        answer = Answer(evidence, point, is_feasible, self.chain, solved_point, candidate, self.domain)
+        answer = Answer(evidence, point, is_feasible, self.chain, solved_point, candidate, self.domain, self.best)
         context.answers.add(answer)
         return answer
 

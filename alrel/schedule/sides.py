@@ -10,24 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel.model.point import KktPoint
 from alrel.model.problem import Guess, Problem
 from alrel.options import Settings
-from alrel.reformulation.epigraphs import WithEpigraphs
+from alrel.reformulation.chain import Chain
+from alrel.reformulation.epigraphs import SETTINGS as EPIGRAPHS, WithEpigraphs
 from alrel.runtime.arrays import Indices, Mask, Vector, largest
 from alrel.schedule.answers import Answer
 from alrel.schedule.context import Context, Plan
-from alrel.schedule.evidence import Caveat, Infeasible, Solution, Stall
+from alrel.schedule.crossing import NEGLIGIBLE, Crossing, Round
+from alrel.schedule.evidence import Infeasible, Stall
 from alrel.schedule.smooth import solve_smooth
+from alrel.schedule.ties import TIE, reaches
 
 
 class SideSettings(Settings):
-    most_rounds: int = 60
     most_conflicts: int = 6  # rounds whose sides cannot be met together
     on_graph: float = 10  # times tol: a smaller relative gap is none
-    loose: float = 1e-4  # a larger one is neither a tie, nor left by the barrier
-    negligible: float = 1e-6  # of the largest multiplier of a piece
-    same_objective: float = 100  # times tol, relatively
+    slack: float = 10  # times the objective's resolution: what the barrier's distance from all graphs may cost
 
 
 class Choice(NamedTuple):
@@ -35,107 +34,112 @@ class Choice(NamedTuple):
     held: Indices  # for each term, the piece that it is held at unless it is relaxed
 
 
-class Round(NamedTuple):
-    choice: Choice
-    answer: Answer
-    point: KktPoint  # with the hidden variables and the pieces' duals
+def rests_on_hidden_slack(answer: Answer, problem: WithEpigraphs, settings: SideSettings) -> bool:
+    """Tells whether putting the hidden variables on their terms changes the objective, or a constraint that binds.
+
+    One of them has then left its term, to where the function around it is flat.
+    """
+    if answer.test is None:
+        return False
+    solved = answer.point_in(problem)
+    objective, constraints = problem.values(problem.on_graphs(solved.x[problem.variables.own]))
+    slack = abs(solved.objective - objective) + np.nansum(abs(solved.duals * (solved.constraints - constraints)))
+    return bool(slack > settings.slack * answer.resolution)
 
 
-class Sides:
-    def __init__(self, problem: WithEpigraphs, context: Context) -> None:
+class Sides(Crossing[Choice]):
+    def __init__(self, problem: WithEpigraphs, context: Context, origin: Answer) -> None:
+        """`origin` is the answer of the model as written."""
         self.problem = problem
-        self.context = context
-        self.sense = context.answers.sense
+        self.context = context._replace(may_recover=False)
+        self.origin = origin
+        self.point = origin.point_in(problem.original)
+        self.x = problem.on_graphs(self.point.x)
+        self.sense = origin.sense
         self.tol = context.options.tol
         self.settings = SideSettings.of(context.options)
         self.may_relax = np.ones(len(problem.is_exact), bool)  # until the model has gained from that
-        self.rounds_left = self.settings.most_rounds
         self.conflicts_left = self.settings.most_conflicts
-        self.sizes = problem.gaps(problem.start)[1]  # the largest so far, since all of a term may vanish at its kink
+        self.first_choice = Choice(problem.is_exact, self._largest_pieces(self.x))
+        self.reaches = reaches(problem, self.x, origin)
+        # These are the largest so far, since all of a term may vanish at its kink.
+        self.sizes = np.maximum(problem.gaps(problem.start)[1], problem.gaps(self.x)[1])
 
-    def from_stall(self, stalled: KktPoint) -> Plan[Answer | None]:
-        """Starts where the model as written has stalled. It returns None if the rounds lead to no solution."""
+    def starts_on_kinks(self) -> bool:
+        return bool(self._ties(self.first_choice, self.x).any())
+
+    def variables_at_kinks(self) -> Mask:
+        """Tells which of the user's variables feed the tied terms, also through other terms."""
         problem = self.problem
-        x = problem.on_graphs(stalled.x)
-        self.sizes = np.maximum(self.sizes, problem.gaps(x)[1])
-        is_pressed = self._weights(problem.completed(x, stalled.duals)) >= 0
-        choice = Choice(problem.is_exact | is_pressed, self._largest_pieces(x))
-        first = yield from self._on_graphs(choice, Guess(stalled.x))
-        if first is None:
-            return None
-        best = yield from self._descend(first)
-        return best.answer
+        rows, columns = problem.jacobian_pattern
+        is_reached = self._ties(self.first_choice, self.x)
+        for _ in range(EPIGRAPHS.deepest):
+            is_row = np.zeros(problem.constraints.size, bool)
+            is_row[problem.constraints.hidden] = is_reached[problem.term_of]
+            is_fed = np.bincount(columns[is_row[rows]], minlength=len(self.x)) > 0
+            is_reached = is_reached | is_fed[problem.variables.hidden]
+        return Chain(problem).of_variables(is_fed)
 
-    def from_solution(self, solution: KktPoint) -> Plan[Answer | None]:
+    def from_stall(self) -> Plan[Answer | None]:
+        """Returns None if the rounds lead to no solution."""
+        is_pressed = self._weights(self.problem.completed(self.x, self.point.duals)) >= 0
+        choice = Choice(self.problem.is_exact | is_pressed, self.first_choice.held)
+        first = yield from self._on_graphs(choice, Guess(self.point.x))
+        return (yield from self.descend(first)) if first else None
+
+    def from_solution(self) -> Plan[Answer | None]:
         """A solution of the model as written knows only one side of a concave kink. This returns any better one."""
-        x = self.problem.on_graphs(solution.x)
-        choice = Choice(self.problem.is_exact, self._largest_pieces(x))
-        if not self._ties(choice, x).any():
-            return None
-        first = yield from self._on_graphs(choice, Guess(solution.x, solution.duals))
-        if first is None:
-            return None
-        best = yield from self._descend(first)
-        return best.answer if self._is_better(best.point, solution) else None
+        best = (yield from self.from_own_sides()) if self.starts_on_kinks() else None
+        return best if best and (not best.is_solution or best.beats(self.origin)) else None
 
-    def _is_better(self, point: KktPoint, other: KktPoint) -> bool:
-        noise = self.settings.same_objective * self.tol * abs(other.objective)
-        return self.sense * (other.objective - point.objective) > noise
+    def from_own_sides(self) -> Plan[Answer | None]:
+        """Starts from a solution, with each term that is not pushed one way held at its largest piece."""
+        first = yield from self._on_graphs(self.first_choice, Guess(self.point.x, self.point.duals))
+        return (yield from self.descend(first)) if first else None
 
-    def _descend(self, best: Round) -> Plan[Round]:
-        """Moves the blocked terms to their other sides, as long as that lowers the objective."""
-        while True:
-            guess = Guess(best.answer.point.x, best.answer.point.duals)
-            for moved in self._moves(best):
-                if not self.rounds_left:
-                    return _undecided(best)
-                found = yield from self._on_graphs(self._crossed(best, moved), guess)
-                if found and self._is_better(found.point, best.point):
-                    best = found
-                    break
-            else:
-                return best
+    def across(self, at: Round[Choice], borders: Indices) -> Plan[Round[Choice] | None]:
+        return self._on_graphs(self._crossed(at, borders), self._guess_from(at.answer))
 
-    def _moves(self, at: Round) -> list[Indices]:
-        """Returns the sets of terms to move: all blocked ones at once, and then one at a time."""
-        blocked = self._blocked(at)
-        single_moves = list(blocked[:, None])
-        return [blocked, *single_moves] if len(blocked) > 1 else single_moves
+    def _guess_from(self, answer: Answer) -> Guess:
+        point = answer.point_in(self.problem.original)
+        return Guess(point.x, point.duals if answer.is_solution else None)
 
-    def _on_graphs(self, choice: Choice, guess: Guess) -> Plan[Round | None]:
+    def _on_graphs(self, choice: Choice, guess: Guess) -> Plan[Round[Choice] | None]:
         """Solves from a point of the model, and holds more terms until each equals its hidden variable."""
         problem, settings = self.problem, self.settings
-        while self.rounds_left:
-            self.rounds_left -= 1
-            answer = yield from solve_smooth(self._smooth(choice, guess), self.context, may_recover=False)
+        while True:
+            answer = yield from solve_smooth(self._smooth(choice, guess), self.context)
             at = Round(choice, answer, answer.point_in(problem))
-            if _is_conflict(answer) and self.conflicts_left and len(moved := self._blocked(at)):
-                self.conflicts_left -= 1  # the multipliers show which sides are in conflict
-                choice, guess = self._crossed(at, moved), Guess(answer.point.x)
+            if _is_conflict(answer) and self.conflicts_left and len(moved := self._in_conflict(at)):
+                self.conflicts_left -= 1
+                choice, guess = self._crossed(at, moved), self._guess_from(answer)
                 continue
 
             is_risked = choice.is_relaxed & ~problem.is_exact
             if answer.is_solution:
+                has_slack = rests_on_hidden_slack(answer, problem, settings)
                 gaps, sizes = problem.gaps(at.point.x)
                 self.sizes = np.maximum(self.sizes, sizes)
                 excesses = gaps - settings.on_graph * self.tol * self.sizes
-                is_off = is_risked & (problem.by_term(np.minimum, excesses) > 0)
+                is_above = problem.by_term(np.minimum, excesses) > 0
+                is_far_above = problem.by_term(np.minimum, gaps) > TIE * largest(self.sizes)
+                is_loose = is_risked & is_above & is_far_above
+                is_off = (is_risked & is_above) | (choice.is_relaxed & is_far_above & has_slack)
                 if not is_off.any():
                     return at
-                is_loose = is_off & (problem.by_term(np.minimum, gaps) > settings.loose * largest(self.sizes))
             elif is_risked.any():
                 is_off = is_loose = is_risked
             else:
-                return None
+                return at if answer.is_settled else None
 
             if is_loose.any():  # the point means nothing for the model, so these keep their sides at the guess
                 self.may_relax &= ~is_loose
                 choice = Choice(choice.is_relaxed & ~is_loose, choice.held)
             else:
-                held = np.where(is_risked, self._largest_pieces(at.point.x), choice.held)
+                self.may_relax &= ~(is_off & problem.is_exact)
+                guess = self._guess_from(answer)
+                held = np.where(choice.is_relaxed, self._largest_pieces(problem.on_graphs(guess.x)), choice.held)
                 choice = Choice(choice.is_relaxed & ~is_off, held)
-                guess = Guess(answer.point.x, answer.point.duals)
-        return None
 
     def _smooth(self, choice: Choice, guess: Guess) -> Problem:
         smooth = copy(self.problem)
@@ -164,17 +168,26 @@ class Sides:
         gaps, sizes = self.problem.gaps(x)
         others = self._largest_pieces(x, but=choice.held)
         is_held = ~(choice.is_relaxed | self.problem.is_norm)
-        return is_held & (gaps[others] <= self.settings.loose * largest(sizes))
+        scales = np.maximum(self.problem.by_term(np.maximum, self.reaches), largest(sizes))
+        return is_held & (gaps[others] <= TIE * scales)
 
-    def _blocked(self, at: Round) -> Indices:
-        """Returns the tied terms whose held piece has a negative multiplier, the most negative one first."""
+    def blocked(self, at: Round[Choice]) -> Indices:
+        """Returns the tied terms whose held piece has a negative multiplier."""
+        return self._pulled(at, self._ties(at.choice, at.point.x))
+
+    def _in_conflict(self, at: Round[Choice]) -> Indices:
+        """Returns the terms whose sides a certificate blames: those on their kinks, or else all."""
+        blocked = self.blocked(at)
+        return blocked if len(blocked) else self._pulled(at, ~(at.choice.is_relaxed | self.problem.is_norm))
+
+    def _pulled(self, at: Round[Choice], is_candidate: Mask) -> Indices:
+        """Returns those terms whose held piece has a negative multiplier, the most negative one first."""
         multipliers = self._multipliers(at.point.duals)
         of_held = multipliers[at.choice.held]
-        is_negative = of_held < -self.settings.negligible * largest(multipliers)
-        blocked = np.flatnonzero(self._ties(at.choice, at.point.x) & is_negative)
-        return blocked[np.argsort(of_held[blocked], kind="stable")]
+        pulled = np.flatnonzero(is_candidate & (of_held < -NEGLIGIBLE * largest(multipliers)))
+        return pulled[np.argsort(of_held[pulled], kind="stable")]
 
-    def _crossed(self, at: Round, moved: Indices) -> Choice:
+    def _crossed(self, at: Round[Choice], moved: Indices) -> Choice:
         """A term that is pressed against its epigraph is relaxed too, so that one round can cross many kinks."""
         choice, x = at.choice, at.point.x
         held = np.where(choice.is_relaxed, self._largest_pieces(x), choice.held)
@@ -186,9 +199,3 @@ class Sides:
 def _is_conflict(answer: Answer) -> bool:
     evidence = answer.evidence
     return isinstance(evidence, Infeasible) or (isinstance(evidence, Stall) and evidence.is_conflict)
-
-
-def _undecided(best: Round) -> Round:
-    evidence = best.answer.evidence
-    assert isinstance(evidence, Solution)
-    return best._replace(answer=best.answer._replace(evidence=evidence.with_caveat(Caveat.UNTRIED_SIDES)))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from alrel.model.problem import PROBE
+from alrel.model.sampling import Sampler
 from alrel.options import Options
 from alrel.run.parts import placed
 from alrel.runtime.arrays import Vector, norm
@@ -16,14 +17,7 @@ RADII = [PROBE**power for power in range(-2, 3)]
 
 
 def perturbed(problem: ScaledProblem, x: Vector, radius: float, seed: int, together: float = 0.0) -> Vector:
-    """Each variable moves by up to `radius` times its scale. A move across a bound is reflected.
-
-    The share `together` of that move is the same for all, since constraints that link many average out the rest.
-    """
-    reach = np.minimum(radius * np.maximum(1.0, abs(x)), problem.upper - problem.lower)
-    draws = np.random.default_rng(seed).uniform(-1, 1, len(x) + 1)
-    moved = x + reach * ((1 - together) * draws[:-1] + together * draws[-1])
-    return problem.clip(2 * problem.clip(moved) - moved)
+    return Sampler(x, problem.lower, problem.upper, seed).near(radius, together)
 
 
 def least_violating(problem: ScaledProblem, x: Vector, radius: float, seed: int) -> Vector:

@@ -21,6 +21,7 @@ from alrel.secants.elements import Elements
 class SecantSettings(Settings):
     most_pairs: int = 30
     least_pairs: int = 6
+    recent_pairs: int = 3
     most_stored: float = 1e7  # numbers in all pairs, which leaves a large model fewer
     least_partitioned: int = 30  # nonlinear variables. With no more, one BFGS matrix learns faster than elements do.
     largest_element: int = 12  # nonlinear variables
@@ -112,6 +113,17 @@ class Secants:
         self.elements = Elements(entries, self.functions[entries], self.variables[entries], self.n)
         for pair in self.pairs:
             self.elements.update(*pair)
+
+    def recent_curvatures(self, multipliers: Vector) -> Vector:
+        """Returns each variable's least change of slope over its own move, in the last few steps.
+
+        The matrix remembers a curvature that has faded since, and knows none along a direction without steps.
+        """
+        weights = np.append(multipliers, 1.0)
+        curvatures = np.full(self.n, np.inf)
+        for step, changes in list(self.pairs)[-SETTINGS.recent_pairs :]:
+            curvatures = np.fmin(curvatures, abs(self.gradients.transposed_times(changes, weights) / step))
+        return curvatures
 
     def hessian(self, multipliers: Vector) -> SecantHessian:
         weights = np.append(multipliers, 1.0)

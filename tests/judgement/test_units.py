@@ -211,7 +211,7 @@ def test_a_ray_of_small_costs_beside_a_large_one():
 def test_a_limit_at_infinity_is_not_unbounded():
     solver = pyo.SolverFactory("alrel")
     solver.solve(model_of(lambda x: 1 / x, x=var(1, 1)), load_solutions=False)
-    assert solver.result.status is not Status.UNBOUNDED and solver.result.objective < 1e-12
+    assert solver.result.status is not Status.UNBOUNDED and solver.result.objective < 1e-8
 
 
 @pytest.mark.parametrize(("bound", "options"), [(1e19, {}), (1e9, {"nlp_upper_bound_inf": 1e8})])

@@ -4,6 +4,7 @@ import numpy as np
 
 from alrel._native import Direction
 from alrel.inner.newton.primal_dual import PrimalDual
+from alrel.inner.newton.trust_region import TrustRegion
 from alrel.options import Settings
 
 
@@ -42,8 +43,18 @@ class InertiaCorrection:
         workspace.system.linearize(workspace.current.point, np.zeros(workspace.problem.m))
         return self._convexified()
 
-    def direction(self, to_zero_mu: bool = False) -> Direction | None:
+    def direction(self, to_zero_mu: bool = False, region: TrustRegion | None = None) -> Direction | None:
+        """A trust `region` comes before any delta, unless it is the constraints' curvature that needs one."""
         self.workspace.linearize()
+        if region and region.is_due:
+            region.leave()
+            if direction := self._convexified(to_zero_mu, most=0.0):
+                return direction
+            region.enter()
+            if direction := self._convexified(to_zero_mu, most=0.0):
+                return direction
+            region.leave()
+            self.workspace.linearize()
         return self._convexified(to_zero_mu)
 
     def _convexified(self, to_zero_mu: bool = False, most: float = np.inf) -> Direction | None:

@@ -17,6 +17,7 @@ from alrel.inner.newton.mehrotra_start import MehrotraStartSettings, move_to_meh
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.inner.newton.restoration import Restoration
 from alrel.inner.newton.saddle import SaddleCheck
+from alrel.inner.newton.trust_region import trust_region
 from alrel.inner.solver import Failure, InnerSolver
 from alrel.iteration import SUFFICIENT_DECREASE, BoundVariables, Iterate, Phase, State, Step
 from alrel.linalg.quasi_newton import successor
@@ -49,6 +50,7 @@ class InteriorNewton(InnerSolver):
         self.inertia = InertiaCorrection(self.workspace, InertiaSettings.of(options))
         scale = options.mu_init if state.phase is Phase.FEASIBILITY else 1.0
         self.saddles = SaddleCheck(self.inertia, options, scale)
+        self.region = None if self.settings.damping else trust_region(self.workspace, options)
         self.slope = np.inf  # of phi along the last step
         self.expected_complementarity = np.inf  # the largest mean that the last corrector should have left
         self.tiny_steps = 0  # in a row: those whose decrease is hidden by rounding
@@ -85,6 +87,8 @@ class InteriorNewton(InnerSolver):
         if state.phase is not Phase.RESTORATION and self.problem.has_curvature and not self.tiny_steps:
             trial = self.line_search.improved(trial)
         self.line_search.take(trial)
+        if self.region:
+            self.region.after_step(is_cut=trial.number > 1 and trial.length < 1)
         state.steps += 1
         self.restoration.after_step(trial.length, trial.number)
         return self._iterate(self._describe(trial))
@@ -136,6 +140,10 @@ class InteriorNewton(InnerSolver):
             return self._newton_step(may_restart=False)
         if trial is None:
             trial = self._search(direction)
+        if trial is None and self.region and self.region.is_in_use:
+            self.region.leave()
+            direction = self.inertia.direction()
+            trial = None if direction is None else self._search(direction)
         if trial is None and self.restoration.enter():
             direction = self._direction()
             if direction is None:
@@ -149,7 +157,7 @@ class InteriorNewton(InnerSolver):
         if self.state.phase is Phase.FEASIBILITY and not self.problem.objective_weight:
             # A curvature that dwarfs the penalty's own, as beside a kink, would leave next to no step.
             return self.inertia.gauss_newton_direction(self.settings.most_curvature * self.state.subproblem.penalty)
-        return self.inertia.direction()
+        return self.inertia.direction(region=self.region)
 
     def _may_predict(self) -> bool:
         state = self.state
@@ -165,7 +173,7 @@ class InteriorNewton(InnerSolver):
         workspace = self.workspace
         inertia = self.inertia
         old_mu = self.state.mu
-        predictor = inertia.direction(to_zero_mu=True)
+        predictor = inertia.direction(to_zero_mu=True, region=self.region)
         if predictor is None:
             return None, None
         if not inertia.delta:
@@ -185,7 +193,7 @@ class InteriorNewton(InnerSolver):
             self.barrier.set(old_mu)
         direction = workspace.newton_step(old_mu)
         if direction is None:
-            direction = inertia.direction()
+            direction = self._direction()
         return direction, None
 
     def _try_mehrotras_start(self, first: Direction) -> bool:
@@ -235,6 +243,8 @@ class InteriorNewton(InnerSolver):
 
     @property
     def _lacks_curvature(self) -> bool:
+        if self.region and self.region.has_made_step:
+            return True
         return self.inertia.has_dropped_curvature and self.state.phase is Phase.FEASIBILITY
 
     @property

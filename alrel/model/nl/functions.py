@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from alrel._native import NlFile, TooLarge
+from alrel._native import Expressions, NlFile, TooLarge
 from alrel.errors import ModelError
 from alrel.model.problem import Problem
 from alrel.runtime.arrays import Indices, Pattern, Vector
@@ -38,11 +38,34 @@ def room_for_entries(operations: int | None = None) -> Iterator[int]:
 
 class CompiledFunctions(Problem):
     file: NlFile
-    liftings: list[Any]  # holds long_sums.py's Lifting once that is found, also for the copies with other bounds
+    # These are filled on first use. The copies with other bounds share them.
+    liftings: list[Any]  # holds long_sums.py's Lifting
+    reformulations: dict[bool, Any]  # holds epigraphs.py's compiled functions
+    _graph: list[Expressions | None]
+
+    def use_file(self, file: NlFile) -> None:
+        self.file = file
+        self.jacobian_pattern = file.jacobian_pattern()
+        self.liftings = []
+        self.reformulations = {}
+        self._graph = []
+
+    def expressions_with_kinks(self) -> Expressions | None:
+        """Returns the model's graph, or None if the model is plainly smooth."""
+        if not self._graph:
+            self._graph.append(self.file.expressions_with_kinks())
+        return self._graph[0]
 
     def degrees(self) -> tuple[int, Indices]:
         degrees = self.file.degrees(self.lower == self.upper)
         return int(degrees[-1]), degrees[:-1]
+
+    def floor_of_squares(self, sense: float) -> float | None:
+        sign, constant = self.file.squares()
+        return constant if sign == sense else None
+
+    def gauss_newton(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
+        return self.file.gauss_newton(x, objective_weight, constraint_weights)
 
     def source(self) -> NlFile:
         self.file.use_threads(thread_count())

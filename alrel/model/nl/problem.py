@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from alrel._native import Expressions, NlFile
+from alrel._native import NlFile
 from alrel.errors import ModelError
 from alrel.model.bounds import WEIGHT, weights_from
 from alrel.model.nl.files import function_libraries, model_files, read_content, read_names, stub_of
@@ -65,11 +65,7 @@ class NlProblem(CompiledFunctions):
 
     def declare(self, file: Any) -> None:
         """Takes all that an NlFile has besides its functions."""
-        # These three are filled on first use. The copies with other bounds share them.
-        self.liftings = []
-        self._graph: list[Expressions | None] = []
-        self.reformulations: dict[bool, Any] = {}
-
+        self.use_file(self.file)
         self._objective_count = file.objective_count
         self.maximize = file.maximize
         self.start = file.start
@@ -78,7 +74,6 @@ class NlProblem(CompiledFunctions):
         self.integer_variables = file.integer_variables
         self.complementary_constraints = file.complementary_constraints
         self.complementary_variables = file.complementary_variables
-        self.jacobian_pattern = self.file.jacobian_pattern()
         self.take_suffixes(file.suffixes, file.start_duals if len(file.start_duals) else None)
 
     def take_suffixes(self, suffixes: list[Suffix], duals: Vector | None) -> None:
@@ -144,12 +139,6 @@ class NlProblem(CompiledFunctions):
 
     def immovable(self) -> Mask:
         return np.zeros(len(self.constraint_lower) + len(self.lower), bool)
-
-    def expressions_with_kinks(self) -> Expressions | None:
-        """Returns the model's expressions, or None if it is plainly smooth."""
-        if not self._graph:
-            self._graph.append(self.file.expressions_with_kinks())
-        return self._graph[0]
 
     def failure(self, x: Vector, constraint: int | None) -> Failure | None:
         found = self.file.explain(x, len(self.constraint_lower) if constraint is None else constraint)

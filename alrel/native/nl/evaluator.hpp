@@ -33,6 +33,9 @@ public:
     // 3 stands for anything higher, or no polynomial.
     std::vector<int> degrees(const bool *is_fixed) const;
 
+    // 1 or -1 if the objective is a constant plus squares whose weights all have this sign, and otherwise 0.
+    int sign_of_squares() const;
+
     // The free variables that stand only in terms which the fixed ones' last values make constant. Nothing, if such a
     // term may be undefined, or a constant one is.
     std::optional<std::vector<std::uint8_t>> switched_off(const bool *is_fixed) const;

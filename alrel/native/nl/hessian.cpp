@@ -1,8 +1,11 @@
 #include "hessian.hpp"
 
+#include <algorithm>
 #include <utility>
 
 namespace alrel {
+
+constexpr double least_square = 1e-200;  // below this, the gradient's square may underflow
 
 Hessian::Hessian(Evaluator &evaluator, std::size_t most_entries)
     : evaluator_(evaluator), weights_(evaluator.size()), dense_row_(evaluator.variable_count) {
@@ -73,6 +76,23 @@ void Hessian::spread_weights(double objective_weight, const double *row_weights)
             for (int k = chain.begin(at); k < chain.end(at); ++k) weights_[chain.columns[k]] += weight * chain.values[k];
 }
 
+// The square s = r^2 has the gradient g = 2 r grad r, so 2 grad r grad r^T is g g^T / 2s. Where r is zero, that is its Hessian.
+void Hessian::add_gauss_newton(const ElementGroup &group, double objective_weight) {
+    const auto is_own = [&](int owner) { return owner == evaluator_.objective(); };
+    if (std::none_of(group.owners.begin(), group.owners.end(), is_own)) return;
+    const double *inputs = evaluator_.values.data();
+    std::vector<double> squares(group.count), gradients(group.count * group.shape->input_count);
+    evaluator_.elements.run(group, 0, inputs, [&](std::size_t i, std::size_t, double value) { squares[i] = value; });
+    evaluator_.elements.run(group, 1, inputs, [&](std::size_t, std::size_t item, double value) { gradients[item] = value; });
+    evaluator_.elements.run(group, 2, inputs, [&](std::size_t i, std::size_t item, double exact) {
+        if (!is_own(group.owners[i])) return;
+        const auto &pair = group.shape->hessian_entries[item / group.count];
+        const double product = gradients[pair.first * group.count + i] * gradients[pair.second * group.count + i];
+        const double entry = squares[i] > least_square ? product / (2 * squares[i]) : exact;
+        by_inputs_.values[group.hessian_slots[item]] += objective_weight * group.coefficients[i] * entry;
+    });
+}
+
 void Hessian::compute_mixed() {
     const SparseRows &gradients = evaluator_.gradients;
     for (int v = 0; v < evaluator_.intermediate_count; ++v) {
@@ -107,10 +127,10 @@ void Hessian::add_products(const std::vector<ProductRow> &products, const Sparse
     }
 }
 
-void Hessian::compute(const double *x, double objective_weight, const double *row_weights, double *out) {
+void Hessian::compute(const double *x, double objective_weight, const double *row_weights, double *out, bool is_gauss_newton) {
     if (evaluator_.intermediate_count) evaluator_.compute_gradients(x);
     else evaluator_.compute_values(x);
-    spread_weights(objective_weight, row_weights);
+    spread_weights(is_gauss_newton ? 0 : objective_weight, row_weights);
 
     std::fill(by_inputs_.values.begin(), by_inputs_.values.end(), 0.0);
     for (const ElementGroup &group : evaluator_.elements.groups)
@@ -119,6 +139,8 @@ void Hessian::compute(const double *x, double objective_weight, const double *ro
             const double weight = weights_[group.owners[i]] * group.coefficients[i];
             if (weight != 0) by_inputs_.values[group.hessian_slots[item]] += weight * entry;
         });
+    for (const ElementGroup &group : evaluator_.elements.groups)
+        if (is_gauss_newton && group.shape->is_square()) add_gauss_newton(group, objective_weight);
     if (!has_products()) {
         std::copy_n(by_inputs_.values.begin(), entry_count(), out);
         return;

@@ -19,7 +19,7 @@ public:
 
     const SparseRows &pattern() const { return has_products() ? total_ : by_inputs_; }
     std::size_t entry_count() const { return pattern().begin(evaluator_.variable_count); }
-    void compute(const double *x, double objective_weight, const double *row_weights, double *out);
+    void compute(const double *x, double objective_weight, const double *row_weights, double *out, bool is_gauss_newton = false);
 
 private:
     // One row of an outer product: entry `factor` of one vector times a range of the other.
@@ -32,6 +32,7 @@ private:
     void find_element_sparsity();
     void find_product_sparsity(std::size_t most_entries);
     void spread_weights(double objective_weight, const double *row_weights);
+    void add_gauss_newton(const ElementGroup &group, double objective_weight);
     void compute_mixed();
     void add_products(const std::vector<ProductRow> &products, const SparseRows &factors, const SparseRows &vectors);
 

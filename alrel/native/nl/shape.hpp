@@ -17,6 +17,10 @@ struct Shape {
     // A call of an imported function, with an input for each real argument.
     explicit Shape(ImportedCall imported);
 
+    bool is_square() const {
+        return !tape.empty() && tape.back().op == Op::Power && tape[tape.back().arg[1]].op == Op::Constant && tape[tape.back().arg[1]].value == 2;
+    }
+
     std::optional<ImportedCall> call;  // if there is one, the tape and the programs are empty
     std::vector<Node> tape;
     int input_count = 0, parameter_count = 0;

@@ -10,7 +10,8 @@ namespace {
 
 constexpr int none = -1;
 constexpr int deepest = 6;             // nesting of the sums that are compared
-constexpr std::size_t most_pieces = 64;  // of an `if`, and links of a chain of absolute values
+constexpr std::size_t most_pieces = 64;  // of an `if`
+constexpr std::size_t longest_in_view = 4096;  // terms of nested sums. With no limit, a running sum would be quadratic.
 
 class Conditionals {
 public:
@@ -94,48 +95,83 @@ private:
 // Rebuilds each node once, after its operands. `before` sees a node as it was, and `after` as it has become.
 template <class Before, class After> std::vector<int> rebuilt(Expressions &graph, std::vector<int> roots, Before before, After after) {
     const std::vector<int> uses = graph.uses(roots);
-    std::vector<int> known;
-    const auto rebuild = [&](const auto &self, int node, std::size_t depth) -> int {
-        if (!graph[node].may_have_kink) return node;
-        known.resize(graph.size(), none);
-        if (known[node] != none) return known[node];
-        const int spelled = depth < most_pieces ? before(node) : node;
-        Terms operands = graph.operands(spelled);
-        for (Term &term : operands) term.node = self(self, term.node, depth + 1);
-        return known[node] = after(graph.with_operands(spelled, operands));
-    };
-    for (int node = 0; node < static_cast<int>(uses.size()); ++node)
-        if (uses[node]) rebuild(rebuild, node, 0);
-    for (int &root : roots) root = rebuild(rebuild, root, 0);
+    // Where kinks do not cancel, each new spelling has two parts to spell, so their number needs a limit.
+    std::size_t spellings_left = most_pieces + std::count_if(uses.begin(), uses.end(), [](int count) { return count > 0; });
+    std::vector<int> known, spelled, pending;
+    const auto rebuilt_as = [&](int node) { return graph[node].may_have_kink ? known[node] : node; };
+    for (int root : roots)
+        for (pending.assign(1, root); !pending.empty();) {
+            const int node = pending.back();
+            known.resize(graph.size(), none), spelled.resize(graph.size(), none);
+            if (rebuilt_as(node) != none) {
+                pending.pop_back();
+            } else if (spelled[node] == none) {
+                spelled[node] = spellings_left ? before(node) : node;
+                spellings_left -= spelled[node] != node;
+                for (int k = graph[spelled[node]].count; k-- > 0;) pending.push_back(graph.operand(spelled[node], k).node);
+            } else {
+                Terms operands = graph.operands(spelled[node]);
+                for (Term &term : operands) term.node = rebuilt_as(term.node);
+                known[node] = after(graph.with_operands(spelled[node], operands));
+            }
+        }
+    for (int &root : roots) root = rebuilt_as(root);
     return roots;
+}
+
+// The same sum without nested sums that have kinks. The graph keeps a long one as a node, which would hide its terms.
+int with_kinks_in_view(Expressions &graph, int node) {
+    const auto hides_kinks = [&](const Term &term) { return graph[term.node].kind == Kind::Sum && graph[term.node].may_have_kink; };
+    Terms pending{{node}}, terms;
+    double constant = 0;
+    for (std::size_t seen = 0; !pending.empty(); ++seen) {
+        if (seen > longest_in_view) return node;
+        const Term term = pending.back();
+        pending.pop_back();
+        if (!hides_kinks(term)) {
+            terms.push_back(term);
+            continue;
+        }
+        constant += term.factor * graph[term.node].value;
+        for (const Term &inner : graph.operands(term.node)) pending.push_back({inner.node, term.factor * inner.factor});
+    }
+    return graph.sum(terms, constant);
 }
 
 // s + k |a| = max(s + k a, s - k a). A kink that stands in both s and a then has one sign in each piece.
 int with_absolute_value_absorbed(Expressions &graph, int node) {
     if (graph[node].kind != Kind::Sum) return node;
-    Terms terms = graph.operands(node);
+    const auto has_nested_kink = [&](const Term &term) { return graph.is(term.node, Op::Abs) && graph[graph.operand(term.node, 0).node].may_have_kink; };
+    if (const Terms given = graph.operands(node); std::none_of(given.begin(), given.end(), has_nested_kink)) return node;
+    const int whole = with_kinks_in_view(graph, node);
+    if (graph[whole].kind != Kind::Sum) return node;
+    Terms terms = graph.operands(whole);
     const auto find = [&](int wanted) {
         const auto at = std::lower_bound(terms.begin(), terms.end(), wanted, [](const Term &term, int other) { return term.node < other; });
         return at != terms.end() && at->node == wanted && at->factor != 0 ? &*at : nullptr;
     };
     Terms maxima;
     for (auto outer = terms.rbegin(); outer != terms.rend(); ++outer) {
-        if (!graph.is(outer->node, Op::Abs) || outer->factor == 0) continue;
-        const int a = graph.operand(outer->node, 0).node;
+        if (!has_nested_kink(*outer) || outer->factor == 0) continue;
+        const int a = with_kinks_in_view(graph, graph.operand(outer->node, 0).node);
         const Terms inner = graph.summands(a);
         if (std::none_of(inner.begin(), inner.end(), [&](const Term &term) { return graph[term.node].may_have_kink && find(term.node); })) continue;
         Terms piece;
         for (const Term &term : inner)
             if (Term *shared = find(term.node)) piece.push_back({term.node, std::exchange(shared->factor, 0.0)});
         const double k = std::exchange(outer->factor, 0.0);
-        piece.push_back({a, k});
-        const int first = graph.sum(piece);
-        piece.back().factor = -k;
-        maxima.push_back({graph.make(k > 0 ? Op::Max : Op::Min, first, graph.sum(piece))});
+        // Term by term, since a long sum would stay one node, and cancel nothing.
+        const auto with_a_times = [&](double factor) {
+            Terms all = piece;
+            for (const Term &term : inner) all.push_back({term.node, factor * term.factor});
+            return graph.sum(all, graph[a].kind == Kind::Sum ? factor * graph[a].value : 0);
+        };
+        const int first = with_a_times(k), second = with_a_times(-k);
+        maxima.push_back({graph.make(k > 0 ? Op::Max : Op::Min, first, second)});
     }
     if (maxima.empty()) return node;
     terms.insert(terms.end(), maxima.begin(), maxima.end());
-    return graph.sum(terms, graph[node].value);
+    return graph.sum(terms, graph[whole].value);
 }
 
 }  // namespace
