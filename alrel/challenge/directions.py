@@ -15,6 +15,7 @@ class DirectionSettings(Settings):
     suppressed: float = 0.03  # of its length, what a round leaves of a vector that has no flat part
     most_flat: int = 3  # directions within a flat space
     most_released: int = 6  # weakly active bounds that are left one at a time
+    feasible: float = 1e-6  # of a move, what it may violate the linearized constraints by
     regularization: float = 1e-12  # of the constraints, which may be dependent
 
 
@@ -87,8 +88,15 @@ class Directions:
             amounts[chosen] = 1.0
             directions.append(self._leaving(amounts))
         for direction in directions:
-            if direction.dot(self._times_hessian(direction)) < self.shift * direction.dot(direction):
+            is_flat = direction.dot(self._times_hessian(direction)) < self.shift * direction.dot(direction)
+            if is_flat and self._is_feasible(direction):
                 yield direction
+
+    def _is_feasible(self, direction: Vector) -> bool:
+        """Where more bounds are active than there are variables, some cannot be left while the others hold."""
+        changes = self.problem.jacobian.times(self.jacobian, direction)
+        errors = np.where(self.constraints.is_weak, np.minimum(self.constraints.inward * changes, 0.0), changes)
+        return largest(errors * self.is_active) <= SETTINGS.feasible * largest(direction)
 
     def _times_hessian(self, vector: Vector) -> Vector:
         return self.curvature.matrix.symmetric_times(self.curvature.entries, vector)

@@ -29,6 +29,7 @@ class Projection:
         if self.system is None:
             return x
         is_held = self.is_held
+        history = [np.inf, np.inf]
         for _ in range(MOST_STEPS):
             at = problem.probe(x)
             errors = np.where(self.is_kept, self.targets - at.constraints, problem.shifts(at.constraints))
@@ -36,6 +37,9 @@ class Projection:
                 break
             if (abs(errors) <= assess(problem, at).noise).all():
                 break
+            if largest(errors) > history[-2] / 2:
+                break
+            history.append(largest(errors))
             softness = REGULARIZATION * problem.jacobian.row_maxima(at.jacobian) ** 2 + TINY**0.25
             self.system.set_jacobian(at.jacobian)
             dual = np.where(self.is_kept | (errors != 0), softness, HELD)
