@@ -121,6 +121,7 @@ class Descent:
         for sign in signs:
             room = min(regularity.variables.room_for(sign * direction), regularity.constraints.room_for(sign * changes))
             lengths = [min(room, SETTINGS.lengths[0]), *(each for each in SETTINGS.lengths[1:] if each < room)]
+            rise = np.inf  # over the last move
             for longer, length in zip([None, *lengths], lengths):
                 predicted = curvature * length**2 / 2
                 change, move = self._change_over(sign * length * direction, predicted)
@@ -134,11 +135,14 @@ class Descent:
                     break
                 elif self._is_as_predicted(change, predicted):
                     return True
+                elif longer and self._is_as_predicted(change, rise * (length / longer) ** 2):
+                    return True  # the rise is quadratic, though a quasi-Newton matrix has misjudged it
+                rise = change
         return False
 
     @staticmethod
     def _is_as_predicted(change: float, predicted: float) -> bool:
-        return abs(change - predicted) < SETTINGS.as_predicted * predicted
+        return abs(change - predicted) < SETTINGS.as_predicted * predicted < np.inf
 
     def _change_over(self, move: Vector, predicted: float) -> tuple[float, Vector]:
         """Returns the objective's change at the floor of the valley beside this move, and the move that leads there."""

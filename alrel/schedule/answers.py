@@ -25,7 +25,7 @@ class Answer(NamedTuple):
     domain: DomainWatch
     seen: BestPoints  # on the way there
     ergodic_x: Vector | None = None
-    at_kinks: Mask | None = None  # the user's variables that feed the kinks that it lies on, unless those are convex
+    at_kinks: Mask | None = None  # the user's variables that feed the jumps and nonconvex kinks that it lies on
 
     @property
     def sense(self) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from alrel.reformulation.branches import WithBranches
+from alrel.reformulation.chain import Chain
 from alrel.runtime.arrays import ROUNDING, Indices, Mask, Vector
 from alrel.schedule.answers import Answer
 from alrel.schedule.context import Context, Plan
@@ -39,6 +40,18 @@ class Jumps(Crossing[Mask]):
         here = self.problem.variables.joined(x, 1.0 * truths)
         best = yield from self.descend(Round(truths, solution, point._replace(x=here)))
         return None if best is solution else best
+
+    def marked(self, solution: Answer) -> Answer:
+        """Adds which variables feed the comparisons that are tied, since a branch may be hard to enter by a run."""
+        is_tied = self._survey(solution)[2]
+        if not is_tied.any():
+            return solution
+        problem = self.problem
+        rows, columns = problem.jacobian_pattern
+        is_fed = np.zeros(problem.variables.size, bool)
+        is_fed[columns[np.isin(rows, problem.constraints.hidden[is_tied])]] = True
+        is_fed = Chain(problem).of_variables(is_fed)
+        return solution._replace(at_kinks=is_fed if solution.at_kinks is None else is_fed | solution.at_kinks)
 
     def blocked(self, at: Round[Mask]) -> Indices:
         """Returns the borders that the point lies on, but for those beyond which the objective only jumps up."""

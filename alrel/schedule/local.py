@@ -22,7 +22,10 @@ def local_solution(model: Problem, context: Context) -> Plan[Answer]:
     if kinks is None:
         return (yield from solve_smooth(model, context))
     answer = yield from _with_kinks(kinks, context)
-    return kinks.marked(answer) if answer.is_solution else answer
+    if not answer.is_solution:
+        return answer
+    answer = kinks.marked(answer)
+    return _jumps(kinks.branches, context).marked(answer) if kinks.branches else answer
 
 
 def _with_kinks(kinks: "Kinks", context: Context) -> Plan[Answer]:

@@ -57,6 +57,10 @@ TRAPS = {
     "feasible beyond a kink": (lambda: model_of(lambda x: x**2, lambda x: larger(0, x) >= 2, x=var(0)), 4),
     "jump": (lambda: model_of(lambda x: pyo.Expr_if(x <= 1, 0, 5) + (x - 2) ** 2, x=var(0)), 1),
     "drop": (lambda: model_of(lambda x: pyo.Expr_if(x < 1, 50, 0) + (x - 1) ** 2 + x, x=var(3)), 1),
+    "barrier beyond a jump": (
+        lambda: model_of(lambda x: pyo.Expr_if(x <= 0, 1e10 * (x - 1) ** 2, x - pyo.log(x)), x=var(-2)),
+        1,
+    ),
     "jump in a constraint": (
         lambda: model_of(lambda x, y: y - x, lambda x, y: y >= pyo.Expr_if(x <= 2, x / 2, 2 * x), x=var(0), y=var(1)),
         -1,
