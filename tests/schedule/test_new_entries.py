@@ -20,10 +20,10 @@ def hinges(n, **changes):
         return np.maximum(0, z[:n] - corners)
 
     def jacobian(z):
-        return sparse.hstack([sparse.diags_array(3 * excess(z) ** 2).tocsr(), sparse.eye_array(n)])
+        return sparse.hstack([sparse.diags(3 * excess(z) ** 2).tocsr(), sparse.eye(n)])
 
     def hessian(z, weight, weights):
-        return sparse.diags_array(np.r_[6 * weights * excess(z), np.zeros(n)] + 2 * weight)
+        return sparse.diags(np.r_[6 * weights * excess(z), np.zeros(n)] + 2 * weight)
 
     given = {"constraints": lambda z: z[n:] + excess(z) ** 3, "jacobian": jacobian, "hessian": hessian}
     given |= {"gradient": lambda z: 2 * (z - 10), "constraint_upper": np.full(n, 10)}
