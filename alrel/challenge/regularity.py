@@ -182,14 +182,13 @@ def is_determined(test: Optimality) -> bool:
 def _response(test: Optimality, part: slice, forces: Vector) -> Vector | None:
     """Solves with the KKT matrix that the test has factored, for a right side and a result in some of the unknowns.
 
-    A null vector among those makes the result huge. It returns None if the factors are not at hand.
+    A null vector among those makes the result huge. It returns None without such factors.
     """
     problem = test.problem
     size = problem.n + problem.m
-    factors = last_factors(problem.layout)
-    is_last = problem.layout.problem is problem.original
-    if not (test.step and is_last and factors.fit(size) and problem.secants is None):
+    if problem.secants is not None or not test.has_factors():
         return None
+    factors = last_factors(problem.layout)
     right_side = np.zeros(size)
     right_side[part] = forces
     return factors.scaled(factors.solve_in_own_scales(factors.scaled(right_side)))[part]

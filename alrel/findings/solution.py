@@ -7,7 +7,6 @@ import numpy as np
 from alrel.findings.diagnosis import finding, largest_first, of_variables
 from alrel.findings.uniqueness import Uniqueness
 from alrel.iteration import Candidate
-from alrel.judgement.decrement import newton_step
 from alrel.judgement.optimality import Optimality
 from alrel.options import Settings
 from alrel.reformulation.chain import Chain
@@ -31,8 +30,8 @@ def solution_findings(solution: Candidate, test: Optimality | None, may_warn: bo
     if test and test.degeneracy:
         found.append(_degenerate(test, chain))
     elif may_warn and problem.has_curvature:
-        if test and problem.layout.problem is not problem.original:  # later runs have overwritten its factors
-            newton_step(test.residuals, test.settings.regularizations[0])
+        if test and problem.layout.problem is not problem.original and not test.has_factors():
+            return []
         # Nobody has asked for these calls of Python code, so an exception in one must not lose the result.
         guard = suppress(Exception) if problem.original.calls else nullcontext()
         with guard:

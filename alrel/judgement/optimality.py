@@ -16,6 +16,7 @@ from alrel.judgement.degeneracy import Degeneracy, DegeneracySettings
 from alrel.judgement.floors import without_false_floors
 from alrel.judgement.residuals import KktResiduals
 from alrel.judgement.rounding import RoundingErrors, RoundingSettings
+from alrel.linalg.factors import last_factors
 from alrel.options import Options, Settings
 from alrel.runtime.arrays import EPSILON, ROUNDING, Mask, Vector, largest
 from alrel.runtime.lazy import cached
@@ -61,6 +62,7 @@ class Optimality:
         self.rounding = RoundingErrors(self.residuals, RoundingSettings.of(options))
         self.degeneracy = Degeneracy(self.residuals, DegeneracySettings.of(options))
         self.step: NewtonStep | None = None  # the one that has decided
+        self._has_factored = False
         self._answers: dict[bool, bool] = {}  # by lenience
         self._steps: dict[float, NewtonStep | None] = {}  # by regularization
 
@@ -127,6 +129,18 @@ class Optimality:
         least = self.settings.visible * tol * problem.objective_unit / problem.units
         visible = np.maximum(math.sqrt(tol) * terms, least)
         return not np.count_nonzero((abs(self.step.hessian_dx) > visible) & (self.point.gradient != 0))
+
+    def has_factors(self) -> bool:
+        """Tells whether the layout's last factors are those of Newton's matrix here, and first makes them if need be.
+
+        The test needs none where the objective has no slope, and a later problem may have overwritten them.
+        """
+        problem, layout = self.problem, self.problem.layout
+        if (self.step is None and not self._has_factored) or layout.problem is not problem.original:
+            layout.problem = problem.original
+            self._has_factored = True
+            newton_step(self.residuals, self.settings.regularizations[0])
+        return last_factors(layout).fit(problem.n + problem.m)
 
     @cached
     def resolution(self) -> float:

@@ -40,12 +40,14 @@ class Context(NamedTuple):
 
         `lead` is by how much its scaled objective is better than that of a point which must not be returned to.
         """
-        options = self.options.but(mu_init=min(1e-5, lead / 100), bound_push=1e-9)
+        options = self.options.but(mu_init=min(1e-5, lead / 100), bound_push=1e-9, warm_start_init_point="no")
         return self._replace(options=InteriorSettings.replaced(options, has_predictor=False))
 
     def for_other_start(self, most_iterations: float) -> "Context":
         """Returns one for a start of alrel's own choice, which may fail without any harm."""
-        options = self.options.but(halt_on_ampl_error=False, check_derivatives_for_naninf=False)
+        options = self.options.but(
+            warm_start_init_point="no", halt_on_ampl_error=False, check_derivatives_for_naninf=False
+        )
         return self._replace(options=options, may_recover=False, most_iterations=most_iterations)
 
 

@@ -40,7 +40,7 @@ def box(*starts, lower=-1, upper=1):
 TRAPS = {
     "inflection": (lambda: model_of(lambda x: x**3, **box(0.0)), -1),
     "fifth power": (lambda: model_of(lambda x, y: (x - y) ** 5 + (x + y) ** 2, **box(0, 0)), -32),
-    "monkey saddle": (lambda: model_of(lambda x, y: x**3 - 2 * x * y**2, **box(0, 0)), -1),
+    "monkey saddle": (lambda: model_of(lambda x, y: x**3 - 3 * 4 ** (-1 / 3) * x * y**2, **box(0, 0)), -1),
     "product at zero": (lambda: model_of(lambda x, y, z: x * y * z, **box(0, 0, 0)), -1),
     "fourth-order maximum": (lambda: model_of(lambda x, y: y**2 - x**4, **box(0, 0.5)), -1),
     "Peano's surface": (lambda: model_of(lambda x, y: (y - x**2) * (y - 3 * x**2), x=var(0, -1, 1), y=var(0)), -1),
@@ -102,6 +102,11 @@ def test_python_code_is_challenged_too(options, start):
 def test_a_weakly_active_bound_is_left_from_a_warm_start():
     model = model_of(lambda x, y: -x * y, lambda x, y: x + y <= 2, **box(0, 0, lower=0, upper=None))
     assert result_of(model, warm_start_init_point="yes").objective == approx(-1)
+
+
+def test_a_regular_minimum_with_an_exactly_zero_gradient_is_not_left_for_the_start():
+    result = result_of(TRAPS["jump"][0](), warm_start_init_point="yes")
+    assert result.status is Status.OPTIMAL and result.counts.attempts == 1
 
 
 def test_a_pair_whose_factors_are_both_zero_changes_sides():
