@@ -177,6 +177,11 @@ def test_a_runaway_ends_near_its_infimum(model, infimum):
     assert result.objective == approx(infimum, abs=1e-7) and result.counts.iterations < 200 and result.x.max() < 1e20
 
 
+def test_a_distant_flat_minimum_is_no_runaway():
+    result = result_of(model_of(lambda x, y: (x - 100) ** 4 + pyo.cos(y), x=var(0), y=var(3)))
+    assert result.status is Status.OPTIMAL and not result.findings
+
+
 def test_a_distant_minimum_is_no_runaway():
     result = result_of(model_of(lambda x: 1 / x + 1e-12 * x, x=var(1, 1)))
     assert result.status is Status.OPTIMAL and result.x[0] == approx(1e6)
