@@ -6,11 +6,12 @@ degenerate. Everything here is scaled, so that slopes, curvatures and moves are 
 
 import numpy as np
 
+from alrel.challenge.activity import Activity
 from alrel.iteration import Candidate
 from alrel.judgement.optimality import Optimality
 from alrel.linalg.factors import last_factors
 from alrel.options import Settings
-from alrel.runtime.arrays import TINY, Mask, Vector, irregular_signs, largest
+from alrel.runtime.arrays import TINY, Vector, irregular_signs, largest
 from alrel.runtime.lazy import cached
 
 
@@ -18,41 +19,13 @@ class RegularitySettings(Settings):
     flat: float = 1e-4  # a smaller curvature may be none
     third_derivative: float = 1e5  # the largest that is reckoned with
     faded: float = 1e-6  # of its mean on the way, a curvature that may be none too
-    least_way: float = 1e-5
+    least_way: float = 1e-5  # that a variable must have come for that
     margin: float = 30  # on a curvature that is fading
     dependent: float = 1e10  # a response of the multipliers that shows dependent constraints
-    near: float = 1e-3  # a bound at a smaller distance is active
-    least_length: float = 1e-3  # of a typical move, by which that distance shrinks
-    firm: float = 100  # times that distance: a larger multiplier makes it strongly active
-    least_multiplier: float = 1e-7
+    least_length: float = 1e-3  # of a typical move, in proportion to which a bound must be nearer to be active
 
 
 SETTINGS = RegularitySettings.default
-
-
-class Activity:
-    """Says which bounds are active, of the variables or of the constraints."""
-
-    def __init__(self, values: Vector, lower: Vector, upper: Vector, multipliers: Vector, length: float) -> None:
-        """A positive multiplier presses its value onto the lower bound. `length` is that of a typical move."""
-        self.below, self.above = values - lower, upper - values
-        distances = np.minimum(self.below, self.above)
-        is_near = distances < SETTINGS.near * length
-        self.is_strong: Mask = is_near
-        self.is_weak: Mask = is_near
-        if np.count_nonzero(is_near):
-            needed = SETTINGS.firm * np.maximum(distances, 0.0) + SETTINGS.least_multiplier
-            self.is_strong = is_near & ((self.inward * multipliers > needed) | (lower == upper))
-            self.is_weak = is_near ^ self.is_strong
-
-    @cached
-    def inward(self) -> Vector:
-        return np.where(self.below < self.above, 1.0, -1.0)
-
-    def room_for(self, changes: Vector) -> float:
-        """Returns the multiple of these changes at which the first inactive bound is reached."""
-        lengths = np.where(changes > 0, self.above, self.below) / abs(changes)
-        return float(lengths.min(where=~(self.is_strong | self.is_weak) & (changes != 0), initial=np.inf))
 
 
 class Regularity:
@@ -125,7 +98,7 @@ class Regularity:
 
     @cached
     def _length(self) -> float:
-        """Returns the length of a move over which the objective changes by 1, if that is short."""
+        """The length of a move over which the objective changes by 1, if that is short."""
         return max(SETTINGS.least_length, float(max(1.0, self._mean_curvature()) ** -0.5))
 
     def _mean_curvature(self) -> float:

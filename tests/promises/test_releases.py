@@ -16,12 +16,7 @@ from tests.support import write
 HERE = Path(__file__).parent
 LAST_RELEASE = json.loads((HERE / "surface.json").read_text())
 # Taken out on purpose since then, each with an upgrade step in CHANGELOG.md. A release empties this set.
-REMOVED = {
-    "alrel.cyipopt.problem",
-    "alrel.cyipopt.setLoggingLevel",
-    "Problem.addOption",
-    "Problem.setProblemScaling",
-}
+REMOVED = set()
 
 
 @pytest.fixture(scope="module")
