@@ -4,11 +4,11 @@ import numpy as np
 
 from alrel.reformulation.branches import WithBranches
 from alrel.reformulation.chain import Chain
-from alrel.runtime.arrays import ROUNDING, Indices, Mask, Vector
+from alrel.runtime.arrays import ROUNDING, Indices, Mask, Vector, largest
 from alrel.schedule.answers import Answer
 from alrel.schedule.context import Context, Plan
-from alrel.schedule.crossing import Crossing, Round, Solve
-from alrel.schedule.ties import TIE, reaches
+from alrel.schedule.crossing import NEGLIGIBLE, Crossing, Round, Solve
+from alrel.schedule.ties import TIE, reaches, typical_moves
 
 MARGIN = 3  # times what the test of optimality allows a constraint
 
@@ -38,7 +38,8 @@ class Jumps(Crossing[Mask]):
             return None
         point = solution.point_in(self.problem.original)
         here = self.problem.variables.joined(x, 1.0 * truths)
-        best = yield from self.descend(Round(truths, solution, point._replace(x=here)))
+        point = point._replace(x=here, duals=self.problem.constraints.joined(point.duals, 0.0))
+        best = yield from self.descend(Round(truths, solution, point))
         return None if best is solution else best
 
     def marked(self, solution: Answer) -> Answer:
@@ -54,20 +55,60 @@ class Jumps(Crossing[Mask]):
         return solution._replace(at_kinks=is_fed if solution.at_kinks is None else is_fed | solution.at_kinks)
 
     def blocked(self, at: Round[Mask]) -> Indices:
-        """Returns the borders that the point lies on, but for those beyond which the objective only jumps up."""
+        """Returns the borders that the point lies on, and beyond which the model may be better."""
         tied = np.flatnonzero(self._are_tied(at.point.x))
-        objective, constraints = self.problem.values(at.point.x)
-        blocked = []
-        for border in tied.tolist():
-            beyond = at.point.x.copy()
-            place = self.problem.variables.hidden[border]
-            beyond[place] = 1 - beyond[place]
-            other_objective, other_constraints = self.problem.values(beyond)
-            jump = at.answer.sense * (other_objective - objective)
-            is_uphill = jump > at.answer.resolution + TIE * abs(objective)
-            if not (is_uphill and np.array_equal(constraints, other_constraints, equal_nan=True)):
-                blocked.append(border)
-        return np.array(blocked, int)
+        if not len(tied):
+            return tied
+        is_continuous = self._jump(at, tied) == 0  # as a rule all are, or none
+        jumps = np.zeros(len(tied)) if is_continuous else np.array([self._jump(at, each) for each in tied[:, None]])
+        continuous = tied[jumps == 0]
+        return np.r_[tied[jumps < 0], continuous[self._fall_beyond(at, continuous)]]
+
+    def _jump(self, at: Round[Mask], borders: Indices) -> int:
+        """Returns 0 if no function jumps at these borders, 1 if only the objective does so and upward, and else -1."""
+        problem, x = self.problem, at.point.x
+        objective, constraints = problem.values(x)
+        other_objective, other_constraints = problem.values(self._beyond(x, borders))
+        # The point is a little off the borders, where two branches that meet already differ by their slopes.
+        distances = np.zeros(len(x))
+        distances[Chain(problem).variables] = TIE * typical_moves(at.answer)
+        gradient, jacobian = (abs(np.nan_to_num(each)) for each in self._slope_changes(x, borders))
+        rows, columns = problem.jacobian_pattern
+        explained = np.bincount(rows, jacobian * distances[columns], len(constraints))
+        own = problem.constraints.own
+        allowed = explained + self.context.options.tol * (abs(constraints) + self.context.options.tol)
+        if not (abs(other_constraints - constraints) <= allowed)[own].all():
+            return -1
+        change = at.answer.sense * (other_objective - objective)
+        if abs(change) <= at.answer.resolution + gradient.dot(distances):
+            return 0
+        return 1 if change > 0 else -1
+
+    def _fall_beyond(self, at: Round[Mask], borders: Indices) -> Mask:
+        """Tells across which of these borders, where nothing jumps, the Lagrangian has a negative slope."""
+        problem, x, sense = self.problem, at.point.x, at.answer.sense
+        gradient, jacobian = problem.derivatives(x)
+        gradient_change, jacobian_change = self._slope_changes(x, borders)
+        z_change = sense * (gradient_change - problem.transposed_jacobian_times(jacobian_change, at.point.duals))
+        rows, columns = problem.jacobian_pattern
+        is_free = problem.variables.joined(problem.original.lower < problem.original.upper, False)
+        normals = np.nan_to_num(jacobian) * is_free[columns]
+        places = problem.constraints.hidden[borders]
+        lengths = np.bincount(rows, normals**2, problem.constraints.size)[places]
+        outward = np.where(at.choice[borders], -1.0, 1.0)
+        bends = outward * np.bincount(rows, normals * z_change[columns], problem.constraints.size)[places] / lengths
+        pulls = abs(at.point.duals[places])
+        return bends - pulls < -NEGLIGIBLE * (abs(bends) + pulls + largest(gradient) / np.sqrt(lengths))
+
+    def _slope_changes(self, x: Vector, borders: Indices) -> tuple[Vector, Vector]:
+        here, there = self.problem.derivatives(x), self.problem.derivatives(self._beyond(x, borders))
+        return there[0] - here[0], there[1] - here[1]
+
+    def _beyond(self, x: Vector, borders: Indices) -> Vector:
+        beyond = x.copy()
+        places = self.problem.variables.hidden[borders]
+        beyond[places] = 1 - x[places]
+        return beyond
 
     def across(self, at: Round[Mask], borders: Indices) -> Plan[Round[Mask] | None]:
         truths = at.choice.copy()

@@ -115,6 +115,19 @@ def test_a_pair_whose_factors_are_both_zero_changes_sides():
     assert result_of(model).objective == approx(1)
 
 
+@pytest.mark.parametrize(
+    ("beyond", "least"),
+    [(lambda x: x**2, 0), (lambda x: x + x**2, 0), (lambda x: 1 + x**2, 0), (lambda x: x**2 - x, -1 / 8)],
+    ids=["smooth", "convex", "up", "concave"],
+)
+def test_many_ties_of_conditions_cost_few_rounds(beyond, least):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(200), initialize=-1)
+    model.cost = pyo.Objective(expr=sum(x**2 + pyo.Expr_if(x <= 0, x**4, beyond(x)) for x in model.x.values()))
+    result = result_of(model)
+    assert result.success and result.objective == approx(200 * least, abs=1e-6) and result.counts.attempts < 8
+
+
 def test_an_unbounded_side_counts():
     assert result_of(model_of(lambda x, y: y**2 + smaller(0, x), x=var(0), y=var(0))).status is Status.UNBOUNDED
     assert result_of(model_of(lambda x: x**3, x=var(0))).status is Status.UNBOUNDED
