@@ -9,6 +9,7 @@ from alrel._native import distance
 from alrel.iteration import Candidate, Iterate, Phase, Record, Step
 from alrel.judgement.infeasible import STUCK, reachable_share
 from alrel.judgement.unbounded import RAYS, Ray, falls_along, ray_along
+from alrel.model.problem import Problem
 from alrel.options import Settings
 from alrel.runtime.arrays import ROUNDING, Vector
 from alrel.scaling.curvature import curvature_at
@@ -128,15 +129,16 @@ class RunawayCheck:
 class KinkCheck:
     """Counts the steps that end at a kink of the model as written. They would go on for hundreds of iterations."""
 
-    def __init__(self, start: Vector, terms: "Callable[[], WithEpigraphs | None]", settings: CheckSettings) -> None:
+    def __init__(self, model: Problem, terms: "Callable[[], WithEpigraphs | None]", settings: CheckSettings) -> None:
         """`terms` gives all the model's nonsmooth terms. Few runs need them."""
-        self.last = start
+        self.model = model
+        self.last = model.start
         self.terms = terms
         self.settings = settings
         self.cuts = 0
 
     def has_stalled(self, x: Vector, step: Step) -> bool:
-        """x is the point after the step, in the user's variables."""
+        """x is the point after the step, in that model's variables."""
         last, self.last = self.last, x
         if step.trials <= self.settings.halvings or step.length == 1:
             return False

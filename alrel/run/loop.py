@@ -130,7 +130,8 @@ class Driver:
         self.journal.record(iterate, self.chain if is_model else None, follows_update, serves_feasibility)
         if self.journal.is_asked_to_stop(iterate, self.chain):
             self.limits.reach(Limit.CALLBACK)
-        if attempt.kinks and attempt.kinks.has_stalled(self.chain.of_variables(iterate.candidate.x), step):
+        kinks = attempt.kinks
+        if kinks and kinks.has_stalled(self.chain.of_variables(iterate.candidate.x, to=kinks.model), step):
             yield Stop(Status.STALLED, "the steps end at kinks")
 
     def _act(self, actions: Iterator[Action], iterate: Iterate) -> Iterator[Stop]:

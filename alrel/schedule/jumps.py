@@ -4,11 +4,12 @@ import numpy as np
 
 from alrel.reformulation.branches import WithBranches
 from alrel.reformulation.chain import Chain
+from alrel.reformulation.epigraphs import with_epigraphs
 from alrel.runtime.arrays import ROUNDING, Indices, Mask, Vector, largest
 from alrel.schedule.answers import Answer
 from alrel.schedule.context import Context, Plan
 from alrel.schedule.crossing import NEGLIGIBLE, Crossing, Round, Solve
-from alrel.schedule.ties import TIE, reaches, typical_moves
+from alrel.schedule.ties import TIE, feeding, reaches, typical_moves
 
 MARGIN = 3  # times what the test of optimality allows a constraint
 
@@ -43,16 +44,18 @@ class Jumps(Crossing[Mask]):
         return None if best is solution else best
 
     def marked(self, solution: Answer) -> Answer:
-        """Adds which variables feed the comparisons that are tied, since a branch may be hard to enter by a run."""
-        is_tied = self._survey(solution)[2]
-        if not is_tied.any():
-            return solution
-        problem = self.problem
-        rows, columns = problem.jacobian_pattern
-        is_fed = np.zeros(problem.variables.size, bool)
-        is_fed[columns[np.isin(rows, problem.constraints.hidden[is_tied])]] = True
-        is_fed = Chain(problem).of_variables(is_fed)
-        return solution._replace(at_kinks=is_fed if solution.at_kinks is None else is_fed | solution.at_kinks)
+        """Adds which variables feed the ties: of comparisons, and of the kinks that an `if` has hidden."""
+        x, truths, is_tied = self._survey(solution)
+        is_fed = feeding(self.problem, is_tied)
+        branch = self.problem.on_sides(truths, np.full(len(truths), np.inf), x)
+        if terms := with_epigraphs(branch, solution.sense < 0, takes_all=True):
+            on_graphs = terms.on_graphs(branch.start)
+            is_largest = terms.gaps(on_graphs)[0] <= TIE * reaches(terms, on_graphs, solution)
+            is_on_kink = ~terms.is_exact & (terms.by_term(np.add, 1 * is_largest) > 1)
+            is_fed |= feeding(terms, is_on_kink[terms.term_of])
+        if solution.at_kinks is not None:
+            is_fed |= solution.at_kinks
+        return solution._replace(at_kinks=is_fed) if is_fed.any() else solution
 
     def blocked(self, at: Round[Mask]) -> Indices:
         """Returns the borders that the point lies on, and beyond which the model may be better."""

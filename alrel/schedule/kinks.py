@@ -51,7 +51,7 @@ class Kinks:
     def formulation(self, is_watched: bool) -> Formulation:
         """Leaves the terms that the model does not push one way as they are written. Steps may be watched for those."""
         settings = CheckSettings.of(self.context.options)
-        check = KinkCheck(self.model.start, lambda: self.every, settings) if is_watched else None
+        check = KinkCheck(self.model, lambda: self.every, settings) if is_watched else None
         return Formulation(self.exact or self.model, self._context_for(self.exact), check)
 
     def may_explain(self, failed: Formulation) -> bool:

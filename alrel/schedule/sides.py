@@ -12,15 +12,14 @@ import numpy as np
 
 from alrel.model.problem import Guess, Problem
 from alrel.options import Settings
-from alrel.reformulation.chain import Chain
-from alrel.reformulation.epigraphs import SETTINGS as EPIGRAPHS, WithEpigraphs
+from alrel.reformulation.epigraphs import WithEpigraphs
 from alrel.runtime.arrays import Indices, Mask, Vector, largest
 from alrel.schedule.answers import Answer
 from alrel.schedule.context import Context, Plan
 from alrel.schedule.crossing import NEGLIGIBLE, Crossing, Round
 from alrel.schedule.evidence import Infeasible, Stall
 from alrel.schedule.smooth import solve_smooth
-from alrel.schedule.ties import TIE, reaches
+from alrel.schedule.ties import TIE, feeding, reaches
 
 
 class SideSettings(Settings):
@@ -69,16 +68,8 @@ class Sides(Crossing[Choice]):
         return bool(self._ties(self.first_choice, self.x).any())
 
     def variables_at_kinks(self) -> Mask:
-        """Tells which of the user's variables feed the tied terms, also through other terms."""
-        problem = self.problem
-        rows, columns = problem.jacobian_pattern
-        is_reached = self._ties(self.first_choice, self.x)
-        for _ in range(EPIGRAPHS.deepest):
-            is_row = np.zeros(problem.constraints.size, bool)
-            is_row[problem.constraints.hidden] = is_reached[problem.term_of]
-            is_fed = np.bincount(columns[is_row[rows]], minlength=len(self.x)) > 0
-            is_reached = is_reached | is_fed[problem.variables.hidden]
-        return Chain(problem).of_variables(is_fed)
+        """Tells which of the user's variables feed the tied terms."""
+        return feeding(self.problem, self._ties(self.first_choice, self.x)[self.problem.term_of])
 
     def from_stall(self) -> Plan[Answer | None]:
         """Returns None if the rounds lead to no solution."""

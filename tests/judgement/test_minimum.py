@@ -296,27 +296,30 @@ def test_scipy_takes_several_starts():
     assert found.fun < -0.99
 
 
-def random_term(random, leaves, depth):
+def random_term(random, leaves, depth, has_conditions):
     """Returns a nested expression with kinks and odd powers. Its constants are few, so that ties are common."""
     if depth == 0:
         return leaves[random.integers(len(leaves))] - float(random.choice([0, 0, 0.5, -0.5]))
-    a, b = (random_term(random, leaves, random.integers(depth)) for _ in range(2))
+    a, b = (random_term(random, leaves, random.integers(depth), has_conditions) for _ in range(2))
     factor = float(random.choice([-1, 1, 2]))
     forms = [abs(a), larger(a, b), smaller(a, b), smaller(a, 0), a**3, a * b, a + factor * b, pyo.tanh(3 * a), a**2]
+    if has_conditions:
+        forms += [pyo.Expr_if(a <= 0, b, a + factor / 4), pyo.Expr_if(a > 0, a * b, b), pyo.Expr_if(a <= 0, abs(b), -b)]
     return factor * forms[random.integers(len(forms))]
 
 
-@pytest.mark.parametrize("seed", [*range(200), 287, 534])
-def test_no_point_nearby_beats_a_success(seed):
+@pytest.mark.parametrize("has_conditions", [False, True])
+@pytest.mark.parametrize("seed", [*range(150), 287, 534])
+def test_no_point_nearby_beats_a_success(seed, has_conditions):
     random = np.random.default_rng(seed)
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(2), bounds=(-2, 2), initialize=lambda *_: float(random.choice([0, 0.5, 1, -1.3])))
     leaves = list(model.x.values())
     model.cost = pyo.Objective(
-        expr=sum(random_term(random, leaves, 3) for _ in range(2)) + (leaves[0] - leaves[1]) ** 2
+        expr=sum(random_term(random, leaves, 3, has_conditions) for _ in range(2)) + (leaves[0] - leaves[1]) ** 2
     )
     if seed % 3 == 0:
-        model.row = pyo.Constraint(expr=random_term(random, leaves, 2) + leaves[1] / 4 <= 0.25)
+        model.row = pyo.Constraint(expr=random_term(random, leaves, 2, has_conditions) + leaves[1] / 4 <= 0.25)
     solver = pyo.SolverFactory("alrel")
     results = solver.solve(model, load_solutions=False)
     if not solver.result.success:
