@@ -118,12 +118,16 @@ class Descent:
         if is_flat and self.level is None:
             self.level = direction
         changes = self.problem.jacobian.times(self.point.jacobian, direction)
+        slope = 0.0
+        if len(signs) == 1:  # off a weakly active bound, which may still have a small multiplier
+            strong = self.multipliers * regularity.constraints.is_strong
+            slope = max(0.0, self.point.gradient.dot(direction) + strong.dot(changes))
         for sign in signs:
             room = min(regularity.variables.room_for(sign * direction), regularity.constraints.room_for(sign * changes))
             lengths = [min(room, SETTINGS.lengths[0]), *(each for each in SETTINGS.lengths[1:] if each < room)]
             rise = np.inf  # over the last move
             for longer, length in zip([None, *lengths], lengths):
-                predicted = curvature * length**2 / 2
+                predicted = slope * length + curvature * length**2 / 2
                 change, move = self._change_over(sign * length * direction, predicted)
                 if longer and abs(change) <= self.resolution:  # a high power may show only in between
                     between, other = self._change_over(sign * math.sqrt(longer * length) * direction, 0.0)
