@@ -38,6 +38,8 @@ class Sparsity:
     def weighted_row_maxima(self, values: Vector, weights: Vector, /) -> Vector: ...
     def weighted_column_maxima(self, values: Vector, weights: Vector, /) -> Vector: ...
 
+def defining_order(matrix: Sparsity, preferences: Vector, /) -> Indices: ...
+
 class Source: ...
 
 class PythonSource(Source):
@@ -172,7 +174,14 @@ class Workspace:
     def corrections(self, predictor: Direction, share: float, /) -> Vector: ...
     def trial(self, direction: Direction, length: float, /) -> InteriorPoint: ...
     def move(
-        self, current: InteriorPoint, direction: Direction, share: float, fraction: float, spread: float, /
+        self,
+        current: InteriorPoint,
+        direction: Direction,
+        share: float,
+        fraction: float,
+        floor: float,
+        spread: float,
+        /,
     ) -> None: ...
 
 class Ldl:
@@ -243,6 +252,7 @@ class NlFile(Source):
     constraint_lower: Vector
     constraint_upper: Vector
     start: Vector
+    started_variables: Indices
     start_duals: Vector
     integer_variables: Indices
     complementary_constraints: Indices
@@ -272,4 +282,8 @@ class NlFile(Source):
     def is_convex_program(
         self, lower: Vector, upper: Vector, constraint_lower: Vector, constraint_upper: Vector, maximize: bool, /
     ) -> bool: ...
+    def linear_slopes(self) -> Vector: ...
+    def defined_in_order(
+        self, x: Vector, rows: Indices, variables: Indices, targets: Vector, lower: Vector, upper: Vector, /
+    ) -> Vector: ...
     def explain(self, x: Vector, row: int, /) -> tuple[str, list[float], list[int]] | None: ...

@@ -3,11 +3,15 @@
 import math
 from typing import Any
 
+from alrel.inner.newton.barrier import BarrierSettings
+from alrel.inner.newton.damping import DampingSettings
 from alrel.inner.newton.interior import InteriorSettings
 from alrel.inner.newton.line_search import LineSearchSettings
 from alrel.inner.newton.mehrotra_start import MehrotraStartSettings
+from alrel.inner.newton.primal_dual import PrimalDualSettings
 from alrel.inner.newton.restoration import RestorationSettings
 from alrel.inner.newton.saddle import SaddleSettings
+from alrel.inner.newton.softening import SofteningSettings
 from alrel.inner.newton.trust_region import TrustRegionSettings
 from alrel.multipliers.penalty import PenaltySettings
 from alrel.options.settings import Settings
@@ -17,7 +21,12 @@ from alrel.schedule.retries import RetrySettings
 
 MECHANISMS: dict[str, tuple[type[Settings], dict[str, Any]]] = {
     "restoration": (RestorationSettings, {"is_on": False}),
-    "recentering": (RestorationSettings, {"cut_steps": math.inf}),
+    "softening": (SofteningSettings, {"is_on": False}),
+    "barrier raised after a cut step": (BarrierSettings, {"cut_step": 0.0}),
+    "barrier held after late cuts": (BarrierSettings, {"late_cuts": math.inf}),
+    "barrier lowered after level steps": (BarrierSettings, {"level_steps": math.inf}),
+    "a dual step for each bound": (PrimalDualSettings, {"common_steps": math.inf}),
+    "damping": (DampingSettings, {"halvings": math.inf}),
     "predictor": (InteriorSettings, {"has_predictor": False}),
     "Mehrotra's start": (MehrotraStartSettings, {"short_step": 0.0}),
     "second-order correction": (LineSearchSettings, {"most_corrections": 0}),

@@ -14,7 +14,6 @@ from alrel.runtime.arrays import Vector
 from alrel.scaling.scaled import ScaledProblem
 
 NEWTON = Traits(
-    theta=1e-6,  # at most. c is so large that t is tiny, and y would have to vanish with it
     penalty_growth=100,
     wanted_decrease=0.25,
     hard_penalty=1e14,
@@ -24,7 +23,6 @@ NEWTON = Traits(
     is_second_order=True,
 )
 GRADIENT = Traits(
-    theta=1.0,
     penalty_growth=10,
     wanted_decrease=0.5,
     hard_penalty=1e4,

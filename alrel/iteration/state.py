@@ -13,7 +13,6 @@ from alrel.scaling.scaled import Point, ScaledProblem
 class Traits(NamedTuple):
     """Holds what the other parts need to know of an inner solver."""
 
-    theta: float  # the weight of y in the relative test
     penalty_growth: float  # the default of that option
     wanted_decrease: float  # of t at an update; with less, the penalty grows
     hard_penalty: float  # one that holds a feasible point in place
@@ -81,13 +80,20 @@ class State:
         elif problem.secants:
             problem.secants.take_over(old.secants, by_variable, np.append(by_constraint, weight))
 
+        r = iterate.change + iterate.constraint_error
+        mu = weight * self.mu
         distances, z, reach = iterate.bounds
-        bounds = BoundVariables(by_bound * distances, weight * z / by_bound, by_bound * reach)
+        z = weight * z
+        # A barrier that shrank with the objective would be too weak for the way to the constraints.
+        least_mu = min(self.mu, largest(by_constraint * r))
+        if self.phase is Phase.REGULAR and least_mu > mu:
+            mu = least_mu
+            z = np.maximum(z, mu / distances)
+        bounds = BoundVariables(by_bound * distances, z / by_bound, by_bound * reach)
         start = Start(point, weight / by_constraint * iterate.multipliers, by_primal * iterate.primal, bounds)
         subproblem = Subproblem(weight / by_constraint * self.subproblem.multipliers, self.subproblem.penalty, point.x)
-        new = State(problem, start, subproblem, weight * self.mu, self.phase, None, self.damping_factor, self.steps)
+        new = State(problem, start, subproblem, mu, self.phase, None, self.damping_factor, self.steps)
         if regular := self.suspended:  # the violation still has to fall by the same factor
-            r = iterate.change + iterate.constraint_error
             ratio = largest(by_constraint * r) / (largest(r) + TINY)
             new.suspended = Suspended(regular.penalty, weight * regular.mu, ratio * regular.violation)
         return new

@@ -56,6 +56,7 @@ class Problem(ABC):
     jacobian_pattern: Pattern
     maximize = False
     objective_index = 0  # among those of an .nl file, or -1 for none
+    lacks_start: Mask | None = None  # the variables that the user has given no start. It is zero at first.
     start_duals: Vector | None = None  # with the signs of Result.duals
     start_bound_duals: Vector | None = None  # the sum of the lower and the upper bounds' duals
     integer_variables: Indices = np.empty(0, int)
@@ -174,5 +175,5 @@ def with_start(problem: AnyProblem, x: Vector) -> AnyProblem:
     """Returns the problem with another start, and no multipliers for it."""
     moved = copy(problem)
     moved.start = x
-    moved.start_duals = moved.start_bound_duals = None
+    moved.lacks_start = moved.start_duals = moved.start_bound_duals = None
     return moved

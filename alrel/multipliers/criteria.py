@@ -77,9 +77,7 @@ class Heuristic(Criterion):
 
         With 1 / c, the test weighs |y|^2 against c |t|^2, which are what a step and what an update would gain.
         """
-        if self.traits.is_second_order:
-            return min(self.traits.theta, 1 / iterate.subproblem.penalty)
-        return self.traits.theta
+        return min(1.0, 1 / iterate.subproblem.penalty) if self.traits.is_second_order else 1.0
 
     def holds(self, iterate: Iterate) -> bool:
         y = norm(iterate.residual)

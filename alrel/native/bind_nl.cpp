@@ -9,10 +9,12 @@
 
 #include "arrays.hpp"
 #include "convexity/proof.hpp"
+#include "nl/definitions.hpp"
 #include "nl/hessian.hpp"
 #include "nl/reader.hpp"
 #include "nl/scanner.hpp"
 #include "nonsmooth/epigraphs.hpp"
+#include "sparsity.hpp"
 #include "step/source.hpp"
 #include "walker.hpp"
 
@@ -185,6 +187,24 @@ public:
         return found ? to_numpy(*found) : nb::none();
     }
 
+    nb::object linear_slopes() const { return to_numpy(alrel::linear_slopes(*evaluator_)); }
+
+    nb::object defined_in_order(const Vector &x, const In<int> &rows, const In<int> &variables, const Vector &targets,
+                                const Vector &lower, const Vector &upper) {
+        const std::size_t n = evaluator_->variable_count;
+        const std::vector<int> equations = indices_below(evaluator_->row_count, rows), defined = indices_below(n, variables);
+        checked(variables, rows.size());
+        const double *wanted = targets.of_size(rows.size()), *least = lower.of_size(n), *most = upper.of_size(n);
+        std::vector<Definition> definitions;
+        for (std::size_t k = 0; k < equations.size(); ++k) definitions.push_back({equations[k], defined[k], wanted[k]});
+        std::vector<double> point(x.of_size(n), x.of_size(n) + n);
+        {
+            Exclusive section(mutex_);
+            define_in_order(*evaluator_, definitions, least, most, point.data());
+        }
+        return to_numpy(point);
+    }
+
     nb::object explain(const In<double> &x, int row) {
         const double *point = checked(x, evaluator_->variable_count);
         if (row < 0 || row > evaluator_->row_count) throw nb::index_error("no such row");
@@ -255,6 +275,10 @@ void bind_nl(nb::module_ &module) {
     nb::exception<FormatError>(module, "FormatError", PyExc_ValueError);
     nb::exception<TooLarge>(module, "TooLarge");
     module.def("format_lines", &format_lines, nb::arg("values"), nb::arg("indices").none());
+    module.def("defining_order", [](const Sparsity &matrix, const Vector &preferences) {
+        return to_numpy(defining_order(static_cast<int>(matrix.row_count), static_cast<int>(matrix.column_count), matrix.rows,
+                                       matrix.columns, preferences.of_size(matrix.rows.size())));
+    });
     module.def("imported_functions", [](const std::vector<std::string> &libraries) {
         nb::list found;
         for (const ImportedFunction &each : list_imported(libraries)) found.append(nb::make_tuple(nb::bytes(each.name.c_str()), each.argument_count));
@@ -279,6 +303,8 @@ void bind_nl(nb::module_ &module) {
         .def("degrees", &NlFile::degrees)
         .def("is_convex_program", &NlFile::is_convex_program)
         .def("switched_off", &NlFile::switched_off)
+        .def("linear_slopes", &NlFile::linear_slopes)
+        .def("defined_in_order", &NlFile::defined_in_order)
         .def("explain", &NlFile::explain)
         .def_prop_ro("options", value_of(&Declarations::options))
         .def_prop_ro("vbtol", value_of(&Declarations::vbtol))
@@ -290,6 +316,7 @@ void bind_nl(nb::module_ &module) {
         .def_prop_ro("constraint_lower", array_of(&Declarations::constraint_lower))
         .def_prop_ro("constraint_upper", array_of(&Declarations::constraint_upper))
         .def_prop_ro("start", array_of(&Declarations::start))
+        .def_prop_ro("started_variables", array_of(&Declarations::started_variables))
         .def_prop_ro("start_duals", array_of(&Declarations::start_duals))
         .def_prop_ro("integer_variables", array_of(&Declarations::integer_variables))
         .def_prop_ro("complementary_constraints", array_of(&Declarations::complementary_constraints))

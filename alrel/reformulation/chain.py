@@ -3,7 +3,7 @@
 import numpy as np
 
 from alrel.model.point import KktPoint
-from alrel.model.problem import Problem
+from alrel.model.problem import Guess, Problem
 from alrel.reformulation.base import Reformulation
 from alrel.runtime.arrays import Indices, Vector
 from alrel.runtime.lazy import cached
@@ -24,6 +24,12 @@ class Chain:
         for link in self._links_to(to):
             point = link.backward(point)
         return point
+
+    def forward(self, x: Vector) -> Vector:
+        """Turns a start of the model into one of the problem."""
+        for link in reversed(self.links):
+            x = link.forward(Guess(x)).x
+        return x
 
     def of_variables(self, values: Vector, to: Problem | None = None) -> Vector:
         """Returns the model's part of a point or a ray of the problem."""

@@ -13,7 +13,7 @@ from alrel.judgement.optimality import Optimality
 from alrel.options import Options
 from alrel.result import SOLVED, Status
 from alrel.run.best import BestPoints
-from alrel.run.checks import KinkCheck
+from alrel.run.checks import ArrivalCheck, KinkCheck
 from alrel.run.monitor import Monitor
 from alrel.runtime.arrays import Vector
 from alrel.scaling.scaled import ScaledProblem
@@ -44,6 +44,7 @@ class Attempt(NamedTuple):
     may_pause: bool = False  # at the first sign of a conflict
     ends_runaway: bool = False  # once the objective has levelled off
     kinks: KinkCheck | None = None
+    arrival: ArrivalCheck | None = None
     subject: Subject = Subject.MODEL
 
 

@@ -11,6 +11,8 @@ from alrel.runtime.arrays import largest
 from alrel.scaling.feasibility import assess, relative_violation
 from alrel.scaling.scaled import Point, ScaledProblem
 
+STALE = 10  # iterations, after which going back to the best point loses much
+EXACT_PENALTY = 2  # times the multipliers
 CLEARLY_BETTER = 1e-4  # the relative decrease by which a feasible point outweighs a solution
 
 
@@ -33,6 +35,8 @@ class BestPoints:
         self.overall: Candidate | None = None  # the feasible one with the best objective, or else the least infeasible
         self.strictly_feasible: Candidate | None = None  # the best of those that are feasible to tol
         self.overall_rank = (math.inf, math.inf)
+        self._latest: Candidate | None = None
+        self._age = 0  # of the best point, in iterations
 
     @property
     def has_feasible_point(self) -> bool:
@@ -52,16 +56,36 @@ class BestPoints:
         """Keeps the candidate if it is the best so far."""
         problem, point, _ = candidate
         self.first = self.first or candidate
+        self._age += 1
+        if problem.objective_weight:
+            self._latest = candidate
         violation, objective = rank = self.rank(problem, point)
         if rank <= self.overall_rank and math.isfinite(objective):
             # An infeasible point that has diverged is of no use, whatever its violation.
             has_diverged = violation and self.overall and largest(point.x) > RAYS.far
             if not has_diverged:
                 self.overall, self.overall_rank = candidate, rank
+                self._age = 0
         known = self.strictly_feasible
         is_outdone = known and self.sense * known.point.original_objective <= objective
         if not is_outdone and relative_violation(problem, point) <= self.options.tol:
             self.strictly_feasible = candidate
+
+    def to_go_on_from(self) -> Candidate | None:
+        """Returns the best point, unless that is old and the exact penalty function is lower at the latest one.
+
+        A run along curved constraints may lower the objective for long, without meeting them again.
+        """
+        best, latest = self.overall, self._latest
+        if best is None or latest is None or self._age < STALE:
+            return best
+        problem = latest.problem
+        prices = EXACT_PENALTY * abs(latest.multipliers)
+
+        def merit(point: Point) -> float:
+            return float(point.objective + prices.dot(abs(problem.shifts(point.constraints))))
+
+        return latest if merit(latest.point) < merit(problem.convert(best.point, best.problem)) else best
 
     def knows_better(self, solution: Candidate) -> bool:
         """Tells whether a point that passes for feasible is better, by more than the tolerances explain."""

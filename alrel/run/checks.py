@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 class CheckSettings(Settings):
     checks_infeasibility: bool = True
     idle: int = 8  # iterations in which the violation has not halved, before the multipliers are looked at
-    idle_in_restoration: int = 25  # after so many, they need not look like a certificate
+    long_idle: int = 25  # after so many, it is enough that typical moves cannot remove the violation
     first_distance: float = 100  # from the start, in the first scales, at which a ray is tried
     growth: float = 3  # of the distance, from one trial to the next
     runaway_distance: float = 10  # from the start, in the first scales, beyond which the objective is watched
@@ -44,7 +44,7 @@ class InfeasibilityCheck:
         self.has_asked = not settings.checks_infeasibility
 
     def is_due(self, iterate: Iterate, ends_subproblem: bool) -> bool:
-        """It is due if the violation stays under multipliers like a certificate's, or a restoration drags on."""
+        """It is due if the violation stays under multipliers like a certificate's."""
         if self.has_asked:
             return False
         if not ends_subproblem and self.violation.beats(assess(iterate.problem, iterate.point).original_violation):
@@ -52,9 +52,23 @@ class InfeasibilityCheck:
         idle = self.violation.idle
         is_restoring = iterate.step.phase is Phase.RESTORATION
         is_slow = idle >= self.settings.idle or (ends_subproblem and idle > 0 and not is_restoring)
-        is_long = is_restoring and idle >= self.settings.idle_in_restoration
-        self.has_asked = is_long or (is_slow and reachable_share(*iterate.candidate) < STUCK)
+        if is_slow:
+            most = 1.0 if idle >= self.settings.long_idle else STUCK
+            self.has_asked = reachable_share(*iterate.candidate) < most
         return self.has_asked
+
+
+class ArrivalCheck:
+    """Notices that a search stays at a conflict which is known. Its last digits would cost most of its iterations."""
+
+    def __init__(self, is_known: Callable[[Candidate], bool], settings: CheckSettings) -> None:
+        self.is_known = is_known
+        self.settings = settings
+        self.in_a_row = 0
+
+    def has_arrived(self, at: Candidate) -> bool:
+        self.in_a_row = self.in_a_row + 1 if self.is_known(at) else 0
+        return self.in_a_row >= self.settings.idle
 
 
 class UnboundednessCheck:

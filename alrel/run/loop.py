@@ -133,6 +133,8 @@ class Driver:
         kinks = attempt.kinks
         if kinks and kinks.has_stalled(self.chain.of_variables(iterate.candidate.x, to=kinks.model), step):
             yield Stop(Status.STALLED, "the steps end at kinks")
+        if attempt.arrival and attempt.arrival.has_arrived(iterate.candidate):
+            yield Stop(Status.STALLED, "the search has come to the same conflict")
 
     def _act(self, actions: Iterator[Action], iterate: Iterate) -> Iterator[Stop]:
         for action in actions:

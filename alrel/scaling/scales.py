@@ -40,7 +40,7 @@ def with_scales_for(unscaled: ScaledProblem, x: Vector, options: Options, is_sec
     if is_second:
         keeps_units = not keeps_units
         keeps_ordinary = False
-    typical = estimate.own if keeps_units else estimate.fitted()
+    typical = np.maximum(estimate.own, estimate.defined()) if keeps_units else estimate.fitted
     return with_variable_scales(unscaled, typical, options, keeps_ordinary)
 
 
@@ -149,7 +149,7 @@ def _function_factors(
     maxima = problem.jacobian.weighted_row_maxima(point.jacobian, typical)
     least = abs(problem.shifts(point.constraints)) / LARGE_VARIABLE  # so that no longer move is needed
     np.maximum(maxima, least, out=slopes[:-1])
-    slopes[-1] = largest(point.gradient * typical) if problem.has_objective else 1.0
+    slopes[-1] = _objective_slope(point.gradient * typical, small) if problem.has_objective else 1.0
     if np.count_nonzero(slopes < small):  # a function that is flat just here, as x y is at zero, must not be blown up
         nearby = np.minimum(_slopes_nearby(problem, point, typical), steepest_nearby)
         slopes = np.where(slopes < small, np.fmax(slopes, nearby), slopes)
@@ -158,6 +158,15 @@ def _function_factors(
     targets = np.where(slopes < small, 1.0, slopes)
     targets = np.where(slopes > LARGEST_GRADIENT, LARGEST_GRADIENT, targets)
     return np.where(slopes > 0, _power_of_two(targets / slopes), 1.0)
+
+
+def _objective_slope(slopes: Vector, small: float) -> float:
+    """Returns the largest slope. Where that is small it returns their sum, up to 1.
+
+    A mean over n nodes has slopes of 1 / n. Scaled up n-fold, it would outweigh the barrier by as much.
+    """
+    steepest = largest(slopes)
+    return steepest if steepest >= small else min(1.0, float(abs(slopes).sum()))
 
 
 def _slopes_nearby(problem: ScaledProblem, point: Point, typical: Vector) -> Vector:

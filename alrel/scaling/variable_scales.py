@@ -84,12 +84,33 @@ class ScaleEstimate:
         self.widths = problem.upper - problem.lower
         self.own = np.minimum(self.widths, 1.0)  # the typical values that the user's units imply
         slopes = Slopes(problem, x, self.own)
-        problem.nearby = slopes.point
+        problem.nearby = self.nearby = slopes.point
         weakness = slopes.weakness(self.own)
         least = SETTINGS.confirming
         self.are_starts_typical = weakness > least and slopes.weakness(self.starts) < weakness - least
         is_sensible = slopes.point.is_finite and weakness <= SETTINGS.sensible
         self.are_units_sensible = is_sensible and not self.are_starts_typical
+        if not self.are_units_sensible and slopes.point.is_finite:
+            self.are_units_sensible = self._misfit(self.own) < self._misfit(self.fitted)
+
+    def _misfit(self, typical: Vector) -> float:
+        """Returns the decades by which typical values miss the starts and the boxes' widths, summed."""
+        return float(abs(self.hints - np.log10(typical))[np.isfinite(self.hints)].sum())
+
+    def defined(self) -> Vector:
+        """Returns the size of each free variable near zero that is the only such one in an equation, and otherwise 0.
+
+        That is how far Newton's step would move it. Of several such equations, the one with the least move counts.
+        """
+        problem, point = self.problem, self.nearby
+        rows, columns = problem.layout.jacobian_pattern
+        is_free = np.isinf(problem.lower) & np.isinf(problem.upper) & (abs(self.x) <= 1)
+        defines = is_free[columns] & ~problem.is_inequality[rows] & (point.jacobian != 0)
+        defines &= np.bincount(rows, defines, problem.m)[rows] == 1
+        sizes = np.full(problem.n, np.inf)
+        moves = problem.shifts(point.constraints)[rows[defines]] / point.jacobian[defines]
+        np.fmin.at(sizes, columns[defines], abs(moves))
+        return np.where(sizes < np.inf, sizes, 0.0)
 
     @cached
     def is_given(self) -> Mask:
@@ -99,12 +120,17 @@ class ScaleEstimate:
     def starts(self) -> Vector:
         return np.where(self.is_given, abs(self.x), self.own)
 
+    @cached
+    def hints(self) -> Vector:
+        return np.log10(np.where(self.is_given, self.starts, self.widths))
+
+    @cached
     def fitted(self) -> Vector:
-        """Returns a typical value for each variable.
+        """A typical value for each variable.
 
         The slopes give only ratios. The starts and the boxes choose the level, but some unit must stay right.
         """
-        hints = np.log10(np.where(self.is_given, self.starts, self.widths))
+        hints = self.hints
         typical = self.starts
         for _ in range(2):
             logs = Slopes(self.problem, self.x, typical).fitted()

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
 from alrel.inner.newton.interior import InteriorSettings
+from alrel.inner.newton.softening import SofteningSettings
 from alrel.model.problem import Problem
 from alrel.options import Options
 from alrel.reformulation.layout import Layout
@@ -41,7 +42,8 @@ class Context(NamedTuple):
         `lead` is by how much its scaled objective is better than that of a point which must not be returned to.
         """
         options = self.options.but(mu_init=min(1e-5, lead / 100), bound_push=1e-9, warm_start_init_point="no")
-        return self._replace(options=InteriorSettings.replaced(options, has_predictor=False))
+        options = SofteningSettings.replaced(InteriorSettings.replaced(options, has_predictor=False), is_on=False)
+        return self._replace(options=options)
 
     def for_other_start(self, most_iterations: float) -> "Context":
         """Returns one for a start of alrel's own choice, which may fail without any harm."""

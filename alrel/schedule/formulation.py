@@ -110,8 +110,12 @@ class Formulation:
     @cached
     def other_base(self) -> ScaledProblem:
         """The same under the other choice of the variables' scales."""
+        return self.base_for(self.problem.start, is_second=True)
+
+    def base_for(self, x: Vector, is_second: bool = False) -> ScaledProblem:
+        """Returns the same with its variables scaled for another start."""
         unscaled = self.base.with_scales(self.base.scales._replace(variables=None))
-        return with_scales_for(unscaled, self.problem.start, self.options, is_second=True)
+        return with_scales_for(unscaled, x, self.options, is_second)
 
     def decades_between_scales(self) -> Vector:
         return abs(np.log10(self.other_base.variable_scales / self.base.variable_scales))
@@ -175,4 +179,4 @@ class Formulation:
         if self.problem.calls and isinstance(cause, Limit) and cause in OUT_OF_TIME:
             self.problem.calls.is_cut_short = True
         verdict = self.incomplete_verdict(cause) if self.incomplete_verdict and isinstance(cause, Limit) else None
-        return verdict or self.answer(cause, self.best.overall)
+        return verdict or self.answer(cause, self.best.to_go_on_from())

@@ -1,11 +1,11 @@
 """What a solve may try after its cold attempt has failed, and what that may cost."""
 
 from enum import Enum, auto
+from itertools import cycle
 from typing import NamedTuple
 
-import numpy as np
-
 from alrel.iteration import Candidate
+from alrel.model.nl.definitions import lacks_starts, second_start
 from alrel.multipliers.penalty import first_penalty
 from alrel.options import Options, Settings
 from alrel.result import Status
@@ -27,8 +27,8 @@ class When(Enum):
     IN_CONFLICT = auto()  # there is a local certificate, and no feasible point
     INFEASIBLE = auto()  # there is no feasible point
     FEASIBLE = auto()
+    STARTS_ARE_MISSING = auto()  # and there is no certificate
     SCALES_DIFFER = auto()  # the two choices of scales do
-    CONSTRAINED = auto()  # and Newton's method has had the hard penalty that it chooses itself
     NEWTON_FAILS = auto()  # there is a feasible point, and the user has left the inner solver to alrel
     ALWAYS = auto()
 
@@ -36,7 +36,8 @@ class When(Enum):
 class Kind(Enum):
     SEARCH = auto()  # for a feasible point or a certificate, without the objective
     SOLVE = auto()
-    HOLD = auto()  # solve from the best feasible point, under a penalty that holds it in place
+    REFILL = auto()  # solve with the missing starts filled in another way, in scales that suit those
+    BEST = auto()  # solve from the best feasible point
     GRADIENT = auto()  # solve without second derivatives, which a kink misleads
 
 
@@ -45,28 +46,26 @@ class Retry(NamedTuple):
     kind: Kind
     description: str
     radius: float = 0.0  # by which the start is perturbed, relative to each variable's scale
+    is_near_best: bool = False  # that is done to the least infeasible point, and not to the start
     rescales: bool = False  # the variables get the scales that the first attempt did not choose
-    penalty: float | None = None  # the first one. A hard one makes for the constraints at any cost in the objective.
 
 
 class RetrySettings(Settings):
     retries: tuple[Retry, ...] = (  # each time, the first that applies and has not been tried
+        Retry(When.FEASIBLE, Kind.BEST, "again from the best feasible point"),
+        Retry(When.STARTS_ARE_MISSING, Kind.REFILL, "other values for the variables without a start"),
         Retry(When.UNDECIDED, Kind.SEARCH, "to find a feasible point"),
         Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point from another start", 1.0),
         Retry(When.SCALES_DIFFER, Kind.SOLVE, "other scales for the variables", rescales=True),
-        Retry(When.FEASIBLE, Kind.HOLD, "again from the best feasible point"),
         Retry(When.INFEASIBLE, Kind.SEARCH, "to find a feasible point from a distant start", 10.0),
         Retry(When.ALWAYS, Kind.SOLVE, "another start", 1.0),
-        Retry(When.ALWAYS, Kind.SOLVE, "a distant start", 10.0),
-        Retry(When.CONSTRAINED, Kind.SOLVE, "a soft penalty", penalty=1e3),
+        Retry(When.IN_CONFLICT, Kind.SEARCH, "to find a feasible point near the best so far", 1.0, is_near_best=True),
         Retry(When.NEWTON_FAILS, Kind.GRADIENT, "inner=asa"),
     )
     # By falling confidence that the model is infeasible, in multiples of the first attempt's iterations:
     # no retry begins once those before it have taken so many.
-    budgets: tuple[float, ...] = (0, 0.4, 6, 25)
+    budgets: tuple[float, ...] = (0, 0.4, 6, 25, 25)
     push: float = 1e-5  # mu_init and bound_push, for a start that should be kept
-    most_same_ends: int = 3  # attempts that end at one feasible point, after which no other start is tried
-    same_point: float = 1e-4  # relative to each variable's scale
     most_retries: int = 50  # one that ends where it starts spends no iteration
     least_first: int = 80  # iterations that a first attempt counts for
     least_retry: int = 800  # and that a retry may take
@@ -80,6 +79,9 @@ class Retries:
         self.best = formulation.best
         self.certificates = formulation.certificates
         self.untried = [each for each in self.settings.retries if options.retry or each.kind is Kind.SEARCH]
+        self.further_searches = cycle(
+            each for each in self.settings.retries if each.kind is Kind.SEARCH and each.radius
+        )
         self.first_iteration: int | None = None  # of the first retry
         self.last_reason = ""
         self.ends: list[Candidate] = []  # of the failed attempts, but for those that have diverged
@@ -112,14 +114,12 @@ class Retries:
     def _next_retry(self) -> Retry | None:
         if retry := next(filter(self._applies, self.untried), None):
             self.untried.remove(retry)
-        elif self.certificates.confidence is Confidence.LOW:  # each search may find another minimum of the violation
-            retry = next((each for each in self.settings.retries if each.when is When.INFEASIBLE), None)
+        elif self.certificates.confidence in (Confidence.LOW, Confidence.LOWEST):  # another search may find a zero
+            retry = next(self.further_searches, None)
         return retry
 
     def _applies(self, retry: Retry) -> bool:
         options, is_feasible = self.options, self.best.has_feasible_point
-        if retry.kind is Kind.SOLVE and self._keep_ending_alike():
-            return False
         match retry.when:
             case When.UNDECIDED:
                 return not is_feasible and not self.certificates.found
@@ -129,25 +129,14 @@ class Retries:
                 return not is_feasible
             case When.FEASIBLE:
                 return is_feasible
+            case When.STARTS_ARE_MISSING:
+                return not self.certificates.found and lacks_starts(self.formulation.chain.model)
             case When.SCALES_DIFFER:
                 return bool(self.formulation.decades_between_scales().any())
-            case When.CONSTRAINED:
-                return self.formulation.base.m > 0 and options.inner == "newton" and not options.penalty_init
             case When.NEWTON_FAILS:
                 return is_feasible and options.inner == "newton" and "inner" not in options.given
             case When.ALWAYS:
                 return True
-
-    def _keep_ending_alike(self) -> bool:
-        """Tells whether the attempts keep ending at one feasible point. Another start would lead there too."""
-        if not self.ends:
-            return False
-        problem, point, _ = self.ends[-1]
-        if not self.best.is_feasible(problem, point):
-            return False
-        near = self.settings.same_point * np.maximum(abs(point.x), 1.0)
-        same = [end for end in self.ends if (abs(problem.scaled_x(end.x) - point.x) <= near).all()]
-        return len(same) >= self.settings.most_same_ends
 
     def _try(self, retry: Retry) -> Plan[Outcome | None]:
         """Returns an outcome only if it settles the problem."""
@@ -157,6 +146,8 @@ class Retries:
         options = self._options_of(retry)
         most_iterations = max(formulation.first_iterations, self.settings.least_retry)
         x = self._start_of(retry)
+        if retry.kind is Kind.REFILL:
+            base = formulation.base_for(x)
         inside = placed(base, base.scaled_x(x), options)
         start = base.differentiated(inside)
         if start is None and (start := repair_start(base, inside, options)):
@@ -178,32 +169,33 @@ class Retries:
 
     def _pass_over(self, solution: Candidate) -> None:
         if not self.passed_over:  # the better point is next, even if it has had its turn
-            holds = [each for each in self.settings.retries if each.kind is Kind.HOLD]
-            self.untried = holds + [each for each in self.untried if each not in holds]
+            from_best = [each for each in self.settings.retries if each.kind is Kind.BEST]
+            self.untried = from_best + [each for each in self.untried if each not in from_best]
         self.passed_over = solution
         self.last_reason = "that solution is worse than a feasible point seen before"
 
     def _start_of(self, retry: Retry) -> Vector:
         formulation, base = self.formulation, self.formulation.base
         best = self.best.strictly_feasible if self.passed_over else self.best.overall
-        if retry.kind is Kind.HOLD and best:
+        if best and (retry.kind is Kind.BEST or retry.when is When.UNDECIDED):
             return best.x
+        if retry.kind is Kind.REFILL:
+            return formulation.chain.forward(second_start(formulation.chain.model, self.options.bound_push))
         if retry.radius:
             draw = least_violating if retry.kind is Kind.SEARCH else perturbed
             seed = formulation.journal.counts.attempts
-            return base.original_x(draw(base, formulation.start.x, retry.radius, seed))
+            center = base.scaled_x(best.x) if best and retry.is_near_best else formulation.start.x
+            return base.original_x(draw(base, center, retry.radius, seed))
         return base.original_x(base.clip(base.scaled_x(base.original.start)))
 
     def _options_of(self, retry: Retry) -> Options:
         options, formulation = self.options, self.formulation
         if retry.kind is Kind.GRADIENT:
             return completed(options.but(inner="asa", penalty_init=None, penalty_growth=None))
-        if retry.kind is Kind.HOLD:
+        if retry.kind is Kind.BEST and self.passed_over:  # which a usual barrier and penalty would lead back to
             traits, push = inner_solver(options.inner).traits, self.settings.push
             usual = first_penalty(formulation.first.problem, formulation.start, traits, options)
             return options.but(penalty_init=max(traits.hard_penalty, usual), mu_init=push, bound_push=push)
-        if retry.penalty:
-            return options.but(penalty_init=retry.penalty)
         return options
 
     def _remember(self, outcome: Outcome) -> None:

@@ -1,7 +1,10 @@
 """The scheduler: the order of a solve's plans, and the one loop that makes the runs which they ask for."""
 
+import numpy as np
+
 from alrel.model.matrices import NewEntries
-from alrel.model.problem import Problem
+from alrel.model.nl.definitions import first_start, lacks_starts
+from alrel.model.problem import Problem, with_start
 from alrel.output.log import Log
 from alrel.run.attempt import Attempt, Outcome, Pause, Subject
 from alrel.run.journal import Journal
@@ -25,6 +28,7 @@ def solve(model: Problem, context: Context) -> Answer:
 
 
 def _plan(model: Problem, context: Context) -> Plan[Answer]:
+    model = _with_missing_starts(model, context)
     found = yield from local_minimum(model, context)
     answer = found.answer
     with exploring(model):
@@ -37,6 +41,20 @@ def _plan(model: Problem, context: Context) -> Plan[Answer]:
 
             answer = yield from best_of_starts(model, context, answer)
     return answer
+
+
+def _with_missing_starts(model: Problem, context: Context) -> Problem:
+    options = context.options
+    is_cold = model.start_duals is None and options.warm_start_init_point != "yes"
+    if not (is_cold and options.preset == "default" and lacks_starts(model)):
+        return model
+    x = first_start(model, options.bound_push)
+    if x is None:
+        return model
+    context.journal.note(f"Found a start for {np.count_nonzero(x != model.start)} variables that had none.")
+    started = with_start(model, x)
+    started.lacks_start = model.lacks_start  # for a retry
+    return started
 
 
 def _follow(plan: Plan[Answer], context: Context) -> Answer:

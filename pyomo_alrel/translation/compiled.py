@@ -54,7 +54,7 @@ def _walked(constraints: list[Any], objectives: list[Any], must_be_sparse: bool)
         walk,
         kept,
         order,
-        Declarations(n, n, n, m, m, any(each.sense == maximize for each in objectives)),
+        Declarations(n, n, n, np.arange(len(n)), m, m, any(each.sense == maximize for each in objectives)),
         must_be_sparse,
     )
     lower, upper, ordered = ([side[i] for i in order.tolist()] for side in (walk.lower, walk.upper, constraints))

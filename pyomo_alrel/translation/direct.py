@@ -30,6 +30,7 @@ class Declarations:
     lower: Vector
     upper: Vector
     start: Vector
+    started_variables: Indices
     constraint_lower: Vector
     constraint_upper: Vector
     maximize: bool
@@ -62,24 +63,30 @@ def translate_directly(survey: Survey, writer: Any) -> Translation:
     constraint_lower = bound_values(walk.lower, -np.inf) - walk.constraint_constants
     constraint_upper = bound_values(walk.upper, np.inf) - walk.constraint_constants
     kept = _kept_constraints(walk, constraint_lower, constraint_upper, writer.skip_trivial_constraints)
-    lower, upper, start, is_integer = columns_of(walk.variables)
+    lower, upper, start, is_integer, has_value = columns_of(walk.variables)
     is_binary = np.isin(lower, (0, 1)) & np.isin(upper, (0, 1)) if is_integer.any() else is_integer
     order = _variable_order(walk, is_integer, is_binary)
     variables = [walk.variables[j] for j in order.tolist()]
     constraints = [survey.constraints[i] for i in kept.tolist()]
     is_maximized = objective is not None and objective.sense == maximize
     declarations = Declarations(
-        lower[order], upper[order], start[order], constraint_lower[kept], constraint_upper[kept], is_maximized,
+        lower[order],
+        upper[order],
+        start[order],
+        np.flatnonzero(has_value[order]),
+        constraint_lower[kept],
+        constraint_upper[kept],
+        is_maximized,
         np.flatnonzero(is_integer[order]),
-    )  # fmt: skip
+    )
     problem = DirectProblem(walk, order, kept, declarations)
     problem.variable_names, problem.constraint_names = Names(variables, {}), Names(constraints, {})
     take_suffixes(problem, survey, variables, constraints, writer)
     return Translation(problem, variables, constraints, objective)
 
 
-def columns_of(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Mask]:
-    """The bounds, the values with zero for none, and which variables are integers."""
+def columns_of(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Mask, Mask]:
+    """The bounds, the values with zero for none, which variables are integers, and which have a value."""
     if not all(issubclass(kind, VarData) for kind in set(map(type, variables))):
         raise Unsupported("a variable of pyomo.kernel")
     own_lower, own_upper, values, domains = stored_columns(variables)
@@ -88,7 +95,9 @@ def columns_of(variables: Sequence[Any]) -> tuple[Vector, Vector, Vector, Mask]:
     by_domain = np.array([_domain(variables[j]) for j in firsts], float).reshape(-1, 3)[places]
     start = bound_values([0.0 if each is None else each for each in values], np.nan)
     lower, upper = bound_values(own_lower, -np.inf), bound_values(own_upper, np.inf)
-    return np.maximum(lower, by_domain[:, 0]), np.minimum(upper, by_domain[:, 1]), start, by_domain[:, 2] > 0
+    has_value = np.array([each is not None for each in values], bool)
+    lower, upper = np.maximum(lower, by_domain[:, 0]), np.minimum(upper, by_domain[:, 1])
+    return lower, upper, start, by_domain[:, 2] > 0, has_value
 
 
 def _domain(variable: Any) -> tuple[float, float, float]:

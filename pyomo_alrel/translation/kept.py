@@ -97,12 +97,14 @@ class CompiledModel:
         variables = [source if is_free else None for source, is_free in zip(self.sources, are_free)]
         self.is_free = is_free = np.array(are_free, bool)
         columns = np.empty((3, len(variables)))
-        *free, is_integer = columns_of(list(compress(self.sources, are_free)))
+        *free, is_integer, has_value = columns_of(list(compress(self.sources, are_free)))
         columns[:, is_free] = free
         columns[:, ~is_free] = [present_value(self.sources[j]) for j in np.flatnonzero(~is_free).tolist()]
         if not (np.isfinite(columns[2]).all() and all(bound.is_fixed() for bound in self._fixed_bounds)):
             raise Unsupported("a value is not finite, or a bound has a free variable")
         problem.lower, problem.upper, problem.start = columns
+        problem.lacks_start = np.zeros(len(variables), bool)
+        problem.lacks_start[is_free] = ~has_value
         problem.constraint_lower = bound_values(self.bounds[0], -np.inf) + self.offsets
         problem.constraint_upper = bound_values(self.bounds[1], np.inf) + self.offsets
         problem.integer_variables = np.flatnonzero(is_free)[is_integer]

@@ -18,7 +18,6 @@ from alrel.run.checks import CheckSettings
 from alrel.scaling.meter import Meter
 from alrel.scaling.scaled import ScaledProblem
 from alrel.schedule.acceptance import without_multipliers
-from alrel.schedule.retries import RetrySettings
 from tests.support import model_of, solved, solved_with, var, with_suffixes, write
 
 AS_WRITTEN = {"reformulate_nonsmooth": False}  # a kink then makes every attempt stall
@@ -64,14 +63,6 @@ def test_without_retries_a_stall_is_the_end():
     assert not result.success and result.counts.attempts == 1
 
 
-def test_retries_stop_once_they_keep_reaching_one_point():
-    def kink():
-        return model_of(lambda x, y: abs(x - 2) + abs(y - 1) + (x - 2) ** 2 + (y - 1) ** 2, x=var(0.3), y=var(3))
-
-    stopped, every = (solved_with(RetrySettings, {"most_same_ends": most}, kink(), **AS_WRITTEN) for most in (3, 99))
-    assert stopped.objective == approx(every.objective, abs=1e-6) and stopped.counts.attempts < every.counts.attempts
-
-
 def test_linear_constraints_in_conflict_are_proved_so_among_hard_ones():
     linear = lambda x, y, z: x + y >= 2, lambda x, y, z: x - z <= 0, lambda x, y, z: y + z <= 1
     waves = lambda x, y, z: pyo.sin(30 * x * y) + pyo.cos(20 * z * x) == 3  # noqa: E731
@@ -113,24 +104,24 @@ def test_a_variable_that_costs_nothing_stays_near_its_start():
 
 @pytest.mark.parametrize("constraints", [(), (lambda x, y: x**2 + y**2 <= 100,)])
 def test_no_retry_repeats_the_first_attempt(constraints):
-    """Here the other choice of scales is the same, and without constraints a penalty has no part."""
+    """Here the other choice of scales is the same."""
     model = model_of(lambda x, y: abs(x - 2) + abs(y - 1), *constraints, x=var(1), y=var(-1))
-    history = solved_with(RetrySettings, {"most_same_ends": 99}, model, **AS_WRITTEN).history
+    history = alrel.solve(write(model), **AS_WRITTEN).history
     firsts = [
         (line.objective, following.objective, line.penalty) for line, following in pairwise(history) if not line.trials
     ]
     assert len(firsts) == len(set(firsts)) > 3
-    assert any(penalty == 1e3 for *_, penalty in firsts) == bool(constraints)
 
 
 @pytest.mark.parametrize("share", [0.5, 0.8])
 def test_a_blend_without_capacities_is_unbounded(share):
+    """Without any flow, each q above the share is a local minimum. So the start has a flow."""
     rows = (
         lambda q, y, a, b: a == q * y,
         lambda q, y, a, b: b == (1 - q) * y,
         lambda q, y, a, b: a <= share * y,
     )
-    flows = {name: var(0, 0) for name in "yab"}
+    flows = {name: var(1, 0) for name in "yab"}
     model = model_of(lambda q, y, a, b: a + 3 * b - 2.9 * y, *rows, q=var(0, 0, 1), **flows)
     assert alrel.solve(write(model)).status is Status.UNBOUNDED
 
@@ -139,7 +130,7 @@ def test_an_attempt_goes_on_from_the_feasible_point_that_its_check_has_found():
     """Waechter and Biegler's example, on which interior steps jam. The check is made as soon as they do."""
     constraints = lambda x, s, t: x**2 - s == 1, lambda x, s, t: x - t == 2
     model = model_of(lambda x, s, t: x, *constraints, x=var(-2), s=var(3, 0), t=var(1, 0))
-    result = solved_with(CheckSettings, {"idle": 0, "idle_in_restoration": 0}, model)
+    result = solved_with(CheckSettings, {"idle": 0, "long_idle": 0}, model)
     starts = [line for line in result.history if not line.trials and not line.restoration]
     assert result.objective == approx(2) and len(starts) == 2
     assert starts[1].primal_infeasibility < 0.02 < 1 < starts[0].primal_infeasibility

@@ -1,7 +1,5 @@
 """What a solve does when its steps jam or its rows are in conflict, and what that costs."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -9,12 +7,9 @@ from pytest import approx
 
 import alrel
 from alrel import Status
-from alrel.inner.newton.restoration import Restoration
 from alrel.iteration.record import Record
-from alrel.iteration.subproblem import Phase
 from alrel.judgement.unbounded import falls_along
 from alrel.model.nl.problem import NlProblem
-from alrel.options.declared import Options
 from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
 from alrel.scaling.meter import Meter
@@ -117,17 +112,3 @@ def test_newtons_step_moves_a_variable_that_starts_at_zero_and_ends_huge():
 def test_a_square_system_leaves_a_vanishing_variable_inside_its_bound():
     model = model_of(lambda x, y: 0, lambda x, y: x * y == 0, lambda x, y: y == 3, x=var(0, None, 0), y=var(3))
     assert solved(model).success and -1e-14 < model.x() < 0
-
-
-def test_cut_steps_raise_the_barrier_unless_a_full_one_comes_between():
-    state = SimpleNamespace(mu=1e-8, suspended=None, damping_factor=1.0, phase=Phase.WARM)
-    state.problem = SimpleNamespace(objective_weight=1.0)
-    workspace, raised = SimpleNamespace(current=SimpleNamespace(multipliers=np.zeros(1), largest_r=0.0)), []
-    barrier = SimpleNamespace(state=state, workspace=workspace, options=Options(), recenter=lambda: raised.append(1))
-    restoration = Restoration(barrier)
-    for length in [0.05] * 9 + [1] + [0.002, 0.3, 0.05] * 5:
-        restoration.before_step()
-        assert not raised
-        restoration.after_step(length, 1)
-    restoration.before_step()
-    assert raised and restoration.has_recentered

@@ -133,8 +133,12 @@ def test_a_step(problem, random):
     length = direction.max_length / 2
     new = work.trial(direction, length)
     assert_alike(new, twin.place(state.primal + length * primal, multipliers + length * change))
-    work.move(new, direction, 1.0, 0.6, 20.0)
-    assert work.current is new and work.z == approx(twin.move(state, z, new, primal, corrections, 0.6, 20.0))
+    old = work.current
+    for floor in (0.0, 0.1):
+        work.current, work.z = old, z
+        work.move(new, direction, 1.0, 0.6, floor, 20.0)
+        assert work.current is new
+        assert work.z == approx(twin.move(state, z, new, primal, corrections, 0.6, floor, 20.0))
 
 
 def test_chord_steps_solve_the_barrier_problem_with_the_factors_of_a_point_nearby(problem, random):
@@ -159,7 +163,7 @@ def test_chord_steps_solve_the_barrier_problem_with_the_factors_of_a_point_nearb
         assert work.factor(0.0)
         if (direction := work.newton_step(work.mu)).max_length == 1 and error(direction) < 1e-4:
             break
-        work.move_to(reached(direction, direction.max_length / 2), direction, 1.0)
+        work.move_to(reached(direction, direction.max_length / 2), direction, 1.0, 0)
     first = error(direction)
     for _ in range(6):
         direction = work.solve(work.corrected_right_side(direction, reached(direction), 1.0))

@@ -198,8 +198,10 @@ class Workspace:
         """What `diagonals`, `right_side` and `direction` give between them, here with the slacks not eliminated."""
         n, x, sub = self.n, state.primal[: self.n], self.subproblem
         lower = hessian(self.problem, x, state.multipliers)
-        curvature = self.signs.T * (z / state.distances) @ self.signs + delta * np.eye(len(state.primal))
-        curvature[:n, :n] += lower + np.tril(lower, -1).T + np.diag(sub.proximal_weight + damping / np.maximum(1, x**2))
+        curvature = self.signs.T * (z / state.distances) @ self.signs
+        curvature[:n, :n] += (
+            lower + np.tril(lower, -1).T + np.diag(delta + sub.proximal_weight + damping / np.maximum(1, x**2))
+        )
         rows = np.c_[evaluate(self.problem, x).jacobian, -self.slacks]
         residuals = (
             self.measure(state, z).gradient
@@ -233,10 +235,14 @@ class Workspace:
         dd = self.signs @ primal
         return -share * dd * (-z - z * dd / state.distances)
 
-    def move(self, state, z, new, primal, corrections, fraction, spread):
+    def move(self, state, z, new, primal, corrections, fraction, floor, spread):
         dz = (self.mu + corrections - z * (self.signs @ primal)) / state.distances - z
         central = self.mu / new.distances
-        return np.clip(z + longest_step(dz / z, fraction) * dz, central / spread, central * spread)
+        if floor:
+            stepped = np.maximum(z + dz, np.clip(floor * central, (1 - fraction) * z, z))
+        else:
+            stepped = z + longest_step(dz / z, fraction) * dz
+        return np.clip(stepped, central / spread, central * spread)
 
 
 def longest_step(relative_changes, fraction):

@@ -25,6 +25,13 @@ class BarrierSettings(Settings):
     balance: float = 100  # the most by which the penalty term may outweigh the barrier's terms, or steps get short
     least_centering: float = 1e-3  # the least share of the mean complementarity that Mehrotra's rule keeps
     early_centering: float = 1e-2  # far from a solution, a faster fall tends to commit to the nearest local optimum
+    cut_step: float = 0.1  # a step that the bounds cut to less shows that mu is too small
+    increase: float = 2  # after such a step
+    most_increase: float = 10  # over mu_init. Under more the objective hardly counts, and the run may end anywhere.
+    late_cuts: float = 8  # so many at a small mu and violation raise it to its root, and slow its next fall
+    residual_share: float = 1e-4  # of the dual residual, the least mu by Mehrotra's rule from then on
+    level_steps: int = 3  # at the final mu, so many in a row that gain less than the barrier's gap lower it further
+    most_late_decrease: float = 1e4  # in all, by that rule
     in_restoration: float = 1e3  # times the violation, up to mu_init. The objective then hardly counts.
 
 
@@ -34,7 +41,9 @@ class Barrier:
         self.workspace = workspace
         self.options = options
         self.settings = BarrierSettings.of(options)
-        self.set_anew(min(options.mu_init, state.mu))
+        self.set_anew(state.mu)
+        self._level_steps = 0
+        self._late_cuts = 0
 
     def set(self, mu: float) -> None:
         mu = min(self.settings.largest, mu)
@@ -50,8 +59,8 @@ class Barrier:
         self.state.mu = mu
         self.workspace.mu = mu
 
-    def lower(self, slope: float, is_stuck: bool) -> None:
-        """Lowers mu by Fiacco and McCormick's rule. `slope` is the decrease that the last step predicted.
+    def lower(self, is_stuck: bool) -> None:
+        """Lowers mu by Fiacco and McCormick's rule.
 
         mu also waits for the multipliers, since it must not vanish at a large violation.
         """
@@ -61,6 +70,9 @@ class Barrier:
         count = workspace.bound_count
         tolerance = settings.tolerance
         mu = self.state.mu
+        if self._level_steps >= settings.level_steps:
+            self._level_steps = 0
+            is_stuck = True
         # The barrier may drive an inactive constraint out for ever, so its error is relative.
         if not count or (current.constraint_error > tolerance * mu and not is_stuck):
             return
@@ -70,10 +82,8 @@ class Barrier:
         if error > tolerance * mu and not is_stuck:
             return
 
-        if self.state.phase is Phase.FEASIBILITY:
-            pending = 0.0 if is_stuck else abs(slope) / count
-        else:
-            pending = current.violation_cost if current.largest_r > self.options.tol else 0.0
+        must_be_met = self.state.phase is not Phase.FEASIBILITY and current.largest_r > self.options.tol
+        pending = current.violation_cost if must_be_met else 0.0
         z_scale = max(1.0, workspace.z_sum / count / settings.large_multiplier)
         final = self.final()
         floor = max(settings.smallest, mu / settings.late_decrease if mu <= final else final)
@@ -97,8 +107,35 @@ class Barrier:
         wanted = mean * max(least, min(1.0, reached / mean) ** 3)
         if not seems_convex:  # then the prediction says little of where the constraints will be met
             wanted = max(wanted, settings.least_centering * min(1.0, self.workspace.current.constraint_error))
+        if self._late_cuts >= settings.late_cuts:  # the complementarity has proved to say little of the way ahead
+            wanted = max(wanted, settings.residual_share * self.workspace.largest_y)
         most = max(mu, mean) if is_exact else mu
         self.set(min(most, max(wanted, self.final())))
+
+    def follow_gain(self, gain: float) -> None:
+        """Counts the steps at the final mu that hardly change phi.
+
+        Where a solution is not unique, the barrier leads such steps along a curved face, and their errors stay large.
+        """
+        mu = self.state.mu
+        is_small = mu < SMALL_ERROR and gain < mu * self.workspace.bound_count
+        is_level = is_small and mu <= self.final() < self.settings.most_late_decrease * mu
+        self._level_steps = self._level_steps + 1 if is_level else 0
+
+    def follow_cut(self, length: float) -> None:
+        """Raises mu if the bounds have cut a step short, since the barrier is then too weak for the way ahead.
+
+        In a convex program, Mehrotra's rule sees to that.
+        """
+        settings = self.settings
+        mu = min(settings.increase * self.state.mu, settings.most_increase * self.options.mu_init)
+        if length < settings.cut_step and mu > self.state.mu and not self.workspace.is_convex_program:
+            if max(mu, self.workspace.current.largest_r) < SMALL_ERROR:
+                self._late_cuts += 1
+                if self._late_cuts == settings.late_cuts:
+                    mu = max(mu, min(math.sqrt(mu), self.options.mu_init))
+            self.set(mu)
+            self.workspace.lift_products()
 
     def follow_penalty(self) -> None:
         """Raises mu after an update that has raised the penalty.
@@ -122,10 +159,6 @@ class Barrier:
         old = self.state.mu
         self.set(min(old, max(regular_mu, min(self.options.mu_init, violation))))
         self.workspace.z = self.workspace.z * (self.state.mu / (old or 1.0))
-
-    def recenter(self) -> None:
-        """Raises a mu that has fallen too soon."""
-        self.set(math.sqrt(self.state.mu))
 
     def final(self) -> float:
         """Returns the mu at which the test of optimality should pass. If it does not, mu goes on falling."""

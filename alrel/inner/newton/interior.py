@@ -10,6 +10,7 @@ import numpy as np
 from alrel._native import Direction
 from alrel.inner.newton.active_set import polished
 from alrel.inner.newton.barrier import Barrier
+from alrel.inner.newton.damping import Damping, DampingSettings
 from alrel.inner.newton.equations import EquationNewton
 from alrel.inner.newton.inertia import InertiaCorrection, InertiaSettings
 from alrel.inner.newton.line_search import LineSearch, Trial
@@ -17,9 +18,10 @@ from alrel.inner.newton.mehrotra_start import MehrotraStartSettings, move_to_meh
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.inner.newton.restoration import Restoration
 from alrel.inner.newton.saddle import SaddleCheck
+from alrel.inner.newton.softening import Softening
 from alrel.inner.newton.trust_region import trust_region
 from alrel.inner.solver import Failure, InnerSolver
-from alrel.iteration import SUFFICIENT_DECREASE, BoundVariables, Iterate, Phase, State, Step
+from alrel.iteration import SMALL_ERROR, SUFFICIENT_DECREASE, BoundVariables, Iterate, Phase, State, Step
 from alrel.linalg.quasi_newton import successor
 from alrel.model.bounds import push_inside
 from alrel.options import Options, Settings
@@ -30,6 +32,7 @@ from alrel.scaling.scaled import ScaledProblem
 class InteriorSettings(Settings):
     has_predictor: bool = True
     damping: float = 0.0  # times mu: holds x in place where only the barrier would move it. The searches set it.
+    starts_with_estimate: bool = False  # lambda = c r, so that the first step sees the curvature of the violation
     least_damping: float = 1e-8  # with less, rounding in the Hessian steers the steps where a solution is not unique
     most_curvature: float = 10  # times c: the most negative one that a search for a feasible point heeds
     largest_first_multiplier: float = 1e3  # section 3.6
@@ -47,11 +50,13 @@ class InteriorNewton(InnerSolver):
         self.workspace = PrimalDual(state, options)
         self.barrier = Barrier(state, self.workspace, options)
         self.restoration = Restoration(self.barrier)
+        self.softening = Softening(self.barrier)
         self.inertia = InertiaCorrection(self.workspace, InertiaSettings.of(options))
         scale = options.mu_init if state.phase is Phase.FEASIBILITY else 1.0
         self.saddles = SaddleCheck(self.inertia, options, scale)
         self.region = None if self.settings.damping else trust_region(self.workspace, options)
-        self.slope = np.inf  # of phi along the last step
+        self.damping = Damping(self.workspace, DampingSettings.of(options))
+        self.was_damped = False  # the last step, so that its matrix may have hidden a saddle
         self.expected_complementarity = np.inf  # the largest mean that the last corrector should have left
         self.tiny_steps = 0  # in a row: those whose decrease is hidden by rounding
 
@@ -80,18 +85,34 @@ class InteriorNewton(InnerSolver):
             return self._start()
         if state.subproblem is not workspace.subproblem:
             self._follow_update()
-        self.barrier.lower(self.slope, self._is_stuck)
+        self.barrier.lower(self._is_stuck)
         trial = self._newton_step(may_restart=state.steps == 0)
         if trial is None:
             return Failure.NO_STEP
         if state.phase is not Phase.RESTORATION and self.problem.has_curvature and not self.tiny_steps:
             trial = self.line_search.improved(trial)
+        self._take(trial)
+        return self._iterate(self._describe(trial))
+
+    def _take(self, trial: Trial) -> None:
+        """Moves to the trial point, and lets each rule learn from the step."""
+        state = self.state
+        workspace = self.workspace
+        old_phi = workspace.current.phi
+        self.damping.adapt(trial)
         self.line_search.take(trial)
+        state.steps += 1
+        if state.phase is Phase.REGULAR and not self.settings.damping:
+            self.was_damped = workspace.damping > 0
+            workspace.damping = 0.0  # for the check of a saddle
+        if state.phase is Phase.REGULAR:
+            self.barrier.follow_gain(abs(old_phi - workspace.current.phi))
+        if state.phase is not Phase.RESTORATION and trial.number == 1:  # then only the bounds can have cut it
+            self.softening.follow_cut(trial.length)
+            self.barrier.follow_cut(trial.length)
         if self.region:
             self.region.after_step(is_cut=trial.number > 1 and trial.length < 1)
-        state.steps += 1
         self.restoration.after_step(trial.length, trial.number)
-        return self._iterate(self._describe(trial))
 
     def _start(self) -> Iterate:
         workspace = self.workspace
@@ -101,6 +122,9 @@ class InteriorNewton(InnerSolver):
             workspace.start_cold(point, self.options.bound_push)
             if self.state.phase is Phase.FEASIBILITY:  # then mu is far from 1
                 workspace.center()
+            if self.settings.starts_with_estimate:
+                estimate = self.state.subproblem.penalty * workspace.current.r
+                workspace.current = workspace.reassess(workspace.current, estimate)
         elif primal is None or bounds is None:
             workspace.start_warm(point, multipliers)
         else:
@@ -114,8 +138,7 @@ class InteriorNewton(InnerSolver):
         subproblem = self.state.subproblem
         workspace = self.workspace
         if self.state.phase is Phase.FEASIBILITY:  # there, each subproblem starts as far from solved as the last one
-            self.slope = 0.0
-            self.barrier.lower(self.slope, self._is_stuck)
+            self.barrier.lower(self._is_stuck)
         elif subproblem.multipliers is not workspace.subproblem.multipliers:
             self.barrier.follow_penalty()
         workspace.adopt(subproblem, workspace.current.multipliers)
@@ -126,9 +149,9 @@ class InteriorNewton(InnerSolver):
         """Returns an accepted trial point. If the line search finds none, it tries again in a restoration."""
         workspace = self.workspace
         workspace.system = successor(workspace.system, self.state.steps)
+        self.softening.before_step()
         self.restoration.before_step()
-        if self.settings.damping and self.state.phase is not Phase.RESTORATION:
-            self._damp()
+        self._damp()
         if self._may_predict():
             direction, trial = self._predictor_corrector()
         else:
@@ -162,8 +185,7 @@ class InteriorNewton(InnerSolver):
     def _may_predict(self) -> bool:
         state = self.state
         is_regular = state.phase is Phase.REGULAR and not (self.inertia.delta or self.tiny_steps)
-        is_trusted = self.settings.has_predictor and not self.restoration.has_recentered
-        return is_regular and is_trusted and state.mu > 0 and state.mu > self.barrier.final()
+        return is_regular and self.settings.has_predictor and state.mu > 0 and state.mu > self.barrier.final()
 
     def _predictor_corrector(self) -> tuple[Direction | None, Trial | None]:
         """Returns Mehrotra's direction and its trial point, if the line search accepts that at once.
@@ -202,50 +224,59 @@ class InteriorNewton(InnerSolver):
         After that, the factors are those of another matrix, whether or not the point has moved.
         """
         settings = MehrotraStartSettings.of(self.options)
-        is_convex_program = self.problem.layout.is_quadratic_program and not self.inertia.delta
-        is_due = self.state.phase is Phase.REGULAR and is_convex_program and first.max_length < settings.short_step
+        is_short = first.max_length < settings.short_step
+        is_due = self.state.phase is Phase.REGULAR and self.workspace.is_convex_program and is_short
         if is_due and move_to_mehrotras_start(self.barrier, settings):
             self.line_search = LineSearch(self.state, self.workspace, self.options)
         return is_due
 
     def _damp(self) -> None:
-        """Damps the steps in proportion to mu, or without a barrier to the residual, as Levenberg and Marquardt do."""
+        phase = self.state.phase
+        workspace = self.workspace
+        if phase is Phase.RESTORATION:
+            workspace.damping = max(workspace.damping, self.damping.weight_in(phase))
+        elif self.settings.damping:
+            workspace.damping = self._damping_of_search()
+        else:
+            workspace.damping = self.damping.weight_in(phase)
+
+    def _damping_of_search(self) -> float:
+        """Returns one in proportion to mu, or without a barrier to the residual, as Levenberg and Marquardt's is."""
         state = self.state
         workspace = self.workspace
         t = workspace.current.t
         weight = state.mu or min(self.options.mu_init, workspace.largest_y)
         least = self.settings.least_damping * state.subproblem.penalty * t.dot(t) / (1 + workspace.bound_count)
         factor = state.damping_factor if state.phase is Phase.FEASIBILITY else 1.0
-        workspace.damping = factor * self.settings.damping * max(weight, least)
+        return factor * self.settings.damping * max(weight, least)
 
     def _search(self, direction: Direction) -> Trial | None:
         """Returns the line search's trial point. A tiny step is taken without a search."""
         workspace = self.workspace
-        self.slope = workspace.slope(direction)
-        if self._is_tiny(direction):
+        slope = workspace.slope(direction)
+        if self._is_tiny(direction, slope):
             length = direction.max_length
             new = workspace.tried(direction, length)
-            if new and self.problem.differentiate(new.point):
+            highest = workspace.current.phi + SMALL_ERROR * max(1.0, abs(workspace.current.phi))  # more is a jump
+            if new and new.phi <= highest and self.problem.differentiate(new.point):
                 self.tiny_steps += 1
                 return Trial(new, direction, length)
-        trial = self.line_search.search(direction, self.slope)
+        trial = self.line_search.search(direction, slope)
         if trial:
             self.tiny_steps = 0
         return trial
 
-    def _is_tiny(self, direction: Direction) -> bool:
+    def _is_tiny(self, direction: Direction, slope: float) -> bool:
         """Tells whether rounding hides what a step does, so that no test can judge it (section 3.9)."""
         current = self.workspace.current
         slight = self.settings.slight
-        if abs(self.slope) <= ROUNDING * abs(current.phi) and current.theta <= slight * self.options.tol:
+        if abs(slope) <= ROUNDING * abs(current.phi) and current.theta <= slight * self.options.tol:
             return True
         return direction.distance_change < slight and direction.relative_size <= ROUNDING
 
     @property
     def _lacks_curvature(self) -> bool:
-        if self.region and self.region.has_made_step:
-            return True
-        return self.inertia.has_dropped_curvature and self.state.phase is Phase.FEASIBILITY
+        return self.was_damped or (self.inertia.has_dropped_curvature and self.state.phase is Phase.FEASIBILITY)
 
     @property
     def _is_stuck(self) -> bool:

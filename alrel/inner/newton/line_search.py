@@ -68,7 +68,7 @@ class LineSearch:
         self._filter_holds_for = (state.subproblem, state.mu)
         if trial.pair:
             state.filter.append(trial.pair)
-        self.workspace.move_to(trial.point, trial.direction, share)
+        self.workspace.move_to(trial.point, trial.direction, share, state.steps)
 
     def search(self, direction: Direction, slope: float) -> Trial | None:
         """Halves the step until it is accepted. `slope` is the derivative of phi.

@@ -5,7 +5,8 @@ With t = (lambda - p) / c and the barrier B, the subproblem is
     minimize phi = f(x) + p.t + c |t|^2 / 2 + mu B(x, s)    subject to    e = g(x) - s - t = 0,
 
 and lambda is the multiplier of e = 0. Eliminating the steps in s and in the bound multipliers z leaves
-the system of linalg/kkt.py, with primal = Sigma_x + delta and dual = 1/c + 1 / (Sigma_s + delta).
+the system of linalg/kkt.py, with primal = Sigma_x + delta and dual = 1/c + 1 / Sigma_s. The slacks get no delta:
+they have no negative curvature, and it would hold back every constraint with steep slopes.
 """
 
 import math
@@ -28,6 +29,9 @@ CAREFUL_FRACTION = 0.9  # of the way to the boundary, for a step that is not New
 class PrimalDualSettings(Settings):
     reach: float = 10  # the barrier carries a variable to twice this distance from its bound, and no further
     least_fraction: float = 0.99  # of the way to the boundary: Waechter and Biegler's (8)
+    nearly_full: float = 0.9  # only a longer step may go further
+    common_steps: float = 10  # the first ones, in which all z take one length
+    least_product: float = 0.1  # times mu: no step takes a z so low that its product with the distance is less
     spread: float = 1e10  # the factor within which z stays of mu / distance: their (16)
     warm_distance: float = 1e-7  # a warm start is no closer than this to an inactive bound
 
@@ -41,6 +45,7 @@ class PrimalDual(Workspace):
     """The workspace holds the `current` point, its `z` and a copy of mu, and does the arithmetic."""
 
     subproblem: Subproblem
+    is_convex_program = False  # linear or quadratic, and the last factors needed no delta
     damping = 0.0  # Levenberg's, on the relative moves: it shortens the steps in x, and changes no solution
 
     def __init__(self, state: State, options: Options) -> None:
@@ -99,6 +104,11 @@ class PrimalDual(Workspace):
         """Sets z so that each product of a distance and its z is mu."""
         self.z = self.mu / self.current.distances
 
+    def lift_products(self) -> None:
+        """Raises each z whose product with its distance is far below mu."""
+        self.z = np.maximum(self.z, self.settings.least_product * self.mu / self.current.distances)
+        self.measure()
+
     def estimate_multipliers(self, point: Point) -> Vector | None:
         """Returns the least-squares multipliers for the case that every z is 1."""
         n = self.n
@@ -131,11 +141,18 @@ class PrimalDual(Workspace):
 
         The factors do not depend on mu.
         """
+        self.is_convex_program = self.problem.layout.is_quadratic_program and not delta
         return self.system.factor(*self.diagonals(delta, self.damping))
 
     def solve(self, right_side: Vector, is_rough: bool = False) -> Direction | None:
         solution = self.system.solve(right_side, is_rough)
-        return None if solution is None else self.direction(solution, self.boundary_fraction)
+        if solution is None:
+            return None
+        direction = self.direction(solution, self.boundary_fraction)
+        # Far from a solution, a variable that ends up much closer to its bound takes many steps to get away again.
+        if direction.max_length < self.settings.nearly_full and self.boundary_fraction > self.settings.least_fraction:
+            return self.direction(solution, self.settings.least_fraction)
+        return direction
 
     def newton_step(self, mu: float, corrections: Vector | None = None, is_rough: bool = False) -> Direction | None:
         """Returns the step toward the point where each product of a distance and its z is mu, plus its correction."""
@@ -153,9 +170,16 @@ class PrimalDual(Workspace):
             return None
         return new if math.isfinite(new.phi + new.theta) else None
 
-    def move_to(self, new: InteriorPoint, direction: Direction, share: float) -> None:
-        """Makes the new point the current one. z takes a step of its own length, along this share of the direction."""
-        self.move(new, direction, share, self.boundary_fraction, self.settings.spread)
+    def move_to(self, new: InteriorPoint, direction: Direction, share: float, steps: int) -> None:
+        """Makes the new point the current one, after so many steps. z takes this share of the direction.
+
+        Under one length for all, a z that vanishes holds back those that must grow to keep x off its bounds. So each
+        has its own, with two exceptions. In the first steps, that commits to the nearest local optimum. And in a convex
+        program a common length keeps the dual residual falling, as Mehrotra's rule needs.
+        """
+        is_common = self.is_convex_program or steps < self.settings.common_steps
+        floor = 0.0 if is_common else self.settings.least_product
+        self.move(new, direction, share, self.boundary_fraction, floor, self.settings.spread)
         # No step removes a violation that is all rounding, and a hard penalty would turn it into a huge multiplier.
         self.noise = EPSILON / ROUNDING * assess(self.problem, new.point).noise
         self.measure()

@@ -17,15 +17,14 @@ from alrel.runtime.arrays import largest
 
 class RestorationSettings(Settings):
     is_on: bool = True
-    short_step: float = 0.01  # a step length that achieves next to nothing
+    short_step: float = 0.05  # a step length that achieves little
     short_steps: int = 3  # so many in a row call for a restoration
     large_multiplier: float = 1e7  # in the scales: it shows constraints that the steps cannot meet
     slow_steps: int = 5  # so many under such a multiplier, that hardly lower the violation, call for one too
     decrease: float = 3  # of the violation, that ends it. A longer restoration lets the barrier carry the point away.
     damping_change: float = 3  # Marquardt's factor after a full step
     least_damping: float = 1e-3  # and its least value, in a search that has an objective
-    cut_step: float = 0.1  # a step length that the bounds have cut
-    cut_steps: float = 10  # so many since the last full step show that mu is too small
+    cut_step: float = 0.1  # a shorter step raises that factor
 
 
 class Restoration:
@@ -35,36 +34,23 @@ class Restoration:
         self.workspace = barrier.workspace
         self.options = barrier.options
         self.settings = RestorationSettings.of(barrier.options)
-        self.has_recentered = False  # then the predictor has lowered mu too soon, and rests until the scales change
         self._short_steps = 0
-        self._cut_steps = 0
         self._violation = Record(SUFFICIENT_DECREASE)
 
     def before_step(self) -> None:
-        """Enters or leaves a restoration if that is due, or raises a mu under which the bounds keep cutting steps."""
+        """Enters or leaves a restoration if that is due."""
         state = self.state
         settings = self.settings
-        is_due = self._short_steps >= settings.short_steps or self._violation.idle >= settings.slow_steps
-        has_entered = False
-        if is_due:
-            has_entered = self.enter()
-        if not has_entered and self._cut_steps >= settings.cut_steps:
-            self._recenter_if_feasible()
+        if self._short_steps >= settings.short_steps or self._violation.idle >= settings.slow_steps:
+            self.enter()
         if regular := state.suspended:
             if self.workspace.current.largest_r <= regular.violation or state.subproblem.penalty > regular.penalty:
                 self._leave(regular)
             else:
                 self._damp()
 
-    def _recenter_if_feasible(self) -> None:
-        # Where the constraints are met, steps are cut by bounds that a larger barrier would keep the point from.
-        if 0 < self.state.mu < SMALL_ERROR and self.workspace.current.largest_r < SMALL_ERROR:
-            self._cut_steps = 0
-            self.has_recentered = True
-            self.barrier.recenter()
-
     def after_step(self, length: float, trials: int) -> None:
-        """Counts the steps that are short, cut or slow, and adapts Marquardt's factor."""
+        """Counts the steps that are short or slow, and adapts Marquardt's factor."""
         state = self.state
         settings = self.settings
         current = self.workspace.current
@@ -72,10 +58,6 @@ class Restoration:
             self._short_steps += 1
         else:
             self._short_steps = 0
-        if length == 1:
-            self._cut_steps = 0
-        elif length < settings.cut_step:
-            self._cut_steps += 1
         if largest(current.multipliers) > settings.large_multiplier:
             self._violation.beats(current.violation)
         else:

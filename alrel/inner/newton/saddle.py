@@ -102,15 +102,16 @@ class SaddleCheck:
             return None
 
         vector = irregular_signs(len(workspace.current.primal))
+        is_x = np.arange(len(vector)) < workspace.n  # delta shifts only these, so lengths are measured in them
         no_error = np.zeros(workspace.problem.m)
         for _ in range(self.settings.rounds):
-            image = workspace.solve(workspace.right_side(-vector, 0.0, no_error, None))
+            image = workspace.solve(workspace.right_side(-vector * is_x, 0.0, no_error, None))
             if image is None:
                 return None
-            length = norm(image.primal)
+            length = norm(image.primal * is_x)
             if not 0 < length < math.inf:
                 return None
-            curvature = image.primal.dot(vector) / length**2 - delta
+            curvature = image.primal.dot(vector * is_x) / length**2 - delta
             vector = image.primal / length
             multipliers = image.multipliers / length
         if not curvature < -self.flat:
@@ -136,7 +137,7 @@ class SaddleCheck:
 
         def error_times(vector: Vector) -> Vector:
             error = hessian_error_times(problem, at.point, at.multipliers, system.model, vector[: problem.n])
-            return np.pad(error, (0, size - problem.n)) - delta * vector
+            return np.pad(error - delta * vector[: problem.n], (0, size - problem.n))
 
         found = conjugate_gradients(solve, error_times, irregular_signs(size), self.settings.most_products, 10 * size)
         if not (found and found.mode):

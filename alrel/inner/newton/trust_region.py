@@ -34,7 +34,6 @@ class TrustRegion:
         self.factor = settings.first
         self.curvatures = np.zeros(workspace.n)  # the largest so far, of each variable
         self.is_in_use = False
-        self.has_made_step = False  # the last one
         self.is_resting = False
         self.squares = 0.0  # their sum before the step
 
@@ -61,7 +60,6 @@ class TrustRegion:
 
     def after_step(self, is_cut: bool) -> None:
         settings = self.settings
-        self.has_made_step = self.is_in_use
         is_slow = self.is_in_use and self._squares() > (1 - settings.slow) * self.squares
         self.is_resting = is_slow and self.factor < settings.wide
         if self.is_in_use and is_cut:

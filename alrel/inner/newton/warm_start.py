@@ -23,17 +23,20 @@ class WarmStartSettings(Settings):
     least_multiplier: float = 0.1  # for that mean, in the scales
     overshoot: float = 3  # the depth, over the mean distance by which Newton's step passes the bounds
     short_step: float = 0.1  # after the first step, only such a one is examined
+    most_short_steps: int = 3  # so many show that the start is no help, and that a cold one costs less
     growth: float = 3  # the least for which a step is thrown away, and mu is raised
     push: float = 0.3  # times the depth's root: the distance from a bound that has no multiplier
 
 
 class WarmInterior(InteriorNewton):
+    short_steps = 0
     depth = 0.0
     mean_z = 1.0
 
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
         self.warm = WarmStartSettings.of(options)
+        self.softening.is_open = False  # that would lose the start
 
     @staticmethod
     def placed(problem: ScaledProblem, x: Vector, options: Options) -> Vector:
@@ -65,6 +68,10 @@ class WarmInterior(InteriorNewton):
         at = self.workspace.current
         trial = super()._newton_step(may_restart=False)
         if trial is None:
+            return None
+        if trial.length < settings.short_step:
+            self.short_steps += 1
+        if self.short_steps >= settings.most_short_steps:
             return None
         is_examined = may_restart or trial.length < settings.short_step
         if not (is_examined and self.state.mu and self.state.phase is Phase.REGULAR):

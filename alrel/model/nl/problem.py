@@ -69,6 +69,8 @@ class NlProblem(CompiledFunctions):
         self._objective_count = file.objective_count
         self.maximize = file.maximize
         self.start = file.start
+        self.lacks_start = np.ones(len(self.start), bool)
+        self.lacks_start[file.started_variables] = False
         self.lower, self.upper = file.lower, file.upper
         self.constraint_lower, self.constraint_upper = file.constraint_lower, file.constraint_upper
         self.integer_variables = file.integer_variables

@@ -47,6 +47,7 @@ public:
 
     double constant(int function) const { return constants_[function]; }
     const SparseRows &linear_parts() const { return linear_; }  // by position
+    const SparseRows &sources() const { return sources_; }
 
     int size() const { return static_cast<int>(values.size()); }
     int objective() const { return variable_count + row_count; }

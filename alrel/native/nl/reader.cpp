@@ -46,7 +46,7 @@ private:
         case 'G': return read_linear_terms(objective_index() == out_.objective ? functions_.objective() : -1, gradient_count_);
         case 'b': return read_bounds(header_.variable_count, out_.lower, out_.upper);
         case 'r': return read_bounds(header_.row_count, out_.constraint_lower, out_.constraint_upper);
-        case 'x': return read_start(out_.start, "variable");
+        case 'x': return read_start(out_.start, "variable", &out_.started_variables);
         case 'd': out_.start_duals.resize(header_.row_count); return read_start(out_.start_duals, "constraint");
         case 'k':
         case 'K': return skip_column_counts();
@@ -113,10 +113,11 @@ private:
         }
     }
 
-    void read_start(std::vector<double> &values, const char *what) {
+    void read_start(std::vector<double> &values, const char *what, std::vector<int> *given = nullptr) {
         for (int count = counted_line("starting values"); count > 0; --count, scanner_.end_line()) {
             const int index = scanner_.index(values.size(), what);
             values[index] = scanner_.real();
+            if (given) given->push_back(index);
         }
     }
 

@@ -27,6 +27,7 @@ struct Declarations {
     int objective_count = 0;
     bool maximize = false;
     std::vector<double> lower, upper, constraint_lower, constraint_upper, start, start_duals;
+    std::vector<int> started_variables;  // those whose start the file gives
     std::vector<int> integer_variables;
     std::vector<int> complementary_constraints, complementary_variables;
     std::vector<Suffix> suffixes;

@@ -170,7 +170,7 @@ std::tuple<Vector, Vector> Workspace::diagonals(double delta, double damping) {
         for (std::size_t j = 0; j < n_; ++j) primal.data[j] = sigma_[j] + added;
         for (std::size_t j = 0; j < (damping ? n_ : 0); ++j) primal.data[j] += damping / at_least(x[j] * x[j], 1.0);
         std::fill_n(dual.data, m_, 1 / penalty_);
-        for (std::size_t s = 0; s < inequalities_.size(); ++s) dual.data[inequalities_[s]] += slack_inverse_[s] = 1 / (sigma_[n_ + s] + delta);
+        for (std::size_t s = 0; s < inequalities_.size(); ++s) dual.data[inequalities_[s]] += slack_inverse_[s] = 1 / at_least(sigma_[n_ + s], 1e-300);
     }
     return {primal, dual};
 }
@@ -285,8 +285,10 @@ Vector Workspace::corrections(const Direction &predictor, double share) {
     return result;
 }
 
-// Newton's step on z d = mu + corrections, for `share` of the direction. z stays within a factor `spread` of mu / new d.
-void Workspace::move(nb::object next, const Direction &direction, double share, double fraction, double spread) {
+// Newton's step on z d = mu + corrections, for `share` of the direction. No z falls by more than `fraction`. Without a
+// `floor`, all take the same length for that. With one, each takes its own, and none falls below `floor` times mu / new d.
+// z stays within a factor `spread` of mu / new d.
+void Workspace::move(nb::object next, const Direction &direction, double share, double fraction, double floor, double spread) {
     const std::size_t bounds = bound_count();
     const double *old = z.of_size(bounds), *d = here().distances.of_size(bounds), *changes = direction.changes.of_size(bounds);
     const double *new_d = nb::cast<const InteriorPoint &>(next).distances.of_size(bounds), target = mu;
@@ -299,10 +301,10 @@ void Workspace::move(nb::object next, const Direction &direction, double share, 
             if (added) for (std::size_t k = 0; k < bounds; ++k) result[k] = target + added[k];
             else std::fill_n(result, bounds, target);
             for (std::size_t k = 0; k < bounds; ++k) result[k] = result[k] / d[k] - old[k] * (1 + share * changes[k]);
-            const double length = longest_step(bounds, fraction, [=](std::size_t k) { return result[k] / old[k]; });
+            const double length = floor ? 1.0 : longest_step(bounds, fraction, [=](std::size_t k) { return result[k] / old[k]; });
             for (std::size_t k = 0; k < bounds; ++k) {
-                const double central = target / new_d[k];
-                result[k] = clipped(old[k] + length * result[k], central * (1 / spread), central * spread);
+                const double central = target / new_d[k], least = clipped(floor * central, (1 - fraction) * old[k], old[k]);
+                result[k] = clipped(at_least(old[k] + length * result[k], least), central * (1 / spread), central * spread);
             }
         });
     }

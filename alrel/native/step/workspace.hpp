@@ -51,7 +51,7 @@ public:
     std::tuple<double, double, double, double> predict(const Direction &direction) const;
     Vector corrections(const Direction &predictor, double share);
     InteriorPoint trial(const Direction &direction, double length);
-    void move(nb::object next, const Direction &direction, double share, double fraction, double spread);
+    void move(nb::object next, const Direction &direction, double share, double fraction, double floor, double spread);
 
     std::size_t bound_count() const { return variable_.size(); }
 

@@ -12,6 +12,7 @@ from alrel.judgement.scope import Scope, scope_of
 from alrel.model.bounds import bound_multipliers
 from alrel.result import Status
 from alrel.run.attempt import Attempt
+from alrel.run.checks import ArrivalCheck, CheckSettings
 from alrel.run.journal import Journal
 from alrel.runtime.arrays import Vector, norm
 from alrel.runtime.lazy import cached
@@ -28,6 +29,7 @@ class Confidence(Enum):
     CERTAIN = auto()  # a certificate holds far beyond its point
     HIGH = auto()  # the certificates are local, but every start has led to the same
     LOW = auto()  # the violation has several minima, and one of them may be zero
+    LOWEST = auto()  # it has many, since most searches find a new one
     NONE = auto()  # as many searches have failed as have found a certificate, or there is a feasible point
 
 
@@ -60,6 +62,7 @@ class Certificates:
         self._are_scales_in_doubt = are_scales_in_doubt
         self._is_disputed = False
         self._failures = 0
+        self._different = 0  # the certificates that were unlike all before them
 
     @cached
     def variants(self) -> Variants:
@@ -73,6 +76,8 @@ class Certificates:
             return Confidence.CERTAIN
         if self._failures >= len(self.found):
             return Confidence.NONE
+        if self._different > max(2, len(self.found) / 2):
+            return Confidence.LOWEST
         return Confidence.LOW if self._is_disputed or self._are_scales_in_doubt() else Confidence.HIGH
 
     @property
@@ -87,17 +92,18 @@ class Certificates:
         problem = at.problem if self.found else self.first.problem
         wanted_iterations = max(settings.least_within_run, journal.counts.iterations)
         most_iterations = min(wanted_iterations, settings.most_iterations)
-        certificate = yield from self._search(problem, at.x, most_iterations)
+        end, is_conflict = yield from self._search(problem, at.x, most_iterations)
         if self.best.has_feasible_point:
             journal.note("They can be met. Going on from the point that meets them.")
             return False
-        if certificate is None:
+        is_conflict = is_conflict or self._agrees(end)
+        if not is_conflict:
             journal.note("That is not certain. Going on with the attempt.")
-        return certificate is not None
+        return is_conflict
 
     def seek_feasibility(self, x: Vector, most_iterations: int | None = None) -> Plan[None]:
-        certificate = yield from self._search(self.first.problem, x, most_iterations)
-        if self.found and self.scope is not Scope.LINEAR and not self._agrees(certificate):
+        end, _ = yield from self._search(self.first.problem, x, most_iterations)
+        if self.found and self.scope is not Scope.LINEAR and not self._agrees(end):
             self._is_disputed = True
 
     def accept_as_feasible(self, x: Vector) -> Plan[None]:
@@ -119,19 +125,25 @@ class Certificates:
         else:
             yield from self._search(self.first.problem, smallest.x)
 
-    def _search(self, problem: ScaledProblem, x: Vector, most_iterations: int | None = None) -> Plan[Candidate | None]:
+    def _search(
+        self, problem: ScaledProblem, x: Vector, most_iterations: int | None = None
+    ) -> Plan[tuple[Candidate | None, bool]]:
+        """Returns where the search has ended, and whether that point is a certificate."""
         conflict = yield from self._linear_conflict(x)
         if conflict:
             self.found = [conflict]
             self.scope = Scope.LINEAR
-            return conflict
-        outcome = yield search(Certificate, without_objective(problem), x, self.best, most_iterations=most_iterations)
+            return conflict, True
+        attempt = search(Certificate, without_objective(problem), x, self.best, most_iterations=most_iterations)
+        if self.found:
+            attempt = attempt._replace(arrival=ArrivalCheck(self._agrees, CheckSettings.of(self.options)))
+        outcome = yield attempt
         if outcome.status is Status.INFEASIBLE and outcome.candidate:
             self._keep(outcome.candidate)
-            return outcome.candidate
+            return outcome.candidate, True
         if not self._agrees(outcome.candidate):  # one that crawls to the same place has not failed
             self._failures += 1
-        return None
+        return outcome.candidate, False
 
     def _linear_conflict(self, x: Vector) -> Plan[Candidate | None]:
         """Returns a certificate among the linear constraints and the bounds, if there is one. It looks only once.
@@ -156,9 +168,9 @@ class Certificates:
 
     def _agrees(self, other: Candidate | None) -> bool:
         """Tells whether a point has about the violation and the weights of the first certificate."""
-        if other is None or not self.found:
-            return False
-        known = self.found[0]
+        return other is not None and bool(self.found) and self._are_alike(self.found[0], other)
+
+    def _are_alike(self, known: Candidate, other: Candidate) -> bool:
         alike = self.settings.alike
         is_as_far = alike < norm(other.shifts) / norm(known.shifts) < 1 / alike
         return is_as_far and bool(self._weights(other).dot(self._weights(known)) >= alike)
@@ -172,5 +184,7 @@ class Certificates:
         return weights / norm(weights)
 
     def _keep(self, at: Candidate) -> None:
+        if not any(self._are_alike(known, at) for known in self.found):
+            self._different += 1
         self.found.append(at)
         self.scope = max(self.scope, scope_of(*at, self.options.tol))

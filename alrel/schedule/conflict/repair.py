@@ -174,8 +174,8 @@ class RepairSearch:
             if self.found and self.found[0].is_least:
                 yield from self._add_bounds(working, is_soft, ratios)
                 return
-        for is_cautious in (False, True):
-            found = yield from self._solve(self._only(is_soft), self.variants.start, is_cautious)
+        for start, is_cautious in ((self.x, False), (self.variants.start, True)):
+            found = yield from self._solve(self._only(is_soft), start, is_cautious)
             if found and found.is_least:
                 self.found = [found]
                 return

@@ -3,6 +3,7 @@
 import numpy as np
 
 from alrel.inner.newton.interior import InteriorSettings
+from alrel.inner.newton.primal_dual import PrimalDualSettings
 from alrel.iteration import Phase, Start, Subproblem
 from alrel.judgement.goals import Goal
 from alrel.judgement.infeasible import STUCK, reachable_share
@@ -15,7 +16,7 @@ from alrel.scaling.scaled import ScaledProblem
 
 class SearchSettings(Settings):
     most_iterations: int = 400
-    least_within_run: int = 100  # iterations for a search that a run pauses for, or as many as the solve has had
+    least_within_run: int = 200  # iterations for a search that a run pauses for, or as many as the solve has had
     weight: float = 1e6  # the first penalty term, for each bound: it stays above the barrier's terms and rounding
     larger_weight: float = 1e10  # where the objective drags x away from the smallest shift. It is slower.
     barrier_share: float = 0.01  # of that weight, the first mu
@@ -48,15 +49,16 @@ def search(
     # An attempt that has ended at a conflict has all but found the smallest shift, and a large barrier would lose it.
     barrier_share = settings.barrier_share
     start = None
-    if point:
-        reachable = max(settings.least, reachable_share(problem, point, -shifts))
-        if reachable < STUCK:
-            subproblem = Subproblem(np.zeros(problem.m), penalty, point.x)
-            multipliers = subproblem.constraint_terms(problem, point.constraints)[1]
-            barrier_share = settings.warm_share * reachable
-            start = Start(point, multipliers)
+    reachable = max(settings.least, reachable_share(problem, point, -shifts)) if point else np.inf
+    if point and reachable < STUCK:
+        subproblem = Subproblem(np.zeros(problem.m), penalty, point.x)
+        multipliers = subproblem.constraint_terms(problem, point.constraints)[1]
+        barrier_share = settings.warm_share * reachable
+        start = Start(point, multipliers)
 
-    options = InteriorSettings.replaced(best.options, damping=settings.damping).but(
+    # Where the slopes cannot remove the violation, Gauss and Newton's step is of no use.
+    options = InteriorSettings.replaced(best.options, damping=settings.damping, starts_with_estimate=reachable < 1)
+    options = PrimalDualSettings.replaced(options, common_steps=0).but(
         method="multipliers",
         inner="newton",
         criterion="exact",

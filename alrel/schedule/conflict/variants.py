@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from alrel.inner.newton.interior import InteriorSettings
+from alrel.inner.newton.primal_dual import PrimalDualSettings
 from alrel.iteration import Candidate
 from alrel.judgement.goals import Certificate
 from alrel.model.bounds import OUTWARD, bounds_of, moved_bounds, with_bounds
@@ -91,7 +92,7 @@ class Variants:
     def _options(self, **changes: Any) -> Options:
         """Returns options with the default algorithm, since the user's choice was made for the model itself."""
         options = Options({"hessian_approximation": self.options.hessian_approximation, **changes})
-        return completed(options.but(settings=self.options.settings))
+        return completed(PrimalDualSettings.replaced(options.but(settings=self.options.settings), common_steps=0))
 
     def _unscaled(self, problem: Problem) -> ScaledProblem:
         return ScaledProblem(Layout(problem), self.base.meter, curvature=self.base.curvature)
