@@ -70,9 +70,9 @@ def test_a_given_zero_is_a_start():
     )
 
 
-def test_a_defined_value_stays_inside_its_bounds():
-    found = starts(model_of(lambda x, y: x**2, lambda x, y: y == 11 * x, x=var(1), y=var(None, 0, 10)))
-    assert found["y"] == approx(9.9)
+def test_an_equation_that_a_variable_cannot_meet_within_its_bounds_does_not_define_it():
+    model = model_of(lambda x, y: x**2, lambda x, y: y == 11 * x, x=var(1), y=var(None, 0, 10))
+    assert starts(model) is None
 
 
 def test_a_start_that_violates_the_constraints_more_is_not_taken():

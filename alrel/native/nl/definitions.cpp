@@ -71,7 +71,7 @@ private:
     std::vector<double> registers_;
 };
 
-// The root, or the bound beyond which it lies. Nothing if the secants do not converge.
+// The root within the bounds. Nothing if the secants do not converge to one.
 template <class Function> std::optional<double> secant_root(Function function, double start, double lower, double upper) {
     constexpr int most_steps = 30;
     constexpr double decrease = 1e-10;
@@ -80,9 +80,9 @@ template <class Function> std::optional<double> secant_root(Function function, d
     for (int k = 0; k < most_steps && first != 0; ++k) {
         const double value = function(x);
         if (!std::isfinite(value - value_before) || value == value_before) break;
-        const double next = std::clamp(x - value * (x - before) / (value - value_before), lower, upper);
+        const double next = x - value * (x - before) / (value - value_before);
         if (std::fabs(value) <= decrease * std::fabs(first) || next == x) return x;
-        before = x, value_before = value, x = next;
+        before = x, value_before = value, x = std::clamp(next, lower, upper);
     }
     return std::nullopt;
 }

@@ -20,7 +20,7 @@ struct Definition {
     double target;  // of the row
 };
 
-// Solves each row for its variable, as far as the bounds allow. A variable keeps its value where that fails.
+// Solves each row for its variable. A variable keeps its value where no root is found within its bounds.
 void define_in_order(const Evaluator &evaluator, const std::vector<Definition> &definitions, const double *lower,
                      const double *upper, double *x);
 
