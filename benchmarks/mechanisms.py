@@ -23,7 +23,7 @@ MECHANISMS: dict[str, tuple[type[Settings], dict[str, Any]]] = {
     "restoration": (RestorationSettings, {"is_on": False}),
     "softening": (SofteningSettings, {"is_on": False}),
     "barrier raised after a cut step": (BarrierSettings, {"cut_step": 0.0}),
-    "barrier held after late cuts": (BarrierSettings, {"late_cuts": math.inf}),
+    "barrier held by the dual error": (BarrierSettings, {"residual_share": 0}),
     "barrier lowered after level steps": (BarrierSettings, {"level_steps": math.inf}),
     "a dual step for each bound": (PrimalDualSettings, {"common_steps": math.inf}),
     "damping": (DampingSettings, {"halvings": math.inf}),

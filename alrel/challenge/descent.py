@@ -118,6 +118,7 @@ class Descent:
         if is_flat and self.level is None:
             self.level = direction
         changes = self.problem.jacobian.times(self.point.jacobian, direction)
+        is_guessed = self.problem.secants is not None or not trusts_curvature
         slope = 0.0
         if len(signs) == 1:  # off a weakly active bound, which may still have a small multiplier
             strong = self.multipliers * regularity.constraints.is_strong
@@ -139,8 +140,8 @@ class Descent:
                     break
                 elif self._is_as_predicted(change, predicted):
                     return True
-                elif longer and self._is_as_predicted(change, rise * (length / longer) ** 2):
-                    return True  # the rise is quadratic, though a quasi-Newton matrix has misjudged it
+                elif is_guessed and longer and self._is_as_predicted(change, rise * (length / longer) ** 2):
+                    return True  # the rise is quadratic, though the matrix has misjudged it
                 rise = change
         return False
 

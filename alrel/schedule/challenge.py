@@ -29,6 +29,7 @@ class Minimum(NamedTuple):
     better: Vector | None = None  # a point to go on from
     lost: Mask | None = None  # those that span a plateau, if the point lies on one
     idle: Mask | None = None  # those among them that have no effect at all
+    is_far: bool = False  # the better point is one that the run has passed, and not one beside the answer
 
 
 def local_minimum(model: Problem, context: Context) -> Plan[Minimum]:
@@ -36,7 +37,8 @@ def local_minimum(model: Problem, context: Context) -> Plan[Minimum]:
     answer = yield from local_solution(model, context)
     while True:
         with exploring(model):
-            found = _challenged(_with_runaway(answer), model, context)
+            answer = _with_runaway(answer)
+            found = _challenged(answer, model, context)
         if found.better is None:
             return found
         context.journal.note("This point is stationary, but no minimum. Going on from a better one.")
@@ -44,7 +46,13 @@ def local_minimum(model: Problem, context: Context) -> Plan[Minimum]:
         assert answer.test
         lead = abs((model.values(better.start)[0] - answer.point.objective) * answer.test.problem.objective_weight)
         following = yield from local_solution(better, context.keeping_start(lead))
-        if following.is_solution and not following.minimized < answer.minimized:
+        falls_back = following.is_solution and not following.minimized < answer.minimized
+        if found.is_far and (falls_back or not following.is_settled):
+            with exploring(model):
+                nearby = _challenged(answer, model, context, looks_far=False)
+            if nearby.better is None and nearby.lost is None:  # so it is a local minimum, and the best one known
+                return nearby
+        if falls_back:
             stalled = Formulation(better, context).answer(Stall(FALLS_BACK), None)
             return Minimum(stalled._replace(is_feasible=True))
         answer = following
@@ -61,7 +69,7 @@ def _with_runaway(answer: Answer) -> Answer:
     return answer._replace(evidence=evidence.with_runaway(runaway)) if runaway.any() else answer
 
 
-def _challenged(answer: Answer, model: Problem, context: Context) -> Minimum:
+def _challenged(answer: Answer, model: Problem, context: Context, looks_far: bool = True) -> Minimum:
     test, evidence = answer.test, answer.evidence
     if not isinstance(evidence, Solution):
         return Minimum(answer, lost=_lost_in_stall(answer, model, context))
@@ -76,9 +84,9 @@ def _challenged(answer: Answer, model: Problem, context: Context) -> Minimum:
     from alrel.challenge.plateau import plateau_of
 
     incumbent = Incumbent(model, answer.point, test, answer.sense)
-    for x in _points_seen(answer, model):
+    for x in _points_seen(answer, model) if looks_far else []:
         if incumbent.gain_at(x):
-            return Minimum(answer, better=x)
+            return Minimum(answer, better=x, is_far=True)
     descent = Descent(regularity, incumbent)
     better = descent.better_point()
     if better is None and answer.at_kinks is not None:

@@ -114,7 +114,7 @@ class Retries:
     def _next_retry(self) -> Retry | None:
         if retry := next(filter(self._applies, self.untried), None):
             self.untried.remove(retry)
-        elif self.certificates.confidence in (Confidence.LOW, Confidence.LOWEST):  # another search may find a zero
+        elif self.certificates.scatter:
             retry = next(self.further_searches, None)
         return retry
 

@@ -151,3 +151,20 @@ def test_a_feasible_point_is_the_first_thing_that_a_failed_solve_goes_on_from(ca
     result = alrel.solve(write(model), print_level=5)
     assert result.objective == approx(2 - 2 / np.sqrt(5))  # the icosahedron
     assert "other scales" not in capsys.readouterr().out and result.counts.iterations < 150
+
+
+def test_a_reactor_seldom_ends_shut_down():
+    """Without flow, any concentration of the by-products is a local optimum. A barrier that falls too fast ends there."""
+    balances = (
+        lambda flow, feed, a, b, c, d: feed == 1e4,
+        lambda flow, feed, a, b, c, d: flow * (feed - a) == 5 / 6 * a + a**2 / 3000,
+        lambda flow, feed, a, b, c, d: flow * b == 5 / 6 * a - 5 / 3 * b,
+        lambda flow, feed, a, b, c, d: flow * c == 5 / 3 * b,
+        lambda flow, feed, a, b, c, d: flow * d == a**2 / 6000,
+    )
+    products = []
+    for starts in 10 ** np.random.default_rng(0).uniform(-1, 1, (20, 6)):
+        variables = {name: var(start, 0) for name, start in zip(("flow", "feed", "a", "b", "c", "d"), starts)}
+        model = model_of(lambda flow, feed, a, b, c, d: -b, *balances, **variables)
+        products.append(-alrel.solve(write(model)).objective)
+    assert sum(each == approx(1072.437, abs=1e-3) for each in products) >= 17

@@ -115,13 +115,12 @@ def test_no_retry_repeats_the_first_attempt(constraints):
 
 @pytest.mark.parametrize("share", [0.5, 0.8])
 def test_a_blend_without_capacities_is_unbounded(share):
-    """Without any flow, each q above the share is a local minimum. So the start has a flow."""
     rows = (
         lambda q, y, a, b: a == q * y,
         lambda q, y, a, b: b == (1 - q) * y,
         lambda q, y, a, b: a <= share * y,
     )
-    flows = {name: var(1, 0) for name in "yab"}
+    flows = {name: var(0, 0) for name in "yab"}
     model = model_of(lambda q, y, a, b: a + 3 * b - 2.9 * y, *rows, q=var(0, 0, 1), **flows)
     assert alrel.solve(write(model)).status is Status.UNBOUNDED
 

@@ -1,7 +1,5 @@
 """The rules for the barrier parameter mu. It falls across subproblems, so that a multiplier update costs no restart."""
 
-import math
-
 from alrel.inner.newton.primal_dual import PrimalDual
 from alrel.iteration import SMALL_ERROR, Phase, State
 from alrel.options import Options, Settings
@@ -28,8 +26,7 @@ class BarrierSettings(Settings):
     cut_step: float = 0.1  # a step that the bounds cut to less shows that mu is too small
     increase: float = 2  # after such a step
     most_increase: float = 10  # over mu_init. Under more the objective hardly counts, and the run may end anywhere.
-    late_cuts: float = 8  # so many at a small mu and violation raise it to its root, and slow its next fall
-    residual_share: float = 1e-4  # of the dual residual, the least mu by Mehrotra's rule from then on
+    residual_share: float = 1e-4  # of the dual error, the least mu by Mehrotra's rule under curved constraints
     level_steps: int = 3  # at the final mu, so many in a row that gain less than the barrier's gap lower it further
     most_late_decrease: float = 1e4  # in all, by that rule
     in_restoration: float = 1e3  # times the violation, up to mu_init. The objective then hardly counts.
@@ -43,7 +40,6 @@ class Barrier:
         self.settings = BarrierSettings.of(options)
         self.set_anew(state.mu)
         self._level_steps = 0
-        self._late_cuts = 0
 
     def set(self, mu: float) -> None:
         mu = min(self.settings.largest, mu)
@@ -76,9 +72,7 @@ class Barrier:
         # The barrier may drive an inactive constraint out for ever, so its error is relative.
         if not count or (current.constraint_error > tolerance * mu and not is_stuck):
             return
-        mean_multiplier = (current.multiplier_sum + workspace.z_sum) / (count + workspace.problem.m)
-        dual_error = workspace.largest_y / max(1.0, mean_multiplier / settings.large_multiplier)
-        error = max(dual_error, current.constraint_error)
+        error = max(self._dual_error(), current.constraint_error)
         if error > tolerance * mu and not is_stuck:
             return
 
@@ -95,6 +89,12 @@ class Barrier:
             is_stuck = False  # that excuses only one decrease
         self.set(mu)
 
+    def _dual_error(self) -> float:
+        workspace = self.workspace
+        count = workspace.bound_count + workspace.problem.m
+        mean_multiplier = (workspace.current.multiplier_sum + workspace.z_sum) / count
+        return workspace.largest_y / max(1.0, mean_multiplier / self.settings.large_multiplier)
+
     def predict(self, mean: float, reached: float, seems_convex: bool) -> None:
         """Sets mu by Mehrotra's rule, from the mean complementarity before and after the step to mu = 0.
 
@@ -107,8 +107,8 @@ class Barrier:
         wanted = mean * max(least, min(1.0, reached / mean) ** 3)
         if not seems_convex:  # then the prediction says little of where the constraints will be met
             wanted = max(wanted, settings.least_centering * min(1.0, self.workspace.current.constraint_error))
-        if self._late_cuts >= settings.late_cuts:  # the complementarity has proved to say little of the way ahead
-            wanted = max(wanted, settings.residual_share * self.workspace.largest_y)
+        if self.state.problem.layout.degrees[1] > 1:  # or else mu can vanish in a corner, as of a plant without flow
+            wanted = max(wanted, settings.residual_share * min(1.0, self._dual_error()))
         most = max(mu, mean) if is_exact else mu
         self.set(min(most, max(wanted, self.final())))
 
@@ -130,10 +130,6 @@ class Barrier:
         settings = self.settings
         mu = min(settings.increase * self.state.mu, settings.most_increase * self.options.mu_init)
         if length < settings.cut_step and mu > self.state.mu and not self.workspace.is_convex_program:
-            if max(mu, self.workspace.current.largest_r) < SMALL_ERROR:
-                self._late_cuts += 1
-                if self._late_cuts == settings.late_cuts:
-                    mu = max(mu, min(math.sqrt(mu), self.options.mu_init))
             self.set(mu)
             self.workspace.lift_products()
 

@@ -81,6 +81,13 @@ class Certificates:
         return Confidence.LOW if self._is_disputed or self._are_scales_in_doubt() else Confidence.HIGH
 
     @property
+    def scatter(self) -> bool:
+        """Tells whether most searches have missed the least violation known, so that another may find a lower one."""
+        sizes = [norm(each.shifts) for each in self.found]
+        is_disputed = self.confidence in (Confidence.LOW, Confidence.LOWEST)
+        return is_disputed and bool(min(sizes) < self.settings.alike * np.median(sizes))
+
+    @property
     def are_too_few(self) -> bool:
         """Where most searches get nowhere, a local certificate may only show where one more of them got stuck."""
         return not self.found or (self.scope is Scope.LOCAL and self._failures > len(self.found))
