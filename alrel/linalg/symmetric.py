@@ -2,14 +2,12 @@
 
 import math
 from copy import copy
-from importlib.util import find_spec
 from time import perf_counter
-
-import numpy as np
 
 from alrel._native import Ldl, Sparsity
 from alrel.errors import ModelError
 from alrel.linalg.factors import LastFactors
+from alrel.linalg.ordering import planned
 from alrel.options import Settings
 from alrel.runtime.arrays import TINY, Indices, Vector
 from alrel.runtime.machine import available_bytes, thread_count
@@ -25,7 +23,6 @@ class FactorizationSettings(Settings):
     rough: float = 1e-5  # one that does for a predictor
     least_accurate: float = 1e-3  # with a larger one, the matrix counts as singular
     most_refinements: int = 10
-    dissection_flops_per_entry: float = 5e3  # from here on, nested dissection tends to repay its own time
     analysis_cost: float = 3  # in factorizations. Once pivots off the plan have wasted as much, it is made anew.
     heavy_overrun: float = 2  # of the planned work. Delays that add more are not worth keeping.
     least_planned: int = 200  # unknowns. With fewer, no plan saves time.
@@ -50,14 +47,8 @@ class SymmetricSolver:
         """Plans the order of the pivots. With values, it also pairs unknowns for pivots of size two."""
         started = perf_counter()
         self._last.ldl = None  # or the old factors would outlive the new plan
-        self._ldl = Ldl(self.matrix, values, self._check_limits)
+        self._ldl = planned(self.matrix, len(self.pattern[0]), values, self._check_limits)
         self._is_paired = values is not None
-        is_heavy = self._ldl.flops > max(1e9, SETTINGS.dissection_flops_per_entry * len(self.pattern[0]))
-        if is_heavy and find_spec("pymetis"):
-            import pymetis  # optional, and start-up time
-
-            order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*self._ldl.graph()))
-            self._ldl.consider(np.array(order, np.int32))
         needed = BYTES_PER_FACTOR_ENTRY * self._ldl.factor_entries
         if needed > 1e8 and needed > available_bytes():
             raise ModelError(

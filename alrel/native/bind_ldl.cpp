@@ -2,6 +2,7 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 
+#include "ldl/dissection.hpp"
 #include "ldl/minimum_degree.hpp"
 #include "ldl/multifrontal.hpp"
 #include "ldl/pairing.hpp"
@@ -25,9 +26,17 @@ struct Analysis {
     Analysis(int size, const std::vector<int> &rows, const std::vector<int> &columns, const double *values, Watch &watch)
         : graph(symmetric_graph(size, rows, columns)),
           pairing(size, rows, columns, values), contracted(pairing.contract(graph)),
-          tree(tree_for(minimum_degree_order(contracted, watch))) {}
+          tree(tree_for(minimum_degree_order(contracted, {}, Score::degree, watch))) {}
 
     AssemblyTree tree_for(const std::vector<int> &order) const { return {graph, pairing.expand(order), pairing.partner}; }
+
+    // Takes this order of the contracted graph, if it needs less arithmetic than the present one.
+    bool consider(const std::vector<int> &order) {
+        AssemblyTree candidate = tree_for(order);
+        const bool is_better = candidate.flops < tree.flops;
+        if (is_better) tree = std::move(candidate);
+        return is_better;
+    }
 
     SparseRows graph;
     Pairing pairing;
@@ -64,15 +73,17 @@ public:
         return nb::make_tuple(to_numpy(graph.starts), to_numpy(graph.columns));
     }
 
-    // Takes this elimination order of that graph, if it needs less arithmetic than the present one.
-    void consider(const In<int> &given) {
+    // These three take another elimination order of that graph if it needs less arithmetic, and tell whether it does.
+    bool consider(const In<int> &given) {
         Analysis &analysis = open_analysis();
         const std::vector<int> order = indices_below(analysis.contracted.size(), given);
         std::vector<bool> seen(analysis.contracted.size());
         for (int j : order) seen[j] = true;
         if (order.size() != seen.size() || std::count(seen.begin(), seen.end(), false)) throw nb::value_error("not a permutation");
-        if (AssemblyTree candidate = analysis.tree_for(order); candidate.flops < analysis.tree.flops) analysis.tree = std::move(candidate);
+        return analysis.consider(order);
     }
+    bool consider_dissection(nb::handle check) { return consider_own(true, Score::degree, check); }
+    bool consider_mean_fill(nb::handle check) { return consider_own(false, Score::mean_fill, check); }
 
     std::optional<int> factor(const Vector &values, double threshold, int thread_count, int most_negative, nb::handle check) {
         const double *entries = values.of_size(matrix_.rows.size());
@@ -134,6 +145,15 @@ public:
     }
 
 private:
+    bool consider_own(bool dissects, Score score, nb::handle check) {
+        Analysis &analysis = open_analysis();
+        Watch watch = watch_with(check);
+        nb::gil_scoped_release release;
+        const std::vector<int> separators = dissects ? separators_of(analysis.contracted) : std::vector<int>();
+        if (dissects && separators.empty()) return false;
+        return analysis.consider(minimum_degree_order(analysis.contracted, separators, score, watch));
+    }
+
     Vector room_for(const Vector &right_side) {
         if (!is_regular_) throw nb::value_error("there is no factorization to solve with");
         right_side.of_size(residual_.size());
@@ -167,6 +187,8 @@ void bind_ldl(nb::module_ &module) {
         .def_prop_ro("factor_entries", &Ldl::factor_entries)
         .def("graph", &Ldl::graph)
         .def("consider", &Ldl::consider)
+        .def("consider_dissection", &Ldl::consider_dissection, nb::arg("check") = nb::none())
+        .def("consider_mean_fill", &Ldl::consider_mean_fill, nb::arg("check") = nb::none())
         .def("factor", &Ldl::factor, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg("check") = nb::none())
         .def("keep_pivots", &Ldl::keep_pivots)
         .def_prop_ro("has_factors", &Ldl::has_factors)

@@ -4,16 +4,28 @@
 // clang-cl, which builds the wheels for Windows, has GCC's extensions but not its name.
 #if defined(__GNUC__) || defined(__clang__)
 #define ALREL_EXTENSIONS
-#define ALREL_INLINE __attribute__((always_inline)) inline
+#define ALREL_INLINED __attribute__((always_inline))  // for a lambda
+#define ALREL_UNROLL _Pragma("GCC unroll 32")
 #else
-#define ALREL_INLINE inline
+#define ALREL_INLINED
+#define ALREL_UNROLL
 #endif
+#define ALREL_INLINE ALREL_INLINED inline
+
+#include <cstdint>
 
 #if defined(ALREL_EXTENSIONS) && defined(__x86_64__)
 #include <cpuid.h>
 #endif
 
 namespace alrel {
+
+// Asks for the entry so far ahead, which may lie outside the array.
+ALREL_INLINE void prefetch([[maybe_unused]] const double *place, [[maybe_unused]] int ahead) {
+#ifdef ALREL_EXTENSIONS
+    __builtin_prefetch(reinterpret_cast<const void *>(reinterpret_cast<std::uintptr_t>(place) + ahead * sizeof(double)));
+#endif
+}
 
 // Kernel::run<lanes>(arguments...) must be ALREL_INLINE, and so must what it calls in its loops.
 #if defined(ALREL_EXTENSIONS) && defined(__x86_64__)
@@ -57,6 +69,8 @@ template <class Body> void vectorized(const Body &body) {
 }
 
 #else
+
+constexpr int widest_lanes = 2;
 
 template <class Body> void vectorized(const Body &body) { body(); }
 

@@ -85,7 +85,7 @@ void scale_to_unit_diagonal(Matrix &matrix) {
 bool has_positive_pivots(Matrix matrix) {
     Watch watch(nullptr);
     const SparseRows graph = symmetric_graph(matrix.size(), matrix.rows, matrix.columns);
-    AssemblyTree tree(graph, minimum_degree_order(graph, watch), std::vector<int>(matrix.size(), -1));
+    AssemblyTree tree(graph, minimum_degree_order(graph, {}, Score::degree, watch), std::vector<int>(matrix.size(), -1));
     const std::vector<double> sums = off_diagonal_sums(matrix);
     for (int j = 0; j < matrix.size(); ++j) {
         matrix.rows.push_back(j);

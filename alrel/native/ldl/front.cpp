@@ -3,15 +3,15 @@
 #include <algorithm>
 #include <cmath>
 
-#include "trailing_update.hpp"
+#include "products.hpp"
 #include "../loops.hpp"
 
 namespace alrel {
 namespace {
 
-constexpr int panel_width = 12, block_width = 96, small_front = 20;
+constexpr int panel_width = 12, block_width = 96;
 
-// Pivots are sought, and applied one by one, within a panel of columns. The rest of the front gets
+// Pivots are sought, and applied one by one, within a panel of columns. The other candidates get
 // them later in one product, except in a small front, where `update_end` covers it all.
 struct Panel {
     DenseFront &front;
@@ -114,12 +114,12 @@ struct Panel {
 
 }  // namespace
 
-void eliminate(DenseFront &front, double threshold, int thread_count, std::vector<double> &workspace, Watch &watch) {
-    if (front.size <= small_front) return Panel::run<2>({front, front.candidate_count, front.size, threshold});
+void eliminate(DenseFront &front, double threshold, int thread_count, Arena<double> &workspace, Watch &watch) {
+    if (front.size <= most_small_rows) return Panel::run<2>({front, front.candidate_count, front.size, threshold});
     // Panels update only their block, and blocks the rest, so that the large products are deep ones.
     // Columns that fail stay at the head of the next panel.
     for (int end = front.eliminated; end < front.candidate_count && !front.has_zero_column;) {
-        watch.poll();
+        if (end) watch.poll();
         const int block_pivot = front.eliminated, block_end = std::min(front.candidate_count, end + block_width);
         while (end < block_end) {
             const int panel_pivot = front.eliminated;
@@ -128,7 +128,7 @@ void eliminate(DenseFront &front, double threshold, int thread_count, std::vecto
             if (front.negative > front.most_negative) return;
             update_trailing(front, panel_pivot, end, block_end, 1, workspace);
         }
-        update_trailing(front, block_pivot, block_end, front.size, thread_count, workspace);
+        update_trailing(front, block_pivot, block_end, front.candidate_count, thread_count, workspace);
     }
 }
 

@@ -3,11 +3,14 @@
 
 #include <cmath>
 #include <cstddef>
-#include <vector>
 
+#include "arena.hpp"
+#include "blocks.hpp"
 #include "watch.hpp"
 
 namespace alrel {
+
+constexpr int most_small_rows = 20;  // of a small front. A place in its triangle fits a byte.
 
 // The inverse of a pivot. A 2x2 block takes two of these; only its first has a coupling.
 struct InversePivot {
@@ -31,18 +34,20 @@ inline int negative_in_pair(double a, double b, double c) { return a / b * (c / 
 
 struct DenseFront {
     int size, candidate_count;  // only the leading, fully summed, columns may be pivots
-    double *entries;            // the lower triangle of a square array, by columns
+    double *entries;            // the candidates' columns, and all of a small front. Zeros follow the last row.
     int *indices;               // swapped along with the rows
     InversePivot *pivots;
     int eliminated = 0, negative = 0;
     int most_negative = size;      // with more, the elimination stops
     bool has_zero_column = false;  // then the matrix is singular, and the elimination stops
 
-    double *column(int j) const { return entries + static_cast<std::size_t>(j) * size; }
+    std::size_t stride() const { return size + widest_block; }
+    double *column(int j) const { return entries + j * stride(); }
+    bool must_stop() const { return has_zero_column || negative > most_negative; }
 };
 
-// Afterwards the first `eliminated` columns hold L, and the others the Schur complement. A pivot is
-// taken only if it makes no entry of L larger than 1 / threshold.
-void eliminate(DenseFront &front, double threshold, int thread_count, std::vector<double> &workspace, Watch &watch);
+// Afterwards the first `eliminated` columns hold L, and the others that the front has hold the Schur complement.
+// A pivot is taken only if it makes no entry of L larger than 1 / threshold.
+void eliminate(DenseFront &front, double threshold, int thread_count, Arena<double> &workspace, Watch &watch);
 
 }  // namespace alrel

@@ -12,32 +12,33 @@ constexpr int none = -1;
 // neighbours. Variables with the same neighbours merge into one, whose weight counts them.
 class Eliminator {
 public:
-    explicit Eliminator(const SparseRows &graph)
-        : size_(graph.size()), lists_(graph.columns), vertices_(size_), by_degree_(size_ + 1, none), by_hash_(size_, none) {
+    Eliminator(const SparseRows &graph, const std::vector<int> &separators, Score score)
+        : size_(graph.size()), score_(score), lists_(graph.columns), vertices_(size_), by_rank_(size_ + 1, none), by_hash_(size_, none),
+          postponed_(separators) {
         lists_.reserve(2 * lists_.size() + size_);
-        // A dense row would be touched by most eliminations. It goes last instead.
-        const double dense = std::max(16.0, 10 * std::sqrt(size_));
+        for (int i : separators) vertices_[i].is_held = true;
         for (int i = 0; i < size_; ++i) {
             Vertex &v = vertices_[i];
             v.start = graph.begin(i);
             v.length = graph.end(i) - graph.begin(i);
             v.last_member = i;
-            if (v.length > dense) v.weight = 0, postponed_.push_back(i);
+            if (is_dense(graph, i)) v.weight = 0, postponed_.push_back(i);
         }
-        remaining_ = size_ - static_cast<int>(postponed_.size());
+        held_ = static_cast<int>(separators.size());
+        remaining_ = size_ - static_cast<int>(postponed_.size()) + held_;
         for (int i = 0; i < size_; ++i) {
             for (int k = graph.begin(i); k < graph.end(i); ++k) vertices_[i].degree += vertices_[lists_[k]].weight;
-            if (vertices_[i].weight) enqueue(i);
+            if (vertices_[i].weight) enqueue(i, 0);
         }
     }
 
     std::vector<int> order(Watch &watch) {
         std::vector<int> result;
         result.reserve(size_);
-        for (int pivots = 1; remaining_ > 0; ++pivots) {
+        for (int pivots = 1; remaining_ > held_; ++pivots) {
             if (pivots % 64 == 0) watch.poll();
-            while (by_degree_[lowest_] == none) ++lowest_;
-            const int pivot = by_degree_[lowest_];
+            while (by_rank_[lowest_] == none) ++lowest_;
+            const int pivot = by_rank_[lowest_];
             dequeue(pivot);
             form_element(pivot);
             measure_other_elements(pivot);
@@ -57,23 +58,33 @@ private:
         int weight = 1;  // 0 unless it is a live variable; negated while it neighbours the pivot
         int degree = 0;  // of an element: the weight of its variables, or `none` once absorbed
         int outside = 0;  // of an element: its weight outside the pivot's element
-        int previous = none, next = none;  // in the list of its degree; or its hash, and next in that list
+        int previous = none, next = none;  // in the list of its rank; or its hash, and next in that list
         int next_member = none, last_member = none;
+        int rank = 0;  // its score, as a whole number
+        bool is_held = false;  // a separator counts in the degrees of others, but is no pivot
         std::int64_t mark = 0;
     };
 
-    void enqueue(int i) {
+    // `clique` counts its neighbours in the newest element, among which there is no more fill.
+    void enqueue(int i, double clique) {
         Vertex &v = vertices_[i];
+        if (v.is_held) return;
+        v.rank = v.degree;
+        if (score_ == Score::mean_fill) {
+            const double fill = std::max(0.0, v.degree * (v.degree - 1.0) - clique * (clique - 1));
+            v.rank = static_cast<int>(std::min<double>(size_, 4 * std::sqrt(fill / v.weight)));  // the root keeps the lists few
+        }
         v.previous = none;
-        v.next = by_degree_[v.degree];
+        v.next = by_rank_[v.rank];
         if (v.next != none) vertices_[v.next].previous = i;
-        by_degree_[v.degree] = i;
-        lowest_ = std::min(lowest_, v.degree);
+        by_rank_[v.rank] = i;
+        lowest_ = std::min(lowest_, v.rank);
     }
 
     void dequeue(int i) {
         const Vertex &v = vertices_[i];
-        (v.previous == none ? by_degree_[v.degree] : vertices_[v.previous].next) = v.next;
+        if (v.is_held) return;
+        (v.previous == none ? by_rank_[v.rank] : vertices_[v.previous].next) = v.next;
         if (v.next != none) vertices_[v.next].previous = v.previous;
     }
 
@@ -138,7 +149,7 @@ private:
             const int element_count = kept;
             for (int k = v.element_count; k < v.length; ++k)
                 if (const int weight = vertices_[list[k]].weight; weight > 0) degree += weight, hash += list[kept++] = list[k];
-            if (kept == 0) {  // it has no neighbour that the pivot lacks: eliminate it along with the pivot
+            if (kept == 0 && !v.is_held) {  // it has no neighbour that the pivot lacks: eliminate it along with the pivot
                 vertices_[pivot].degree += v.weight;
                 remaining_ += v.weight;
                 return adopt(pivot, i);
@@ -167,7 +178,7 @@ private:
                 for (int j = v.next; j != none; j = vertices_[j].next) {
                     const Vertex &other = vertices_[j];
                     const int *list = &lists_[other.start];
-                    if (other.weight == 0 || other.length != v.length) continue;
+                    if (other.weight == 0 || other.length != v.length || other.is_held != v.is_held) continue;
                     if (!std::all_of(list, list + other.length, [&](int k) { return vertices_[k].mark == mark_; })) continue;
                     v.weight += other.weight;
                     adopt(head, j);
@@ -184,7 +195,7 @@ private:
             if (v.weight == 0) return;
             v.weight *= -1;
             v.degree = std::min(v.degree + p.degree, remaining_) - v.weight;
-            enqueue(i);
+            enqueue(i, p.degree - v.weight);
             lists_[end++] = i;
         });
         p.length = static_cast<int>(end - p.start);
@@ -192,15 +203,18 @@ private:
     }
 
     const int size_;
+    const Score score_;
     std::vector<int> lists_;
     std::vector<Vertex> vertices_;
-    std::vector<int> by_degree_, by_hash_, postponed_;
-    int remaining_ = 0, lowest_ = 0;
+    std::vector<int> by_rank_, by_hash_, postponed_;
+    int remaining_ = 0, held_ = 0, lowest_ = 0;
     std::int64_t mark_ = 0;
 };
 
 }  // namespace
 
-std::vector<int> minimum_degree_order(const SparseRows &graph, Watch &watch) { return Eliminator(graph).order(watch); }
+std::vector<int> minimum_degree_order(const SparseRows &graph, const std::vector<int> &separators, Score score, Watch &watch) {
+    return Eliminator(graph, separators, score).order(watch);
+}
 
 }  // namespace alrel

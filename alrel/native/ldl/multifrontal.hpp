@@ -2,44 +2,15 @@
 // The result does not depend on the number of threads.
 #pragma once
 
-#include <cstdlib>
-#include <memory>
-#include <new>
 #include <optional>
 #include <vector>
 
+#include "arena.hpp"
 #include "assembly_tree.hpp"
+#include "blocks.hpp"
 #include "front.hpp"
 
 namespace alrel {
-
-// A stack that grows without initializing, and keeps its memory from one factorization to the next.
-template <class T> class Arena {
-public:
-    std::size_t size = 0;
-
-    T *at(std::size_t offset) const { return data_.get() + offset; }
-    // A large block is remapped by realloc, where a copy would double the memory for a moment.
-    void reserve(std::size_t capacity) {
-        if (capacity <= capacity_) return;
-        capacity = std::max(capacity, capacity_ + capacity_ / 2);
-        void *larger = std::realloc(data_.get(), capacity * sizeof(T));
-        if (!larger) throw std::bad_alloc();
-        data_.release();
-        data_.reset(static_cast<T *>(larger)), capacity_ = capacity;
-    }
-    T *push(std::size_t count) {
-        reserve(size + count);
-        return at((size += count) - count);
-    }
-
-private:
-    struct Free {
-        void operator()(T *data) const { std::free(data); }
-    };
-    std::unique_ptr<T, Free> data_;
-    std::size_t capacity_ = 0;
-};
 
 class Multifrontal {
 public:
@@ -63,37 +34,53 @@ private:
     // One for each thread, and a last one for the fronts above their subtrees.
     struct Worker {
         std::vector<int> fronts;
-        Arena<double> dense, contributions, lower, gathered;
+        Arena<double> lower;
+        Arena<double> contributions[2];  // by the parity of a front's depth, so that it writes beside its children
+        Arena<double> dense, square, scaled, workspace;
         Arena<int> indices;
         Arena<InversePivot> pivots;
-        std::vector<int> places, run_ends;
-        std::vector<double> workspace;
-        int negative = 0;
+        std::vector<int> places;
+        int negative = 0, most_eliminated = 0;
         bool is_singular = false;
         bool must_repeat = false;  // a front has closed itself to delays
         double delay_cost = 0;
     };
     struct Factored {
-        const Worker *worker;
+        Worker *worker;
         std::size_t contribution, lower, indices, pivots;  // offsets in the worker's arenas
         int size, eliminated, delayed;
+
+        // A small front's L is packed by columns. A larger one has its triangle so, and then the rows below in strips.
+        std::size_t triangle_room() const { return static_cast<std::size_t>(eliminated) * (eliminated - 1) / 2; }
+        Strips below() const { return {worker->lower.at(lower + triangle_room()), size - eliminated, eliminated, block_for(size - eliminated)}; }
+        int contribution_block() const { return size - eliminated <= most_small_rows ? 1 : block_for(size - eliminated); }
     };
+    struct Pass {
+        const double *values;
+        double threshold;
+        int thread_count;  // for one front
+        Watch &watch;
+    };
+    class DenseTask;
     struct Substitution;
 
     std::optional<int> factor_once(const double *values, double threshold, int most_negative, Watch &watch);
     int delayed_into(int f) const;
     void share_fronts(int thread_count);
-    void process(Worker &worker, const double *values, double threshold, int thread_count, Watch &watch);
+    void process(Worker &worker, const Pass &pass);
     void plan_small_fronts();
     bool process_small(Worker &worker, int f, const double *values, double threshold);
-    DenseFront assemble(Worker &worker, int f, const double *values);
-    void add_contribution(Worker &worker, DenseFront &front, int child, int own_count, int &next_delayed);
-    void store(Worker &worker, int f, const DenseFront &front);
+    DenseFront process_dense(Worker &worker, int f, const Pass &pass, int most_delayed);
+
+    static Factored begin_front(Worker &worker) { return {&worker, 0, worker.lower.size, worker.indices.size, worker.pivots.size, 0, 0, 0}; }
+    Arena<double> &stack_of(Worker &worker, int f) const { return worker.contributions[parities_[f]]; }
+    Arena<double> &other_stack_of(Worker &worker, int f) const { return worker.contributions[1 - parities_[f]]; }
 
     double planned_cost_ = 1;
     int most_negative_ = 0;
     std::vector<Worker> workers_;
     std::vector<Factored> factored_;
+    std::vector<unsigned char> parities_;
     std::vector<char> refuses_delays_;  // for each front, in this factorization
     // Where each small front's entries, and then its children's contributions, go in its packed triangle.
     std::vector<unsigned char> packed_places_;

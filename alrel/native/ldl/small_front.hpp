@@ -9,15 +9,9 @@
 #include "front.hpp"
 #include "../vector_units.hpp"
 
-#ifdef ALREL_EXTENSIONS
-#define ALREL_UNROLL _Pragma("GCC unroll 32")
-#else
-#define ALREL_UNROLL
-#endif
-
 namespace alrel::small {
 
-constexpr int most_rows = 20;  // a place in such a triangle fits a byte
+constexpr int most_rows = most_small_rows;
 
 // A lower triangle is packed by columns.
 constexpr int triangle(int size) { return size * (size + 1) / 2; }
