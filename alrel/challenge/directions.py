@@ -16,7 +16,7 @@ class DirectionSettings(Settings):
     most_flat: int = 3  # directions within a flat space
     most_released: int = 6  # weakly active bounds that are left one at a time
     feasible: float = 1e-6  # of a move, what it may violate the linearized constraints by
-    regularization: float = 1e-12  # of the constraints, which may be dependent
+    regularization: float = 1e-10  # of the constraints, which may be dependent. With less, their pivots are delayed.
 
 
 SETTINGS = DirectionSettings.default
@@ -41,7 +41,8 @@ class Directions:
         primal = np.where(self.is_held, HELD, self.shift)
         dual = np.where(self.is_active, SETTINGS.regularization, HELD)
         values = np.concatenate((primal, -dual, self.curvature.entries, self.jacobian))
-        self.is_factored = self.solver.solve_once(values, irregular_signs(problem.n + problem.m)) is not None
+        forces = np.concatenate((irregular_signs(problem.n), np.zeros(problem.m)))  # no constraints conflict over these
+        self.is_factored = self.solver.solve_once(values, forces) is not None
 
     def solve(self, forces: Vector | float, changes: Vector | float = 0.0) -> Vector:
         """Returns the move under these forces on the variables that makes these changes in the active constraints."""
@@ -88,7 +89,7 @@ class Directions:
             amounts[chosen] = 1.0
             directions.append(self._leaving(amounts))
         for direction in directions:
-            is_flat = direction.dot(self._times_hessian(direction)) < self.shift * direction.dot(direction)
+            is_flat = direction.dot(self._times_hessian(direction)) < self.shift * largest(direction) ** 2
             if is_flat and self._is_feasible(direction):
                 yield direction
 

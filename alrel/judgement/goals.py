@@ -17,6 +17,7 @@ from alrel.scaling.feasibility import assess
 
 class GoalSettings(Settings):
     near: float = 300  # times acceptable_tol: a violation that is worth the test
+    barrier_gap: float = 30  # times tol, in the objective's scale: a complementarity that is not
     close: float = 10  # times tol: errors that show a solution
     still: float = 1e-3  # times acceptable_tol: a smaller relative change of the objective is no progress
     outdone: float = 100  # times what the tolerances explain: a gain that makes a solution void
@@ -85,7 +86,8 @@ class Optimum(Goal):
         if self.fallback and self.fallback.test and self._is_outdone(self.fallback.test, iterate):
             self.fallback = None
             self.extra_iterations = 0
-        tests = self._tests(iterate) if self._is_near(iterate, min(violation, scaled_violation)) else []
+        is_near = self._is_near(iterate, min(violation, scaled_violation))
+        tests = self._tests(iterate) if is_near and (is_still or not self._is_held_by_barrier(iterate)) else []
         passed = self._keep_first(Status.OPTIMAL, tests, iterate)
         error = max(scaled_violation, iterate.step.barrier, largest(iterate.residual))
         self.is_close = not self.is_reached and error <= settings.close * tol
@@ -156,6 +158,15 @@ class Optimum(Goal):
         scale = max(1.0, largest(iterate.multipliers), assess(iterate.problem, iterate.point).largest_slope)
         is_stationary = iterate.at_precision_limit or largest(iterate.residual) <= loosest * scale
         return not iterate.problem.has_objective or (iterate.step.barrier <= loosest and is_stationary)
+
+    def _is_held_by_barrier(self, iterate: Iterate) -> bool:
+        """Tells whether the complementarity alone is likely to fail the test, which costs a factorization."""
+        problem = iterate.problem
+        if not (iterate.bounds and problem.has_objective) or iterate.at_precision_limit:
+            return False
+        distances, z, _ = iterate.bounds
+        scale = min(1.0, problem.objective_unit) + assess(problem, iterate.point).objective_terms
+        return bool(distances.dot(z) > self.settings.barrier_gap * self.options.tol * scale)
 
     def _is_still(self, iterate: Iterate) -> bool:
         """Tells whether the objective has stopped moving. Along a valley, an acceptable point is not yet the end."""

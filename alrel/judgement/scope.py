@@ -8,7 +8,7 @@ from alrel.judgement.infeasible import CERTIFIED, weights_to_try
 from alrel.judgement.residuals import LEFT_OVER
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.model.problem import PROBE
-from alrel.runtime.arrays import Vector, largest
+from alrel.runtime.arrays import ROUNDING, Vector, largest
 from alrel.scaling.scaled import Point, ScaledProblem
 
 PROBE_RADII = (PROBE, 1, -1, 3, -3, 10, -10)  # relative to each variable's scale
@@ -59,6 +59,9 @@ def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
     entries = np.where(hessian, hessian / (scales[rows] * scales[columns]), 0.0)
     if not np.isfinite(largest(entries)):
         return False
+    beside = np.where(rows == columns, 0.0, abs(hessian))
+    if (problem.layout.hessian_sparsity.symmetric_times(beside, np.ones(problem.n)) <= (1 + ROUNDING) * scales**2).all():
+        return True  # by Gershgorin's theorem
     solver = SymmetricSolver(problem.n, np.r_[rows, diagonal], np.r_[columns, diagonal], problem.meter)
     return solver.factor(np.r_[entries, np.full(problem.n, 1e-12)]) == 0
 

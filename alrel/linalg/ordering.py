@@ -20,13 +20,17 @@ class OrderingSettings(Settings):
 SETTINGS = OrderingSettings.default
 
 
+def is_heavy(ldl: Ldl, entries: int) -> bool:
+    return ldl.flops > SETTINGS.heavy * entries
+
+
 def planned(matrix: Sparsity, entries: int, values: Vector | None, check: Callable[[], None] | None) -> Ldl:
     """Returns a plan without factors. With values, it pairs unknowns for pivots of size two.
 
     Minimum degree comes first. Level sets dissect a regular mesh best, and METIS an irregular one in three dimensions.
     """
     ldl = Ldl(matrix, values, check)
-    if ldl.flops <= SETTINGS.heavy * entries or ldl.consider_dissection(check):
+    if not is_heavy(ldl, entries) or ldl.consider_dissection(check):
         return ldl
     ldl.consider_mean_fill(check)
     if ldl.flops > max(1e9, SETTINGS.very_heavy * entries) and find_spec("pymetis"):

@@ -7,7 +7,7 @@ from time import perf_counter
 from alrel._native import Ldl, Sparsity
 from alrel.errors import ModelError
 from alrel.linalg.factors import LastFactors
-from alrel.linalg.ordering import planned
+from alrel.linalg.ordering import is_heavy, planned
 from alrel.options import Settings
 from alrel.runtime.arrays import TINY, Indices, Vector
 from alrel.runtime.machine import available_bytes, thread_count
@@ -96,7 +96,10 @@ class SymmetricSolver:
 
         With more than `most_negative`, it stops early, and there is nothing to solve with.
         """
-        if self._wasted > self._patience:
+        if self._needs_pairs:
+            self._analyse(values)
+            self._strictness = 0
+        elif self._wasted > self._patience:
             self._plan_again(values)
         started = perf_counter()
         ldl = self._ldl
@@ -108,7 +111,7 @@ class SymmetricSolver:
             check()
         negative = ldl.factor(values, SETTINGS.thresholds[self._strictness], self._threads, self._most_negative, check)
         self._negative = negative if ldl.has_factors else None
-        if self.size > SETTINGS.least_planned and negative is not None:
+        if self.size > SETTINGS.least_planned and ldl.has_factors:  # how far a stopped one got depends on the threads
             self._wasted += ldl.overrun
         self._last.ldl = ldl
         self._last.size = self.size
@@ -116,6 +119,15 @@ class SymmetricSolver:
         self.counts.factorizations += 1
         self.times.factorization += perf_counter() - started
         return negative
+
+    @property
+    def _needs_pairs(self) -> bool:
+        """Tells whether single pivots have proved inaccurate on a mesh, whose condition they square.
+
+        A stricter threshold would only delay them from front to front.
+        """
+        may_plan = self._patience < math.inf and not self._is_paired
+        return may_plan and self._strictness > 0 and self._is_long and is_heavy(self._ldl, len(self.pattern[0]))
 
     def _plan_again(self, values: Vector) -> None:
         """Keeps the pivots as they came if few of them left the plan, and otherwise pairs the unknowns anew."""

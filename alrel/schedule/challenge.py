@@ -8,6 +8,7 @@ from alrel.challenge.regularity import Regularity
 from alrel.judgement.convexity import is_convex_program
 from alrel.judgement.optimality import Optimality
 from alrel.judgement.runaway import runaway_at_optimum
+from alrel.judgement.scope import is_convex
 from alrel.model.problem import Problem, with_start
 from alrel.runtime.arrays import Mask, Vector, clip
 from alrel.schedule.answers import Answer
@@ -130,7 +131,12 @@ def _is_global(answer: Answer, model: Problem, context: Context) -> bool:
         start = answer.seen.first.point.original_objective if answer.seen.first else floor
         if abs(answer.point.objective - floor) <= context.options.tol**2 * min(1.0, abs(start - floor)):
             return True
-    return context.options.convex or is_convex_program(model, answer.sense)
+    if context.options.convex:
+        return True
+    test = answer.test
+    if test and test.problem.original is model and test.problem.layout.is_quadratic_program and test.problem.has_curvature:
+        return is_convex(test.problem, test.residuals.curvature.entries)  # far quicker than a proof from the graph
+    return is_convex_program(model, answer.sense)
 
 
 def _lost_in_stall(answer: Answer, model: Problem, context: Context) -> Mask | None:

@@ -18,6 +18,7 @@ class BarrierSettings(Settings):
     late_decrease: float = 30  # the final mu lies so far below the tolerance, and falls by as much if need be
     margin: float = 10  # of that factor, what the scales of the test of optimality may use up
     least_share: float = 1e-3  # of tol, the least that those scales may ask for
+    many_bounds: int = 1000  # with more, it is less in proportion, since the test sums over them
     largest: float = 1e100  # also stands in for a NaN, so that every decrease of mu is one
     smallest: float = 1e-60  # a barrier holds x^10 away from its minimum at about mu^(1/10)
     balance: float = 100  # the most by which the penalty term may outweigh the barrier's terms, or steps get short
@@ -166,6 +167,7 @@ class Barrier:
         assessment = assess(problem, point)
         by_decrement = DECREMENT_TOLERANCE * assessment.objective_terms / self.workspace.bound_count
         by_stationarity = max(unit, assessment.steepest / LARGEST_GRADIENT)
-        share = max(settings.least_share, min(1.0, settings.margin * by_decrement, settings.margin * by_stationarity))
+        least = settings.least_share * min(1.0, settings.many_bounds / self.workspace.bound_count)
+        share = max(least, min(1.0, settings.margin * by_decrement, settings.margin * by_stationarity))
         absolute = max(options.compl_inf_tol * unit, EPSILON * abs(point.objective))
         return min(options.tol * share, absolute) / settings.late_decrease

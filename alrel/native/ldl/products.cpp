@@ -151,6 +151,7 @@ struct Solving {
         const double *from = ld.at(i, 0);
         double *to = l.at(i, 0);
         for (const InversePivot *pivot = square.pivots, *end = pivot + square.size; pivot != end; ++pivot, from += block, to += block) {
+            prefetch(to, 256);  // the factors' memory is in no cache
             if (pivot->coupling == 0) {
                 lanes_at<block>(to) = lanes_at<block>(from) * pivot->diagonal;
                 continue;
