@@ -35,9 +35,8 @@ class Directions:
         self.is_held = self.variables.is_strong | self.variables.is_weak
         self.is_active = self.constraints.is_strong | self.constraints.is_weak
 
-        # The findings still need the factors that the solve has left.
-        self.solver = newton_solver(problem.layout, self.curvature.pattern, problem.meter).borrowed().twin()
-        self.solver.report_to(problem.meter)
+        regularity.test.has_lost_factors = True  # a second set would raise the peak of memory by a third
+        self.solver = newton_solver(problem.layout, self.curvature.pattern, problem.meter).borrowed()
         primal = np.where(self.is_held, HELD, self.shift)
         dual = np.where(self.is_active, SETTINGS.regularization, HELD)
         values = np.concatenate((primal, -dual, self.curvature.entries, self.jacobian))

@@ -19,8 +19,9 @@ class Projection:
         self.is_kept = is_kept
         self.targets = problem.nearest_bounds(constraints)
         self.system = KktSystem(problem, is_borrowed=True) if problem.m else None
-        if self.system:
-            self.system.solver.report_to(problem.meter)  # the findings still need the factors that the solve has left
+        if self.system:  # without a Hessian, its factors would replace those that the directions and the findings need
+            self.system.solver = self.system.solver.twin()
+            self.system.solver.report_to(problem.meter)
 
     def nearest(self, x: Vector) -> Vector:
         """Returns the last point of the steps, whether or not that is feasible."""

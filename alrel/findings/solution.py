@@ -30,7 +30,8 @@ def solution_findings(solution: Candidate, test: Optimality | None, may_warn: bo
     if test and test.degeneracy:
         found.append(_degenerate(test, chain))
     elif may_warn and problem.has_curvature:
-        if test and problem.layout.problem is not problem.original and not test.has_factors():
+        is_outdated = test and (test.has_lost_factors or problem.layout.problem is not problem.original)
+        if test and is_outdated and not test.has_factors():
             return []
         # Nobody has asked for these calls of Python code, so an exception in one must not lose the result.
         guard = suppress(Exception) if problem.original.calls else nullcontext()

@@ -62,6 +62,7 @@ class Optimality:
         self.rounding = RoundingErrors(self.residuals, RoundingSettings.of(options))
         self.degeneracy = Degeneracy(self.residuals, DegeneracySettings.of(options))
         self.step: NewtonStep | None = None  # the one that has decided
+        self.has_lost_factors = False  # another matrix has taken their memory
         self._has_factored = False
         self._answers: dict[bool, bool] = {}  # by lenience
         self._steps: dict[float, NewtonStep | None] = {}  # by regularization
@@ -136,9 +137,10 @@ class Optimality:
         The test needs none where the objective has no slope, and a later problem may have overwritten them.
         """
         problem, layout = self.problem, self.problem.layout
-        if (self.step is None and not self._has_factored) or layout.problem is not problem.original:
+        is_missing = self.has_lost_factors or (self.step is None and not self._has_factored)
+        if is_missing or layout.problem is not problem.original:
             layout.problem = problem.original
-            self._has_factored = True
+            self._has_factored, self.has_lost_factors = True, False
             newton_step(self.residuals, self.settings.regularizations[0])
         return last_factors(layout).fit(problem.n + problem.m)
 

@@ -11,10 +11,12 @@ from alrel.runtime.arrays import Vector
 
 
 class OrderingSettings(Settings):
-    """Both are flops of a factorization, for each entry of the matrix."""
+    """These are flops of a factorization. The first two count them for each entry of the matrix."""
 
-    heavy: float = 500  # another order of alrel's own then takes as long as two factorizations
-    very_heavy: float = 2e4  # and so does that of METIS
+    heavy: float = 500  # from here on, another order of alrel's own tends to repay its time
+    very_heavy: float = 2e4  # and from here that of METIS
+    least_for_metis: float = 1e9  # in all, since its import takes time too
+    regular_share: float = 0.45  # of minimum degree's: level sets that need less have found a regular mesh
 
 
 SETTINGS = OrderingSettings.default
@@ -30,10 +32,13 @@ def planned(matrix: Sparsity, entries: int, values: Vector | None, check: Callab
     Minimum degree comes first. Level sets dissect a regular mesh best, and METIS an irregular one in three dimensions.
     """
     ldl = Ldl(matrix, values, check)
-    if not is_heavy(ldl, entries) or ldl.consider_dissection(check):
+    if not is_heavy(ldl, entries):
         return ldl
-    ldl.consider_mean_fill(check)
-    if ldl.flops > max(1e9, SETTINGS.very_heavy * entries) and find_spec("pymetis"):
+    by_degree = ldl.flops
+    if not ldl.consider_dissection(check):
+        ldl.consider_mean_fill(check)
+    least = max(SETTINGS.least_for_metis, SETTINGS.very_heavy * entries, SETTINGS.regular_share * by_degree)
+    if ldl.flops > least and find_spec("pymetis"):
         import pymetis  # optional, and start-up time
 
         order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*ldl.graph()))

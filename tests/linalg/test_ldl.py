@@ -1,11 +1,14 @@
 """The sparse factorization, against dense linear algebra."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from alrel._native import Ldl, Sparsity
-from alrel.linalg import symmetric
+from alrel.linalg import ordering, symmetric
 from alrel.result import Counts, Times
 from alrel.scaling.meter import Meter
 
@@ -74,22 +77,92 @@ def test_a_dense_row_makes_no_fill():
     assert ldl.factor_entries <= 3 * n
 
 
+def grid(*sides, diagonal=2.0):
+    lines = [sparse.diags([-1.0, diagonal, -1.0], [-1, 0, 1], shape=(side, side)) for side in sides]
+    return reduce(sparse.kronsum, lines)
+
+
+def solver_of(matrix):
+    lower = sparse.tril(matrix).tocoo()
+    return symmetric.SymmetricSolver(matrix.shape[0], lower.row, lower.col, Meter(Counts(), Times())), lower.data
+
+
 def test_threads_change_no_bit():
-    line = sparse.diags([-1.0, 1.9, -1.0], [-1, 0, 1], shape=(16, 16))
-    lower = sparse.tril(sparse.kronsum(sparse.kronsum(line, line), line)).tocoo()
+    lower = sparse.tril(grid(24, 24, 24, diagonal=1.9)).tocoo()
     solutions = []
     for threads in (1, 2, 4):
-        ldl = analysed(16**3, lower.row, lower.col)
-        ldl.factor(lower.data, 1e-8, threads, 16**3)
-        solutions.append(ldl.solve(np.ones(16**3)).tolist())
+        ldl = analysed(24**3, lower.row, lower.col)
+        ldl.factor(lower.data, 1e-4, threads, 24**3)
+        solutions.append(ldl.solve(np.ones(24**3)).tolist())
     assert solutions[0] == solutions[1] == solutions[2]
 
 
-def test_a_heavy_factorization_without_metis(monkeypatch):
-    line = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(28, 28))
-    matrix = sparse.kronsum(sparse.kronsum(line, line), line)
-    lower, asked = sparse.tril(matrix).tocoo(), []
-    monkeypatch.setattr(symmetric, "find_spec", asked.append)
-    solver = symmetric.SymmetricSolver(28**3, lower.row, lower.col, Meter(Counts(), Times()))
-    assert solver.factor(lower.data) == 0 and asked == ["pymetis"]
-    assert matrix @ solver.solve(np.ones(28**3)) == pytest.approx(1)
+@pytest.mark.parametrize("threshold", [1e-8, 1e-3, 0.3])
+@pytest.mark.parametrize("seed", range(4))
+def test_large_fronts_with_pairs_and_delays(seed, threshold):
+    """A loose threshold lets the pivots of a front's square pass. A strict one sends them back, or on to the parent."""
+    random = np.random.default_rng(seed)
+    pattern = sparse.tril(sparse.kron(grid(5, 5, 6), np.ones((7, 7)))).tocoo()
+    is_zero = (pattern.row == pattern.col) & (random.random(pattern.nnz) < seed / 3)
+    values = np.where(is_zero, 0.0, random.normal(size=pattern.nnz))
+    lower = sparse.coo_matrix((values, (pattern.row, pattern.col))).toarray()
+    matrix, right_side = lower + np.tril(lower, -1).T, random.normal(size=len(lower))
+    ldl = analysed(len(matrix), pattern.row, pattern.col)
+    assert ldl.factor(values, threshold, 1 + seed % 2, len(matrix)) == (np.linalg.eigvalsh(matrix) < 0).sum()
+    solution = ldl.refine(values, right_side, ldl.refine(values, right_side, None)[0])[0]
+    assert solution == pytest.approx(np.linalg.solve(matrix, right_side), rel=1e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize(("sides", "most"), [((200, 200), 0.65), ((20, 20, 20), 0.5)])
+def test_level_sets_dissect_a_grid(sides, most):
+    matrix = grid(*sides)
+    lower = sparse.tril(matrix).tocoo()
+    ldl = analysed(matrix.shape[0], lower.row, lower.col)
+    by_degree = ldl.flops
+    assert ldl.consider_dissection() and ldl.flops < most * by_degree
+    assert ldl.factor(lower.data, 0.1, 1, 0) == 0
+    assert matrix @ ldl.solve(np.ones(matrix.shape[0])) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_other_orders_of_graphs_with_several_parts_and_a_dense_row(seed):
+    random = np.random.default_rng(seed)
+    parts = [grid(*random.integers(1, 30, 2)), grid(*random.integers(1, 12, 3)), grid(300), sparse.eye(50)]
+    body = sparse.block_diag([*parts, sparse.random(200, 200, 0.01, random_state=seed) + 9 * sparse.eye(200)])
+    size = body.shape[0]
+    order = random.permutation(size + 1)
+    matrix = sparse.bmat([[body + body.T, np.ones((size, 1))], [np.ones((1, size)), -np.ones((1, 1))]])
+    matrix = matrix.tocsr()[order][:, order]
+    lower = sparse.tril(matrix).tocoo()
+    ldl = analysed(size + 1, lower.row, lower.col)
+    for consider in (ldl.consider_mean_fill, ldl.consider_dissection):
+        before = ldl.flops
+        assert consider() == (ldl.flops < before) and ldl.flops <= before
+    assert ldl.factor(lower.data, 0.01, 1, size) == 1
+    assert matrix @ ldl.solve(np.ones(size + 1)) == pytest.approx(1)
+
+
+def test_metis_is_asked_only_for_an_irregular_mesh(monkeypatch):
+    points = np.random.default_rng(0).random((12_000, 3))
+    near = sparse.coo_matrix(KDTree(points).sparse_distance_matrix(KDTree(points), 0.07))
+    irregular = 99 * sparse.eye(len(points)) - near
+    asked = []
+    with monkeypatch.context() as without_metis:
+        without_metis.setattr(ordering, "find_spec", asked.append)
+        solver_of(grid(28, 28, 28))
+        assert not asked
+        without_metis.setattr(ordering, "SETTINGS", ordering.OrderingSettings(very_heavy=1e3, least_for_metis=0))
+        solver, values = solver_of(irregular)
+    assert solver.factor(values) == 0 and asked == ["pymetis"]
+    assert irregular @ solver.solve(np.ones(len(points))) == pytest.approx(1)
+
+
+def test_a_mesh_whose_single_pivots_are_inaccurate_gets_pairs():
+    """The states have no curvature, so eliminating the constraints first squares the Laplacian's condition."""
+    jacobian = grid(130, 130)
+    size = jacobian.shape[0]
+    matrix = sparse.bmat([[1e-11 * sparse.eye(size), jacobian], [jacobian, -1e-11 * sparse.eye(size)]])
+    solver, values = solver_of(matrix)
+    solver._strictness = 1
+    assert solver.factor(values) == size and solver._is_paired and solver._ldl.overrun < 0.1
+    assert matrix @ solver.solve(np.ones(2 * size)) == pytest.approx(1)
