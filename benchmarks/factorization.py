@@ -22,7 +22,7 @@ from alrel_compare.runs import find_models
 from benchmarks.timing import seconds
 
 ROUNDS = 3
-# By the numbers in Pardiso's manual: METIS, no refinement, scaling, matching, 2x2 pivots, and a report of fill and work.
+# By the manual's numbers: METIS, no refinement, scaling, matching, 2x2 pivots, and a report of fill and work.
 PARDISO_SETTINGS = {1: 1, 2: 2, 8: 0, 10: 12, 11: 2, 13: 2, 18: -1, 19: -1, 21: 3, 24: 1}
 SYMMETRIC_INDEFINITE = -2
 ANALYSIS, FACTORIZATION, SUBSTITUTION = 11, 22, 33
@@ -36,8 +36,8 @@ class Measured(NamedTuple):
 
 
 def newton_matrix(path: Path, iterations: int) -> tuple[SymmetricSolver, Vector]:
-    """Returns the solver, with the plan that it has come to, and the entries of its last matrix of the right inertia."""
-    found = []
+    """Returns the solver, with its plan, and the entries of its last matrix of the right inertia."""
+    found: list[tuple[SymmetricSolver, Vector]] = []
     factor = KktSystem.factor
 
     def noting(system: KktSystem, primal: Vector, dual: Vector) -> bool:

@@ -60,9 +60,8 @@ def is_convex(problem: ScaledProblem, hessian: Vector) -> bool:
     if not np.isfinite(largest(entries)):
         return False
     beside = np.where(rows == columns, 0.0, abs(hessian))
-    if (
-        problem.layout.hessian_sparsity.symmetric_times(beside, np.ones(problem.n)) <= (1 + ROUNDING) * scales**2
-    ).all():
+    radii = problem.layout.hessian_sparsity.symmetric_times(beside, np.ones(problem.n))
+    if (radii <= (1 + ROUNDING) * scales**2).all():
         return True  # by Gershgorin's theorem
     solver = SymmetricSolver(problem.n, np.r_[rows, diagonal], np.r_[columns, diagonal], problem.meter)
     return solver.factor(np.r_[entries, np.full(problem.n, 1e-12)]) == 0

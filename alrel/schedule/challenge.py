@@ -134,12 +134,8 @@ def _is_global(answer: Answer, model: Problem, context: Context) -> bool:
     if context.options.convex:
         return True
     test = answer.test
-    if (
-        test
-        and test.problem.original is model
-        and test.problem.layout.is_quadratic_program
-        and test.problem.has_curvature
-    ):
+    is_quadratic = test and test.problem.original is model and test.problem.layout.is_quadratic_program
+    if test and is_quadratic and test.problem.has_curvature:
         return is_convex(test.problem, test.residuals.curvature.entries)  # far quicker than a proof from the graph
     return is_convex_program(model, answer.sense)
 

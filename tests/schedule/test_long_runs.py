@@ -154,7 +154,7 @@ def test_a_feasible_point_is_the_first_thing_that_a_failed_solve_goes_on_from(ca
 
 
 def test_a_reactor_seldom_ends_shut_down():
-    """Without flow, any concentration of the by-products is a local optimum. A barrier that falls too fast ends there."""
+    """Without flow, any amount of by-product is a local optimum. A barrier that falls too fast ends there."""
     balances = (
         lambda flow, feed, a, b, c, d: feed == 1e4,
         lambda flow, feed, a, b, c, d: flow * (feed - a) == 5 / 6 * a + a**2 / 3000,

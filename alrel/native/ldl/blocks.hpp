@@ -7,29 +7,42 @@
 
 namespace alrel {
 
+template <int lanes> struct Register {
 #ifdef ALREL_EXTENSIONS
-template <int block> struct Pack {
-    typedef double Type __attribute__((vector_size(8 * block), aligned(8), may_alias));
-};
+    typedef double Type __attribute__((vector_size(8 * lanes), aligned(8), may_alias));
 #else
-template <int block> struct Pack {
-    struct Type {
-        double lane[block];
-        double operator[](int i) const { return lane[i]; }
-        Type operator*(double factor) const { Type r; for (int i = 0; i < block; ++i) r.lane[i] = lane[i] * factor; return r; }
-        Type operator*(const Type &other) const { Type r; for (int i = 0; i < block; ++i) r.lane[i] = lane[i] * other[i]; return r; }
-        Type operator+(const Type &other) const { Type r = *this; r += other; return r; }
-        void operator+=(const Type &other) { for (int i = 0; i < block; ++i) lane[i] += other[i]; }
-        void operator-=(const Type &other) { for (int i = 0; i < block; ++i) lane[i] -= other[i]; }
-    };
-};
+    using Type = double;
 #endif
+};
 
-template <int block> ALREL_INLINE typename Pack<block>::Type &lanes_at(double *first) {
-    return *reinterpret_cast<typename Pack<block>::Type *>(first);
-}
-template <int block> ALREL_INLINE const typename Pack<block>::Type &lanes_at(const double *first) {
-    return *reinterpret_cast<const typename Pack<block>::Type *>(first);
+// So many rows of a column, in as many registers as they need. GCC keeps a vector that is wider than a register in memory.
+template <int rows, int lanes> struct Block {
+    using Part = typename Register<(rows < lanes ? rows : lanes)>::Type;
+    static constexpr int size = rows, part_size = sizeof(Part) / sizeof(double), part_count = rows / part_size;
+    Part parts[part_count];
+
+    template <class Visit> static ALREL_INLINE void each(Visit visit) {
+        ALREL_UNROLL
+        for (int p = 0; p < part_count; ++p) visit(p);
+    }
+    ALREL_INLINE void clear() { each([&](int p) ALREL_INLINED { parts[p] = Part{}; }); }
+    ALREL_INLINE void load(const double *from) { each([&](int p) ALREL_INLINED { parts[p] = *reinterpret_cast<const Part *>(from + p * part_size); }); }
+    ALREL_INLINE void store(double *to) const { each([&](int p) ALREL_INLINED { *reinterpret_cast<Part *>(to + p * part_size) = parts[p]; }); }
+    ALREL_INLINE void scale(double factor) { each([&](int p) ALREL_INLINED { parts[p] *= factor; }); }
+    ALREL_INLINE void add(const double *from) { each([&](int p) ALREL_INLINED { parts[p] += *reinterpret_cast<const Part *>(from + p * part_size); }); }
+    ALREL_INLINE void add(const double *from, double factor) {
+        each([&](int p) ALREL_INLINED { parts[p] += *reinterpret_cast<const Part *>(from + p * part_size) * factor; });
+    }
+    ALREL_INLINE void add(const double *from, const Block &factors) {
+        each([&](int p) ALREL_INLINED { parts[p] += *reinterpret_cast<const Part *>(from + p * part_size) * factors.parts[p]; });
+    }
+    ALREL_INLINE void subtract(const Block &other, double factor) { each([&](int p) ALREL_INLINED { parts[p] -= other.parts[p] * factor; }); }
+};
+
+// Writes first * a + second * b.
+template <class Rows> ALREL_INLINE void combine(double *to, const double *first, double a, const double *second, double b) {
+    Rows sum;
+    sum.load(first), sum.scale(a), sum.add(second, b), sum.store(to);
 }
 
 constexpr int widest_block = 8;

@@ -13,7 +13,7 @@ template <class Target> struct ExtendAdd {
     int shift;
 
     // In a mesh, a child's rows lie in a few runs of the parent's, and a run is added with vector instructions.
-    template <int width> ALREL_INLINE void add_columns(int j) const {
+    template <int width, int lanes> ALREL_INLINE void add_columns(int j) const {
         const double *from[width];
         double *to[width];
         ALREL_UNROLL
@@ -26,7 +26,10 @@ template <class Target> struct ExtendAdd {
             const int row = places[i] - shift;
             if (i + 4 <= source.size && places[i + 3] == places[i] + 3) {
                 ALREL_UNROLL
-                for (int c = 0; c < width; ++c) lanes_at<4>(to[c] + row) += lanes_at<4>(from[c] + i);
+                for (int c = 0; c < width; ++c) {
+                    Block<4, lanes> sum;
+                    sum.load(to[c] + row), sum.add(from[c] + i), sum.store(to[c] + row);
+                }
                 i += 4;
             } else {
                 ALREL_UNROLL
@@ -39,9 +42,9 @@ template <class Target> struct ExtendAdd {
     // Adds the source's columns from `begin` to `end`.
     template <int lanes> static ALREL_INLINE void run(const ExtendAdd &given, int begin, int end) {
         const ExtendAdd adding = given;
-        for (; begin + 4 <= end; begin += 4) adding.template add_columns<4>(begin);
-        if (begin + 2 <= end) adding.template add_columns<2>(begin), begin += 2;
-        if (begin < end) adding.template add_columns<1>(begin);
+        for (; begin + 4 <= end; begin += 4) adding.template add_columns<4, lanes>(begin);
+        if (begin + 2 <= end) adding.template add_columns<2, lanes>(begin), begin += 2;
+        if (begin < end) adding.template add_columns<1, lanes>(begin);
     }
 };
 

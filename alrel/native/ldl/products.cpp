@@ -1,6 +1,7 @@
 #include "products.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include "../loops.hpp"
 #include "../threads.hpp"
@@ -11,28 +12,28 @@ namespace {
 constexpr int tile_strips = 3;  // with a block of columns, they fill the registers
 constexpr int band_height = 96, pass_depth = 192;  // this much of L stays in the cache while L D streams past
 
-template <int lanes> constexpr int block_of = lanes == widest_block ? widest_block : 4;
+template <int lanes> using BlockOf = Block<lanes == widest_block ? widest_block : 4, lanes>;
 
 template <class Kernel, class... Arguments> void run_on_blocks(int block, const Arguments &...arguments) {
     if (block == widest_block) run_vectorized<Kernel, true>(arguments...);
     else run_vectorized<Kernel>(arguments...);
 }
 
-template <int block, int strips> struct Tile {
-    using Lanes = typename Pack<block>::Type;
-    Lanes sums[block][strips];
+template <class Rows, int strips> struct Tile {
+    static constexpr int block = Rows::size;
+    Rows sums[block][strips];
 
     ALREL_INLINE void subtract(const Strips &left, int row, int first, const double *b, int depth) {
         const double *a = left.at(row, first);
         const std::size_t step = static_cast<std::size_t>(left.depth) * block;
         for (const double *end = b + depth * block; b != end; a += block, b += block) {
-            Lanes column[strips];
+            Rows column[strips];
             ALREL_UNROLL
-            for (int r = 0; r < strips; ++r) column[r] = lanes_at<block>(a + r * step);
+            for (int r = 0; r < strips; ++r) column[r].load(a + r * step);
             ALREL_UNROLL
             for (int c = 0; c < block; ++c) {
                 ALREL_UNROLL
-                for (int r = 0; r < strips; ++r) sums[c][r] -= column[r] * b[c];
+                for (int r = 0; r < strips; ++r) sums[c][r].subtract(column[r], b[c]);
 #if defined(__clang__) && defined(__x86_64__)
                 // Every register is taken. clang would load the next b early, and spill a sum to make room for it.
                 __asm__ volatile("" ::: "memory");
@@ -57,30 +58,31 @@ template <class Target> struct Product {
     bool is_target_zero;  // then it is not read
     Watch *watch;
 
-    template <int block, int strips> ALREL_INLINE void subtract_tile(int i, int j, int first, int depth) const {
-        Tile<block, strips> tile;
+    template <class Rows, int strips> ALREL_INLINE void subtract_tile(int i, int j, int first, int depth) const {
+        Tile<Rows, strips> tile;
         double *corner = target.column(j) + i;
         const std::ptrdiff_t stride = target.column(j + 1) - target.column(j);
-        const int last = std::min(block, right.rows - j) - 1;
-        if (is_target_zero && !first) tile.each([&](int, int, auto &sum) ALREL_INLINED { sum = typename Pack<block>::Type{}; });
-        else tile.each([&](int c, int r, auto &sum) ALREL_INLINED { sum = lanes_at<block>(corner + std::min(c, last) * stride + r); });
+        const int last = std::min(Rows::size, right.rows - j) - 1;
+        if (is_target_zero && !first) tile.each([&](int, int, auto &sum) ALREL_INLINED { sum.clear(); });
+        else tile.each([&](int c, int r, auto &sum) ALREL_INLINED { sum.load(corner + std::min(c, last) * stride + r); });
         tile.subtract(left, i, first, right.at(j, first), depth);
         tile.each([&](int c, int r, auto &sum) ALREL_INLINED {
-            if (c <= last) lanes_at<block>(corner + c * stride + r) = sum;
+            if (c <= last) sum.store(corner + c * stride + r);
         });
     }
 
     template <int lanes> static ALREL_INLINE void run(const Product &product, int band) {
-        constexpr int block = block_of<lanes>;
+        using Rows = BlockOf<lanes>;
+        constexpr int block = Rows::size;
         const Product p = product;
         const int end = std::min(p.left.rows, band + band_height);
         for (int first = 0; first == 0 || first < p.left.depth; first += pass_depth) {
             const int depth = std::min(pass_depth, p.left.depth - first);
             for (int j = 0; j < std::min(end, p.right.rows); j += block) {
                 int i = std::max(band, j);
-                for (; end - i > (tile_strips - 1) * block; i += tile_strips * block) p.template subtract_tile<block, tile_strips>(i, j, first, depth);
-                if (end - i > block) p.template subtract_tile<block, 2>(i, j, first, depth);
-                else if (i < end) p.template subtract_tile<block, 1>(i, j, first, depth);
+                for (; end - i > (tile_strips - 1) * block; i += tile_strips * block) p.template subtract_tile<Rows, tile_strips>(i, j, first, depth);
+                if (end - i > block) p.template subtract_tile<Rows, 2>(i, j, first, depth);
+                else if (i < end) p.template subtract_tile<Rows, 1>(i, j, first, depth);
             }
         }
     }
@@ -104,7 +106,8 @@ struct Rectangle {
 
 struct Packing {
     template <int lanes> static ALREL_INLINE void run(const DenseFront &front, int first_pivot, int first_row, const Strips &l, const Strips &ld) {
-        constexpr int block = block_of<lanes>;
+        using Rows = BlockOf<lanes>;
+        constexpr int block = Rows::size;
         for (int k = 0; k < l.depth; ++k) {
             // Column k of L D is own * (column k of L) + other * (its partner in a 2x2 pivot).
             const InversePivot *pivot = front.pivots + first_pivot + k;
@@ -116,8 +119,9 @@ struct Packing {
                 own = -pivot[partner].diagonal / coupling * other;
             }
             const double *a = front.column(first_pivot + k) + first_row, *b = front.column(first_pivot + k + partner) + first_row;
-            for (int i = 0; i < l.rows; i += block) lanes_at<block>(l.at(i, k)) = lanes_at<block>(a + i);
-            for (int i = 0; i < ld.rows; i += block) lanes_at<block>(ld.at(i, k)) = lanes_at<block>(a + i) * own + lanes_at<block>(b + i) * other;
+            Rows copied;
+            for (int i = 0; i < l.rows; i += block) copied.load(a + i), copied.store(l.at(i, k));
+            for (int i = 0; i < ld.rows; i += block) combine<Rows>(ld.at(i, k), a + i, own, b + i, other);
         }
     }
 };
@@ -130,47 +134,51 @@ struct Solving {
 
     static std::size_t strip_start(std::size_t row, int block) { return row * (row + block) / 2; }
 
-    template <int block, int strips> ALREL_INLINE void solve_rows(int i) const {
+    template <class Rows, int strips> ALREL_INLINE void solve_rows(int i) const {
+        constexpr int block = Rows::size;
         const int count = square.size;
         for (int first = 0; first < count; first += block) {
-            Tile<block, strips> tile;
+            Tile<Rows, strips> tile;
             tile.each([&](int c, int r, auto &sum) ALREL_INLINED {
-                sum = lanes_at<block>(front.column(square.indices[std::min(first + c, count - 1)]) + count + i + r);
+                sum.load(front.column(square.indices[std::min(first + c, count - 1)]) + count + i + r);
             });
             const double *m = triangle + strip_start(first, block);
             tile.subtract(ld, i, 0, m, first);
             tile.each([&](int c, int r, auto &sum) ALREL_INLINED {
                 ALREL_UNROLL
-                for (int k = 0; k < c; ++k) sum -= tile.sums[k][r / block] * m[(first + k) * block + c];
-                lanes_at<block>(ld.at(i + r, first + c)) = sum;
+                for (int k = 0; k < c; ++k) sum.subtract(tile.sums[k][r / block], m[(first + k) * block + c]);
+                sum.store(ld.at(i + r, first + c));
             });
         }
     }
 
-    template <int block> ALREL_INLINE void divide_by_pivots(int i) const {
+    template <class Rows> ALREL_INLINE void divide_by_pivots(int i) const {
+        constexpr int block = Rows::size;
         const double *from = ld.at(i, 0);
         double *to = l.at(i, 0);
         for (const InversePivot *pivot = square.pivots, *end = pivot + square.size; pivot != end; ++pivot, from += block, to += block) {
             prefetch(to, 256);  // the factors' memory is in no cache
             if (pivot->coupling == 0) {
-                lanes_at<block>(to) = lanes_at<block>(from) * pivot->diagonal;
+                Rows divided;
+                divided.load(from), divided.scale(pivot->diagonal), divided.store(to);
                 continue;
             }
-            lanes_at<block>(to) = lanes_at<block>(from) * pivot->diagonal + lanes_at<block>(from + block) * pivot->coupling;
-            lanes_at<block>(to + block) = lanes_at<block>(from) * pivot->coupling + lanes_at<block>(from + block) * pivot[1].diagonal;
+            combine<Rows>(to, from, pivot->diagonal, from + block, pivot->coupling);
+            combine<Rows>(to + block, from, pivot->coupling, from + block, pivot[1].diagonal);
             ++pivot, from += block, to += block;
         }
     }
 
     template <int lanes> static ALREL_INLINE void run(const Solving &solving, int begin, int end, double *most) {
-        constexpr int block = block_of<lanes>;
+        using Rows = BlockOf<lanes>;
+        constexpr int block = Rows::size;
         const Solving s = solving;
         for (int i = begin; i < end; i += tile_strips * block) {
             const int rows = std::min(end - i, tile_strips * block);
-            if (rows > 2 * block) s.solve_rows<block, tile_strips>(i);
-            else if (rows > block) s.solve_rows<block, 2>(i);
-            else s.solve_rows<block, 1>(i);
-            for (int r = 0; r < rows; r += block) s.divide_by_pivots<block>(i + r);
+            if (rows > 2 * block) s.solve_rows<Rows, tile_strips>(i);
+            else if (rows > block) s.solve_rows<Rows, 2>(i);
+            else s.solve_rows<Rows, 1>(i);
+            for (int r = 0; r < rows; r += block) s.divide_by_pivots<Rows>(i + r);
         }
         *most = largest(s.l.at(begin, 0), Strips::room(end - begin, s.l.depth, block));
     }
@@ -199,7 +207,7 @@ double solve_below(const DenseFront &front, const DenseFront &square, const Stri
     double *triangle = workspace.reserve(room + bands), *band_maxima = triangle + room, *next = triangle;
     for (int row = 0; row < count; row += block)
         for (int k = 0; k < row + block; ++k, next += block)
-            for (int r = 0; r < block; r += 4) lanes_at<4>(next + r) = lanes_at<4>(square.column(std::min(k, count - 1)) + row + r);
+            for (int r = 0; r < block; r += 4) std::memcpy(next + r, square.column(std::min(k, count - 1)) + row + r, 4 * sizeof(double));
     const Solving solving{front, square, l, ld, triangle};
     in_turns(shares_for(1.0 * l.rows * count * count, thread_count), bands, [&](int k) {
         run_on_blocks<Solving>(block, solving, k * band_height, std::min(l.rows, (k + 1) * band_height), band_maxima + k);

@@ -47,37 +47,40 @@ ALREL_INLINE void backward_in_triangle(const double *lower, int size, double *__
 }
 
 // Subtracts L own from these rows of x.
-template <int block> ALREL_INLINE void forward_below(const Strips &l, const int *rows, const double *own, double *x) {
-    using Lanes = typename Pack<block>::Type;
+template <class Rows> ALREL_INLINE void forward_below(const Strips &l, const int *rows, const double *own, double *x) {
+    constexpr int block = Rows::size;
     const double *a = l.entries;
     for (int i = 0; i < l.rows; i += block) {
-        Lanes even{}, odd{};
+        Rows even, odd;
+        even.clear(), odd.clear();
         int k = 0;
         for (; k + 2 <= l.depth; k += 2, a += 2 * block) {
             prefetch(a, prefetched);
-            even += lanes_at<block>(a) * own[k], odd += lanes_at<block>(a + block) * own[k + 1];
+            even.add(a, own[k]), odd.add(a + block, own[k + 1]);
         }
-        if (k < l.depth) even += lanes_at<block>(a) * own[k], a += block;
-        even += odd;
+        if (k < l.depth) even.add(a, own[k]), a += block;
+        double sums[block];
+        even.subtract(odd, -1), even.store(sums);
         ALREL_UNROLL
         for (int r = 0; r < block; ++r)
-            if (i + r < l.rows) x[rows[i + r]] -= even[r];
+            if (i + r < l.rows) x[rows[i + r]] -= sums[r];
     }
 }
 
 // Subtracts L' times these rows of x from own. `sums` has a block for each column.
-template <int block> ALREL_INLINE void backward_below(const Strips &l, const int *rows, double *own, const double *x, double *sums) {
+template <class Rows> ALREL_INLINE void backward_below(const Strips &l, const int *rows, double *own, const double *x, double *sums) {
+    constexpr int block = Rows::size;
     std::fill_n(sums, l.depth * block, 0.0);
     for (int i = round_up(l.rows, block) - block; i >= 0; i -= block) {  // the whole pass reads memory downward
-        typename Pack<block>::Type values;
         double gathered[block];
         ALREL_UNROLL
         for (int r = 0; r < block; ++r) gathered[r] = i + r < l.rows ? x[rows[i + r]] : 0.0;
-        values = lanes_at<block>(gathered);
+        Rows values, sum;
+        values.load(gathered);
         const double *a = l.at(i, 0);
         for (int k = (l.depth - 1) * block; k >= 0; k -= block) {
             prefetch(a + k, -prefetched);
-            lanes_at<block>(sums + k) += lanes_at<block>(a + k) * values;
+            sum.load(sums + k), sum.add(a + k, values), sum.store(sums + k);
         }
     }
     for (int k = 0; k < l.depth; ++k)
@@ -88,14 +91,14 @@ template <int block> ALREL_INLINE void backward_below(const Strips &l, const int
 
 struct Multifrontal::Substitution {
     template <int lanes> static ALREL_INLINE void run(const std::vector<Factored> &fronts, double *x, double *own) {
-        for (const Factored &front : fronts) forward(front, x, own);
+        for (const Factored &front : fronts) forward<lanes>(front, x, own);
     }
 
     template <int lanes> static ALREL_INLINE void run(const std::vector<Factored> &fronts, Worker &worker, double *x) {
-        for (auto f = worker.fronts.rbegin(); f != worker.fronts.rend(); ++f) backward(fronts[*f], x, worker.workspace.at(0));
+        for (auto f = worker.fronts.rbegin(); f != worker.fronts.rend(); ++f) backward<lanes>(fronts[*f], x, worker.workspace.at(0));
     }
 
-    static ALREL_INLINE void forward(const Factored &front, double *__restrict x, double *__restrict own) {
+    template <int lanes> static ALREL_INLINE void forward(const Factored &front, double *__restrict x, double *__restrict own) {
         const int *indices = front.worker->indices.at(front.indices), count = front.eliminated;
         const double *lower = front.worker->lower.at(front.lower);
         if (front.size <= small::most_rows) {
@@ -106,8 +109,8 @@ struct Multifrontal::Substitution {
             forward_in_triangle(lower, count, own);
             for (int k = 0; k < count; ++k) x[indices[k]] = own[k];
             const Strips l = front.below();
-            if (l.block == widest_block) forward_below<widest_block>(l, indices + count, own, x);
-            else forward_below<4>(l, indices + count, own, x);
+            if (l.block == widest_block) forward_below<Block<widest_block, lanes>>(l, indices + count, own, x);
+            else forward_below<Block<4, lanes>>(l, indices + count, own, x);
         }
         const InversePivot *pivots = front.worker->pivots.at(front.pivots);
         for (int k = 0; k < count; ++k) {
@@ -121,7 +124,7 @@ struct Multifrontal::Substitution {
         }
     }
 
-    static ALREL_INLINE void backward(const Factored &front, double *__restrict x, double *__restrict own) {
+    template <int lanes> static ALREL_INLINE void backward(const Factored &front, double *__restrict x, double *__restrict own) {
         const int *indices = front.worker->indices.at(front.indices), count = front.eliminated;
         const double *lower = front.worker->lower.at(front.lower);
         if (front.size <= small::most_rows) {
@@ -130,8 +133,8 @@ struct Multifrontal::Substitution {
         }
         for (int k = 0; k < count; ++k) own[k] = x[indices[k]];
         const Strips l = front.below();
-        if (l.block == widest_block) backward_below<widest_block>(l, indices + count, own, x, own + count);
-        else backward_below<4>(l, indices + count, own, x, own + count);
+        if (l.block == widest_block) backward_below<Block<widest_block, lanes>>(l, indices + count, own, x, own + count);
+        else backward_below<Block<4, lanes>>(l, indices + count, own, x, own + count);
         backward_in_triangle(lower, count, own);
         for (int k = 0; k < count; ++k) x[indices[k]] = own[k];
     }
