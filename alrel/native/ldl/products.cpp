@@ -9,7 +9,11 @@
 namespace alrel {
 namespace {
 
-constexpr int tile_strips = 3;  // with a block of columns, they fill the registers
+#ifdef __clang__
+constexpr int tile_strips = 2;  // three take every register, and clang then spills one
+#else
+constexpr int tile_strips = 3;
+#endif
 constexpr int band_height = 96, pass_depth = 192;  // this much of L stays in the cache while L D streams past
 
 template <int lanes> using BlockOf = Block<lanes == widest_block ? widest_block : 4, lanes>;
@@ -34,10 +38,6 @@ template <class Rows, int strips> struct Tile {
             for (int c = 0; c < block; ++c) {
                 ALREL_UNROLL
                 for (int r = 0; r < strips; ++r) sums[c][r].subtract(column[r], b[c]);
-#if defined(__clang__) && defined(__x86_64__)
-                // Every register is taken. clang would load the next b early, and spill a sum to make room for it.
-                __asm__ volatile("" ::: "memory");
-#endif
             }
         }
     }
@@ -175,7 +175,7 @@ struct Solving {
         const Solving s = solving;
         for (int i = begin; i < end; i += tile_strips * block) {
             const int rows = std::min(end - i, tile_strips * block);
-            if (rows > 2 * block) s.solve_rows<Rows, tile_strips>(i);
+            if (rows > 2 * block) s.solve_rows<Rows, 3>(i);
             else if (rows > block) s.solve_rows<Rows, 2>(i);
             else s.solve_rows<Rows, 1>(i);
             for (int r = 0; r < rows; r += block) s.divide_by_pivots<Rows>(i + r);
