@@ -119,16 +119,16 @@ class Conflict(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A bound that gives way in a repair.
+    """A bound, or a datum, that gives way in a repair.
 
     Attributes:
-        kind: "row" for a constraint, or "variable".
-        index: Its place among those of its kind.
+        kind: "row" for a constraint, "variable", or "datum" for a mutable Param or a fixed Var.
+        index: Its place among the constraints or the variables. A datum is known by its name.
         name: Its name.
-        side: "lower" or "upper", or "both" for an equation.
-        asked: The bound as the model has it.
+        side: "lower" or "upper", or "both" for an equation. A datum that must rise has "upper".
+        asked: The value as the model has it.
         attainable: The nearest value that can be had.
-        move: What to add to the bound. For an inequality it includes a small margin.
+        move: What to add to it. For an inequality it includes a small margin.
     """
 
     kind: str
@@ -144,7 +144,7 @@ class Repair(NamedTuple):
     """Changes that make an infeasible model feasible.
 
     Attributes:
-        changes: A `Change` for each bound that gives way.
+        changes: A `Change` for each bound or datum that gives way.
         x: A point of the model so changed.
         objective: The objective there.
         is_optimal: Whether x is that model's solution. Otherwise it is only feasible.
@@ -163,7 +163,7 @@ class Finding(NamedTuple):
         kind: One of those that the manual's page on findings lists, such as "not unique".
         components: The names of up to 100 variables or constraints, the most important first.
         numbers: One for each component, with a meaning that depends on the kind.
-        text: The sentences that stand in the Result's message.
+        text: The sentences that stand in the Result's message, if the finding affects the answer.
     """
 
     kind: str

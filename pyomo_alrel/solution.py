@@ -11,7 +11,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.kernel import suffix as kernel_suffixes
 from pyomo.core.staleflag import StaleFlagManager
 
-from alrel.output.suffixes import constraint_entries, constraint_suffixes, entries, variable_suffixes
+from alrel.output.suffixes import REPAIR, constraint_entries, constraint_suffixes, entries, variable_suffixes
 from alrel.result import Result
 from alrel.runtime.arrays import Vector
 from pyomo_alrel.compat.lock import PYOMO_LOCK
@@ -33,6 +33,9 @@ class Solution:
         self._of_constraints = {"dual": self.duals} | {
             name: v.copy() for name, v in constraint_suffixes(result).items()
         }
+        changes = [each for each in result.repair.changes if each.kind == "datum"] if result.repair else []
+        self._of_data = {REPAIR: [(translation.data.sources[each.index], each.move) for each in changes]}
+        self.on_duals: Callable[[], None] | None = None  # is called where the user gets them
 
     def values(self) -> Pairs:
         pairs = _pairs(self.variables, self.x)
@@ -77,6 +80,8 @@ class Solution:
 
     def chosen(self, name: str, wanted: Iterable[Any] | None, missing: Callable[[Any], Any] | None = None) -> Any:
         """By component: x, dual or rc. `missing` answers for one that has none, or else that is left out."""
+        if name != "x" and self.on_duals:
+            self.on_duals()
         pairs = self.values() if name == "x" else self.constraint_suffix(name) + self.variable_suffix(name)
         found = (dict if name == "dual" else ComponentMap)(pairs)
         if wanted is None:
@@ -104,7 +109,7 @@ class Solution:
             if name not in filled:
                 filled.add(name)
                 self.has_loaded_duals |= name == "dual"
-                suffix.update(self.variable_suffix(name) + self.constraint_suffix(name))
+                suffix.update(self.variable_suffix(name) + self.constraint_suffix(name) + self._of_data.get(name, []))
 
     def import_suffixes(self, into_sub_blocks: bool) -> Iterator[tuple[str, Any]]:
         if not isinstance(self.model, BlockData):

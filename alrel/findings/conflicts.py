@@ -91,9 +91,10 @@ def describe_bound_shifts(problem: Problem, shifts: Vector) -> str:
 
 def repair_finding(problem: Problem, repair: Repair, is_first: bool, is_least: bool) -> Finding:
     changes = sorted(repair.changes, key=lambda each: -abs(each.move) / max(abs(each.asked), abs(each.attainable)))
-    members = [(each.kind, each.name) for each in changes]
-    lines = _grouped(problem, members, lambda k: _describe_change(problem, changes[k], is_least), "largest:")
-    what = lines[0] if len(changes) == 1 else f"These {len(changes)} bounds must give way together:{listing(lines)}"
+    numbers = _by_number(problem, changes)
+    members = [(each.kind, each.name) for each in numbers]
+    lines = _grouped(problem, members, lambda k: _describe_change(numbers[k], is_least), "largest:")
+    what = lines[0] if len(numbers) == 1 else f"These {len(numbers)} bounds must give way together:{listing(lines)}"
     if not is_first:
         text = f"Another repair: {what}"
     elif repair.is_optimal:
@@ -104,19 +105,18 @@ def repair_finding(problem: Problem, repair: Repair, is_first: bool, is_least: b
     return Finding("repair", [each.name for each in recorded], [each.attainable for each in recorded], text)
 
 
-def typo_finding(problem: Problem, typos: list[Typo]) -> Finding:
+def typo_finding(typos: list[Typo]) -> Finding:
     first = typos[0]
     recorded = typos[:MOST_RECORDED]
-    names = [owner_name(problem, each.place) for each in recorded]
-    is_constraint = first.place < len(problem.constraint_lower)
-    bound = f"{names[0]} has" if is_constraint else f"a bound of {names[0]} is"
+    names = [each.name for each in recorded]
+    bound = f"a bound of {first.name} is" if first.is_bound else f"{first.name} has"
     siblings = f"{first.least:.4g}"
     if first.least != first.most:
         siblings += f" to {first.most:.4g}"
     text = f"A likely typo: {bound} {first.value:.15g}, where its siblings have {siblings}."
     text += f" Was {first.meant:.12g} meant?"
     if len(typos) > 1:
-        others = first_named(typos[1:], lambda each: owner_name(problem, each.place), FEW)
+        others = first_named(typos[1:], lambda each: each.name, FEW)
         text += f" Likewise {others}."
     return Finding("typo", names, [each.meant for each in recorded], text)
 
@@ -136,12 +136,23 @@ def _describe_bound(bound: Bound) -> str:
     return f"{bound.name} {relation} {bound.value:.8g}"
 
 
-def _describe_change(problem: Problem, change: Change, is_least: bool) -> str:
-    if change.kind == "row":
-        subject = problem.constraint_name(change.index)
-    else:
-        subject = f"the {change.side} bound of {change.name}"
+def _by_number(problem: Problem, changes: list[Change]) -> list[Change]:
+    """Returns a change for each number, under the name that it has in a text. Equal bounds of a component are one."""
+    alike = defaultdict(list)
+    for each in changes:
+        alike[each.kind, component_of(each.name), each.side, each.asked, each.attainable].append(each)
+    numbers = []
+    for (kind, component, *_), (first, *others) in alike.items():
+        name = problem.constraint_name(first.index) if kind == "row" else first.name
+        numbers.append(first._replace(name=component if others else name))
+    return numbers
+
+
+def _describe_change(change: Change, is_least: bool) -> str:
     value = _format_attainable(change)
+    if change.kind == "datum":
+        return f"{change.name} is {change.asked:.15g}; the {_SUPERLATIVES[change.side]} that will do is {value}"
+    subject = change.name if change.kind == "row" else f"the {change.side} bound of {change.name}"
     offer = f"the {_SUPERLATIVES[change.side]} that can be had is {value}" if is_least else f"{value} can be had"
     return f"{subject} asks for {change.asked:.15g}; {offer}"
 

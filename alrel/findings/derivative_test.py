@@ -7,10 +7,11 @@ import numpy as np
 
 from alrel.differences.stencils import Stencils
 from alrel.differences.step_search import best_steps
-from alrel.findings.diagnosis import listing
+from alrel.findings.diagnosis import MOST_RECORDED, listing
 from alrel.model.bounds import push_inside
 from alrel.model.problem import Problem
 from alrel.options import Options, Settings
+from alrel.result import Finding
 from alrel.runtime.arrays import ROUNDING, TINY, Indices, Vector, irregular_signs
 from alrel.views.names import FEW
 
@@ -44,11 +45,11 @@ class Derivatives(NamedTuple):
     name: Callable[[int, int], str | None]  # of a row and a column. None if another entry is the same by symmetry.
 
 
-def derivative_test(problem: Problem, options: Options, check_limits: Callable[[], None]) -> tuple[str, bool]:
-    """Returns the report, in the words that scripts look for in Ipopt's log, and whether an entry is wrong."""
+def derivative_test(problem: Problem, options: Options, check_limits: Callable[[], None]) -> tuple[str, Finding | None]:
+    """Returns the report, in the words that scripts look for in Ipopt's log, and a finding if an entry is wrong."""
     x = _point_near(problem, problem.start, options.point_perturbation_radius)
     if x is None:
-        return "The derivative checker cannot evaluate the model near its start.", False
+        return "The derivative checker cannot evaluate the model near its start.", None
 
     orders: list[Derivatives] = []
     notes: list[str] = []
@@ -60,7 +61,7 @@ def derivative_test(problem: Problem, options: Options, check_limits: Callable[[
         else:
             orders.append(_second_derivatives(problem, x, check_limits))
     if not orders:
-        return "\n".join(notes), False
+        return "\n".join(notes), None
 
     entries: list[Entry] = []
     for derivatives in orders:
@@ -73,39 +74,50 @@ def derivative_test(problem: Problem, options: Options, check_limits: Callable[[
         verdict += listing([f"{'*' if entry.error > tol else ' '} {entry}" for entry in entries], len(entries))
     else:
         verdict += listing([str(entry) for entry in entries])
-    return "\n".join([verdict, *notes]), wrong > 0
+    report = "\n".join([verdict, *notes])
+    return report, _finding(entries[:wrong], report) if wrong else None
 
 
-def describe_wrong_derivatives(problem: Problem, end: Vector, options: Options) -> str:
+def _finding(wrong: list[Entry], text: str) -> Finding:
+    recorded = wrong[:MOST_RECORDED]
+    return Finding(
+        "wrong derivative", [each.name for each in recorded], [float(each.estimate) for each in recorded], text
+    )
+
+
+def wrong_derivatives(problem: Problem, end: Vector, options: Options) -> Finding | None:
     """Describes the derivatives that are wrong along one direction, if any. It costs three calls of each function."""
     x = _point_near(problem, end, np.inf)
     if x is None:
-        return ""
+        return None
     n, m = len(x), len(problem.constraint_lower)
     rows, columns = problem.jacobian_pattern
     tol = options.derivative_test_tol
     distances = np.minimum(x - problem.lower, problem.upper - x)
     direction = irregular_signs(n)[::-1] * np.minimum(_sizes(x), distances)
 
-    def list_wrong(function: Callable[[Vector], Vector], given: Vector, name: Callable[[int], str]) -> str:
+    def list_wrong(function: Callable[[Vector], Vector], given: Vector, name: Callable[[int], str]) -> list[Entry]:
         def along(t: float) -> Vector:
             return function(x + (t - 1) * direction)
 
         estimates, errors = _checked(along, function(x), 1.0, (0.0, 2.0), given, tol)
         wrong = [i for i in np.argsort(-errors).tolist() if errors[i] > tol]
-        return listing([str(Entry(errors[i], name(i), given[i], estimates[i])) for i in wrong], FEW)
+        return [Entry(errors[i], name(i), given[i], estimates[i]) for i in wrong]
+
+    def with_heading(wrong: list[Entry], heading: str) -> Finding:
+        return _finding(wrong, f"{heading} Along one direction:{listing(list(map(str, wrong)), FEW)}")
 
     gradient, jacobian = problem.derivatives(x)
     slopes = np.append(np.bincount(rows, jacobian * direction[columns], m), gradient.dot(direction))
     found = list_wrong(lambda at: _values(problem, at), slopes, lambda i: f"the slope of {_function_name(problem, i)}")
     if found:
-        return f"The first derivatives look wrong. derivative_test=first-order shows which. Along one direction:{found}"
+        return with_heading(found, "The first derivatives look wrong. derivative_test=first-order shows which.")
 
     if options.hessian_approximation != "exact" or problem.difference_steps() is not None:
-        return ""
+        return None
     pattern = problem.hessian_pattern()
     if pattern is None:
-        return ""
+        return None
     weights = irregular_signs(m)
 
     def lagrangian_gradient(at: Vector) -> Vector:
@@ -118,8 +130,8 @@ def describe_wrong_derivatives(problem: Problem, end: Vector, options: Options) 
         lagrangian_gradient, product, lambda j: f"its product, in the row of {problem.variable_name(j)},"
     )
     if found:
-        return f"The Hessian looks wrong. derivative_test=second-order shows where. Along one direction:{found}"
-    return ""
+        return with_heading(found, "The Hessian looks wrong. derivative_test=second-order shows where.")
+    return None
 
 
 def _point_near(problem: Problem, x: Vector, radius: float) -> Vector | None:

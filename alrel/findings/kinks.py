@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from alrel.findings.diagnosis import listing
+from alrel.findings.diagnosis import MOST_RECORDED, listing
 from alrel.model.problem import Problem
 from alrel.options import Settings
+from alrel.result import Finding
 from alrel.runtime.arrays import Vector, clip, irregular_signs
 from alrel.views.names import FEW
 
@@ -24,7 +25,7 @@ class KinkSettings(Settings):
 SETTINGS = KinkSettings.default
 
 
-def describe_kinks(problem: Problem, x: Vector) -> str:
+def kink_finding(problem: Problem, x: Vector) -> Finding | None:
     """Describes the first derivatives that jump near x, if any. It costs four evaluations of them."""
     n, m = len(x), len(problem.constraint_lower)
     # The objective's gradient comes first, and has the row m.
@@ -47,8 +48,13 @@ def describe_kinks(problem: Problem, x: Vector) -> str:
     found = np.flatnonzero((jumps > SETTINGS.kept * far_changes) & (shares > SETTINGS.visible))
 
     lines = []
+    by_variable: dict[str, float] = {}
     for k in found[np.argsort(-shares[found], kind="stable")]:
         function = problem.constraint_name(rows[k]) if rows[k] < m else "the objective"
         variable = problem.variable_name(columns[k])
         lines.append(f"that of {function} by {variable}, between {below[k]:.3g} and {above[k]:.3g}")
-    return f"{ADVICE}{listing(lines, FEW)}" if lines else ""
+        by_variable.setdefault(variable, float(jumps[k]))
+    names = list(by_variable)[:MOST_RECORDED]
+    return (
+        Finding("kink", names, [by_variable[each] for each in names], ADVICE + listing(lines, FEW)) if lines else None
+    )

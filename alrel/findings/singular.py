@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from alrel.findings.diagnosis import largest_first
+from alrel.findings.diagnosis import MOST_RECORDED, largest_first
 from alrel.reformulation.chain import Chain
+from alrel.result import Finding
 from alrel.runtime.arrays import Indices
 from alrel.scaling.scaled import Point, ScaledProblem
 from alrel.views.names import first_named
@@ -24,14 +25,14 @@ class Part(NamedTuple):
     variables: Indices
 
 
-def describe_singularity(problem: ScaledProblem, point: Point) -> str:
+def singular_finding(problem: ScaledProblem, point: Point) -> Finding | None:
     """Names the over- and under-determined parts of a square system that is singular at the point.
 
-    For any other problem, it returns an empty text.
+    For any other problem, it returns None.
     """
     equations = np.flatnonzero(~problem.is_inequality)
     if len(equations) != problem.n:
-        return ""
+        return None
     matrix = sparse.csr_matrix((point.jacobian, problem.layout.jacobian_pattern), (problem.m, problem.n))[equations]
     matrix.eliminate_zeros()
     over = _unmatched_part(matrix)
@@ -41,24 +42,28 @@ def describe_singularity(problem: ScaledProblem, point: Point) -> str:
     if not len(over.constraints):
         parts = _dependent_parts(matrix)
         if parts is None:
-            return ""
+            return None
         over, under = parts
         kind = "at this point"
     chain = Chain(problem.original)
 
-    def constraints(part: Part) -> str:
+    def constraints(part: Part) -> list[str]:
         indices = chain.model_constraints(problem.layout.constraints[equations[part.constraints]])
-        return first_named(indices, chain.model.constraint_name) or "(none)"
+        return list(map(chain.model.constraint_name, indices))
 
-    def variables(part: Part) -> str:
-        indices = chain.model_variables(problem.layout.variables[part.variables])
-        return first_named(indices, chain.model.variable_name) or "(none)"
+    def variables(part: Part) -> list[str]:
+        return list(map(chain.model.variable_name, chain.model_variables(problem.layout.variables[part.variables])))
 
-    return (
+    def listed(names: list[str]) -> str:
+        return first_named(names, str) or "(none)"
+
+    text = (
         f"The equations are singular {kind}.\n"
-        f"  Over-determined: the constraints {constraints(over)}, in the variables {variables(over)}\n"
-        f"  Under-determined: the variables {variables(under)}, in the constraints {constraints(under)}"
+        f"  Over-determined: the constraints {listed(constraints(over))}, in the variables {listed(variables(over))}\n"
+        f"  Under-determined: the variables {listed(variables(under))}, in the constraints {listed(constraints(under))}"
     )
+    too_many, too_few = constraints(over)[: MOST_RECORDED // 2], variables(under)[: MOST_RECORDED // 2]
+    return Finding("singular", too_many + too_few, [1.0] * len(too_many) + [-1.0] * len(too_few), text)
 
 
 def _unmatched_part(matrix: sparse.csr_matrix) -> Part:

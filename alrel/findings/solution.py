@@ -5,13 +5,14 @@ from contextlib import nullcontext, suppress
 import numpy as np
 
 from alrel.findings.diagnosis import finding, largest_first, of_variables
+from alrel.findings.ignored import is_ignored
 from alrel.findings.uniqueness import Uniqueness
 from alrel.iteration import Candidate
 from alrel.judgement.optimality import Optimality
 from alrel.options import Settings
 from alrel.reformulation.chain import Chain
 from alrel.result import Finding
-from alrel.runtime.arrays import largest
+from alrel.runtime.arrays import Vector, largest
 
 
 class WarningSettings(Settings):
@@ -22,13 +23,13 @@ class WarningSettings(Settings):
 SETTINGS = WarningSettings.default
 
 
-def solution_findings(solution: Candidate, test: Optimality | None, may_warn: bool) -> list[Finding]:
-    """Returns the warnings on a solution. `test` is the one that it has passed."""
+def solution_findings(solution: Candidate, test: Optimality | None, may_warn: bool) -> list[tuple[Finding, bool]]:
+    """Returns the findings on a solution, and for each whether it affects x. `test` is the one that it has passed."""
     problem = solution.problem
     chain = Chain(problem.original)
-    found: list[Finding | None] = []
+    found: list[tuple[Finding | None, bool]] = []
     if test and test.degeneracy:
-        found.append(_degenerate(test, chain))
+        found.append((_degenerate(test, chain), True))
     elif may_warn and problem.has_curvature:
         is_outdated = test and (test.has_lost_factors or problem.layout.problem is not problem.original)
         if test and is_outdated and not test.has_factors():
@@ -37,10 +38,13 @@ def solution_findings(solution: Candidate, test: Optimality | None, may_warn: bo
         guard = suppress(Exception) if problem.original.calls else nullcontext()
         with guard:
             uniqueness = Uniqueness(solution)
-            not_unique = _not_unique(solution, uniqueness, chain)
-            found.append(not_unique)
-            found.append(_redundant(solution, uniqueness, chain, has_free_move=bool(not_unique)))
-    return [each for each in found if each]
+            is_feasibility_problem = not problem.has_objective and problem.is_inequality.any()
+            move = None if is_feasibility_problem else uniqueness.free_move()
+            not_unique = None if move is None else _not_unique(solution, move, chain)
+            if move is not None and not_unique:
+                found.append((not_unique, not is_ignored(solution, move)))
+            found.append((_redundant(solution, uniqueness, chain, has_free_move=bool(not_unique)), False))
+    return [(each, affects_x) for each, affects_x in found if each]
 
 
 def _degenerate(test: Optimality, chain: Chain) -> Finding | None:
@@ -57,14 +61,8 @@ def _degenerate(test: Optimality, chain: Chain) -> Finding | None:
     return finding("degenerate", text, chosen, chain.model.constraint_name, duals)
 
 
-def _not_unique(solution: Candidate, uniqueness: Uniqueness, chain: Chain) -> Finding | None:
+def _not_unique(solution: Candidate, move: Vector, chain: Chain) -> Finding | None:
     problem = solution.problem
-    is_feasibility_problem = not problem.has_objective and problem.is_inequality.any()
-    if is_feasibility_problem:
-        return None
-    move = uniqueness.free_move()
-    if move is None:
-        return None
     relative = move / np.maximum(abs(solution.point.x), 1.0)
     shares = of_variables(problem, relative / largest(relative) * problem.variable_scales)
     chosen = largest_first(shares, SETTINGS.worth_naming)

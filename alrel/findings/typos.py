@@ -1,14 +1,18 @@
-"""Finds bounds that lie a power of ten, or a sign, away from their siblings in the same indexed component."""
+"""Finds numbers that lie a power of ten, or a sign, away from their siblings in the same indexed component.
+
+A typo is a number that someone has typed. A constraint's bound may also hold fixed variables that a writer has folded
+into it, so it is compared only with siblings that have no more variables than it has.
+"""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from alrel.findings.indices import component_of, indices_of
-from alrel.model.bounds import OUTWARD, bounds_of, owner_name, stated_bound
+from alrel.model.bounds import LOWER, OUTWARD, UPPER, bounds_of, owner_name, stated_bound
 from alrel.model.problem import Problem
 from alrel.options import Settings
 from alrel.runtime.lazy import cached
@@ -35,6 +39,8 @@ class Typo(NamedTuple):
     meant: float
     least: float  # of the siblings
     most: float
+    name: str = ""
+    is_bound: bool = False  # of a variable. Otherwise it is a constraint's, or a datum.
 
 
 class Typos:
@@ -51,10 +57,35 @@ class Typos:
             if value == 0 or not math.isfinite(value):
                 continue
             for siblings in self._siblings(place):
-                typo = _typo(side, place, value, [self._value(side, each) for each in siblings if each != place])
+                values = [self._value(side, each) for each in siblings if self._is_comparable(each, place)]
+                typo = _typo(side, place, value, values)
                 if typo and OUTWARD[side, 0] * (typo.meant - value) > 0:
-                    yield typo
+                    is_bound = place >= self.m and not self._is_fixed(place)
+                    yield typo._replace(name=owner_name(self.model, place), is_bound=is_bound)
                     break
+
+    def _is_comparable(self, sibling: int, place: int) -> bool:
+        if sibling == place or self._is_fixed(sibling) != self._is_fixed(place):
+            return False
+        if place >= self.m or self.model.stated_bound(LOWER, place) or self.model.stated_bound(UPPER, place):
+            return True
+        ours, theirs = self._shapes[place], self._shapes[sibling]
+        return ours.keys() == theirs.keys() and ours >= theirs
+
+    def _is_fixed(self, place: int) -> bool:
+        return bool(self.bounds[LOWER, place] == self.bounds[UPPER, place])
+
+    @cached
+    def _shapes(self) -> list[Counter[str]]:
+        """Counts each constraint's free variables by their components."""
+        model = self.model
+        components = [component_of(name) for name in model.variable_names] or [""] * len(model.lower)
+        shapes: list[Counter[str]] = [Counter() for _ in range(self.m)]
+        rows, columns = model.jacobian_pattern
+        is_free = (model.lower < model.upper)[columns]
+        for i, j in zip(rows[is_free].tolist(), columns[is_free].tolist()):
+            shapes[i][components[j]] += 1
+        return shapes
 
     def _value(self, side: int, place: int) -> float:
         """Returns the bound as the user has stated it, unless that is zero, as with a constant on the left."""

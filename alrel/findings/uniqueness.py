@@ -21,6 +21,7 @@ class UniquenessSettings(Settings):
     noise: float = 1e-7  # of a null vector's largest entry
     longest_move: float = 0.1  # of a variable's size. Over less, a high power would pass for flat.
     shortest_move: float = 0.01
+    most_flat: int = 8  # independent directions that are told apart, such as the shifts and turns of a rigid body
     corrections: int = 8  # chord steps that lead back to the solutions
     same: float = 1e-11  # of their terms: what the objective and the constraints may differ by at another solution
     promising: float = 1e-3  # of its terms, a combination of gradients after the first round
@@ -54,7 +55,8 @@ class Uniqueness:
             move = self._within_bounds(signed)
             if move is None:
                 continue
-            if other := self._corrected(self.point.x + move):
+            shortest = move * SETTINGS.shortest_move / largest(move / self._sizes)  # chord steps follow less of a curve
+            if other := self._corrected(self.point.x + move) or self._corrected(self.point.x + shortest):
                 return other.x - self.point.x
         return None
 
@@ -87,6 +89,23 @@ class Uniqueness:
             right_side[part] = vector[part] / largest(vector[part])
             vector = self.factors.solve_in_own_scales(right_side)
         return self.factors.scaled(np.where(abs(vector) > SETTINGS.noise * largest(vector[part]), vector, 0.0))
+
+    def _flat_basis(self, move: Vector) -> list[Vector]:
+        """Returns orthogonal null vectors in x, relative to the sizes, beginning with this one."""
+        basis = [move]
+        forces = irregular_signs(SETTINGS.most_flat * self.n).reshape(-1, self.n)
+        for vector in forces[1 : self.n]:
+            for _ in range(SETTINGS.rounds):
+                vector = _without(basis, vector)
+                right_side = np.r_[vector / largest(vector) / self._sizes, np.zeros(self.problem.m)]
+                vector = _without(basis, self._solve(right_side)[: self.n] * ~self._is_held / self._sizes)
+            if not (
+                self._is_magnified(vector)
+                and self._is_flat(vector * self._sizes * SETTINGS.shortest_move / largest(vector))
+            ):
+                break
+            basis.append(vector / largest(vector))
+        return basis
 
     def _cancels(self, weights: Vector, share: float) -> bool:
         """Tells whether the weighted sum of the constraints' gradients is below this share of its terms."""
@@ -160,6 +179,7 @@ class Uniqueness:
         terms = problem.jacobian.terms(point.jacobian, np.maximum(abs(x - point.x), assess(problem, point).magnitudes))
         allowed = SETTINGS.same * terms + assess(problem, point).noise + abs(problem.shifts(point.constraints))
         move = (x - point.x) / self._sizes
+        flat: list[Vector] = []
         for _ in range(SETTINGS.corrections):
             other = problem.probe(x)
             if not other.is_finite:
@@ -170,18 +190,20 @@ class Uniqueness:
                 is_still_apart = largest((x - point.x) / self._sizes) > largest(move) / 2
                 return other if is_still_apart else None
             slopes = (self._z - problem.lagrangian_gradient(other, self.multipliers)) * ~self._is_held
-            # Along the move the matrix is singular, so that is left out of both sides.
-            slopes = _without(move, slopes * self._sizes) / self._sizes
+            flat = flat or self._flat_basis(move)  # along these the matrix is singular, so both sides leave them out
+            slopes = _without(flat, slopes * self._sizes) / self._sizes
             if not problem.has_objective:
                 slopes *= 0.0
             correction = self._solve(np.r_[slopes, errors])[: self.n] * ~self._is_held
-            correction = _without(move, correction / self._sizes)
+            correction = _without(flat, correction / self._sizes)
             if not largest(correction) < largest(move) / 2:
                 return None
             x = problem.clip(x + self._sizes * correction)
         return None
 
 
-def _without(direction: Vector, vector: Vector) -> Vector:
-    """Returns the part of the vector that is orthogonal to the direction."""
-    return vector - direction * direction.dot(vector) / direction.dot(direction)
+def _without(basis: list[Vector], vector: Vector) -> Vector:
+    """Returns the part of the vector that is orthogonal to these orthogonal directions."""
+    for direction in basis:
+        vector = vector - direction * direction.dot(vector) / direction.dot(direction)
+    return vector

@@ -9,6 +9,7 @@ import numpy as np
 
 from alrel._native import PythonSource, Source
 from alrel.differences.accuracy import Accuracy
+from alrel.model.data import WithData
 from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ class Problem(ABC):
     start_bound_duals: Vector | None = None  # the sum of the lower and the upper bounds' duals
     integer_variables: Indices = np.empty(0, int)
     has_special_ordered_sets = False
+    needs_duals = False  # the user is known to read them
     # Each of these constraints is complementary to the variable beside it.
     complementary_constraints: Indices = np.empty(0, int)
     complementary_variables: Indices = np.empty(0, int)
@@ -69,6 +71,7 @@ class Problem(ABC):
     # The constraints' bounds and terms as the user has stated them, before a writer moved or summed their constants
     stated_bounds: Sequence[tuple[float | None, float | None]] = ()
     stated_terms: Callable[[Vector, Indices], Vector] | None = None
+    with_data: Callable[[], WithData | None] | None = None  # for a repair, where the front end knows the data
     calls: "Calls | None" = None  # the gate to the model, if that is Python code
     weights: Vector | None = None  # the user's reluctance to move each bound, as bounds.py has them; zero if not given
 

@@ -235,7 +235,7 @@ class Options:
         high=10,
     )
     iisfind: bool = _other(False, bool, "Reduce the suffix iis to an irreducible set, by a search for each member.")
-    check_solution: bool = _other(True, bool, "Warn of a runaway variable, many solutions, or redundant constraints.")
+    check_solution: bool = _other(True, bool, "Warn of other solutions and redundant constraints. If given, of all.")
 
     # sIPOPT's
     run_sens: bool = _other(False, bool, "Estimate the solution at the values of the suffixes sens_state_value_*.")

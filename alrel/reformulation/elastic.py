@@ -15,22 +15,27 @@ class Elastic(Reformulation):
     The moves are hidden variables. A variable's bound that may give way becomes a hidden constraint.
     """
 
-    def __init__(self, original: Problem, costs: Vector, units: Vector, x: Vector) -> None:
-        """A bound with an infinite cost is held."""
+    def __init__(
+        self, original: Problem, costs: Vector, units: Vector, x: Vector, labels: Indices | None = None
+    ) -> None:
+        """A bound with an infinite cost is held. Bounds with the same label share a move, at the first one's cost."""
         m = len(original.constraint_lower)
         is_soft = np.isfinite(costs)
         is_soft_bound = is_soft[:, m:]
         self.freed = np.flatnonzero(is_soft_bound.any(axis=0))  # the variables whose bounds become constraints
         constraints = Places.appending(m, len(self.freed))
         places = constraints.joined(np.arange(m), m + self.freed)  # of each constraint, among the original's bounds
-        sides, self.moved = is_soft[:, places].nonzero()  # for each move, its side and its constraint
-        variables = Places.appending(len(original.lower), len(sides))
+        sides, self.moved = is_soft[:, places].nonzero()  # for each soft bound, its side and its constraint
+        self.soft = sides, places[self.moved]
+        firsts = self.shares = np.arange(len(sides))  # each one's move
+        if labels is not None:
+            _, firsts, self.shares = np.unique(labels[self.soft], return_index=True, return_inverse=True)
+        variables = Places.appending(len(original.lower), len(firsts))
         super().__init__(original, variables, constraints)
 
         self.maximize = False
-        self.soft = sides, places[self.moved]
-        self.costs = costs[self.soft]
-        self.units = units[self.soft]
+        self.costs = costs[self.soft][firsts]
+        self.units = units[self.soft][firsts][self.shares]
         self.slopes = -OUTWARD[sides, 0] * self.units
 
         bounds = np.array([original.lower, original.upper])
@@ -40,13 +45,14 @@ class Elastic(Reformulation):
         self.lower[variables.own], self.upper[variables.own] = np.where(is_soft_bound, absent, bounds)
         rows, columns = original.jacobian_pattern
         rows = np.r_[constraints.own[rows], constraints.hidden, self.moved]
-        columns = np.r_[variables.own[columns], variables.own[self.freed], variables.hidden]
+        columns = np.r_[variables.own[columns], variables.own[self.freed], variables.hidden[self.shares]]
         self.jacobian_pattern = rows, columns
         self.start_from(Guess(x))
 
     def forward(self, guess: Guess) -> Guess:
         """The moves start as long as the point needs them."""
-        moves = np.fmax(excesses(self.original, guess.x)[self.soft] / self.units, 0.0)
+        moves = np.zeros(len(self.costs))
+        np.fmax.at(moves, self.shares, excesses(self.original, guess.x)[self.soft] / self.units)
         return Guess(self.variables.joined(guess.x, moves))
 
     def price(self, moves: Vector) -> tuple[float, Vector]:
@@ -57,7 +63,7 @@ class Elastic(Reformulation):
         own, moves = x[self.variables.own], x[self.variables.hidden]
         objective, constraints = self.original.values(own)
         constraints = self.constraints.joined(constraints, own[self.freed])
-        constraints += np.bincount(self.moved, self.slopes * moves, len(constraints))
+        constraints += np.bincount(self.moved, self.slopes * moves[self.shares], len(constraints))
         # A point where the model's own objective is undefined would be of no use.
         price = self.price(moves)[0] if np.isfinite(objective) else np.nan
         return price, constraints

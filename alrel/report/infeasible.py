@@ -80,7 +80,7 @@ class InfeasibleReport:
 
     def _repair_parts(self, repairs: Repairs) -> Parts:
         if repairs.typos:
-            yield conflicts.typo_finding(self.model, repairs.typos)
+            yield conflicts.typo_finding(repairs.typos)
         for k, (repair, is_least) in enumerate(zip(repairs.found, repairs.are_least)):
             is_first = k == 0  # a sentence of the verdict qualifies that one
             yield conflicts.repair_finding(self.model, repair, is_first, is_least or is_first)

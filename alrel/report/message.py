@@ -1,6 +1,7 @@
 """The message of a solve, part by part. A part is a Finding, or a plain text."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,14 @@ from alrel.scaling.domain import Occasion, Undefined
 from alrel.schedule.answers import Answer
 from alrel.schedule.evidence import Caveat, Evidence, Infeasible, ShiftedObjective, Solution, Stall, Unbounded
 
-Parts = Iterator[Finding | str]
+
+class Unspoken(NamedTuple):
+    """A finding that does not affect the user's answer. The Result keeps it, but the message leaves it out."""
+
+    finding: Finding
+
+
+Parts = Iterator[Finding | Unspoken | str]
 
 CAVEATS = {
     Caveat.STATED_UNITS: "The constraints hold to tol in the units of scaling_factor, "
@@ -58,7 +66,10 @@ def solution_parts(answer: Answer, solution: Solution, options: Options) -> Part
     if solution.runaway is not None:
         yield runaway_at_solution(answer.chain.model, answer.point.x * solution.runaway) or ""
     elif answer.candidate:
-        yield from solution_findings(answer.candidate, solution.test, options.check_solution)
+        speaks_of_all = "check_solution" in options.given
+        for each, affects_x in solution_findings(answer.candidate, solution.test, options.check_solution):
+            is_spoken = affects_x or speaks_of_all or (each.kind == "redundant" and answer.chain.model.needs_duals)
+            yield each if is_spoken else Unspoken(each)
     if solution.optima:
         yield _describe_optima(solution.optima, options.starts)
     for caveat in solution.caveats:
@@ -89,9 +100,9 @@ def failure_parts(answer: Answer, cause: Stall | Undefined | Limit, options: Opt
 def singularity_parts(answer: Answer) -> Parts:
     end = answer.candidate
     if end and end.problem.n and end.problem.is_decided_by_constraints:
-        from alrel.findings.singular import describe_singularity  # start-up time
+        from alrel.findings.singular import singular_finding  # start-up time
 
-        yield describe_singularity(end.problem, end.point)
+        yield singular_finding(end.problem, end.point) or ""
 
 
 def _describe_optima(optima: tuple[float, ...], starts: int) -> str:

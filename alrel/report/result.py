@@ -1,5 +1,6 @@
 """Turns the answer of a solve into its Result."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,9 +8,9 @@ from alrel.iteration import Candidate
 from alrel.model.point import residuals_at
 from alrel.model.problem import Problem
 from alrel.options import Options
-from alrel.report.message import domain_parts, failure_parts, solution_parts, unbounded_parts
+from alrel.report.message import Unspoken, domain_parts, failure_parts, solution_parts, unbounded_parts
 from alrel.report.status import status_of
-from alrel.result import Residuals, Result
+from alrel.result import Finding, Residuals, Result
 from alrel.run.journal import Journal
 from alrel.runtime.arrays import clip, largest
 from alrel.schedule.answers import Answer
@@ -47,11 +48,10 @@ def make_result(answer: Answer, options: Options, journal: Journal) -> Result:
 
     if calls := answer.chain.problem.calls:
         calls.report_to(journal.counts)
-    texts = [each if isinstance(each, str) else each.text for each in parts]
     return Result(
         status=status_of(evidence),
-        message="\n".join(filter(None, texts)),
-        findings=[each for each in parts if not isinstance(each, str)],
+        message=_message(parts),
+        findings=_findings(parts),
         objective=point.objective,
         x=point.x.copy(),
         constraints=point.constraints,
@@ -68,11 +68,20 @@ def make_result(answer: Answer, options: Options, journal: Journal) -> Result:
     )
 
 
-def with_remarks(result: Result, remarks: list[str]) -> Result:
+def with_remarks(result: Result, remarks: Sequence[Finding | str]) -> Result:
     """Puts those that are not empty before the message."""
     if not any(remarks):
         return result
-    return replace(result, message="\n".join(filter(None, (*remarks, result.message))))
+    return replace(result, message=_message([*remarks, result.message]), findings=_findings(remarks) + result.findings)
+
+
+def _message(parts: Sequence[Finding | Unspoken | str]) -> str:
+    spoken = [each for each in parts if not isinstance(each, Unspoken)]
+    return "\n".join(filter(None, (each if isinstance(each, str) else each.text for each in spoken)))
+
+
+def _findings(parts: Sequence[Finding | Unspoken | str]) -> list[Finding]:
+    return [each.finding if isinstance(each, Unspoken) else each for each in parts if not isinstance(each, str)]
 
 
 def within_bounds(result: Result, model: Problem) -> Result:

@@ -3,7 +3,17 @@
 import numpy as np
 
 from alrel.iteration import Candidate
-from alrel.model.bounds import LOWER, OUTWARD, UPPER, bounds_of, owner_name, stated_bound
+from alrel.model.bounds import (
+    LOWER,
+    OUTWARD,
+    UPPER,
+    bounds_of,
+    excesses,
+    moved_bounds,
+    owner_name,
+    stated_bound,
+    with_bounds,
+)
 from alrel.model.problem import Problem
 from alrel.result import Change, Repair
 from alrel.run.limits import Limit
@@ -12,16 +22,15 @@ from alrel.runtime.lazy import cached
 from alrel.schedule.answers import Answer
 from alrel.schedule.conflict.certificates import Certificates, Confidence, weights_of
 from alrel.schedule.conflict.closest import Closest, Shifted, least_certificate
+from alrel.schedule.conflict.data import DataSearch
 from alrel.schedule.conflict.irreducible import ConflictingSet
+from alrel.schedule.conflict.margins import margin_of
 from alrel.schedule.conflict.repair import Relaxation, RepairSearch
 from alrel.schedule.conflict.weighted import weighted_closest
 from alrel.schedule.context import Plan
 from alrel.schedule.evidence import Repairs, Shift
 from alrel.schedule.formulation import Formulation
 
-# An inequality moves a little further than it must, or the repaired model would have no point strictly inside.
-MARGIN = 1e-3  # of the move
-MARGIN_ALONE = 1e-5  # and at most, for a single bound, of its new value
 RAISABLE = (Limit.ITERATIONS, Limit.WALL_TIME, Limit.CPU_TIME)  # under these, a verdict stands with what it has
 
 
@@ -38,6 +47,7 @@ class Explanation:
         self.variants = certificates.variants
         self.shifted: Shifted | None = None
         self.repair_search: RepairSearch | None = None
+        self.data_search: DataSearch | None = None
         self.repaired: Candidate | None = None  # the solution of the model under the first repair
 
     def plan(self, direction: Vector | None) -> Plan[Answer | None]:
@@ -96,7 +106,13 @@ class Explanation:
         if not self.options.repair:
             return
         self.repair_search = search = RepairSearch(certificates)
-        yield from search.plan()
+        self.data_search = by_data = self._data_search()
+        wanted = self.options.repairs or 1
+        if by_data and (by_data.typos or not search.typos):
+            yield from by_data.before_bounds(search.best_saving, wanted)
+            if len(by_data.found) >= wanted:
+                return
+        yield from search.plan(by_data.before_equations if by_data else None)
         if not search.found:
             return
         first = search.found[0]
@@ -104,9 +120,17 @@ class Explanation:
             journal.note("Nothing needs to give way, so the constraints can be met.")
             yield from certificates.accept_as_feasible(first.x)
             return
+        if by_data and by_data.found:
+            return
         journal.note("Solving the repaired model, as a check.")
         check = yield from self.variants.relaxed(_with_margins(self.variants.problem, first), first.x)
         self.repaired = check.solution
+
+    def _data_search(self) -> DataSearch | None:
+        """Weights say which bounds the user would move, so data are then left alone."""
+        model = self.variants.chain.model
+        data = model.with_data() if model.with_data and model.weights is None else None
+        return DataSearch(self.certificates, data) if data else None
 
     def _answer(self, limit: Limit | None) -> Answer | None:
         """Takes all that is known to the user's model."""
@@ -130,12 +154,32 @@ class Explanation:
         search = self.repair_search
         if search is None:
             return None
-        if not (search.found and search.found[0].length):
+        by_data = self.data_search.found if self.data_search else []
+        relaxations = [each for each in search.found if each.length and self._is_checked(each)]
+        if not (by_data or relaxations):
             return Repairs([], [], []) if is_complete else None
-        repairs = [self._repair(each) for each in search.found]
-        if self.repaired:
-            repairs[0] = self._repair(search.found[0]._replace(x=self.repaired.x))._replace(is_optimal=True)
-        return Repairs(repairs, [each.is_least for each in search.found], search.typos_in(search.found[0]))
+        repairs = [self._repair(each) for each in relaxations]
+        if self.repaired and relaxations[0] is search.found[0]:
+            repairs[0] = self._repair(relaxations[0]._replace(x=self.repaired.x))._replace(is_optimal=True)
+        are_least = [True] * len(by_data) + [each.is_least for each in relaxations]
+        if self.data_search and by_data:
+            typos = [self.data_search.typo] if self.data_search.typo else []
+        else:
+            typos = search.typos_in(relaxations[0])
+        most = self.options.repairs or None
+        return Repairs((by_data + repairs)[:most], are_least[:most], typos)
+
+    def _is_checked(self, relaxation: Relaxation) -> bool:
+        """Tells whether its point meets the user's own constraints, under the advised bounds."""
+        chain = self.variants.chain
+        advised = _with_margins(self.variants.problem, relaxation)[:, chain.bounds]
+        model = with_bounds(chain.model, moved_bounds(chain.model, advised))
+        x = chain.of_variables(relaxation.x)
+        m = len(model.constraint_lower)
+        allowed = self.options.loosest_tol * np.r_[model.constraint_terms(x, np.arange(m)), abs(x)]
+        is_met = (excesses(model, x) <= np.maximum(allowed, self.options.constr_viol_tol)).all(axis=0)
+        is_met[model.complementary_constraints] = True  # their bounds are not those of their bodies
+        return bool(is_met.all())
 
     def _repair(self, relaxation: Relaxation) -> Repair:
         chain = self.variants.chain
@@ -147,9 +191,7 @@ class Explanation:
 
 def _with_margins(problem: Problem, relaxation: Relaxation) -> Vector:
     bounds, moves = bounds_of(problem), relaxation.moves
-    margins = MARGIN * moves
-    if relaxation.length == 1:
-        margins = np.minimum(margins, MARGIN_ALONE * np.maximum(abs(bounds + OUTWARD * moves), moves / 10))
+    margins = margin_of(moves, bounds + OUTWARD * moves, is_alone=relaxation.length == 1)
     return moves + np.where(bounds[LOWER] < bounds[UPPER], margins, 0.0)
 
 

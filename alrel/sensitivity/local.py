@@ -9,6 +9,7 @@ from alrel.runtime.arrays import Indices, Mask, Vector, largest
 from alrel.runtime.lazy import cached
 from alrel.sensitivity.activity import SIDES, SIGNS, Settled, crossing_shares, either, negligible, settle
 from alrel.sensitivity.ending import Ending
+from alrel.sensitivity.jumps import jumping
 from alrel.sensitivity.polish import polished
 from alrel.sensitivity.system import VISIBLE, ActiveSystem, Step
 from alrel.sensitivity.tangent import Curvature, Frame, Tangent
@@ -133,13 +134,33 @@ class LocalSolution:
         move = move[:, moved]
         is_active = self.holds[:, moved] | self.is_weak[:, moved]
         is_parted = self.frame.is_pinned[moved] & ~np.isclose(move[0], move[1], rtol=VISIBLE, atol=0)
-        is_bad = is_parted | either(is_active & ~np.isfinite(move))
-        if is_bad.any():
-            return f"the bounds of {self.names(moved[is_bad])} meet, and do not move together"
+        is_kinked = either(is_active & ~np.isfinite(move))
+        if is_kinked.any():
+            return f"the bounds of {self.names(moved[is_kinked])} have no derivative, since they meet or are at a kink"
+        if is_parted.any():
+            return f"the bounds of {self.names(moved[is_parted])} meet, and do not move together"
         kinked = moved[either(is_active) & self.tangent.is_kinked[moved]]
-        if len(kinked):
-            return f"the model has no derivative by {self.names(kinked)}"
-        return ""
+        if not len(kinked):
+            kinked = np.array([j for j in moved.tolist() if self._is_parameter_at_kink(j)], int)
+        return f"the model has no derivative by {self.names(kinked)}" if len(kinked) else ""
+
+    def _is_parameter_at_kink(self, j: int) -> bool:
+        """Tells whether a fixed variable stands at a kink or a jump of the objective or of an active constraint."""
+        frame, problem = self.frame, self.frame.problem
+        if not (frame.has_kinks and j < frame.n and problem.lower[j] == problem.upper[j]):
+            return False
+        rows, _ = problem.jacobian_pattern
+        is_active = (self.system.is_active | either(self.is_weak))[frame.n :]
+
+        def values_and_slopes(x: Vector) -> Vector:
+            gradient, jacobian = problem.derivatives(x)
+            objective, constraints = problem.values(x)
+            return np.r_[objective, gradient, constraints[is_active], jacobian[is_active[rows]]]
+
+        with np.errstate(all="ignore"):
+            return bool(
+                jumping(values_and_slopes, self.tangent.values[: frame.n], 1.0 * (np.arange(frame.n) == j)).any()
+            )
 
     def _one_sided(self, system: ActiveSystem, holds: Mask, move: Vector, tilt: Vector | float) -> _OneSided:
         held_moves = np.where(holds[1], move[1], move[0])

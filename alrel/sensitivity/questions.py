@@ -130,7 +130,10 @@ class Sensitivities:
             if np.isnan(column).any():
                 notes += [f"By {vocabulary.name(parameter)}: {note}." for note in response.notes]
         notes += self._notes_on_undefined(members, places)
-        return Table(slopes @ values.T, vocabulary, (outputs, parameters), notes)
+        slopes, is_kinked = _without_kinks(slopes, values.T)
+        derivatives = np.where(is_kinked, np.nan, slopes @ values.T)
+        notes += [f"{vocabulary.name(outputs[k])} is at a kink." for k in np.flatnonzero(is_kinked.any(axis=1))]
+        return Table(derivatives, vocabulary, (outputs, parameters), notes)
 
     def estimate(self, of: Any, by: Any, values: Any) -> Estimate:
         """The solution at other values of the parameters, to first order.
@@ -293,6 +296,13 @@ class Sensitivities:
             more = f", and so are {len(unused) - 1} more" if len(unused) > 1 else ""
             notes.append(f"{self._vocabulary.name(outputs[unused[0]])} is no part of the solved model{more}.")
         return notes
+
+
+def _without_kinks(slopes: sparse.csr_matrix, changes: Vector) -> tuple[sparse.csr_matrix, Vector]:
+    """Returns the slopes with zero for those that do not exist, and which entries of the product would need one."""
+    known, unknown = slopes.copy(), slopes.copy()
+    known.data, unknown.data = np.nan_to_num(slopes.data), 1.0 * np.isnan(slopes.data)
+    return known, unknown @ (1.0 * (changes != 0)) > 0
 
 
 def _numbers(given: Any, count: int) -> Vector:

@@ -14,6 +14,7 @@ from alrel.errors import ModelError
 from alrel.linalg.kkt import newton_solver
 from alrel.linalg.symmetric import SymmetricSolver
 from alrel.model.bounds import bounds_of, owner_name
+from alrel.model.nl.functions import CompiledFunctions
 from alrel.model.problem import Problem
 from alrel.reformulation.layout import Layout
 from alrel.result import Counts, Times
@@ -45,6 +46,8 @@ class Frame:
         problem, layout = scaled.original, scaled.layout
         n, m = len(problem.lower), len(problem.constraint_lower)
         self.problem = problem
+        model = ending.chain.model
+        self.has_kinks = isinstance(model, CompiledFunctions) and bool(model.expressions_with_kinks())
         self.sense = ending.sense
         self.curvature = curvature
         self.meter = Meter(Counts(), Times())  # the Result keeps those of the solve

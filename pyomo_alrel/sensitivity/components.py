@@ -50,7 +50,7 @@ class Components(Vocabulary):
                     places.append(side * self.size + place)
                     expressions.append(bound)
                     floors.append(variables[place].domain.bounds()[side] if place < self.n else None)
-        found = linearized(expressions, {})
+        found = linearized(expressions, {}, marks_kinks=True)
         # Where a variable's domain is the tighter, its own bound has no say. Where the two meet, there is a kink.
         leads = (found.values - np.array(floors, float)) * np.where(np.array(places) < self.size, 1, -1)
         slopes = found.jacobian.multiply(np.select([leads < 0, leads == 0], [0.0, np.nan], 1.0)[:, None])
@@ -149,7 +149,7 @@ class Components(Vocabulary):
         known = {key: float(value) for key, (_, value) in self.in_bounds.items()}
         with PYOMO_LOCK:
             try:
-                found = linearized(expressions, known | dict(zip(self.columns, self.x.tolist())))
+                found = linearized(expressions, known | dict(zip(self.columns, self.x.tolist())), marks_kinks=True)
             except ValueError as error:
                 raise ModelError(f"an Expression has no value at the solution: {error}") from None
         for datum in (each for each in found.sources if each.is_expression_type()):

@@ -130,7 +130,9 @@ class LegacyAlrel(AnyLinearSolver, ShellCommands, NlSolver):
         log = io.StringIO()
         with deferred_interrupts():
             streams = [sys.stdout] * bool(tee) + [log] * bool(logfile or keepfiles)
-            run = self._runner.run(model, given, timelimit, writer, streams, bool(keepfiles or solnfile))
+            run = self._runner.run(
+                model, given, timelimit, writer, streams, bool(keepfiles or solnfile), suffixes or ()
+            )
             self.result = run.result
             with warning_if_unwritten():
                 _write_files(run, log.getvalue(), logfile, solnfile, keepfiles)

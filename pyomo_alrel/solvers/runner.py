@@ -3,8 +3,11 @@
 import logging
 import math
 import os
+import re
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, TextIO
 from weakref import WeakKeyDictionary
 
@@ -13,8 +16,9 @@ from alrel.model.nl.problem import NlProblem
 from alrel.options.declared import Options, with_front_end_defaults
 from alrel.options.text import unquote
 from alrel.output.files import write_atomically
+from alrel.output.log import SUMMARY
 from alrel.output.sol import format_solution
-from alrel.result import Result
+from alrel.result import Finding, Result
 from alrel.solver import ignored_options_warning
 from pyomo_alrel.compat.lock import PYOMO_LOCK
 from pyomo_alrel.solution import Solution
@@ -28,6 +32,7 @@ from pyomo_alrel.translation.translated import Translation
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 logger = logging.getLogger("pyomo.solvers.alrel")
 WARNINGS = ("runaway", "not unique", "redundant")
+DUALS = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 _WARNED = WeakKeyDictionary[Any, set[str]]()
 UNUSED_FACTORS = (
     "alrel scales this model by itself. As with Ipopt, the suffix scaling_factor "
@@ -87,7 +92,9 @@ class Runner:
         writer: Any,
         streams: Sequence[TextIO],
         needs_files: bool,
+        suffixes: Sequence[str] = (),
     ) -> Run:
+        """`suffixes` are patterns for those that the call asks for."""
         options = self.options(given, time_limit)
         with PYOMO_LOCK:
             survey = Survey(model)
@@ -95,6 +102,9 @@ class Runner:
             if "iis" in survey.imported and "iisfind" not in options.given:
                 options = options.but(iisfind=True)
             translation = self.translator.translate(survey, _request(survey, options, writer, needs_files))
+        translation.problem.needs_duals = any(
+            name in survey.imported or any(re.match(pattern, name) for pattern in suffixes) for name in DUALS
+        )
         return self.solve(model, translation, options, streams)
 
     def with_scaling(self, options: Options, survey: Survey, writer: Any) -> Options:
@@ -116,9 +126,15 @@ class Runner:
         if rolling:
             rolling.last = result if result.success else None
         # Under Ipopt's names, tools solve parts and variants of a model, in which a warning would puzzle its user.
-        if result.success and (not self.stands_in or "check_solution" in options.given):
-            self._warn_of_findings(model, result)
         following.solution = Solution(model, translation, result)
+        if result.success and (not self.stands_in or "check_solution" in options.given):
+            is_logged = (
+                sys.stdout in streams and (options.print_level or 0) >= SUMMARY and not options.suppress_all_output
+            )
+            spoken = [each for each in result.findings if each.text in result.message]
+            self._warn_of_findings(model, spoken, is_printed=is_logged)
+            on_duals = [each for each in result.findings if each.kind == "redundant"]
+            following.solution.on_duals = partial(_warn_of_duals, model, on_duals)
         self._duals = following if self.translator.keeps and result.success else None
         return Run(translation, result, following.solution, options)
 
@@ -148,12 +164,30 @@ class Runner:
             self._warned.update(subjects)
             logger.warning(text)
 
-    def _warn_of_findings(self, model: Any, result: Result) -> None:
-        """Warns once for each model and kind, and never twice in the same words, since loops solve copies too."""
-        for each in result.findings:
-            if each.kind in WARNINGS and each.kind not in (warned := _WARNED.setdefault(model, set())):
-                warned.add(each.kind)
-                self._warn_once(each.text, text=each.text.replace("Warning", "alrel", 1))
+    def _warn_of_findings(self, model: Any, findings: list[Finding], is_printed: bool) -> None:
+        """Warns once for each model and kind, and never twice in the same words, since loops solve copies too.
+
+        If the log `is_printed`, that has said it.
+        """
+        for each in _new_warnings(model, findings):
+            if not is_printed:
+                self._warn_once(each.text, text=_as_logged(each))
+
+
+def _new_warnings(model: Any, findings: list[Finding]) -> list[Finding]:
+    new = [each for each in findings if each.kind in WARNINGS and each.kind not in _WARNED.get(model, ())]
+    for each in new:
+        _WARNED.setdefault(model, set()).add(each.kind)
+    return new
+
+
+def _warn_of_duals(model: Any, findings: list[Finding]) -> None:
+    for each in _new_warnings(model, findings):
+        logger.warning(_as_logged(each))
+
+
+def _as_logged(finding: Finding) -> str:
+    return finding.text.replace("Warning", "alrel", 1)
 
 
 def _request(survey: Survey, options: Options, writer: Any, needs_files: bool) -> Request:

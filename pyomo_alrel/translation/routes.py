@@ -90,7 +90,7 @@ class Translator:
             raise ModelError(f"sensitivities cannot be had of a model with {obstacle}")
         try:
             with PauseGC():
-                return with_users_bounds(survey, self._kept().parametric(survey, request.writer))
+                return with_users_bounds(survey, self._kept().parametric(survey, request.writer), knows_data=True)
         except Unsupported as error:
             cause = str(error)
         Translator().translate(survey, request)  # the writer's error names the component
@@ -113,4 +113,5 @@ class Translator:
             translation = translate_with_grey_boxes(survey, request.writer)
         if self._keeper and route is not Route.KEPT:
             self._keeper.note_valid()
-        return with_users_bounds(survey, translation)
+        is_plain = Route.KEPT in routes_for(survey, Request())[0]
+        return with_users_bounds(survey, translation, knows_data=is_plain and not translation.eliminated)

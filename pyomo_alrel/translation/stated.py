@@ -11,6 +11,7 @@ from alrel._native import Unsupported
 from alrel.model.bounds import weights_from
 from alrel.runtime.arrays import Indices, Vector
 from pyomo_alrel.compat.lock import PYOMO_LOCK
+from pyomo_alrel.translation.data import Data
 from pyomo_alrel.translation.suffixes import found_for, is_component
 from pyomo_alrel.translation.survey import Survey
 from pyomo_alrel.translation.translated import Translation
@@ -30,12 +31,14 @@ class StatedBounds(Sequence[tuple[float | None, float | None]]):
         return (constraint.lb, constraint.ub) if is_component(constraint) else (None, None)
 
 
-def with_users_bounds(survey: Survey, translation: Translation) -> Translation:
+def with_users_bounds(survey: Survey, translation: Translation, knows_data: bool) -> Translation:
+    """`knows_data` if the model can be compiled with its Params as variables, and no presolve has changed it."""
     problem, variables, constraints = translation.problem, translation.variables, translation.constraints
     problem.stated_bounds, problem.stated_terms = (
         StatedBounds(constraints),
         partial(_stated_terms, variables, constraints),
     )
+    problem.with_data = translation.data = Data(survey, translation) if knows_data else None
     if survey.is_weighted:
         problem.weights = weights_from(
             problem,

@@ -34,6 +34,7 @@ class Translation:
     libraries: list[str] = field(default_factory=list)
     session: Session = field(default_factory=Session)  # a kept model has one for all its solves
     compiled: Any = None  # the CompiledModel, if it is kept
+    data: Any = None  # the Data, which names what a repair has changed
 
 
 def check_objectives(objectives: Sequence[Any]) -> None:

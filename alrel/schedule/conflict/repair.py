@@ -4,6 +4,7 @@ The fewest are hard to find. The least sum of relative moves is a smooth problem
 Reweighting it, and trying single bounds, then lowers the count.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from alrel.reformulation.elastic import Elastic
 from alrel.result import SOLVED, Status
 from alrel.runtime.arrays import Mask, Vector
 from alrel.schedule.conflict.certificates import Certificates
+from alrel.schedule.conflict.shared import numbers_of
 from alrel.schedule.context import Plan
 
 STRIDE = 0.618034  # the golden ratio's multiples spread evenly
@@ -63,14 +65,11 @@ class Relaxation(NamedTuple):
     moves: Vector  # outward, in the user's units; zero where a bound holds
     savings: Vector  # what a move of each bound by its scale would save in costs
     is_least: bool  # otherwise the search has stalled at a feasible point
+    length: int  # the numbers that move. Bounds that share one count once.
 
     @property
     def is_moved(self) -> Mask:
         return self.moves > 0
-
-    @property
-    def length(self) -> int:
-        return int(np.count_nonzero(self.moves))
 
 
 class RepairSearch:
@@ -105,10 +104,17 @@ class RepairSearch:
             self.costs[bound] *= settings.typo_price / self.prices[bound]
             self.prices[bound] = settings.typo_price
             self.is_reserve[bound] = False
+        can_share = np.isfinite(self.prices) & ~self.is_weighted & (self.prices > settings.typo_price)
+        self.labels = numbers_of(self.variants.chain, self._are_visible(self.savings), can_share)
 
-    def plan(self) -> Plan[None]:
-        """Searches for repairs, and leaves them in `found`."""
-        yield from self._fewest()
+    @property
+    def best_saving(self) -> float:
+        """That of the number which would have to move least, among the inequalities and bounds."""
+        return float(self._by_number(self.savings * (np.isfinite(self.prices) & ~self.is_reserve)).max())
+
+    def plan(self, before_equations: Callable[[], Plan[bool]] | None = None) -> Plan[None]:
+        """Searches for repairs, and leaves them in `found`. No equation moves if `before_equations` finds a repair."""
+        yield from self._fewest(before_equations)
         if self.found and self.found[0].length and self.found[0].is_least:
             yield from self._single_moves(self.found[0])
 
@@ -128,6 +134,8 @@ class RepairSearch:
         shares = np.where(is_inequality, 1.0, self.settings.zero_share)
         typical = np.nan_to_num(self.variants.scales, posinf=0.0) * shares
         scales = np.maximum(np.nan_to_num(abs(bounds), posinf=0.0), typical)
+        is_fraction = ~self.is_constraint & (bounds[LOWER] == 0) & (bounds[UPPER] == 1)  # as little a choice as a sign
+        scales = np.where(is_fraction, self.settings.zero_share, scales)
         return np.where(scales, scales, 1.0) * np.where(self.is_constraint, 1.0, self.settings.bound_share)
 
     def _suspects(self, savings: Vector) -> list[Typo]:
@@ -143,12 +151,14 @@ class RepairSearch:
     def _are_visible(self, savings: Vector) -> Mask:
         return savings > self.settings.noise * savings.max()
 
-    def _fewest(self) -> Plan[None]:
+    def _fewest(self, before_equations: Callable[[], Plan[bool]] | None) -> Plan[None]:
         can_move = np.isfinite(self.prices)
         tiers = [(can_move & ~self.is_reserve, "inequalities and bounds")]
         if (can_move & self.is_reserve).any():
             tiers.append((can_move, "bounds, now with the equations,"))
-        for is_soft, what in tiers:
+        for tier, (is_soft, what) in enumerate(tiers):
+            if tier and before_equations and (yield from before_equations()):
+                return
             most = (self.savings * is_soft).max()
             if not most > self.settings.noise * self.savings.max():
                 continue
@@ -158,6 +168,7 @@ class RepairSearch:
             if self.found:
                 yield from self._reweight()
                 yield from self._try_single_bounds(is_soft)
+                yield from self._level()
                 return
 
     def _least_moves(self, is_soft: Mask) -> Plan[None]:
@@ -212,6 +223,30 @@ class RepairSearch:
             if self._price(self.found[0]) > self.settings.worth_another * self._price(best):
                 return
 
+    def _level(self) -> Plan[None]:
+        """Gives the bounds that share a number one move, the least that will do."""
+        best = self.found[0]
+        if np.count_nonzero(best.is_moved) > best.length and not self._is_level(best):
+            self.journal.note("Giving equal bounds the same move.")
+            found = yield from self._solve(self._only(self._with_sharers(best.is_moved)), best.x, shares=True)
+            self.found = [found if found and found.is_least else best._replace(moves=self._levelled(best.moves))]
+
+    def _is_level(self, relaxation: Relaxation) -> bool:
+        return bool((relaxation.moves == self._levelled(relaxation.moves)).all())
+
+    def _levelled(self, moves: Vector) -> Vector:
+        """Where several bounds of one number move, all of its bounds move as far as the furthest."""
+        furthest = np.zeros(moves.size)
+        np.maximum.at(furthest, self.labels, moves)
+        return np.where(self._by_number(moves > 0) > 1, furthest[self.labels], moves)
+
+    def _by_number(self, values: Vector) -> Vector:
+        """Returns for each bound the sum over all that share its number."""
+        return np.bincount(self.labels.ravel(), values.ravel(), values.size)[self.labels]
+
+    def _with_sharers(self, is_chosen: Mask) -> Mask:
+        return self._by_number(is_chosen) > 0
+
     def _try_single_bounds(self, is_soft: Mask) -> Plan[None]:
         """Lets one bound at a time give way almost freely. One that is enough alone has savings at every solution."""
         settings = self.settings
@@ -225,8 +260,9 @@ class RepairSearch:
             if not (is_candidate.any() and is_worthwhile and best.is_least) or idle == settings.most_idle_trials:
                 return
             is_cheapest = is_candidate & (self.prices == self.prices[is_candidate].min())
-            promise = np.round(best.savings / self.costs, 4) * (1 + best.moves / self.scales) + settings.noise
-            tried = _largest_entries(np.where(is_cheapest, promise, 0.0), 1)
+            savings = self._by_number(best.savings / self.costs)
+            promise = np.round(savings, 4) * (1 + best.moves / self.scales) + settings.noise
+            tried = self._with_sharers(_largest_entries(np.where(is_cheapest, promise, 0.0), 1))
             self.journal.note("Trying whether one bound alone will do.")
             found = yield from self._nearly_free(tried, best)
             is_candidate &= ~tried
@@ -248,21 +284,22 @@ class RepairSearch:
             wanted = settings.offered - 1 if self._is_doubtful(first) else 0
             trials = wanted
         stays_first = first.length == 1 or bool(self.typos_in(first)) or self.is_weighted.any()
-        is_candidate = np.isfinite(self.prices) & ~first.is_moved & self._are_visible(self.savings)
+        is_candidate = np.isfinite(self.prices) & ~self._with_sharers(first.is_moved) & self._are_visible(self.savings)
         others: list[Relaxation] = []
         last = first
         for _ in range(trials):
             is_candidate &= self._are_visible(last.savings)
-            tried = self._most_promising(is_candidate, first.savings)
+            tried = self._with_sharers(self._most_promising(is_candidate, self._by_number(first.savings)))
             if len(others) == wanted or not tried.any():
                 return
             self.journal.note("Looking for another repair.")
-            self.unit = settings.unit / self.savings[tried].max()
+            self.unit = settings.unit / self.savings[tried].sum()
             other = yield from self._nearly_free(tried, first)
             is_candidate &= ~tried
-            if other and (other.is_moved == tried).all():
+            if other and other.length and not (other.is_moved & ~tried).any():
                 others = sorted([*others, other], key=lambda each: (each.moves / self.scales).max())
                 self.found = [first, *others] if stays_first else [*others, first]
+                self.found.sort(key=lambda each: bool((each.is_moved & self.is_reserve).any()))  # equations go last
             if other and other.is_least and other.length:
                 last = other
 
@@ -283,7 +320,7 @@ class RepairSearch:
         moved = np.argwhere(first.is_moved).tolist()
         side, place = moved[0]
         share = first.moves[side, place] / abs(stated_bound(self.problem, side, place) or np.inf)
-        is_large = len(moved) > 1 or share > self.settings.large_change
+        is_large = first.length > 1 or share > self.settings.large_change
         is_indexed = any(indices_of(owner_name(self.problem, place)) for _, place in moved)
         return is_large and is_indexed and not self.typos_in(first)
 
@@ -292,24 +329,28 @@ class RepairSearch:
 
         Those stay soft, so there is a feasible point to start from.
         """
-        costs = self._only(beside.is_moved)
-        return self._solve(np.where(tried, self.settings.almost_free * costs.min(), costs), beside.x)
+        costs = self._only(self._with_sharers(beside.is_moved))
+        return self._solve(np.where(tried, self.settings.almost_free * costs.min(), costs), beside.x, shares=True)
 
     def _only(self, is_soft: Mask) -> Vector:
         """Returns the costs under which only these bounds can move."""
         return np.where(is_soft, self.costs, np.inf)
 
     def _price(self, relaxation: Relaxation) -> float:
-        return float(self.prices[relaxation.is_moved].sum())
+        _, firsts = np.unique(self.labels[relaxation.is_moved], return_index=True)
+        return float(self.prices[relaxation.is_moved][firsts].sum())
 
     def _keep_if_cheaper(self, other: Relaxation | None) -> None:
         if other and (not self.found or self._price(other) < self._price(self.found[0])):
             self.found = [other]
 
-    def _solve(self, costs: Vector, x: Vector, is_cautious: bool = False) -> Plan[Relaxation | None]:
+    def _solve(
+        self, costs: Vector, x: Vector, is_cautious: bool = False, shares: bool = False
+    ) -> Plan[Relaxation | None]:
+        """With `shares`, the bounds of one number have one move."""
         least = costs.min()
         units = self.unit * self.scales
-        elastic = Elastic(self.problem, costs / least, units, x)
+        elastic = Elastic(self.problem, costs / least, units, x, self.labels if shares else None)
         outcome = yield from self.variants.elastic(elastic, is_cautious)
         self.last_status = outcome.status
         end = outcome.candidate
@@ -320,7 +361,8 @@ class RepairSearch:
         moves = np.where(np.isfinite(costs), excesses(self.problem, x), 0.0)
         moves = np.where(moves > self._left_over(outcome.status) * units, moves, 0.0)
         savings = least * bound_multipliers(self.problem, x, duals) * units
-        return Relaxation(x, moves, savings, outcome.status in SOLVED)
+        length = len(np.unique(self.labels[moves > 0]))
+        return Relaxation(x, self._levelled(moves) if shares else moves, savings, outcome.status in SOLVED, length)
 
     def _left_over(self, status: Status) -> float:
         if status is Status.OPTIMAL:

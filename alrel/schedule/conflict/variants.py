@@ -18,7 +18,7 @@ from alrel.result import Status
 from alrel.run.attempt import Attempt, Outcome, Subject
 from alrel.run.best import BestPoints, sense_of
 from alrel.run.parts import completed, placed
-from alrel.runtime.arrays import Mask, Vector
+from alrel.runtime.arrays import Indices, Mask, Vector
 from alrel.scaling.scaled import ScaledProblem
 from alrel.scaling.scales import with_function_scales, with_variable_scales
 from alrel.schedule.conflict.search import SearchSettings, search, without_objective
@@ -50,6 +50,12 @@ class Variants:
         of_constraints = np.ones(len(self.problem.constraint_lower))
         of_constraints[base.layout.constraints] = np.where(terms > 0, terms, np.inf)
         self.scales = np.r_[of_constraints, np.maximum(abs(start), self.units)]  # one for each pair of bounds
+
+    def of(self, problem: Problem, start: Vector, places: Indices, typical: Vector) -> "Variants":
+        """Returns the variants of another problem, whose variables at these places have these typical sizes."""
+        other = Variants(self._unscaled(problem), start, self.options)
+        other.units[places] = typical
+        return other
 
     def elastic(self, problem: Elastic, is_cautious: bool = False) -> Plan[Outcome]:
         """Solves an elastic problem. If that fails, the candidate is the best feasible point seen, if any."""
