@@ -8,6 +8,7 @@ import numpy as np
 
 from alrel.iteration import Candidate
 from alrel.linalg.factors import last_factors
+from alrel.linalg.kkt import HELD, KktSystem
 from alrel.options import Settings
 from alrel.runtime.arrays import ROUNDING, Mask, Vector, irregular_signs, largest
 from alrel.runtime.lazy import cached
@@ -17,6 +18,7 @@ from alrel.scaling.scaled import Point
 
 class UniquenessSettings(Settings):
     magnified: float = 1e5  # a response to a right side of about 1, in the scales, that is worth a look
+    shift: float = 1e-11  # of a singular matrix's diagonal
     rounds: int = 2  # of inverse iteration, after that
     noise: float = 1e-7  # of a null vector's largest entry
     longest_move: float = 0.1  # of a variable's size. Over less, a high power would pass for flat.
@@ -38,10 +40,19 @@ class Uniqueness:
         self.n = self.problem.n
         self.factors = last_factors(self.problem.layout)
         size = self.n + self.problem.m
+        if not self.factors.fit(size) and self.problem.has_objective:
+            self._factor()
         if self.factors.fit(size):
             self.response = self.factors.solve_in_own_scales(irregular_signs(size))
         else:
             self.response = np.zeros(size)
+
+    def _factor(self) -> None:
+        """The test of optimality leaves no factors if its matrix is exactly singular."""
+        system = KktSystem(self.problem, self.problem.hessian_pattern(), is_borrowed=True)
+        system.linearize(self.point, self.multipliers)
+        system.solver.pivot_strictly()
+        system.factor(np.where(self._is_held, HELD, SETTINGS.shift), np.where(self._is_active, SETTINGS.shift, HELD))
 
     def free_move(self) -> Vector | None:
         """Returns a move from this solution to another one, or None if none is found."""

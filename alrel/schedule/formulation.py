@@ -7,13 +7,11 @@ import numpy as np
 
 from alrel.iteration import Candidate
 from alrel.model.checks import without_constant_constraints
-from alrel.model.nl.functions import CompiledFunctions
 from alrel.model.point import kkt_point
 from alrel.model.problem import Problem
 from alrel.options import Options
 from alrel.reformulation.chain import Chain
 from alrel.reformulation.layout import Layout
-from alrel.reformulation.long_sums import with_sums_as_variables
 from alrel.result import Status
 from alrel.run.attempt import Attempt, Outcome
 from alrel.run.best import BestPoints
@@ -30,22 +28,12 @@ from alrel.scaling.variable_scales import EstimateSettings
 from alrel.schedule.answers import Answer
 from alrel.schedule.context import Context
 from alrel.schedule.evidence import Evidence, Infeasible, Solution, Stall, Unbounded
+from alrel.schedule.smooth_form import smooth_form
 
 if TYPE_CHECKING:
     from alrel.schedule.conflict.certificates import Certificates
 
 OUT_OF_TIME = (Limit.WALL_TIME, Limit.CPU_TIME, Limit.CTRL_C)
-
-
-def smooth_form(problem: Problem, options: Options) -> Problem:
-    """Applies those reformulations that need no choice, in the order in which they stack."""
-    if isinstance(problem, CompiledFunctions) and takes_hessian(options):
-        problem = with_sums_as_variables(problem)
-    if len(problem.complementary_constraints):
-        from alrel.reformulation.complementarity import WithProducts  # start-up time
-
-        problem = WithProducts(problem)
-    return problem
 
 
 def with_wanted_derivatives(problem: Problem, options: Options) -> Problem:

@@ -1,5 +1,6 @@
 """The solution as a function of its bounds, near the present ones."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -124,7 +125,11 @@ class LocalSolution:
             found = free
         if found.obstacle:
             return self._nothing(found.obstacle)
-        return Response(found.step.values, self.frame.sense * found.step.duals, found.objective, notes)
+        objective = found.objective
+        if len(kinked := self._parameters_at_kinks(np.flatnonzero(either(move != 0)), self._objective)):
+            objective = np.nan
+            notes.append(f"the objective has no derivative by {self.names(kinked)}")
+        return Response(found.step.values, self.frame.sense * found.step.duals, objective, notes)
 
     def _kink(self, move: Vector) -> str:
         """Returns the reason why the solution has a kink along this move, or an empty text if none shows."""
@@ -141,26 +146,30 @@ class LocalSolution:
             return f"the bounds of {self.names(moved[is_parted])} meet, and do not move together"
         kinked = moved[either(is_active) & self.tangent.is_kinked[moved]]
         if not len(kinked):
-            kinked = np.array([j for j in moved.tolist() if self._is_parameter_at_kink(j)], int)
+            kinked = self._parameters_at_kinks(moved, self._conditions)
         return f"the model has no derivative by {self.names(kinked)}" if len(kinked) else ""
 
-    def _is_parameter_at_kink(self, j: int) -> bool:
-        """Tells whether a fixed variable stands at a kink or a jump of the objective or of an active constraint."""
-        frame, problem = self.frame, self.frame.problem
-        if not (frame.has_kinks and j < frame.n and problem.lower[j] == problem.upper[j]):
-            return False
-        rows, _ = problem.jacobian_pattern
-        is_active = (self.system.is_active | either(self.is_weak))[frame.n :]
-
-        def values_and_slopes(x: Vector) -> Vector:
-            gradient, jacobian = problem.derivatives(x)
-            objective, constraints = problem.values(x)
-            return np.r_[objective, gradient, constraints[is_active], jacobian[is_active[rows]]]
-
+    def _parameters_at_kinks(self, moved: Indices, function: Callable[[Vector], Vector]) -> Indices:
+        """Returns those fixed variables among the moved ones, across whose values the function jumps."""
+        frame, x = self.frame, self.tangent.values[: self.frame.n]
+        fixed = moved[(moved < frame.n) & ~frame.is_unknown[moved]] if frame.has_kinks else moved[:0]
         with np.errstate(all="ignore"):
-            return bool(
-                jumping(values_and_slopes, self.tangent.values[: frame.n], 1.0 * (np.arange(frame.n) == j)).any()
-            )
+            return np.array([j for j in fixed if jumping(function, x, 1.0 * (np.arange(frame.n) == j)).any()], int)
+
+    def _conditions(self, x: Vector) -> Vector:
+        """Returns the terms of the optimality conditions, and their derivatives by the variables and the parameters."""
+        frame, problem = self.frame, self.frame.problem
+        is_free = frame.is_unknown[: frame.n]
+        is_active = (self.system.is_active | either(self.is_weak))[frame.n :]
+        gradient, jacobian = problem.derivatives(x)
+        hessian = problem.hessian(x, frame.sense, -self.tangent.duals[frame.n :] * is_active)
+        first, second = problem.hessian_pattern() or frame.hessian_pattern
+        of_constraints = problem.values(x)[1][is_active], jacobian[is_active[problem.jacobian_pattern[0]]]
+        return np.concatenate((gradient[is_free], hessian[is_free[first] != is_free[second]], *of_constraints))
+
+    def _objective(self, x: Vector) -> Vector:
+        problem = self.frame.problem
+        return np.append(problem.derivatives(x)[0], problem.values(x)[0])
 
     def _one_sided(self, system: ActiveSystem, holds: Mask, move: Vector, tilt: Vector | float) -> _OneSided:
         held_moves = np.where(holds[1], move[1], move[0])

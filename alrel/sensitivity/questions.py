@@ -132,7 +132,10 @@ class Sensitivities:
         notes += self._notes_on_undefined(members, places)
         slopes, is_kinked = _without_kinks(slopes, values.T)
         derivatives = np.where(is_kinked, np.nan, slopes @ values.T)
-        notes += [f"{vocabulary.name(outputs[k])} is at a kink." for k in np.flatnonzero(is_kinked.any(axis=1))]
+        notes += [
+            f"{vocabulary.name(outputs[k])} has no derivative, since it is at a kink."
+            for k in np.flatnonzero(is_kinked.any(axis=1))
+        ]
         return Table(derivatives, vocabulary, (outputs, parameters), notes)
 
     def estimate(self, of: Any, by: Any, values: Any) -> Estimate:

@@ -35,7 +35,17 @@ def as_html(result: Any) -> str:
         parts.append(_listing(("constraint in conflict", "shift", "held by bounds"), rows))
     if result.repair:
         changes = [(c.name, c.side, f"{c.asked:.6g}", f"{c.attainable:.6g}") for c in result.repair.changes]
-        parts.append(_listing(("to give way", "side", "asked", "attainable"), changes))
+        parts.append(
+            _listing(
+                (
+                    "datum to give way" if result.repair.changes[0].kind == "datum" else "bound to give way",
+                    "side",
+                    "asked",
+                    "attainable",
+                ),
+                changes,
+            )
+        )
     if result.message:
         message = f'<pre style="white-space: pre-wrap">{escape(result.message)}</pre>'
         parts.append(f"<details><summary>Report</summary>{message}</details>" if len(parts) > 1 else message)

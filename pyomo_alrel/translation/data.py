@@ -44,7 +44,7 @@ class Data:
 
     def _compiled(self) -> WithData | None:
         free = [each for each in self.own_variables if each is not None]
-        stated = [Row(*each.to_bounded_expression(), each) for each in self.constraints]
+        stated = [Row._make((*each.to_bounded_expression(), each)) for each in self.constraints]
         bounds = [Row(lower, each, upper, each) for each, lower, upper in zip(free, *stored_columns(free)[:2])]
         moving = [row for row in bounds if not (_is_number(row.lower) and _is_number(row.upper))]
         rows = [each for row in stated + moving for each in _with_numbers_as_bounds(row)]

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import alrel
-from tests.support import model_of, read_sol, run, solved, var, write
+from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
 
 
 def found(result, kind):
@@ -154,7 +154,8 @@ def test_the_check_changes_nothing_but_the_findings():
 
 
 def test_a_finding_stands_in_the_log_the_sol_file_and_the_notebook():
-    result, printed = alrel.solve(write(mixer(total))), run("alrel", "model", "-AMPL").stdout
+    result = alrel.solve(write(mixer(total)), check_solution=True)
+    printed = run("alrel", "model", "-AMPL", "check_solution=yes").stdout
     (finding,) = result.findings
     assert finding.text in result.message and finding.text in printed and finding.text in read_sol().message
     assert read_sol().code == 0 and "redundant" in result._repr_html_()
@@ -163,14 +164,14 @@ def test_a_finding_stands_in_the_log_the_sol_file_and_the_notebook():
 def test_names_stay_text():
     model = mixer()
     model.add_component("<b>{0}%s", pyo.Constraint(expr=total(model.a, model.b, model.f, model.g)))
-    result = solved(model)
+    result = solved(with_suffixes(model, "dual"))
     assert "<b>{0}%s" in result.message and "<b>" not in result._repr_html_()
 
 
 def test_pyomo_warns_once_of_each_model(caplog):
-    model = mixer(total)
+    model = with_suffixes(mixer(total), "dual")
     with caplog.at_level(logging.WARNING):
-        solved(model), solved(model), solved(mixer(total))
+        solved(model), solved(model), solved(with_suffixes(mixer(total), "dual"))
     assert sum("redundant" in record.getMessage() for record in caplog.records) == 2
 
 

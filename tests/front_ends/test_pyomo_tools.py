@@ -13,7 +13,7 @@ from pytest import approx
 
 import pyomo_alrel
 from alrel import Status
-from tests.support import model_of, solved, var
+from tests.support import model_of, solved, var, with_suffixes
 
 pytestmark = pytest.mark.slow
 
@@ -119,6 +119,6 @@ def test_a_loop_over_copies_is_warned_once_and_under_ipopts_names_only_on_reques
     with pyomo_alrel.as_ipopt():
         solver = pyo.SolverFactory(name)
         for _ in range(3):
-            solver.solve(twice_stated(), options=options)
+            solver.solve(with_suffixes(twice_stated(), "dual"), options=options)
     assert [each.kind for each in solver.result.findings] == ["redundant"]
     assert sum("redundant" in record.getMessage() for record in caplog.records) == count

@@ -29,8 +29,6 @@ class LineSearchSettings(Settings):
     most_chord_steps: int = 2  # after an accepted trial. Each costs a solve and a gradient, and no factorization.
     shortest_improved: float = 0.1  # a shorter step says little of the terms of higher order
     kept_length: float = 0.9  # of the step's length, what a chord step must leave
-    least_chord: float = 1e-4  # of the step: a smaller change is not worth a gradient
-    change_before_chord: float = 0.03  # after a smaller one, the next is too small to be worth its solve
 
 
 class Trial(NamedTuple):
@@ -42,10 +40,6 @@ class Trial(NamedTuple):
     number: int = 1
     pair: tuple[float, float] | None = None  # of theta and phi, that it adds to the filter
     is_filtered: bool = True  # whether it has passed the filter. If not, the filter starts anew.
-
-
-def _change(new: Direction, old: Direction, first: Direction) -> float:
-    return distance(new.primal, old.primal) / (first.size + TINY)
 
 
 class LineSearch:
@@ -113,10 +107,7 @@ class LineSearch:
             better = self._chord_step(trial, first)
             if better is None:
                 break
-            change = _change(better.direction, trial.direction, first)
             trial = better
-            if change < self.settings.change_before_chord:
-                break
         return trial
 
     def _chord_step(self, trial: Trial, first: Direction) -> Trial | None:
@@ -126,8 +117,8 @@ class LineSearch:
         if direction is None:
             return None
         length = min(direction.max_length, trial.length if trial.number > 1 else 1.0)
-        change = _change(direction, trial.direction, first)
-        if length < self.settings.kept_length * trial.length or not self.settings.least_chord < change <= 1:
+        change = distance(direction.primal, trial.direction.primal) / (first.size + TINY)
+        if length < self.settings.kept_length * trial.length or not VISIBLE_DECREASE < change <= 1:
             return None
         new = workspace.tried(direction, length)
         if not (new and (new.theta < last.theta or lagrangian_change(last, new) < 0)):

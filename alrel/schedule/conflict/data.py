@@ -16,14 +16,14 @@ from alrel.runtime.arrays import Indices, Mask, Vector, clip
 from alrel.schedule.conflict.certificates import Certificates
 from alrel.schedule.conflict.margins import margin_of
 from alrel.schedule.context import Plan
-from alrel.schedule.formulation import smooth_form
+from alrel.schedule.smooth_form import smooth_form
 
 
 class DataSettings(Settings):
     """A saving is the share of the conflict that a change of 100% would remove, by the certificate."""
 
     specification: float = 100  # times its saving: a datum in a bound or an inequality goes before a literal bound
-    coefficient: float = 1  # the same for one that only stands within equations, which are mostly laws
+    coefficient: float = 10  # the same for one that only stands within equations, which are mostly laws
     zero_share: float = 1 / 30  # of a unit, the change of 100% for a zero
     noise: float = 1e-6  # of its terms, a slope that has cancelled
     most_trials: int = 3
@@ -122,7 +122,7 @@ class DataSearch:
     def _change(self, j: int, side: int, needed: float) -> Change:
         value, outward = float(self.values[j]), float(OUTWARD[side, 0])
         if self.data.is_integer[j]:
-            needed = advised = math.ceil(needed * (1 - self.settings.noise))
+            needed = advised = float(math.ceil(needed * (1 - self.settings.noise)))
         else:
             margin = float(margin_of(np.array(needed), value + outward * needed, is_alone=True))
             advised = min(needed + margin * self.has_room, abs(self._limit(j, side) - value))

@@ -10,4 +10,4 @@ MARGIN_ALONE = 1e-5  # and at most, for a single number, of its new value
 
 def margin_of(moves: Vector, new_values: Vector | float, is_alone: bool) -> Vector:
     margins = MARGIN * moves
-    return np.minimum(margins, MARGIN_ALONE * np.maximum(abs(new_values), moves / 10)) if is_alone else margins
+    return np.minimum(margins, MARGIN_ALONE * np.maximum(np.abs(new_values), moves / 10)) if is_alone else margins

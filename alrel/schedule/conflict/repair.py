@@ -113,7 +113,10 @@ class RepairSearch:
         return float(self._by_number(self.savings * (np.isfinite(self.prices) & ~self.is_reserve)).max())
 
     def plan(self, before_equations: Callable[[], Plan[bool]] | None = None) -> Plan[None]:
-        """Searches for repairs, and leaves them in `found`. No equation moves if `before_equations` finds a repair."""
+        """Searches for repairs, and leaves them in `found`.
+
+        No equation in several variables moves if `before_equations` finds a repair.
+        """
         yield from self._fewest(before_equations)
         if self.found and self.found[0].length and self.found[0].is_least:
             yield from self._single_moves(self.found[0])
@@ -157,7 +160,7 @@ class RepairSearch:
         if (can_move & self.is_reserve).any():
             tiers.append((can_move, "bounds, now with the equations,"))
         for tier, (is_soft, what) in enumerate(tiers):
-            if tier and before_equations and (yield from before_equations()):
+            if tier and before_equations and not self._has_setting() and (yield from before_equations()):
                 return
             most = (self.savings * is_soft).max()
             if not most > self.settings.noise * self.savings.max():
@@ -170,6 +173,11 @@ class RepairSearch:
                 yield from self._try_single_bounds(is_soft)
                 yield from self._level()
                 return
+
+    def _has_setting(self) -> bool:
+        """Tells whether an equation in the conflict sets one variable to a number that someone has typed."""
+        is_setting = self._are_visible(self.savings) & (self.prices == self.settings.setting_price)
+        return any(self.problem.stated_bound(side, place) for side, place in np.argwhere(is_setting).tolist())
 
     def _least_moves(self, is_soft: Mask) -> Plan[None]:
         """Minimizes the costs of the moves of the soft bounds.
@@ -200,7 +208,7 @@ class RepairSearch:
             best = self.found[0]
             is_wanted = is_soft & ~working & (best.savings > (1 + self.settings.noise) * self.costs)
             if best.length == 1:  # by the certificate, another alone would cost at least 1 / ratio
-                is_wanted &= ratios * (self.costs * best.moves / self.scales)[best.is_moved] > 1 / 2
+                is_wanted &= ratios * (self.costs * best.moves / self.scales)[best.is_moved].max() > 1 / 2
             if not is_wanted.any():
                 return
             working = working | is_wanted
@@ -299,9 +307,14 @@ class RepairSearch:
             if other and other.length and not (other.is_moved & ~tried).any():
                 others = sorted([*others, other], key=lambda each: (each.moves / self.scales).max())
                 self.found = [first, *others] if stays_first else [*others, first]
-                self.found.sort(key=lambda each: bool((each.is_moved & self.is_reserve).any()))  # equations go last
+                self.found.sort(key=self._moves_a_law)
             if other and other.is_least and other.length:
                 last = other
+
+    def _moves_a_law(self, relaxation: Relaxation) -> bool:
+        """Tells whether an equation gives way whose bound is not known to be a number that someone has typed."""
+        equations = np.argwhere(relaxation.is_moved & self.is_reserve).tolist()
+        return not all(self.problem.stated_bound(side, place) for side, place in equations)
 
     def _most_promising(self, is_candidate: Mask, savings: Vector) -> Mask:
         """Chooses at most one bound. Any datum may be wrong, also an equation's, but a balance or a sign has none."""
