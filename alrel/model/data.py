@@ -16,6 +16,6 @@ class WithData(NamedTuple):
     owners: Indices  # for each constraint, whose bound it holds, as a place in the arrays of bounds.py, or -1
     is_datum: Mask
     is_in_bound: Mask  # a datum that stands in a bound or on a right side
-    is_state: Mask  # a fixed member of a component whose others are free, as an initial state is
+    is_state: Mask  # the first value of a trajectory, which is measured and not chosen
     is_integer: Mask
     limits: Vector  # the lower and the upper ends of their domains

@@ -112,7 +112,7 @@ class Explanation:
             yield from by_data.before_bounds(search.best_saving, wanted)
             if len(by_data.found) >= wanted:
                 return
-        yield from search.plan(by_data.before_equations if by_data else None)
+        yield from search.plan(by_data.other_data if by_data else None)
         if not search.found:
             return
         first = search.found[0]

@@ -70,7 +70,6 @@ class Data:
         sides = [side for row in stated + moving for side in (row.lower, row.upper) if not _is_number(side)]
         in_bounds = {id(each) for side in sides for each in identify_mutable_parameters(side)}
         in_bounds |= {id(each) for constraint in self.constraints for each in constraint.expr.args}
-        with_free_members = {id(each.parent_component()) for each in free}
         data = [each if is_chosen else None for each, is_chosen in zip(sources, is_datum)]
         return WithData(
             problem,
@@ -78,7 +77,7 @@ class Data:
             _places([row.owner for row in rows], [*self.own_constraints, *self.own_variables]),
             is_datum,
             is_in_bound=np.array([id(each) in in_bounds for each in data]) & is_datum,
-            is_state=np.array([each is not None and id(each.parent_component()) in with_free_members for each in data]),
+            is_state=_are_initial_states(problem, sources, is_fixed),
             is_integer=np.array([each is not None and _is_integer(each) for each in data]),
             limits=limits,
         )
@@ -106,6 +105,36 @@ def _can_change(sources: list[Any]) -> Mask:
     operations = [each for each in sources if each.is_expression_type()]
     hidden = {id(each) for operation in operations for each in identify_mutable_parameters(operation)}
     return np.array([not each.is_expression_type() and id(each) not in hidden for each in sources], bool)
+
+
+def _are_initial_states(problem: Any, sources: list[Any], is_fixed: Mask) -> Mask:
+    """Tells which data give a trajectory its first value: as a fixed member, or in an equation with that one alone."""
+    rows, columns = problem.jacobian_pattern
+    is_free = ~is_fixed[columns]
+    is_equation = problem.constraint_lower == problem.constraint_upper
+    is_setting = is_equation & (np.bincount(rows, is_free, len(is_equation)) == 1)
+    is_given = is_fixed.copy()
+    is_given[columns[is_free & is_setting[rows]]] = True
+    following = {id(sources[j].parent_component()) for j in np.flatnonzero(~is_given).tolist()}
+    starts: dict[int, Any] = dict.fromkeys(following)
+    is_first = np.zeros(len(sources), bool)
+    for j in np.flatnonzero(is_given).tolist():
+        if sources[j].is_variable_type() and id(component := sources[j].parent_component()) in following:
+            axis, first = starts[id(component)] = starts[id(component)] or _start_of_longest_axis(component)
+            is_first[j] = _as_tuple(sources[j].index())[axis : axis + 1] == first
+    sets_first = np.isin(rows, rows[is_free & is_first[columns]]) & is_setting[rows]
+    is_first[columns[sets_first]] = True
+    return is_first & is_fixed
+
+
+def _start_of_longest_axis(component: Any) -> tuple[int, tuple[Any, ...]]:
+    indices = [_as_tuple(each) for each in component.keys(sort=True)]
+    axis = int(np.argmax([len(set(values)) for values in zip(*indices)]))
+    return axis, indices[0][axis : axis + 1]
+
+
+def _as_tuple(index: Any) -> tuple[Any, ...]:
+    return index if isinstance(index, tuple) else (index,)
 
 
 def _limits(source: Any) -> tuple[float, float]:

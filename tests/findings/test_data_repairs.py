@@ -158,10 +158,24 @@ def test_equal_bounds_are_one_number_and_a_folded_state_is_no_typo(through_file)
     assert [each.attainable for each in result.repair.changes] == [approx(510)] * 12
 
 
-def test_an_initial_state_gives_way_before_an_equation_of_motion():
+def test_fixed_values_give_way_before_an_equation_of_motion():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(6))
     m.x[0].fix(64), m.x[5].fix(3)
     m.motion = pyo.Constraint(range(5), rule=lambda m, t: m.x[t + 1] == m.x[t] / 2)
-    change = only_change(solved(m))
-    assert (change.name, change.side, change.attainable) in [("x[0]", "both", approx(96)), ("x[5]", "both", approx(2))]
+    assert only_change(solved(m))[2:6] == ("x[5]", "both", 3, approx(2))
+    m.x[5].unfix()
+    m.last = pyo.Constraint(expr=m.x[5] + m.x[4] == 9)
+    assert only_change(solved(m))[2:6] == ("x[0]", "both", 64, approx(96))
+
+
+def test_a_measured_state_stays_but_a_target_gives_way():
+    m = pyo.ConcreteModel()
+    m.measured, m.target = param(2.5), param(1.0)
+    m.x, m.u = pyo.Var(range(6), bounds=(None, 2)), pyo.Var(range(5), bounds=(-0.75, 0.75))
+    m.start, m.end = pyo.Constraint(expr=m.x[0] == m.measured), pyo.Constraint(expr=m.x[5] == m.target)
+    m.motion = pyo.Constraint(range(5), rule=lambda m, t: m.x[t + 1] == m.x[t] + m.u[t])
+    m.cost = pyo.Objective(expr=sum(each**2 for each in m.u.values()))
+    assert only_change(solved(m))[2:6] == ("x[0]", "upper", 2, approx(2.5))
+    m.measured, m.target = 2, -3
+    assert only_change(solved(m))[2:6] == ("target", "upper", -3, approx(-1.75))

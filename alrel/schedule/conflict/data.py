@@ -24,6 +24,7 @@ class DataSettings(Settings):
 
     specification: float = 100  # times its saving: a datum in a bound or an inequality goes before a literal bound
     coefficient: float = 10  # the same for one that only stands within equations, which are mostly laws
+    state: float = 0.2  # and for the first value of a trajectory, which is measured
     zero_share: float = 1 / 30  # of a unit, the change of 100% for a zero
     noise: float = 1e-6  # of its terms, a slope that has cancelled
     most_trials: int = 3
@@ -59,14 +60,21 @@ class DataSearch:
         """Tries the data that are more plausible than a bound with the saving `rival`."""
         settings = self.settings
         weights = np.where(self._are_specifications(), settings.specification, settings.coefficient)
-        promises = np.where(self.data.is_state, 0.0, weights * self.savings)
+        promises = np.where(self.data.is_state, settings.state, weights) * self.savings
         promises[list(self.typos)] = np.inf
         yield from self._try_best(np.where(promises > rival, promises, 0.0), wanted)
 
-    def before_equations(self) -> Plan[bool]:
-        """Tries any datum that is left, and tells whether there is a repair."""
-        self._trials = 0
-        yield from self._try_best(self.savings, max(1, len(self.found)))
+    def other_data(self, settings: list[int]) -> Plan[bool]:
+        """Tries any datum that is left, and tells whether there is a repair.
+
+        `settings` are the model's equations that give a variable a value. One whose value is no datum goes first.
+        """
+        rows, columns = self.data.problem.jacobian_pattern
+        if not np.isin(settings, self.data.owners[rows[self.data.is_in_bound[columns]]]).all():
+            return False
+        if self.found:  # then other repairs were asked for
+            return False
+        yield from self._try_best(self.savings, 1)
         return bool(self.found)
 
     def _try_best(self, promises: Vector, wanted: int) -> Plan[None]:

@@ -109,15 +109,17 @@ class RepairSearch:
 
     @property
     def best_saving(self) -> float:
-        """That of the number which would have to move least, among the inequalities and bounds."""
-        return float(self._by_number(self.savings * (np.isfinite(self.prices) & ~self.is_reserve)).max())
+        """That of the number which would have to move least, among the inequalities, the bounds and the settings."""
+        is_counted = np.isfinite(self.prices) & ~self.is_reserve
+        is_counted[:, self.variants.chain.bounds[self._settings_in_conflict()]] = True
+        return float(self._by_number(self.savings * is_counted).max())
 
-    def plan(self, before_equations: Callable[[], Plan[bool]] | None = None) -> Plan[None]:
+    def plan(self, other_data: Callable[[list[int]], Plan[bool]] | None = None) -> Plan[None]:
         """Searches for repairs, and leaves them in `found`.
 
-        No equation in several variables moves if `before_equations` finds a repair.
+        Before several numbers or an equation give way, `other_data` may find a repair, which ends the search.
         """
-        yield from self._fewest(before_equations)
+        yield from self._fewest(other_data)
         if self.found and self.found[0].length and self.found[0].is_least:
             yield from self._single_moves(self.found[0])
 
@@ -154,13 +156,13 @@ class RepairSearch:
     def _are_visible(self, savings: Vector) -> Mask:
         return savings > self.settings.noise * savings.max()
 
-    def _fewest(self, before_equations: Callable[[], Plan[bool]] | None) -> Plan[None]:
+    def _fewest(self, other_data: Callable[[list[int]], Plan[bool]] | None) -> Plan[None]:
         can_move = np.isfinite(self.prices)
         tiers = [(can_move & ~self.is_reserve, "inequalities and bounds")]
         if (can_move & self.is_reserve).any():
             tiers.append((can_move, "bounds, now with the equations,"))
         for tier, (is_soft, what) in enumerate(tiers):
-            if tier and before_equations and not self._has_setting() and (yield from before_equations()):
+            if tier and other_data and (yield from other_data(self._settings_in_conflict())):
                 return
             most = (self.savings * is_soft).max()
             if not most > self.settings.noise * self.savings.max():
@@ -168,16 +170,22 @@ class RepairSearch:
             self.journal.note(f"Looking for the fewest {what} that must give way.")
             self.unit = min(1.0, self.settings.unit / most)
             yield from self._least_moves(is_soft)
+            needs_several = self.found and self.found[0].length > 1
+            if needs_several and other_data and (yield from other_data(self._settings_in_conflict())):
+                self.found = []
+                return
             if self.found:
                 yield from self._reweight()
                 yield from self._try_single_bounds(is_soft)
                 yield from self._level()
                 return
 
-    def _has_setting(self) -> bool:
-        """Tells whether an equation in the conflict sets one variable to a number that someone has typed."""
+    def _settings_in_conflict(self) -> list[int]:
+        """Returns the model's equations that set one variable to a number which someone has typed."""
+        chain = self.variants.chain
         is_setting = self._are_visible(self.savings) & (self.prices == self.settings.setting_price)
-        return any(self.problem.stated_bound(side, place) for side, place in np.argwhere(is_setting).tolist())
+        settings = np.argwhere(is_setting[:, chain.bounds]).tolist()
+        return [place for side, place in settings if chain.model.stated_bound(side, place)]
 
     def _least_moves(self, is_soft: Mask) -> Plan[None]:
         """Minimizes the costs of the moves of the soft bounds.
