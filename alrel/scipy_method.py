@@ -30,6 +30,7 @@ def minimize(
     callback: Callable[..., Any] | None = None,
     maxiter: int | None = None,
     disp: bool = False,
+    eps: float | None = None,
     **options: Any,
 ) -> OptimizeResult:
     """A method for SciPy: `scipy.optimize.minimize(..., method=alrel.minimize)`.
@@ -46,6 +47,7 @@ def minimize(
         callback: As in SciPy.
         maxiter: The option `max_iter`.
         disp: Whether to print the log.
+        eps: The shortest step of a finite difference.
         **options: Any of alrel's options. Others get SciPy's warning.
 
     Returns:
@@ -62,6 +64,7 @@ def minimize(
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
         options = {name: value for name, value in options.items() if name not in unknown}
     problem = FunctionsProblem(as_functions(fun, x0, args, jac, hess, bounds, constraints))
+    problem.calls.shortest_step = float(np.max(eps)) if eps is not None else 0.0
     defaults = {"max_iter": maxiter, "print_level": 5 if disp else None}
     result = solve(problem, callback=callback and _adapt(callback), **(defaults | options))
     with np.errstate(all="ignore"):

@@ -53,7 +53,9 @@ class Run:
         self, functions: Functions, options: Options, intermediate: Callable[..., Any] | None = None, eps: float = 0.0
     ) -> None:
         self.calls, self.options, self.intermediate = Callbacks(functions), options, intermediate
-        self.problem = FunctionsProblem(without_approximated(functions, options), self.calls, eps)
+        self.problem = FunctionsProblem(without_approximated(functions, options), self.calls)
+        self.calls.shortest_step = eps
+        self.calls.shortest_relative_step = options.findiff_perturbation or 0.0
         self.current: tuple[Vector, Vector] | None = None  # x and the duals, while `intermediate` runs
         self.session, self.iterations, self._is_stopped = Session(), -1, False
 

@@ -8,13 +8,17 @@ There are three grades, and a derivative along one direction shows which will do
 
 An error is harmless if it is small beside the derivatives' change since the last point, or over a difference's own
 step. Along a narrow valley it misleads more, in proportion to the condition number that the last moves have shown.
+A difference of zero shows no error in this way, and zeros.py checks it.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from alrel.differences.accuracy import Accuracy
 from alrel.differences.stencils import Stencils
 from alrel.differences.step_search import best_steps
+from alrel.differences.zeros import rounded_entries, visible_steps
 from alrel.options import Settings
 from alrel.runtime.arrays import EPSILON, ROUNDING, Mask, Vector, irregular_signs
 
@@ -28,9 +32,12 @@ class DifferenceSettings(Settings):
     stale_ratio: float = 10  # a best step is stale when its variable has changed by this factor,
     stale_steps: float = 1e3  # and by this many steps
     stale_value: float = 100  # the noise may have changed when a function's value has, by this factor
+    stale_zero: float = 1e-3  # of its scale, a variable's move after which a verdict has the zeros checked again
+    least_signal: float = 30  # times a function's noise: a step that changes it by less is not worth a try
 
 
 SETTINGS = DifferenceSettings.default
+Deviations = Callable[[Vector], Vector]  # measures the standard deviation of each function's noise, at a point
 
 
 class Differences:
@@ -39,8 +46,10 @@ class Differences:
     has_curvatures = False
     searches = 0
 
-    def __init__(self, stencils: Stencils, start: Vector, shortest: float = 0.0, is_objective: bool = False) -> None:
-        """No step is shorter than `shortest`, unless the bounds are closer."""
+    def __init__(
+        self, stencils: Stencils, start: Vector, shortest: Callable[[Vector], Vector], is_objective: bool = False
+    ) -> None:
+        """No step is shorter than `shortest` says for a point, unless the bounds are closer."""
         self.stencils = stencils
         self.rows, self.columns = stencils.rows, stencils.columns
         self.shortest = shortest
@@ -55,6 +64,8 @@ class Differences:
         self.steps = np.zeros(n)
         self.is_searched = np.zeros(n, bool)
         self.searched_at = np.zeros(n)
+        self.grains = np.zeros(n)  # the shortest steps that a rounded function shows
+        self._zeros_checked_at = start
         self._directions = list(0.9 * irregular_signs(2 * n + 1)[1:].reshape(2, -1))  # errors may cancel along one
         self._last_x = start
 
@@ -62,11 +73,17 @@ class Differences:
         self.curvatures = np.zeros(size)
         self.searched_values = np.zeros(size)
         self._last_slopes = np.zeros(size)
+        self.is_rounded = np.zeros(size, bool)
+        self._is_true_zero = np.zeros(size, bool)
 
-    def __call__(self, x: Vector, center: Vector) -> Vector:
+    def __call__(self, x: Vector, center: Vector, noise: Deviations) -> Vector:
         self._update_steps(x, center)
         self._directions.reverse()
-        slopes = self.stencils.one_sided(x, center, self.steps, self.curvatures)
+        slopes, is_zero = self.stencils.one_sided(x, center, self.steps, self.curvatures)
+        if not self.has_curvatures:  # at the edge of a rounded function's step, only one side is flat
+            is_zero = self.stencils.parabolas(x, center, self.steps).is_flat
+        if self._has_false_zeros(x, center, is_zero):
+            slopes, _ = self.stencils.one_sided(x, center, self.steps, self.curvatures)
         move, changes = self.stencils.along(x, center, self._directions[0] * self.steps)
         errors = self._missed(slopes, move, changes)
         is_harmful = self._is_harmful(errors - ROUNDING * abs(center), x, slopes, SETTINGS.one_sided_error)
@@ -75,7 +92,7 @@ class Differences:
             slopes = self._central(x, center)
             errors = self._missed(slopes, move, changes)
         is_doubted = self._needs_search(x, center, slopes, errors)
-        slopes, _ = self._searched(x, center, is_doubted, slopes, np.zeros(len(slopes)))
+        slopes, _ = self._searched(x, center, is_doubted, slopes, np.zeros(len(slopes)), noise)
         if np.isfinite(slopes).all():
             if needs_central:
                 self.condition = self._condition(x, slopes)
@@ -83,7 +100,7 @@ class Differences:
             self._last_slopes = slopes
         return slopes
 
-    def accuracy(self, x: Vector, center: Vector, slopes: Vector, is_doubted: Mask) -> Accuracy:
+    def accuracy(self, x: Vector, center: Vector, slopes: Vector, is_doubted: Mask, noise: Deviations) -> Accuracy:
         """Returns the accuracy of slopes that a call has returned.
 
         The doubted variables get their best steps, for later calls too.
@@ -91,37 +108,72 @@ class Differences:
         stencils = self.stencils
         columns = self.columns
         self._update_steps(x, center)
+        if (abs(x - self._zeros_checked_at) > SETTINGS.stale_zero * np.maximum(abs(x), 1.0)).any():
+            were_zero, self._is_true_zero = self._is_true_zero, np.zeros(len(slopes), bool)
+            self._has_false_zeros(x, center, were_zero)
         misses = []
         for direction in self._directions:
             move, changes = stencils.along(x, center, direction * self.steps)
             misses.append(self._missed(slopes, move, changes))
         missed = np.maximum(*misses) + EPSILON * abs(center)
-        # An entry that is exactly zero is absent, if the same step moves another function.
-        is_absent = (slopes == 0) & (self.curvatures == 0) & stencils.variables_of(slopes != 0)[columns]
+        # An entry that is truly zero is absent, if the same step moves another function.
+        is_absent = self._is_true_zero & stencils.variables_of(slopes != 0)[columns]
         errors = missed[self.rows] / stencils.lengths(x, self.steps)[columns]
         errors = np.where(is_absent | ~self.is_free[columns], 0.0, errors)
         is_harmful = self._is_harmful(missed, x, slopes, SETTINGS.central_error)
-        is_doubted = is_doubted | self.is_searched | stencils.variables_of(is_harmful[self.rows])
-        best, errors = self._searched(x, center, is_doubted, slopes, errors)
+        is_doubted = is_doubted | self.is_searched | (self.grains > 0) | stencils.variables_of(is_harmful[self.rows])
+        best, errors = self._searched(x, center, is_doubted, slopes, errors, noise)
         gaps = abs(slopes - best)
         avoidable = self.condition * SETTINGS.harmless * np.maximum(gaps - SETTINGS.margin * errors, 0.0)
         return Accuracy(errors + gaps, avoidable, abs(self.curvatures) * self.steps[columns])
+
+    def _has_false_zeros(self, x: Vector, center: Vector, is_zero: Mask) -> bool:
+        """Checks the differences of zero that are new, and lengthens the steps where rounding has caused them."""
+        is_zero = is_zero & self.is_free[self.columns]
+        self._is_true_zero &= is_zero
+        is_new = is_zero & ~self._is_true_zero
+        if not is_new.any():
+            return False
+        if not self._is_true_zero.any():
+            self._zeros_checked_at = x
+        is_false = (is_new & self.is_rounded) | rounded_entries(self.stencils, x, center, is_new & ~self.is_rounded)
+        self._is_true_zero |= is_new & ~is_false
+        if not is_false.any():
+            return False
+        self.is_rounded |= is_false
+        self.grains = np.maximum(self.grains, visible_steps(self.stencils, x, center, self.steps, is_false))
+        self.is_searched &= self.steps >= self.grains
+        self.steps = np.maximum(self.steps, self.grains)
+        self.searches += 1
+        return True
+
+    def blur(self, deviations: Vector) -> Vector:
+        """Returns for each variable the move that changes one of its slopes by as much as noise does."""
+        ratios = deviations[self.rows] / (abs(self.curvatures) * self.steps[self.columns])
+        least = np.full(len(self.steps), np.inf)
+        np.fmin.at(least, self.columns, ratios)
+        return np.minimum(least, self.steps)
 
     def _update_steps(self, x: Vector, center: Vector) -> None:
         """Sets the steps for x: the best ones where they are not stale, and otherwise the usual ones."""
         old, new = abs(self.searched_at), abs(x)
         is_resized = np.maximum(old, new) > SETTINGS.stale_ratio * np.minimum(old, new)
-        self.is_searched &= ~(is_resized & (abs(x - self.searched_at) > SETTINGS.stale_steps * self.steps))
+        is_stale = self.is_searched & is_resized & (abs(x - self.searched_at) > SETTINGS.stale_steps * self.steps)
+        self.is_searched &= ~is_stale
+        self.grains[self.is_searched & (new < old / SETTINGS.stale_ratio)] = 0  # the rounding may be relative
         self.steps = np.where(self.is_searched, self.steps, self._usual_steps(x, center)) * self.is_free
 
     def _usual_steps(self, x: Vector, center: Vector) -> Vector:
         least = SETTINGS.step * self.scales
         if self.is_objective and center[0]:  # values far above the center's would drown it in their rounding
             least = np.fmin(least, np.sqrt(abs(center[0] / self.curvatures)))
-        return np.maximum(np.maximum(SETTINGS.step * abs(x), least), self.shortest)
+        return np.maximum(np.maximum(SETTINGS.step * abs(x), least), self._shortest(x))
+
+    def _shortest(self, x: Vector) -> Vector:
+        return np.maximum(self.shortest(x), self.grains)
 
     def _central(self, x: Vector, center: Vector) -> Vector:
-        slopes, curvatures, _ = self.stencils.parabolas(x, center, self.steps)
+        slopes, curvatures, _, _ = self.stencils.parabolas(x, center, self.steps)
         self.curvatures = np.nan_to_num(curvatures, posinf=0, neginf=0)
         self.has_curvatures = True
         return slopes
@@ -155,13 +207,18 @@ class Differences:
         return self.stencils.variables_of((is_harmful[self.rows] & may_gain) | ~np.isfinite(slopes))
 
     def _searched(
-        self, x: Vector, center: Vector, is_chosen: Mask, slopes: Vector, errors: Vector
+        self, x: Vector, center: Vector, is_chosen: Mask, slopes: Vector, errors: Vector, noise: Deviations
     ) -> tuple[Vector, Vector]:
         """Returns the slopes and their errors, with those of the chosen variables from their best steps."""
         is_chosen = is_chosen & self.is_free
         if not is_chosen.any():
             return slopes, errors
-        found = best_steps(self.stencils, x, center, is_chosen, self.shortest)
+        deviations = noise(x)
+        hidden = SETTINGS.least_signal * deviations[self.rows] / abs(slopes)
+        least = np.full(len(x), np.inf)
+        np.fmin.at(least, self.columns, hidden)
+        shortest = np.maximum(self._shortest(x), np.minimum(least, self.steps))
+        found = best_steps(self.stencils, x, center, is_chosen, shortest, deviations)
         is_set = is_chosen & ~self.stencils.variables_of(~np.isfinite(found.slopes))
         self.searches += 1
         entries = is_set[self.columns]

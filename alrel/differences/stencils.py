@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from alrel.differences.colouring import column_groups
+from alrel.differences.noise import within_bounds
 from alrel.runtime.arrays import EPSILON, Mask, Pattern, Vector, clip
+
+Function = Callable[[Vector], Vector]
 
 
 class Parabolas(NamedTuple):
@@ -15,21 +18,30 @@ class Parabolas(NamedTuple):
     slopes: Vector
     curvatures: Vector
     rounding: Vector  # the slopes' error from that of the values. It is infinite where those have not changed.
+    is_flat: Mask  # the value has not changed to one of the sides
 
 
 class Stencils:
     """`center` is always the function's value at x. A variable whose step is zero is left out."""
 
-    def __init__(self, function: Callable[[Vector], Vector], pattern: Pattern, lower: Vector, upper: Vector) -> None:
+    def __init__(
+        self, function: Function, pattern: Pattern, lower: Vector, upper: Vector, lenient: Function | None = None
+    ) -> None:
+        """`lenient` is the same function for points far away, at which any error only means that it is undefined."""
         self.function = function
+        self.lenient = lenient or function
         self.rows, self.columns = pattern
         self.lower, self.upper = lower, upper
         self.groups = column_groups(pattern, len(lower))
 
-    def one_sided(self, x: Vector, center: Vector, steps: Vector, curvatures: Vector) -> Vector:
-        """Returns the slopes, less what these curvatures add to them. Its points are half of those of `parabolas`."""
+    def one_sided(self, x: Vector, center: Vector, steps: Vector, curvatures: Vector) -> tuple[Vector, Mask]:
+        """Returns the slopes, less what these curvatures add to them, and which differences are zero.
+
+        Its points are half of those of `parabolas`.
+        """
         first = self._moves(x, steps)[0]
-        return self._quotients(x, center, first) - curvatures * first[self.columns] / 2
+        quotients = self._quotients(x, center, first)
+        return quotients - curvatures * first[self.columns] / 2, quotients == 0
 
     def parabolas(self, x: Vector, center: Vector, steps: Vector) -> Parabolas:
         moves = self._moves(x, steps)
@@ -37,18 +49,18 @@ class Stencils:
         ahead, other = moves[:, self.columns]
         curvatures = np.where(ahead != other, 2 * (first - second) / (ahead - other), 0.0)
         rounding = EPSILON * (abs(center[self.rows] / ahead) + np.maximum(abs(first), abs(second)))
-        is_flat = (first == 0) & (second == 0)
-        return Parabolas(first - curvatures * ahead / 2, curvatures, np.where(is_flat, np.inf, rounding))
+        rounding[(first == 0) & (second == 0)] = np.inf
+        return Parabolas(first - curvatures * ahead / 2, curvatures, rounding, (first == 0) | (second == 0))
 
     def along(self, x: Vector, center: Vector, wanted: Vector) -> tuple[Vector, Vector]:
         """Returns a move like the wanted one, and the derivative along it, which is exact for a cubic."""
-        move, (one, two, three) = self._on_a_line(x, center, wanted)
+        move = (x + within_bounds(x, 3 * wanted, self.lower, self.upper) / 3) - x  # its multiples are exact
+        one, two, three = (self._values(x, times * move) - center for times in (1, 2, 3))
         return move, 3 * one - 1.5 * two + three / 3
 
-    def noise(self, x: Vector, center: Vector, wanted: Vector) -> Vector:
-        """Returns each function's third difference over a move too short to show curvature (Moré and Wild, 2011)."""
-        _, (one, two, three) = self._on_a_line(x, center, wanted)
-        return np.nan_to_num(abs(three - 3 * two + 3 * one), posinf=0.0) / np.sqrt(20)
+    def explore(self, x: Vector, move: Vector) -> Vector:
+        """Returns the values after a long move."""
+        return self.lenient(clip(x + move, self.lower, self.upper))
 
     def lengths(self, x: Vector, steps: Vector) -> Vector:
         """Returns the lengths of the steps, as the bounds allow them."""
@@ -57,13 +69,6 @@ class Stencils:
     def variables_of(self, is_chosen: Mask) -> Mask:
         """Tells which variables have one of these entries."""
         return np.bincount(self.columns, is_chosen, len(self.lower)) > 0
-
-    def _on_a_line(self, x: Vector, center: Vector, wanted: Vector) -> tuple[Vector, list[Vector]]:
-        """Returns a move that the bounds allow thrice, and the changes over each of its multiples."""
-        ahead = abs(clip(x + 3 * wanted, self.lower, self.upper) - x)
-        back = abs(clip(x - 3 * wanted, self.lower, self.upper) - x)
-        move = (x + np.sign(wanted) * np.where(2 * ahead >= back, ahead, -back) / 3) - x  # its multiples are exact
-        return move, [self._values(x, times * move) - center for times in (1, 2, 3)]
 
     def _moves(self, x: Vector, steps: Vector) -> Vector:
         """Returns two moves for each variable: one to either side, or else both away from the nearer bound."""

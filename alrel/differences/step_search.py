@@ -9,7 +9,7 @@ import numpy as np
 
 from alrel.differences.stencils import Stencils
 from alrel.options import Settings
-from alrel.runtime.arrays import EPSILON, Mask, Vector, irregular_signs
+from alrel.runtime.arrays import EPSILON, Mask, Vector
 
 
 class StepSearchSettings(Settings):
@@ -31,10 +31,13 @@ class BestSteps(NamedTuple):
     errors: Vector
 
 
-def best_steps(stencils: Stencils, x: Vector, center: Vector, is_chosen: Mask, shortest: float) -> BestSteps:
+def best_steps(
+    stencils: Stencils, x: Vector, center: Vector, is_chosen: Mask, shortest: Vector | float, deviations: Vector
+) -> BestSteps:
     """Searches the steps of the chosen variables, of which there must be one.
 
-    Each variable takes the shortest step that one of its entries prefers.
+    Each variable takes the shortest step that one of its entries prefers. Two differences may agree by chance, so the
+    standard `deviations` of the functions' noise count too.
     """
     columns = stencils.columns
     size = len(columns)
@@ -43,9 +46,7 @@ def best_steps(stencils: Stencils, x: Vector, center: Vector, is_chosen: Mask, s
     first = np.maximum(shortest, np.where(abs(x) > SETTINGS.shortest_from_zero, first, SETTINGS.shortest_from_zero))
     longest = np.minimum(SETTINGS.longest * np.maximum(1.0, abs(x)), (stencils.upper - stencils.lower) / 4)
     longest = np.maximum(longest, ratio * first)
-    # Two differences may agree by chance, so the noise is also measured by itself.
-    directions = irregular_signs(2 * len(x)).reshape(2, -1) * ratio * first * is_chosen
-    noise = np.maximum(*(stencils.noise(x, center, each) for each in directions))[stencils.rows]
+    noise = deviations[stencils.rows]
 
     tried: list[Vector] = []  # for each step: the slopes, the curvatures and the errors
     steps = first

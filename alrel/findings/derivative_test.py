@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alrel.differences.noise import Line
 from alrel.differences.stencils import Stencils
 from alrel.differences.step_search import best_steps
 from alrel.findings.diagnosis import MOST_RECORDED, listing
@@ -19,6 +20,7 @@ from alrel.views.names import FEW
 class DerivativeTestSettings(Settings):
     move: float = 0.03  # of each variable. A start or an end is often a kink, or a point where wrong terms vanish.
     step: float = 1e-5  # of the first difference, which clears most entries
+    noise_move: float = 1e-8  # too short to show any curvature
     margin: float = 10  # on the estimate of a difference's own error
 
 
@@ -266,7 +268,8 @@ def _checked(
     is_cleared = (rough_errors <= tol) & np.isfinite(rough)
     if is_cleared.all():
         return rough, rough_errors
-    best = best_steps(stencils, at, center, np.ones(1, bool), 0.0)
+    noise = Line(stencils.function, at, SETTINGS.noise_move * np.maximum(abs(at), 1.0), lower, upper).rough_noise()
+    best = best_steps(stencils, at, center, np.ones(1, bool), 0.0, noise)
     noise = SETTINGS.margin * best.errors + ROUNDING * abs(center) / best.steps
     best_errors = errors(best.slopes, noise)
     return np.where(is_cleared, rough, best.slopes), np.where(is_cleared, rough_errors, best_errors)

@@ -24,6 +24,8 @@ class GoalSettings(Settings):
     most_after_optimum: int = 15  # iterations that may follow an optimal one, to resolve its near-zero variables
     most_after_certificate: int = 3  # and those that may follow a certificate, or fail to halve its error
     exact_certificate: float = 0.03  # times tol: the error that ends them
+    level_change: float = 2  # times the error of a noisy model's values: a step that changes them by less is level
+    level_steps: int = 2  # so many in a row, that halve no error either, call for the test
 
 
 class Fallback(NamedTuple):
@@ -47,6 +49,7 @@ class Goal:
         self.last_objective = math.inf
         self.acceptable_in_a_row = 0
         self.extra_iterations = 0
+        self.level_in_a_row = 0
 
     def verdict(self, iterate: Iterate, violation: float, is_repeated: bool) -> Status | None:
         """Returns the status with which the run ends at this iterate, or None if it goes on.
@@ -79,6 +82,8 @@ class Optimum(Goal):
     """Seeks a point that passes the test of optimality, to tol or else to acceptable_tol."""
 
     def verdict(self, iterate: Iterate, violation: float, is_repeated: bool) -> Status | None:
+        if iterate.problem.noise and not self.is_reached:
+            return None if is_repeated else self._verdict_under_noise(iterate)
         tol, settings = self.options.tol, self.settings
         scaled_violation = assess(iterate.problem, iterate.point).violation
         is_still = self._is_still(iterate)
@@ -108,8 +113,35 @@ class Optimum(Goal):
             self.acceptable_in_a_row = self.acceptable_in_a_row + 1 if acceptable else 0
         return Status.ACCEPTABLE if 0 < self.options.acceptable_iter <= self.acceptable_in_a_row else None
 
+    def start_counting(self) -> None:
+        super().start_counting()
+        self.errors = Record(), Record(), Record()  # under noise: of the residual, of mu and of the violation
+
+    def _verdict_under_noise(self, iterate: Iterate) -> Status | None:
+        """Derivatives may lead further than values show, so the test waits until neither makes any progress."""
+        problem, point = iterate.problem, iterate.point
+        assert problem.noise
+        change = abs((point.original_objective - self.last_objective) * problem.objective_weight)
+        self.last_objective = point.original_objective
+        violation = assess(problem, point).scaled_violation
+        errors = largest(iterate.residual), iterate.step.barrier, violation
+        has_progress = [record.beats(error) for record, error in zip(self.errors, errors)]
+        hidden = problem.noise.of_lagrangian(iterate.multipliers) + self.options.tol * abs(point.objective)
+        is_level = change <= self.settings.level_change * hidden and violation <= self.options.acceptable_tol
+        self.level_in_a_row = self.level_in_a_row + 1 if is_level and not any(has_progress) else 0
+        is_exact = max(errors) <= self.options.tol
+        if not (is_exact or (self.level_in_a_row and self.level_in_a_row % self.settings.level_steps == 0)):
+            return None
+        problem.measure_noise(point, is_decisive=not is_exact)
+        tests = [Optimality(*iterate.candidate, self.options)]
+        if self._keep_first(Status.OPTIMAL, tests, iterate):
+            return Status.OPTIMAL
+        is_acceptable = self.level_in_a_row and self._keep_first(Status.ACCEPTABLE, tests, iterate)
+        return Status.ACCEPTABLE if is_acceptable else None
+
     def settles_for(self, last: Iterate) -> bool:
         if self.fallback is None:
+            last.problem.measure_noise(last.point, is_decisive=True)
             tests = self._tests(last, is_last=True)
             if not self._keep_first(Status.OPTIMAL, tests, last):
                 self._keep_first(Status.ACCEPTABLE, tests, last)

@@ -11,6 +11,7 @@ import numpy as np
 
 from alrel._native import dual_errors, largest_excess
 from alrel.iteration import SMALL_ERROR
+from alrel.judgement import noisy
 from alrel.judgement.decrement import NewtonStep, newton_step
 from alrel.judgement.degeneracy import Degeneracy, DegeneracySettings
 from alrel.judgement.floors import without_false_floors
@@ -71,8 +72,26 @@ class Optimality:
         """Tells whether the point is optimal, or with lenience whether it is acceptable."""
         if is_lenient not in self._answers:
             tolerances = Tolerances.acceptable(self.options) if is_lenient else Tolerances(self.options.tol)
-            self._answers[is_lenient] = self._holds(tolerances)
+            is_met = self._holds(tolerances) and not self._is_blurred(tolerances.tol)
+            self._answers[is_lenient] = is_met or (is_lenient and self._holds_within_noise())
         return self._answers[is_lenient]
+
+    def _is_blurred(self, tol: float) -> bool:
+        """Tells whether noise may have passed the test: in the active constraints, or in what is differenced."""
+        noise = self.problem.noise
+        if noise is None:
+            return False
+        error = noise.of_lagrangian(self.multipliers)
+        if self.problem.original.difference_steps() is None:
+            error -= noise.objective
+        return error > self._change_within(tol)
+
+    def _holds_within_noise(self) -> bool:
+        noise, at = self.problem.noise, self.residuals
+        if noise is None or not noisy.meets_constraints(at, self.scales, self.options):
+            return False
+        is_sloped = self.assessment.largest_slope != 0 or self.rounding.of_differences is not None
+        return not is_sloped or noisy.is_level_within(noise, at, self.rounding, self.options)
 
     def may_be_feasible(self, tol: float) -> bool:
         return self._may_be_feasible(Tolerances(tol))
@@ -147,10 +166,15 @@ class Optimality:
     @cached
     def resolution(self) -> float:
         """The least change of the objective that counts, beside a point that has passed."""
+        noise = self.problem.noise
+        hidden = noisy.NoisySettings.of(self.options).decrease * noise.of_lagrangian(self.multipliers) if noise else 0.0
+        return self._change_within(self.options.tol) + hidden
+
+    def _change_within(self, tol: float) -> float:
         at = self.residuals
         scale = min(1.0, self.problem.objective_unit) + self.assessment.objective_terms
         rounding = ROUNDING * (abs(self.point.objective) + np.nansum(at.terms * at.abs_x))
-        return float(DECREMENT_TOLERANCE * self.options.tol * scale + rounding)
+        return float(DECREMENT_TOLERANCE * tol * scale + rounding)
 
     @cached
     def scales(self) -> Vector:

@@ -34,7 +34,7 @@ class RoundingErrors:
     @cached
     def of_differences(self) -> Vector | None:
         """Returns the error of finite differences in z, or None if the derivatives are exact."""
-        return None if self._accuracy is None else self._accuracy.errors
+        return None if self.accuracy is None else self.accuracy.errors
 
     @property
     def differences_suffice(self) -> bool:
@@ -42,10 +42,11 @@ class RoundingErrors:
 
         Their error excuses a dual residual. On a plateau or under noise it would excuse anything.
         """
-        return self._accuracy is None or not self._are_too_rough(self._accuracy).any()
+        return self.accuracy is None or not self._are_too_rough(self.accuracy).any()
 
     @cached
-    def _accuracy(self) -> Accuracy | None:
+    def accuracy(self) -> Accuracy | None:
+        """That of the finite differences in z, if there are any."""
         problem = self.problem
         if not problem.has_objective:
             return None

@@ -17,6 +17,7 @@ from alrel.secants.hessian import SecantHessian, Secants
 class QuasiNewtonSettings(Settings):
     first_step: float = 0.01  # of a variable's scale. With no curvature known, a long step may end on a plateau.
     steps_per_variable: int = 10  # after so many, differences take over
+    least_blurs: float = 3  # a shorter step shows only noise, and is taken together with the next
 
 
 SETTINGS = QuasiNewtonSettings.default
@@ -60,9 +61,12 @@ class QuasiNewtonSystem(KktSystem):
         super().__init__(problem, self._pattern, is_borrowed)
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
-        if self._last is not None:
-            self.secants.learn(self._last, point)
-        self._last = point
+        last, noise = self._last, self.problem.noise
+        if last is None:
+            self._last = point
+        elif noise is None or (abs(point.x - last.x) > SETTINGS.least_blurs * noise.blur).any():
+            self.secants.learn(last, point)
+            self._last = point
         model = self.secants.hessian(multipliers)
         if not self.secants.pairs:
             first = max(1.0, largest(point.gradient) / SETTINGS.first_step)

@@ -5,7 +5,8 @@ each time on copies of its arguments, and its errors name the function.
 """
 
 from collections import Counter, OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from hashlib import blake2b
 from typing import Any
 
@@ -15,7 +16,7 @@ from alrel.errors import ModelError
 from alrel.model.domain_errors import is_domain_error
 from alrel.model.matrices import MatrixPattern
 from alrel.result import Counts
-from alrel.runtime.arrays import Vector
+from alrel.runtime.arrays import EPSILON, Vector
 
 VALUES = ("objective", "constraints")
 MOST_REMEMBERED = 2**25  # bytes of results
@@ -30,6 +31,9 @@ class Calls:
     check_limits: Callable[[], None] | None = None  # may raise an exception before any call
     is_cut_short = False  # whether the time of the last solve has run out
     is_exploring = False  # then any exception means that a function is undefined
+    precision = EPSILON  # of the coarsest type that a function has returned
+    shortest_step = 0.0  # of a finite difference, as the user has set it
+    shortest_relative_step = 0.0  # the same in multiples of the variable, or of 1
 
     def __init__(self, functions: Any) -> None:
         self.functions = functions
@@ -61,7 +65,21 @@ class Calls:
             raise
         if result is None:
             raise ModelError(f"{name} returned None")
+        if (kind := getattr(result, "dtype", None)) in (np.float32, np.float16):
+            self.precision = max(self.precision, float(np.finfo(kind).eps))
         return result
+
+    @contextmanager
+    def exploring(self) -> Iterator[None]:
+        """Within this, an exception of the user's code does not cost the result. Nobody has chosen these points."""
+        before, self.is_exploring = self.is_exploring, True
+        try:
+            yield
+        finally:
+            self.is_exploring = before
+
+    def shortest_steps(self, x: Vector) -> Vector:
+        return np.maximum(self.shortest_step, self.shortest_relative_step * np.maximum(abs(x), 1.0))
 
     def means_undefined(self, error: Exception, name: str, x: Vector) -> bool:
         return is_domain_error(error)

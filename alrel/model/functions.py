@@ -15,8 +15,9 @@ from alrel.errors import ModelError
 from alrel.model.bounds import push_inside
 from alrel.model.calls import VALUES, Calls, as_vector
 from alrel.model.matrices import MatrixPattern, Structure, dense_structure
+from alrel.model.noise import NoiseMeter, NoisyModel
 from alrel.model.problem import PROBE, Problem, Scales
-from alrel.runtime.arrays import Mask, Pattern, Vector
+from alrel.runtime.arrays import EPSILON, Mask, Pattern, Vector
 from alrel.runtime.lazy import cached
 
 
@@ -84,13 +85,14 @@ class FunctionsProblem(Problem):
 
     scales: Scales | None = None
     calls: Calls
+    noise_meter: NoiseMeter
     samples_show_structure = False  # whether a sparse matrix is sure to store its zeros
 
-    def __init__(self, given: Functions, calls: Calls | None = None, shortest_step: float = 0.0) -> None:
+    def __init__(self, given: Functions, calls: Calls | None = None) -> None:
         self.given = given
         self.maximize = given.maximize
         self.calls = calls or Calls(given)
-        self.shortest_step = shortest_step
+        self.noise_meter = NoiseMeter()
         self.start = as_vector(given.x0, np.size(given.x0), "x0", np.nan)
         n = len(self.start)
         self.lower = as_vector(given.lower, n, "lower", -np.inf)
@@ -235,9 +237,9 @@ class FunctionsProblem(Problem):
         constraints = self.calls.constraints(x)
         jacobian = jacobian.copy()
         if self._objective_differences and np.isfinite(objective).all():
-            gradient = self._objective_differences(x, objective)
+            gradient = self._objective_differences(x, objective, self._objective_noise)
         if self._constraint_differences and np.isfinite(constraints).any():
-            jacobian[self._is_differenced] = self._constraint_differences(x, constraints)
+            jacobian[self._is_differenced] = self._constraint_differences(x, constraints, self._constraint_noise)
         return np.concatenate((gradient, jacobian))
 
     @cached
@@ -256,8 +258,14 @@ class FunctionsProblem(Problem):
         return self._differences(self.calls.constraints, (rows[chosen], columns[chosen]))
 
     def _differences(self, function: Callable[[Vector], Vector], pattern: Pattern) -> Differences:
-        stencils = Stencils(function, pattern, self.lower, self.upper)
-        return Differences(stencils, self.start, self.shortest_step, is_objective=function == self.calls.objective)
+        calls = self.calls
+
+        def lenient(x: Vector) -> Vector:
+            with calls.exploring():
+                return function(x)
+
+        stencils = Stencils(function, pattern, self.lower, self.upper, lenient)
+        return Differences(stencils, self.start, calls.shortest_steps, is_objective=function == calls.objective)
 
     @property
     def _is_differenced(self) -> Mask:
@@ -272,15 +280,65 @@ class FunctionsProblem(Problem):
         of_gradient = np.zeros((3, len(gradient)))
         of_jacobian = np.zeros((3, len(jacobian)))
         if self._objective_differences:
-            of_gradient[:] = self._objective_differences.accuracy(x, self.calls.objective(x), gradient, is_doubted)
+            objective = self.calls.objective(x)
+            of_gradient[:] = self._objective_differences.accuracy(x, objective, gradient, is_doubted, self._objective_noise)
         if self._constraint_differences:
             chosen = self._is_differenced
             constraints = self.calls.constraints(x)
-            of_jacobian[:, chosen] = self._constraint_differences.accuracy(x, constraints, jacobian[chosen], is_doubted)
+            of_jacobian[:, chosen] = self._constraint_differences.accuracy(x, constraints, jacobian[chosen], is_doubted, self._constraint_noise)
         return Accuracy(*of_gradient), Accuracy(*of_jacobian)
 
     def difference_steps(self) -> Vector | None:
         return self._objective_differences.steps if self._objective_differences else None
+
+    def measure_noise(self, x: Vector, is_decisive: bool) -> None:
+        meter = self.noise_meter
+        with self.calls.exploring():
+            meter.measure(self._noisy_model(x), is_decisive)
+        if self._objective_differences:
+            meter.widen_blur(self._objective_differences.blur(meter.deviations))
+
+    def _objective_noise(self, x: Vector) -> Vector:
+        return self._deviations(x)[:1]
+
+    def _constraint_noise(self, x: Vector) -> Vector:
+        return self._deviations(x)[1:]
+
+    def _deviations(self, x: Vector) -> Vector:
+        with self.calls.exploring():
+            self.noise_meter.measure(self._noisy_model(x), is_decisive=True)
+        return self.noise_meter.deviations
+
+    def _noisy_model(self, x: Vector) -> NoisyModel:
+        rows, columns = self.jacobian_pattern
+        m = len(self.constraint_lower)
+        grains = self.calls.shortest_steps(x)
+        is_rounded = np.zeros(1 + m, bool)
+        for first, differences in enumerate((self._objective_differences, self._constraint_differences)):
+            if differences:
+                grains = np.maximum(grains, differences.grains)
+                is_rounded[first + differences.rows[differences.is_rounded]] = True
+
+        def given(at: Vector) -> Vector:
+            jacobian = self._given_jacobian(at)[~self._is_differenced]
+            return np.concatenate((self._given_gradient(at), jacobian)) if self.has_gradient else jacobian
+
+        def slopes_along(move: Vector) -> Vector:
+            of_objective = np.nan_to_num(abs(self._given_gradient(x))).dot(abs(move))
+            terms = np.nan_to_num(abs(self._given_jacobian(x) * move[columns])) * ~self._is_differenced
+            return np.where(is_rounded, np.inf, np.append(of_objective, np.bincount(rows, terms, m)))
+
+        return NoisyModel(
+            lambda at: np.append(*self.values(at)),
+            given if self.has_gradient or self.has_jacobian else None,
+            x,
+            self.lower,
+            self.upper,
+            np.maximum(abs(x), np.where(abs(self.start) > EPSILON, np.minimum(abs(self.start), 1.0), 1.0)),
+            grains,
+            slopes_along,
+            self.calls.precision,
+        )
 
     def user_scales(self) -> Scales:
         return self.scales or super().user_scales()

@@ -14,6 +14,7 @@ from alrel.runtime.arrays import Indices, Mask, Pattern, Vector
 
 if TYPE_CHECKING:
     from alrel.model.calls import Calls  # start-up time
+    from alrel.model.noise import NoiseMeter
 
 PROBE = 0.1  # of its scale, a variable's move under which products show, and poles do not
 ANY_DEGREE = 3  # of a function that is not quadratic, or not known to be
@@ -73,6 +74,7 @@ class Problem(ABC):
     stated_terms: Callable[[Vector, Indices], Vector] | None = None
     with_data: Callable[[], WithData | None] | None = None  # for a repair, where the front end knows the data
     calls: "Calls | None" = None  # the gate to the model, if that is Python code
+    noise_meter: "NoiseMeter | None" = None  # of that code. A reformulation shares it.
     weights: Vector | None = None  # the user's reluctance to move each bound, as bounds.py has them; zero if not given
 
     @abstractmethod
@@ -109,6 +111,9 @@ class Problem(ABC):
     def difference_steps(self) -> Vector | None:
         """Returns the steps of the last gradient's differences, or None if the gradient is exact."""
         return None
+
+    def measure_noise(self, x: Vector, is_decisive: bool) -> None:  # noqa: B027
+        """Brings the noise meter up to date, if there is one."""
 
     def transposed_jacobian_times(self, jacobian: Vector, duals: Vector) -> Vector:
         rows, columns = self.jacobian_pattern

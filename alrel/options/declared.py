@@ -168,6 +168,9 @@ class Options:
     jacobian_approximation: str = _choice(
         "exact", "exact finite-difference-values", "Whether they replace the Jacobian's values. Its pattern is kept."
     )
+    findiff_perturbation: float | None = _positive(
+        None, "The shortest step of a finite difference, relative to the variable or to 1. Otherwise alrel finds it."
+    )
     derivative_test: str = _choice(
         "none",
         "none first-order second-order only-second-order",

@@ -20,7 +20,7 @@ IPOPT_OPTIONS = frozenset(
     corrector_type delta delta_y_max dependency_detection_with_rhs dependency_detector derivative_test_first_index
     derivative_test_perturbation epsilon_c eta_min eta_penalty eta_phi evaluate_orig_obj_at_resto_trial
     expect_infeasible_problem expect_infeasible_problem_ctol expect_infeasible_problem_ytol fast_des_fact
-    fast_step_computation filter_margin_fact filter_max_margin filter_reset_trigger findiff_perturbation
+    fast_step_computation filter_margin_fact filter_max_margin filter_reset_trigger
     first_hessian_perturbation fixed_mu_oracle fixed_variable_treatment gamma_hat gamma_phi gamma_theta gamma_tilde
     grad_f_constant hessian_approximation_space hessian_constant hsllib ignore_suffix_error
     inf_pr_output jac_c_constant jac_d_constant jacobian_regularization_exponent jacobian_regularization_value kappa_d

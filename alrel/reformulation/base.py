@@ -61,6 +61,7 @@ class Reformulation(Problem):
         self.complementary_constraints = constraints.own[original.complementary_constraints]
         self.complementary_variables = variables.own[original.complementary_variables]
         self.weights = self._weights()
+        self.noise_meter = original.noise_meter
 
     @abstractmethod
     def forward(self, guess: Guess) -> Guess:
@@ -85,6 +86,9 @@ class Reformulation(Problem):
             unexplained=point.unexplained[variables],
             residuals=point.residuals._replace(primal=violation),
         )
+
+    def measure_noise(self, x: Vector, is_decisive: bool) -> None:
+        self.original.measure_noise(x[self.variables.own], is_decisive)
 
     def start_from(self, guess: Guess) -> None:
         self.start, self.start_duals, self.start_bound_duals = self.forward(guess)

@@ -57,6 +57,7 @@ class WithDifferences(Reformulation):
         super().__init__(original, variables, constraints)
         self.differenced = differenced
         self.calls = differenced.calls
+        self.noise_meter = original.noise_meter and differenced.noise_meter
         self.jacobian_pattern = differenced.jacobian_pattern
         self.set_bounds(of_variables=(0.0, 0.0), of_constraints=(0.0, 0.0))
         self.start_from(original.guess)
@@ -72,6 +73,9 @@ class WithDifferences(Reformulation):
 
     def accuracy(self, x: Vector, is_doubted: Mask) -> tuple[Accuracy, Accuracy] | None:
         return self.differenced.accuracy(x, is_doubted)
+
+    def measure_noise(self, x: Vector, is_decisive: bool) -> None:
+        self.differenced.measure_noise(x, is_decisive)
 
     def difference_steps(self) -> Vector | None:
         return self.differenced.difference_steps()

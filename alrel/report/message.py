@@ -70,6 +70,8 @@ def solution_parts(answer: Answer, solution: Solution, options: Options) -> Part
         for each, affects_x in solution_findings(answer.candidate, solution.test, options.check_solution):
             is_spoken = affects_x or speaks_of_all or (each.kind == "redundant" and answer.chain.model.needs_duals)
             yield each if is_spoken else Unspoken(each)
+    if not solution.is_optimal:
+        yield from noise_parts(answer)
     if solution.optima:
         yield _describe_optima(solution.optima, options.starts)
     for caveat in solution.caveats:
@@ -86,6 +88,7 @@ def failure_parts(answer: Answer, cause: Stall | Undefined | Limit, options: Opt
     """Tells why the solve has ended without a verdict, and what is amiss at its best point."""
     model, point = answer.chain.model, answer.point
     yield _describe_cause(model, cause, options)
+    yield from noise_parts(answer)
     if answer.candidate is None:
         return
     if not answer.is_feasible:
@@ -95,6 +98,14 @@ def failure_parts(answer: Answer, cause: Stall | Undefined | Limit, options: Opt
         yield runaway
     else:
         yield diagnosis.describe_dual_residuals(model, np.nan_to_num(point.unexplained))
+
+
+def noise_parts(answer: Answer) -> Parts:
+    meter = answer.chain.problem.noise_meter
+    if meter and meter.noise:
+        from alrel.findings.noise import noise_finding  # start-up time
+
+        yield noise_finding(answer.chain.model, meter.noise, answer.is_solution)
 
 
 def singularity_parts(answer: Answer) -> Parts:

@@ -40,6 +40,8 @@ def difference_steps(problem: ScaledProblem, point: Point) -> Vector:
     magnitudes = np.maximum(assess(problem, point).magnitudes, SMALL_VARIABLE * np.minimum(problem.units, 1.0))
     steps = STEP * np.nan_to_num(magnitudes, nan=1.0) + ROUNDING / STEP * abs(point.x)
     known = problem.original.difference_steps()
+    if noise := problem.noise:
+        steps = np.maximum(steps, np.sqrt(noise.blur * np.maximum(magnitudes, noise.blur)))
     if known is None:
         return steps
     inner = problem.scaled_x(known)

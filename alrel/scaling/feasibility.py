@@ -35,7 +35,8 @@ def assess(problem: ScaledProblem, point: Point) -> Assessment:
     """
     found = point.assessment
     if found is None:
-        found = problem.model.assess(point, _COMPILED)
+        noise = problem.noise
+        found = problem.model.assess(point, _COMPILED, noise.constraints if noise else None)
         point.assessment = found
     return found
 

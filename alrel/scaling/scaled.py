@@ -2,19 +2,23 @@
 
 from copy import copy
 from time import perf_counter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from alrel._native import Model, Point, clip, moved, shifts
 from alrel.differences.accuracy import Accuracy
-from alrel.model.problem import Scales
+from alrel.model.problem import ANY_DEGREE, Scales
+from alrel.reformulation.chain import Chain
 from alrel.reformulation.layout import Layout
 from alrel.runtime.arrays import Indices, Mask, Pattern, Vector, largest
 from alrel.runtime.lazy import cached
 from alrel.scaling.domain import DomainWatch
 from alrel.scaling.meter import Meter
 from alrel.secants.hessian import Secants
+
+if TYPE_CHECKING:
+    from alrel.model.noise import Noise  # start-up time
 
 LARGEST_GRADIENT = 100.0  # Ipopt's
 SMALL_VARIABLE = 1e-2  # what a scaled variable near zero counts for
@@ -28,7 +32,20 @@ class CurvaturePolicy(NamedTuple):
     most_pairs: int | None = None  # in that matrix, if the user has said so
 
 
+class ScaledNoise(NamedTuple):
+    """The errors of a noisy model's values, and the moves below which its derivatives show nothing."""
+
+    objective: float
+    constraints: Vector
+    blur: Vector
+    measured: "Noise"
+
+    def of_lagrangian(self, multipliers: Vector) -> float:
+        return self.objective + float(abs(multipliers).dot(self.constraints))
+
+
 class ScaledProblem:
+    _noise: ScaledNoise | None = None
     nearby: Point | None = None  # beside the start, where the choice of scales has had the model differentiated
     # Each point is asked for several times in a row. No caller writes to these arrays.
     _last_x: tuple[Vector | None, Vector] = None, np.empty(0)
@@ -187,6 +204,36 @@ class ScaledProblem:
             from_constraints = self.jacobian.transposed_terms(of_jacobian[layout.jacobian_entries], weights)
             fields.append((from_objective + from_constraints) / self.variable_scales)
         return Accuracy(*fields)
+
+    @property
+    def noise(self) -> ScaledNoise | None:
+        """The noise as it was last measured, or None if none is known beyond that of double precision."""
+        meter = self.original.noise_meter
+        if meter is None or meter.noise is None:
+            return None
+        if self._noise is None or self._noise.measured is not meter.noise:
+            self._noise = self._scaled_noise(meter.noise)
+        return self._noise
+
+    def measure_noise(self, point: Point, is_decisive: bool = False) -> bool:
+        """Measures the noise at a point if that is due, and tells whether the result is new."""
+        if self.original.noise_meter is None:
+            return False
+        before = self.noise
+        self.original.measure_noise(self.original_x(point.x), is_decisive)
+        point.assessment = None
+        return self.noise is not before
+
+    def _scaled_noise(self, noise: "Noise") -> ScaledNoise:
+        chain, layout = Chain(self.original), self.layout
+        constraints = np.zeros(len(self.original.constraint_lower))
+        constraints[chain.constraints] = noise.errors[1:]
+        blur = np.zeros(len(self.original.lower))
+        blur[chain.variables] = noise.blur
+        # A polynomial objective is a reformulation's own.
+        objective = abs(self.objective_weight) * noise.errors[0] if layout.degrees[0] == ANY_DEGREE else 0.0
+        by_constraint = self.scales.constraints * constraints[layout.constraints]
+        return ScaledNoise(objective, by_constraint, self.variable_scales * blur[layout.variables], noise)
 
     def hessian_pattern(self) -> Pattern | None:
         started = perf_counter()

@@ -1,8 +1,8 @@
 """What all plans of a solve share, and what a plan is."""
 
 import math
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Generator
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple, TypeVar
 
 from alrel.inner.newton.interior import InteriorSettings
@@ -53,14 +53,6 @@ class Context(NamedTuple):
         return self._replace(options=options, may_recover=False, most_iterations=most_iterations)
 
 
-@contextmanager
-def exploring(model: Problem) -> Iterator[None]:
-    """Within this, an exception of the user's code does not cost the result. Nobody has chosen these points."""
-    if model.calls is None:
-        yield
-        return
-    before, model.calls.is_exploring = model.calls.is_exploring, True
-    try:
-        yield
-    finally:
-        model.calls.is_exploring = before
+def exploring(model: Problem) -> AbstractContextManager[None]:
+    """Within this, an exception of the user's code only means that a function is undefined."""
+    return model.calls.exploring() if model.calls else nullcontext()

@@ -65,6 +65,7 @@ class Formulation:
             self.problem = with_wanted_derivatives(self.smooth, options)
         if self.problem.calls:
             self.problem.calls.check_limits = context.limits.check
+            self.problem.calls.shortest_relative_step = options.findiff_perturbation or 0.0
         self.chain = Chain(self.problem)
         self.best = BestPoints(context.answers.sense, options)
         self.domain = DomainWatch(options.halt_on_ampl_error, options.check_derivatives_for_naninf)

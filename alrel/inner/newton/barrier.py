@@ -81,7 +81,7 @@ class Barrier:
         pending = current.violation_cost if must_be_met else 0.0
         z_scale = max(1.0, workspace.z_sum / count / settings.large_multiplier)
         final = self.final()
-        floor = max(settings.smallest, mu / settings.late_decrease if mu <= final else final)
+        floor = max(settings.smallest, mu / settings.late_decrease if mu <= final else final, self._hidden_mu())
         while mu > floor and pending <= tolerance * mu:
             off_center = max(workspace.largest_product - mu, mu - workspace.least_product)
             if not is_stuck and max(error, off_center / z_scale) > tolerance * mu:
@@ -170,4 +170,10 @@ class Barrier:
         least = settings.least_share * min(1.0, settings.many_bounds / self.workspace.bound_count)
         share = max(least, min(1.0, settings.margin * by_decrement, settings.margin * by_stationarity))
         absolute = max(options.compl_inf_tol * unit, EPSILON * abs(point.objective))
-        return min(options.tol * share, absolute) / settings.late_decrease
+        return max(min(options.tol * share, absolute) / settings.late_decrease, self._hidden_mu())
+
+    def _hidden_mu(self) -> float:
+        """Returns the mu whose gap is well within the model's noise. A smaller one would steer by that noise."""
+        if self.state.problem.noise is None:
+            return 0.0
+        return self.workspace.hidden_change() / self.workspace.bound_count / self.settings.late_decrease

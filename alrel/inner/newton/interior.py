@@ -257,7 +257,8 @@ class InteriorNewton(InnerSolver):
         if self._is_tiny(direction, slope):
             length = direction.max_length
             new = workspace.tried(direction, length)
-            highest = workspace.current.phi + SMALL_ERROR * max(1.0, abs(workspace.current.phi))  # more is a jump
+            jump = workspace.hidden_change() if self.problem.noise else SMALL_ERROR * max(1.0, abs(workspace.current.phi))
+            highest = workspace.current.phi + jump
             if new and new.phi <= highest and self.problem.differentiate(new.point):
                 self.tiny_steps += 1
                 return Trial(new, direction, length)
@@ -267,10 +268,12 @@ class InteriorNewton(InnerSolver):
         return trial
 
     def _is_tiny(self, direction: Direction, slope: float) -> bool:
-        """Tells whether rounding hides what a step does, so that no test can judge it (section 3.9)."""
+        """Tells whether rounding or noise hides what a step does, so that no test can judge it (section 3.9)."""
         current = self.workspace.current
         slight = self.settings.slight
-        if abs(slope) <= ROUNDING * abs(current.phi) and current.theta <= slight * self.options.tol:
+        noise = self.problem.noise
+        hidden_theta = slight * self.options.tol + (noise.constraints.sum() if noise else 0.0)
+        if abs(slope) <= self.workspace.hidden_change() and current.theta <= hidden_theta:
             return True
         return direction.distance_change < slight and direction.relative_size <= ROUNDING
 

@@ -8,7 +8,7 @@ from alrel._native import Direction, InteriorPoint, distance
 from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, PrimalDual, lagrangian_change
 from alrel.iteration import Phase, State
 from alrel.options import Options, Settings
-from alrel.runtime.arrays import ROUNDING, TINY, largest
+from alrel.runtime.arrays import TINY, largest
 
 
 class LineSearchSettings(Settings):
@@ -29,6 +29,10 @@ class LineSearchSettings(Settings):
     most_chord_steps: int = 2  # after an accepted trial. Each costs a solve and a gradient, and no factorization.
     shortest_improved: float = 0.1  # a shorter step says little of the terms of higher order
     kept_length: float = 0.9  # of the step's length, what a chord step must leave
+    # The noise is measured at the second trial of a slight decrease, else at a later one, and from close by at the last.
+    slight_decrease: float = 1e-5  # of phi
+    suspect_trials: int = 6
+    failed_trials: int = 15
 
 
 class Trial(NamedTuple):
@@ -80,6 +84,8 @@ class LineSearch:
             new = self.workspace.tried(direction, length)
             if new is None:
                 continue
+            if self._has_new_noise(number, new, -length * slope):
+                return self.search(direction, slope)
             if trial := self._accepted(Trial(new, direction, length, number), -length * slope):
                 return self._doubled(trial, slope)
             if number == 1:
@@ -87,6 +93,16 @@ class LineSearch:
                 if corrected:
                     return corrected
         return None
+
+    def _has_new_noise(self, number: int, new: InteriorPoint, predicted: float) -> bool:
+        """Has the noise measured if the model may have some that explains why the longer steps have failed."""
+        problem, old, settings = self.state.problem, self.workspace.current, self.settings
+        if problem.original.noise_meter is None or number == 1:
+            return False
+        is_slight = abs(predicted) < settings.slight_decrease * abs(old.phi) or new.point.objective == old.point.objective
+        is_decisive = number == settings.failed_trials
+        is_suspect = is_decisive or number == settings.suspect_trials or (number == 2 and is_slight)
+        return is_suspect and problem.measure_noise(old.point, is_decisive)
 
     def try_once(self, direction: Direction) -> Trial | None:
         """Returns the longest step if that is accepted. The direction need not descend."""
@@ -139,7 +155,7 @@ class LineSearch:
                 return trial._replace(is_filtered=False)
 
         decrease = old.phi - new.phi
-        noise = ROUNDING * abs(old.phi)
+        noise = self.workspace.hidden_change()
         meets_armijo = predicted > old.theta and decrease >= settings.armijo * predicted - noise
         wanted_theta = (1 - settings.theta_margin) * old.theta
         wanted_decrease = settings.armijo * old.theta

@@ -109,6 +109,11 @@ class PrimalDual(Workspace):
         self.z = np.maximum(self.z, self.settings.least_product * self.mu / self.current.distances)
         self.measure()
 
+    def hidden_change(self) -> float:
+        """Returns the change of phi that rounding or the model's noise may cause at the current point."""
+        noise = self.problem.noise
+        return ROUNDING * abs(self.current.phi) + (noise.of_lagrangian(self.current.multipliers) if noise else 0.0)
+
     def estimate_multipliers(self, point: Point) -> Vector | None:
         """Returns the least-squares multipliers for the case that every z is 1."""
         n = self.n
@@ -182,4 +187,6 @@ class PrimalDual(Workspace):
         self.move(new, direction, share, self.boundary_fraction, floor, self.settings.spread)
         # No step removes a violation that is all rounding, and a hard penalty would turn it into a huge multiplier.
         self.noise = EPSILON / ROUNDING * assess(self.problem, new.point).noise
+        if measured := self.problem.noise:
+            self.noise = np.maximum(self.noise, measured.constraints)
         self.measure()

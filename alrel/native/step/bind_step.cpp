@@ -29,7 +29,7 @@ void bind_model(nb::module_ &module) {
         .def_ro("objective", &Point::objective)
         .def_ro("original_objective", &Point::original_objective)
         .def_ro("is_finite", &Point::is_finite)
-        .def_rw("assessment", &Point::assessment);
+        .def_rw("assessment", &Point::assessment, nb::arg().none());
     nb::class_<FeasibilitySettings>(module, "FeasibilitySettings").def(nb::init<double, double, double, double, double, double, double, double>());
     nb::class_<Assessment>(module, "Assessment")
         .def_ro("magnitudes", &Assessment::magnitudes)
@@ -54,7 +54,7 @@ void bind_model(nb::module_ &module) {
         .def("hessian", &Model::hessian)
         .def("convert", &Model::convert)
         .def("lagrangian_gradient", &Model::lagrangian_gradient)
-        .def("assess", &Model::assess);
+        .def("assess", &Model::assess, nb::arg(), nb::arg(), nb::arg().none());
 }
 
 void bind_workspace(nb::module_ &module) {

@@ -152,12 +152,13 @@ Vector Model::lagrangian_gradient(const Point &point, const Vector &multipliers)
     return result;
 }
 
-Assessment Model::assess(const Point &point, const FeasibilitySettings &given) {
+Assessment Model::assess(const Point &point, const FeasibilitySettings &given, const Vector &measured_noise) {
     const FeasibilitySettings settings = given;
     const std::size_t count = frame.entries.size;
     const double *x = point.x.of_size(n), *values = point.constraints.of_size(m), *g = point.gradient.of_size(n), *entries = point.jacobian.of_size(count);
     const double *units = units_.data, *constraint_units = constraint_units_.data, *lower = constraint_lower.data, *upper = constraint_upper.data, *scales = constraint_scales_.data;
     const int *starts = frame.starts.data(), *column_of = frame.jacobian.columns.data();
+    const double *measured = measured_noise ? measured_noise.of_size(m) : nullptr;
     Pool &pool = frame.pool;
     Assessment found{};
     found.magnitudes = pool.take(n), found.terms = pool.take(m), found.noise = pool.take(m);
@@ -193,6 +194,7 @@ Assessment Model::assess(const Point &point, const FeasibilitySettings &given) {
                 hidden |= (predicted > settings.lost_in_rounding * cap) & (std::fabs(values[i] - bound) <= predicted);
                 noise[i] = at_most(predicted, cap), shifts[i] = shift(values[i], lower[i], upper[i]);
             }
+            for (std::size_t i = 0; i < (measured ? m : 0); ++i) noise[i] = at_least(noise[i], measured[i]);
             found.is_lost_in_rounding = hidden;
             found.violation = largest(shifts, m), found.violation_norm = std::sqrt(dot(shifts, shifts, m));
             found.original_violation = scales_rows_ ? largest_of(m, [=](std::size_t i) { return shifts[i] / scales[i]; }) : found.violation;

@@ -39,7 +39,7 @@ public:
     Point convert(const Point &point, const Model &source);
 
     Vector lagrangian_gradient(const Point &point, const Vector &multipliers);
-    Assessment assess(const Point &point, const FeasibilitySettings &settings);
+    Assessment assess(const Point &point, const FeasibilitySettings &settings, const Vector &measured_noise);  // which may be none
 
     Frame &frame;
     const std::size_t n, m;
