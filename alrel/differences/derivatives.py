@@ -8,14 +8,17 @@ There are three grades, and a derivative along one direction shows which will do
 
 An error is harmless if it is small beside the derivatives' change since the last point, or over a difference's own
 step. Along a narrow valley it misleads more, in proportion to the condition number that the last moves have shown.
-A difference of zero shows no error in this way, and zeros.py checks it.
+A difference of zero shows no error in this way, and zeros.py checks it. For a noisy function,
+noisy_steps.py takes the place of all three grades.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from alrel.differences.accuracy import Accuracy
+from alrel.differences.noisy_steps import balanced_differences, errors_of
 from alrel.differences.stencils import Stencils
 from alrel.differences.step_search import best_steps
 from alrel.differences.zeros import rounded_entries, visible_steps
@@ -33,11 +36,15 @@ class DifferenceSettings(Settings):
     stale_steps: float = 1e3  # and by this many steps
     stale_value: float = 100  # the noise may have changed when a function's value has, by this factor
     stale_zero: float = 1e-3  # of its scale, a variable's move after which a verdict has the zeros checked again
-    least_signal: float = 30  # times a function's noise: a step that changes it by less is not worth a try
 
 
 SETTINGS = DifferenceSettings.default
-Deviations = Callable[[Vector], Vector]  # measures the standard deviation of each function's noise, at a point
+
+
+class NoiseGauge(NamedTuple):
+    is_noisy: Callable[[], bool]  # beyond double precision, by the last measurement
+    # Each function's standard deviation. It is measured anew at the point if that is due, or must be from close by.
+    deviations: Callable[[Vector, bool], Vector]
 
 
 class Differences:
@@ -76,14 +83,21 @@ class Differences:
         self.is_rounded = np.zeros(size, bool)
         self._is_true_zero = np.zeros(size, bool)
 
-    def __call__(self, x: Vector, center: Vector, noise: Deviations) -> Vector:
+    def __call__(self, x: Vector, center: Vector, gauge: NoiseGauge) -> Vector:
+        if not gauge.is_noisy():
+            slopes = self._of_smooth(x, center, gauge)
+            if slopes is not None:
+                return slopes
+        return self._of_noisy(x, center, gauge.deviations(x, False))
+
+    def _of_smooth(self, x: Vector, center: Vector, gauge: NoiseGauge) -> Vector | None:
+        """Returns None if the function turns out to be noisy."""
         self._update_steps(x, center)
         self._directions.reverse()
         slopes, is_zero = self.stencils.one_sided(x, center, self.steps, self.curvatures)
         if not self.has_curvatures:  # at the edge of a rounded function's step, only one side is flat
             is_zero = self.stencils.parabolas(x, center, self.steps).is_flat
-        if self._has_false_zeros(x, center, is_zero):
-            slopes, _ = self.stencils.one_sided(x, center, self.steps, self.curvatures)
+        is_doubted = self._with_false_zeros(x, center, is_zero)
         move, changes = self.stencils.along(x, center, self._directions[0] * self.steps)
         errors = self._missed(slopes, move, changes)
         is_harmful = self._is_harmful(errors - ROUNDING * abs(center), x, slopes, SETTINGS.one_sided_error)
@@ -91,8 +105,12 @@ class Differences:
         if needs_central:
             slopes = self._central(x, center)
             errors = self._missed(slopes, move, changes)
-        is_doubted = self._needs_search(x, center, slopes, errors)
-        slopes, _ = self._searched(x, center, is_doubted, slopes, np.zeros(len(slopes)), noise)
+        is_doubted |= self._needs_search(x, center, slopes, errors)
+        if is_doubted.any():
+            deviations = gauge.deviations(x, True)
+            if gauge.is_noisy():
+                return None
+            slopes, _ = self._searched(x, center, is_doubted, slopes, np.zeros(len(slopes)), deviations)
         if np.isfinite(slopes).all():
             if needs_central:
                 self.condition = self._condition(x, slopes)
@@ -100,67 +118,84 @@ class Differences:
             self._last_slopes = slopes
         return slopes
 
-    def accuracy(self, x: Vector, center: Vector, slopes: Vector, is_doubted: Mask, noise: Deviations) -> Accuracy:
+    def _of_noisy(self, x: Vector, center: Vector, deviations: Vector) -> Vector:
+        limits = self._shortest(x), np.maximum(abs(x), self.scales)
+        first = np.maximum(self.steps if self.steps.any() else self._usual_steps(x, center), limits[0]) * self.is_free
+        self.steps, found = balanced_differences(self.stencils, x, center, first, limits, deviations)
+        self.curvatures = np.nan_to_num(found.curvatures, posinf=0, neginf=0)
+        if self._with_false_zeros(x, center, np.isinf(found.rounding)).any():
+            self.steps, found = balanced_differences(self.stencils, x, center, self.steps, limits, deviations)
+        return found.slopes
+
+    def accuracy(self, x: Vector, center: Vector, slopes: Vector, is_doubted: Mask, gauge: NoiseGauge) -> Accuracy:
         """Returns the accuracy of slopes that a call has returned.
 
         The doubted variables get their best steps, for later calls too.
         """
         stencils = self.stencils
         columns = self.columns
-        self._update_steps(x, center)
         if (abs(x - self._zeros_checked_at) > SETTINGS.stale_zero * np.maximum(abs(x), 1.0)).any():
             were_zero, self._is_true_zero = self._is_true_zero, np.zeros(len(slopes), bool)
-            self._has_false_zeros(x, center, were_zero)
+            is_doubted = is_doubted | self._with_false_zeros(x, center, were_zero)
+        if gauge.is_noisy():
+            return self._noisy_accuracy(x, center, slopes, gauge.deviations(x, False))
+        self._update_steps(x, center)
         misses = []
         for direction in self._directions:
             move, changes = stencils.along(x, center, direction * self.steps)
             misses.append(self._missed(slopes, move, changes))
         missed = np.maximum(*misses) + EPSILON * abs(center)
-        # An entry that is truly zero is absent, if the same step moves another function.
-        is_absent = self._is_true_zero & stencils.variables_of(slopes != 0)[columns]
-        errors = missed[self.rows] / stencils.lengths(x, self.steps)[columns]
-        errors = np.where(is_absent | ~self.is_free[columns], 0.0, errors)
+        errors = np.where(self._is_absent(slopes), 0.0, missed[self.rows] / stencils.lengths(x, self.steps)[columns])
         is_harmful = self._is_harmful(missed, x, slopes, SETTINGS.central_error)
-        is_doubted = is_doubted | self.is_searched | (self.grains > 0) | stencils.variables_of(is_harmful[self.rows])
-        best, errors = self._searched(x, center, is_doubted, slopes, errors, noise)
+        is_doubted = is_doubted | self.is_searched | stencils.variables_of(is_harmful[self.rows])
+        best = slopes
+        if is_doubted.any():
+            best, errors = self._searched(x, center, is_doubted, slopes, errors, gauge.deviations(x, True))
         gaps = abs(slopes - best)
         avoidable = self.condition * SETTINGS.harmless * np.maximum(gaps - SETTINGS.margin * errors, 0.0)
         return Accuracy(errors + gaps, avoidable, abs(self.curvatures) * self.steps[columns])
 
-    def _has_false_zeros(self, x: Vector, center: Vector, is_zero: Mask) -> bool:
-        """Checks the differences of zero that are new, and lengthens the steps where rounding has caused them."""
+    def _noisy_accuracy(self, x: Vector, center: Vector, slopes: Vector, deviations: Vector) -> Accuracy:
+        best = self._of_noisy(x, center, deviations)
+        errors = errors_of(self.stencils, x, center, self.steps, best, deviations) + abs(slopes - best)
+        errors = np.where(self._is_absent(slopes), 0.0, errors)
+        return Accuracy(errors, np.zeros(len(errors)), abs(self.curvatures) * self.steps[self.columns])
+
+    def _is_absent(self, slopes: Vector) -> Mask:
+        """An entry that is truly zero is absent, if the same step moves another function."""
+        moves_another = self.stencils.variables_of(slopes != 0)[self.columns]
+        return (self._is_true_zero & moves_another) | ~self.is_free[self.columns]
+
+    def _with_false_zeros(self, x: Vector, center: Vector, is_zero: Mask) -> Mask:
+        """Checks the differences of zero that are new. It returns the variables whose steps were too short."""
         is_zero = is_zero & self.is_free[self.columns]
         self._is_true_zero &= is_zero
         is_new = is_zero & ~self._is_true_zero
         if not is_new.any():
-            return False
+            return np.zeros(len(x), bool)
         if not self._is_true_zero.any():
             self._zeros_checked_at = x
-        is_false = (is_new & self.is_rounded) | rounded_entries(self.stencils, x, center, is_new & ~self.is_rounded)
+        is_false = rounded_entries(self.stencils, x, center, is_new)
         self._is_true_zero |= is_new & ~is_false
-        if not is_false.any():
-            return False
         self.is_rounded |= is_false
-        self.grains = np.maximum(self.grains, visible_steps(self.stencils, x, center, self.steps, is_false))
-        self.is_searched &= self.steps >= self.grains
-        self.steps = np.maximum(self.steps, self.grains)
-        self.searches += 1
-        return True
+        visible = visible_steps(self.stencils, x, center, self.steps, is_false)
+        self.grains = np.maximum(self.grains, visible)
+        self.steps = np.maximum(self.steps, visible)
+        self.searches += bool(is_false.any())
+        return visible > 0
 
     def blur(self, deviations: Vector) -> Vector:
         """Returns for each variable the move that changes one of its slopes by as much as noise does."""
         ratios = deviations[self.rows] / (abs(self.curvatures) * self.steps[self.columns])
         least = np.full(len(self.steps), np.inf)
         np.fmin.at(least, self.columns, ratios)
-        return np.minimum(least, self.steps)
+        return np.where(least < self.steps, least, 0.0)
 
     def _update_steps(self, x: Vector, center: Vector) -> None:
         """Sets the steps for x: the best ones where they are not stale, and otherwise the usual ones."""
         old, new = abs(self.searched_at), abs(x)
         is_resized = np.maximum(old, new) > SETTINGS.stale_ratio * np.minimum(old, new)
-        is_stale = self.is_searched & is_resized & (abs(x - self.searched_at) > SETTINGS.stale_steps * self.steps)
-        self.is_searched &= ~is_stale
-        self.grains[self.is_searched & (new < old / SETTINGS.stale_ratio)] = 0  # the rounding may be relative
+        self.is_searched &= ~(is_resized & (abs(x - self.searched_at) > SETTINGS.stale_steps * self.steps))
         self.steps = np.where(self.is_searched, self.steps, self._usual_steps(x, center)) * self.is_free
 
     def _usual_steps(self, x: Vector, center: Vector) -> Vector:
@@ -207,18 +242,13 @@ class Differences:
         return self.stencils.variables_of((is_harmful[self.rows] & may_gain) | ~np.isfinite(slopes))
 
     def _searched(
-        self, x: Vector, center: Vector, is_chosen: Mask, slopes: Vector, errors: Vector, noise: Deviations
+        self, x: Vector, center: Vector, is_chosen: Mask, slopes: Vector, errors: Vector, deviations: Vector
     ) -> tuple[Vector, Vector]:
         """Returns the slopes and their errors, with those of the chosen variables from their best steps."""
         is_chosen = is_chosen & self.is_free
         if not is_chosen.any():
             return slopes, errors
-        deviations = noise(x)
-        hidden = SETTINGS.least_signal * deviations[self.rows] / abs(slopes)
-        least = np.full(len(x), np.inf)
-        np.fmin.at(least, self.columns, hidden)
-        shortest = np.maximum(self._shortest(x), np.minimum(least, self.steps))
-        found = best_steps(self.stencils, x, center, is_chosen, shortest, deviations)
+        found = best_steps(self.stencils, x, center, is_chosen, self._shortest(x), deviations)
         is_set = is_chosen & ~self.stencils.variables_of(~np.isfinite(found.slopes))
         self.searches += 1
         entries = is_set[self.columns]

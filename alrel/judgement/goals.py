@@ -49,7 +49,6 @@ class Goal:
         self.last_objective = math.inf
         self.acceptable_in_a_row = 0
         self.extra_iterations = 0
-        self.level_in_a_row = 0
 
     def verdict(self, iterate: Iterate, violation: float, is_repeated: bool) -> Status | None:
         """Returns the status with which the run ends at this iterate, or None if it goes on.
@@ -82,8 +81,11 @@ class Optimum(Goal):
     """Seeks a point that passes the test of optimality, to tol or else to acceptable_tol."""
 
     def verdict(self, iterate: Iterate, violation: float, is_repeated: bool) -> Status | None:
-        if iterate.problem.noise and not self.is_reached:
-            return None if is_repeated else self._verdict_under_noise(iterate)
+        noise = iterate.problem.noise
+        if noise and not self.is_reached:
+            status = None if is_repeated else self._verdict_under_noise(iterate)
+            if status or 10.0**-noise.measured.digits > self.options.tol / self.settings.close:
+                return status
         tol, settings = self.options.tol, self.settings
         scaled_violation = assess(iterate.problem, iterate.point).violation
         is_still = self._is_still(iterate)
@@ -115,14 +117,16 @@ class Optimum(Goal):
 
     def start_counting(self) -> None:
         super().start_counting()
+        self.level_in_a_row = 0
+        self.noisy_objective = math.inf
         self.errors = Record(), Record(), Record()  # under noise: of the residual, of mu and of the violation
 
     def _verdict_under_noise(self, iterate: Iterate) -> Status | None:
         """Derivatives may lead further than values show, so the test waits until neither makes any progress."""
         problem, point = iterate.problem, iterate.point
         assert problem.noise
-        change = abs((point.original_objective - self.last_objective) * problem.objective_weight)
-        self.last_objective = point.original_objective
+        change = abs((point.original_objective - self.noisy_objective) * problem.objective_weight)
+        self.noisy_objective = point.original_objective
         violation = assess(problem, point).scaled_violation
         errors = largest(iterate.residual), iterate.step.barrier, violation
         has_progress = [record.beats(error) for record, error in zip(self.errors, errors)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from alrel.differences.accuracy import Accuracy
-from alrel.differences.derivatives import Differences
+from alrel.differences.derivatives import Differences, NoiseGauge
 from alrel.differences.stencils import Stencils
 from alrel.errors import ModelError
 from alrel.model.bounds import push_inside
@@ -19,6 +19,8 @@ from alrel.model.noise import NoiseMeter, NoisyModel
 from alrel.model.problem import PROBE, Problem, Scales
 from alrel.runtime.arrays import EPSILON, Mask, Pattern, Vector
 from alrel.runtime.lazy import cached
+
+OBJECTIVE, CONSTRAINTS = slice(1), slice(1, None)
 
 
 @dataclass(eq=False, repr=False)
@@ -237,9 +239,9 @@ class FunctionsProblem(Problem):
         constraints = self.calls.constraints(x)
         jacobian = jacobian.copy()
         if self._objective_differences and np.isfinite(objective).all():
-            gradient = self._objective_differences(x, objective, self._objective_noise)
+            gradient = self._objective_differences(x, objective, self._gauge(OBJECTIVE))
         if self._constraint_differences and np.isfinite(constraints).any():
-            jacobian[self._is_differenced] = self._constraint_differences(x, constraints, self._constraint_noise)
+            jacobian[self._is_differenced] = self._constraint_differences(x, constraints, self._gauge(CONSTRAINTS))
         return np.concatenate((gradient, jacobian))
 
     @cached
@@ -281,11 +283,11 @@ class FunctionsProblem(Problem):
         of_jacobian = np.zeros((3, len(jacobian)))
         if self._objective_differences:
             objective = self.calls.objective(x)
-            of_gradient[:] = self._objective_differences.accuracy(x, objective, gradient, is_doubted, self._objective_noise)
+            of_gradient[:] = self._objective_differences.accuracy(x, objective, gradient, is_doubted, self._gauge(OBJECTIVE))
         if self._constraint_differences:
             chosen = self._is_differenced
             constraints = self.calls.constraints(x)
-            of_jacobian[:, chosen] = self._constraint_differences.accuracy(x, constraints, jacobian[chosen], is_doubted, self._constraint_noise)
+            of_jacobian[:, chosen] = self._constraint_differences.accuracy(x, constraints, jacobian[chosen], is_doubted, self._gauge(CONSTRAINTS))
         return Accuracy(*of_gradient), Accuracy(*of_jacobian)
 
     def difference_steps(self) -> Vector | None:
@@ -298,16 +300,17 @@ class FunctionsProblem(Problem):
         if self._objective_differences:
             meter.widen_blur(self._objective_differences.blur(meter.deviations))
 
-    def _objective_noise(self, x: Vector) -> Vector:
-        return self._deviations(x)[:1]
+    def _gauge(self, functions: slice) -> NoiseGauge:
+        """`functions` are some of the objective and the constraints, in that order."""
+        meter = self.noise_meter
 
-    def _constraint_noise(self, x: Vector) -> Vector:
-        return self._deviations(x)[1:]
+        def deviations(x: Vector, is_decisive: bool) -> Vector:
+            if is_decisive or meter.is_resized(self.calls.objective(x)[0]):
+                with self.calls.exploring():
+                    meter.measure(self._noisy_model(x), is_decisive=True)
+            return meter.deviations[functions]
 
-    def _deviations(self, x: Vector) -> Vector:
-        with self.calls.exploring():
-            self.noise_meter.measure(self._noisy_model(x), is_decisive=True)
-        return self.noise_meter.deviations
+        return NoiseGauge(lambda: bool(meter.noise and meter.noise.errors[functions].any()), deviations)
 
     def _noisy_model(self, x: Vector) -> NoisyModel:
         rows, columns = self.jacobian_pattern
@@ -323,10 +326,11 @@ class FunctionsProblem(Problem):
             jacobian = self._given_jacobian(at)[~self._is_differenced]
             return np.concatenate((self._given_gradient(at), jacobian)) if self.has_gradient else jacobian
 
-        def slopes_along(move: Vector) -> Vector:
-            of_objective = np.nan_to_num(abs(self._given_gradient(x))).dot(abs(move))
-            terms = np.nan_to_num(abs(self._given_jacobian(x) * move[columns])) * ~self._is_differenced
-            return np.where(is_rounded, np.inf, np.append(of_objective, np.bincount(rows, terms, m)))
+        def predicted(move: Vector) -> tuple[Vector, Vector]:
+            terms = np.append(self._given_gradient(x) * move, self._given_jacobian(x) * move[columns])
+            terms[len(x) :][self._is_differenced] = np.nan
+            functions = np.append(np.zeros(len(x), int), rows + 1)
+            return np.bincount(functions, terms, 1 + m), np.bincount(functions, abs(terms), 1 + m)
 
         return NoisyModel(
             lambda at: np.append(*self.values(at)),
@@ -336,7 +340,8 @@ class FunctionsProblem(Problem):
             self.upper,
             np.maximum(abs(x), np.where(abs(self.start) > EPSILON, np.minimum(abs(self.start), 1.0), 1.0)),
             grains,
-            slopes_along,
+            is_rounded,
+            predicted,
             self.calls.precision,
         )
 

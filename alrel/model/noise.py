@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alrel.differences.noise import SCREENED, Line, within_bounds
+from alrel.differences.noise import PLACES, SCREENED, Line, within_bounds
 from alrel.options import Settings
 from alrel.runtime.arrays import EPSILON, ROUNDING, TINY, Mask, Vector, irregular_signs, largest, norm
 
@@ -22,6 +22,7 @@ class NoiseSettings(Settings):
     stale_move: float = 1e-2  # after which the noise is measured again,
     stale_size: float = 10  # as it is once a function's value has changed by this factor
     near: float = 30  # spacings, within which a measurement serves a verdict
+    mismatch: float = 0.2  # of a function's terms: by so much its change may differ from what its derivatives predict
     derivative_points: int = 6
 
 
@@ -45,7 +46,9 @@ class NoisyModel(NamedTuple):
     upper: Vector
     scales: Vector
     least_moves: Vector  # shorter ones are known to change nothing
-    slopes_along: Callable[[Vector], Vector]  # the most that each function should change, as far as that is known
+    is_rounded: Mask  # the functions that have shown so
+    # Each function's change over a move by its given derivatives, and the sum of its terms. NaN if they are not given.
+    predicted: Callable[[Vector], tuple[Vector, Vector]]
     precision: float  # of the types that the functions return
 
 
@@ -57,6 +60,7 @@ class NoiseMeter:
         self._x = self._sizes = np.empty(0)  # at the last measurement
         self._spacing = SETTINGS.spacing
         self._least_moves = np.empty(0)
+        self._share = 0.0  # the largest relative error so far. Near a minimum, rounded inputs hardly show.
 
     def measure(self, model: NoisyModel, is_decisive: bool) -> None:
         """Measures unless the last result still holds. For a decisive question, that must be from close by."""
@@ -81,9 +85,12 @@ class NoiseMeter:
             return bool((moves > SETTINGS.near * np.maximum(self._spacing * model.scales, model.least_moves)).any())
         if self.noise is None:
             return False
-        size, old = abs(model.values(model.x)[0]), self._sizes[0]
-        is_resized = max(size, old) > SETTINGS.stale_size * min(size, old) + SETTINGS.stale_size * self.noise.errors[0]
-        return bool(is_resized or largest(moves / model.scales) > SETTINGS.stale_move)
+        return self.is_resized(model.values(model.x)[0]) or largest(moves / model.scales) > SETTINGS.stale_move
+
+    def is_resized(self, objective: float) -> bool:
+        """Tells whether the objective is far from its size at the last measurement."""
+        small, large = sorted((abs(objective), self._sizes[0]))
+        return bool(large > SETTINGS.stale_size * (small + self.deviations[0]))
 
     def _line(self, model: NoisyModel, spacing: float) -> Line:
         self._spacing = spacing
@@ -91,18 +98,20 @@ class NoiseMeter:
         return Line(model.values, model.x, move, model.lower, model.upper)
 
     def _measured(self, line: Line, model: NoisyModel) -> Noise | None:
-        """Each function is measured on the shortest line over which it keeps changing."""
+        """Each function is measured on the shortest line that is long enough for it."""
         is_open = np.ones(len(self._sizes), bool)
         deviations = np.zeros(len(is_open))
         is_noisy = ~is_open
         while True:
             is_last = self._spacing * SETTINGS.growth > SETTINGS.longest
-            is_ready = is_open & (is_last | ~_is_stuck(line, model))
+            is_ready = is_open & ~_is_stuck(line, model)
+            if is_last:  # those that are not flat either just have wrong derivatives
+                is_ready |= is_open & line.is_flat()
             if is_ready.any():
                 deviations[is_ready] = line.noise()[is_ready]
                 is_noisy = is_noisy | (is_ready & (deviations > SETTINGS.noisy * line.rounding()))
             is_open &= ~is_ready
-            if not is_open.any():
+            if is_last or not is_open.any():
                 break
             line = self._line(model, SETTINGS.growth * self._spacing)
         self.deviations = deviations
@@ -112,23 +121,25 @@ class NoiseMeter:
         long_move = SETTINGS.long_move * model.scales * irregular_signs(len(model.x))
         far = model.x + within_bounds(model.x, long_move, model.lower, model.upper)
         changes = np.nan_to_num(abs(model.values(far) - line.values(1)[0]), posinf=0.0) / SETTINGS.long_move
-        blur = np.maximum(model.precision * abs(model.x), model.least_moves / 2)
+        blur = model.precision * abs(model.x)
         if model.derivatives:
             blur = np.maximum(blur, _blur(model, line, far) * model.scales)
         shares = deviations * is_noisy / (np.maximum(self._sizes, changes) + TINY)
-        share = max(largest(shares), largest(blur / model.scales), model.precision)
+        self._share = max(self._share, largest(shares), largest(blur / model.scales), model.precision)
         values = line.values()
         is_single = model.precision > EPSILON or bool((values == values.astype(np.float32))[:, is_noisy].all())
-        return Noise(SETTINGS.margin * deviations * is_noisy, blur, max(0, round(-np.log10(share))), is_single)
+        return Noise(SETTINGS.margin * deviations * is_noisy, blur, max(0, round(-np.log10(self._share))), is_single)
 
 
 def _is_stuck(line: Line, model: NoisyModel) -> Mask:
-    """Tells which functions keep their value over a move that should have changed it."""
-    values = line.values(SCREENED)
-    should_change = model.slopes_along(line.move) > ROUNDING * abs(values[0])
-    is_constant = (values == values[0]).all(axis=0)
-    has_visible_steps = abs(values - values[0]).max(axis=0) > ROUNDING * abs(values[0])
-    return line.is_flat() & np.where(is_constant, should_change, has_visible_steps)
+    """Tells which functions miss a change that the line should show, as one with rounded inputs or outputs does."""
+    first, *between, last = line.values(SCREENED)
+    changes = abs(np.array([*between, last]) - first).max(axis=0)
+    rounding = ROUNDING * abs(first)
+    predicted, terms = model.predicted(PLACES[SCREENED - 1] * line.move)
+    is_flat = line.is_flat() & np.where(changes == 0, model.is_rounded | (terms > rounding), changes > rounding)
+    bend = abs(last - first - PLACES[SCREENED - 1] * (between[0] - first))  # by curvature or by noise
+    return is_flat | (abs(last - first - predicted) > SETTINGS.mismatch * terms + SETTINGS.margin * (bend + rounding))
 
 
 def _blur(model: NoisyModel, line: Line, far: Vector) -> float:
