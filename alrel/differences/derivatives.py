@@ -19,6 +19,7 @@ import numpy as np
 
 from alrel.differences.accuracy import Accuracy
 from alrel.differences.noisy_steps import balanced_differences, errors_of
+from alrel.differences.stairs import hidden_grains
 from alrel.differences.stencils import Stencils
 from alrel.differences.step_search import best_steps
 from alrel.differences.zeros import rounded_entries, visible_steps
@@ -35,7 +36,7 @@ class DifferenceSettings(Settings):
     stale_ratio: float = 10  # a best step is stale when its variable has changed by this factor,
     stale_steps: float = 1e3  # and by this many steps
     stale_value: float = 100  # the noise may have changed when a function's value has, by this factor
-    stale_zero: float = 1e-3  # of its scale, a variable's move after which a verdict has the zeros checked again
+    stale_zero: float = 1e-3  # of its scale, a variable's move after which a verdict checks the zeros and the stairs again
 
 
 SETTINGS = DifferenceSettings.default
@@ -73,6 +74,7 @@ class Differences:
         self.searched_at = np.zeros(n)
         self.grains = np.zeros(n)  # the shortest steps that a rounded function shows
         self._zeros_checked_at = start
+        self._stairs_checked_at = np.full(n, np.inf)
         self._directions = list(0.9 * irregular_signs(2 * n + 1)[1:].reshape(2, -1))  # errors may cancel along one
         self._last_x = start
 
@@ -134,9 +136,10 @@ class Differences:
         """
         stencils = self.stencils
         columns = self.columns
-        if (abs(x - self._zeros_checked_at) > SETTINGS.stale_zero * np.maximum(abs(x), 1.0)).any():
+        if _is_far(x, self._zeros_checked_at):
             were_zero, self._is_true_zero = self._is_true_zero, np.zeros(len(slopes), bool)
             is_doubted = is_doubted | self._with_false_zeros(x, center, were_zero)
+        self.check_for_stairs(x, center, slopes, gauge)
         if gauge.is_noisy():
             return self._noisy_accuracy(x, center, slopes, gauge.deviations(x, False))
         self._update_steps(x, center)
@@ -154,6 +157,20 @@ class Differences:
         gaps = abs(slopes - best)
         avoidable = self.condition * SETTINGS.harmless * np.maximum(gaps - SETTINGS.margin * errors, 0.0)
         return Accuracy(errors + gaps, avoidable, abs(self.curvatures) * self.steps[columns])
+
+    def check_for_stairs(self, x: Vector, center: Vector, slopes: Vector, gauge: NoiseGauge) -> None:
+        if gauge.is_noisy() or not _is_far(x, self._stairs_checked_at):
+            return
+        self._stairs_checked_at = x
+        grains = hidden_grains(self.stencils, x, center, slopes, self.is_free)
+        if grains is None:
+            return
+        before, self.grains = self.grains, np.maximum(self.grains, grains)
+        gauge.deviations(x, True)
+        if gauge.is_noisy():
+            self.searches += 1
+        else:  # it was a single jump
+            self.grains = before
 
     def _noisy_accuracy(self, x: Vector, center: Vector, slopes: Vector, deviations: Vector) -> Accuracy:
         best = self._of_noisy(x, center, deviations)
@@ -179,7 +196,7 @@ class Differences:
         self._is_true_zero |= is_new & ~is_false
         self.is_rounded |= is_false
         visible = visible_steps(self.stencils, x, center, self.steps, is_false)
-        self.grains = np.maximum(self.grains, visible)
+        self.grains = np.where(self.grains > 0, self.grains, visible)
         self.steps = np.maximum(self.steps, visible)
         self.searches += bool(is_false.any())
         return visible > 0
@@ -258,3 +275,7 @@ class Differences:
         self.curvatures[entries] = found.curvatures[entries]
         self.searched_values[entries] = abs(center[self.rows[entries]])
         return np.where(entries, found.slopes, slopes), np.where(entries, found.errors, errors)
+
+
+def _is_far(x: Vector, checked_at: Vector) -> bool:
+    return bool((abs(x - checked_at) > SETTINGS.stale_zero * np.maximum(abs(x), 1.0)).any())

@@ -14,7 +14,7 @@ from alrel.runtime.arrays import Vector, clip
 class NoisyStepSettings(Settings):
     longest: float = 0.1  # of the scale
     most_bend: float = 1e4  # over a step, in multiples of the noise. It limits the step where the scale is too large.
-    settled: float = 3  # a step that is within this factor of the best one stays
+    settled: float = 2  # a step that is within this factor of the best one stays
     most_rounds: int = 5
 
 
@@ -26,6 +26,7 @@ def balanced_differences(
 ) -> tuple[Vector, Parabolas]:
     """Returns the steps and their differences, from these first steps. `limits` are the least steps and the scales."""
     least, scales = limits
+    steps = _decimal(steps)
     found = stencils.parabolas(x, center, steps)
     for _ in range(SETTINGS.most_rounds):
         wanted = _wanted_steps(stencils, x, steps, found.curvatures, scales, deviations)
@@ -33,17 +34,23 @@ def balanced_differences(
         is_off = np.maximum(wanted, steps) > SETTINGS.settled * np.minimum(wanted, steps)
         if not is_off.any():
             break
-        steps = np.where(is_off, wanted, steps)
+        steps = np.where(is_off, _decimal(wanted), steps)
         again = stencils.parabolas(x, center, steps * is_off)
         found = Parabolas(*(np.where(is_off[stencils.columns], new, old) for new, old in zip(again, found)))
     return steps, found
 
 
 def errors_of(stencils: Stencils, x: Vector, center: Vector, steps: Vector, slopes: Vector, deviations: Vector) -> Vector:
-    """Returns the error of each slope: that of noise, and that of the third derivative, which half the step shows."""
+    """Returns the error of each slope: that of noise, and that of the third derivative, which twice the step shows."""
     from_noise = deviations[stencils.rows] / stencils.lengths(x, steps)[stencils.columns]
-    gaps = abs(stencils.parabolas(x, center, steps / 2).slopes - slopes)
-    return np.maximum(from_noise, gaps - from_noise)
+    gaps = abs(stencils.parabolas(x, center, 2 * steps).slopes - slopes)
+    return np.maximum(from_noise, gaps / 3)
+
+
+def _decimal(steps: Vector) -> Vector:
+    """Rounds up to one digit. If the inputs are rounded to decimals, both ends of such a step are rounded alike."""
+    units = 10.0 ** np.floor(np.log10(np.where(steps > 0, steps, 1.0)))
+    return units * np.ceil(steps / units - 1e-9)
 
 
 def _wanted_steps(

@@ -11,7 +11,8 @@ from alrel.differences.stencils import Stencils
 from alrel.runtime.arrays import Mask, Vector, irregular_signs
 
 TINY_STEP = 1e-10  # of the long step: a smooth function shows it, and one with under ten digits does not
-GROWTH = 4  # from one step that shows no change to the next
+GROWTH = 2  # from one step that shows no change to the next
+SHORTENING = 4  # of a long step that has left the domain, and for the longest step of a difference
 
 
 def rounded_entries(stencils: Stencils, x: Vector, center: Vector, is_zero: Mask) -> Mask:
@@ -28,7 +29,7 @@ def rounded_entries(stencils: Stencils, x: Vector, center: Vector, is_zero: Mask
             far = stencils.explore(x, move)[rows]
             if np.isfinite(far).all():
                 break
-            move = within_bounds(x, -move / GROWTH, stencils.lower, stencils.upper)  # it has left the domain
+            move = within_bounds(x, -move / SHORTENING, stencils.lower, stencils.upper)  # it has left the domain
         if len(entries) and (has_changed := np.isfinite(far) & (far != center[rows])).any():
             is_rounded[entries] = has_changed & (stencils.explore(x, (1 - TINY_STEP) * move)[rows] == far)
     return is_rounded
@@ -36,7 +37,7 @@ def rounded_entries(stencils: Stencils, x: Vector, center: Vector, is_zero: Mask
 
 def visible_steps(stencils: Stencils, x: Vector, center: Vector, steps: Vector, is_rounded: Mask) -> Vector:
     """Lengthens these steps until each rounded entry changes to both sides. For other variables it returns zero."""
-    longest = abs(_long_moves(stencils, x)) / GROWTH
+    longest = abs(_long_moves(stencils, x)) / SHORTENING
     steps = steps * stencils.variables_of(is_rounded)
     is_short = (steps > 0) & (steps < longest)
     while is_short.any():
@@ -49,7 +50,7 @@ def visible_steps(stencils: Stencils, x: Vector, center: Vector, steps: Vector, 
 def _long_moves(stencils: Stencils, x: Vector) -> Vector:
     signs = irregular_signs(len(x))
     wanted = np.maximum(abs(x), 1.0) * (signs + 3 * np.sign(signs)) / 3.5  # from 1 to 1.3 times the scale
-    return within_bounds(x, wanted, stencils.lower, stencils.upper) * (1 - 1 / GROWTH**4)  # it stays off a bound
+    return within_bounds(x, wanted, stencils.lower, stencils.upper) * 0.99  # off the bounds
 
 
 def _not_shown_by_rows(stencils: Stencils, x: Vector, center: Vector, long_moves: Vector, is_zero: Mask) -> Mask:

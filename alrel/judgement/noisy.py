@@ -8,6 +8,7 @@ from copy import copy
 
 import numpy as np
 
+from alrel.differences.accuracy import Accuracy
 from alrel.judgement.decrement import newton_step
 from alrel.judgement.residuals import KktResiduals
 from alrel.judgement.rounding import RoundingErrors
@@ -19,8 +20,11 @@ from alrel.scaling.scaled import ScaledNoise
 
 class NoisySettings(Settings):
     decrease: float = 2  # times the values' error: Newton's decrement, which is twice the decrease
-    longest_step: float = 0.03  # of a variable's scale. A longer one leaves the region that the curvature was seen in.
-    resolved: float = 0.1  # of a slope's change over the step of a second difference: the most that it may be off
+    decrease_at_worst: float = 10  # the same if the differences are off by their errors
+    longest_step: float = 0.1  # of a variable's scale. A longer one leaves the region that the curvature was seen in.
+    # The most that a difference may be off: of its change over its own step, or of the terms that cancel in z
+    share_of_change: float = 0.3
+    share_of_terms: float = 0.1
     regularization: float = 1e-8
 
 
@@ -34,22 +38,29 @@ def is_level_within(noise: ScaledNoise, at: KktResiduals, rounding: RoundingErro
     settings = NoisySettings.of(options)
     problem = at.problem
     hidden = noise.of_lagrangian(at.multipliers) + at.curvature.over(noise.blur).dot(noise.blur)
-    accuracy = rounding.accuracy
-    cases = [at]
-    if accuracy is not None:
-        steps = difference_steps(problem, at.point)
-        is_held = (accuracy.errors < at.abs_z) & (at.distances <= steps)
-        changes = np.maximum(accuracy.changes, at.curvature.over(steps) * (problem.original.difference_steps() is None))
-        if not (is_held | (accuracy.errors <= settings.resolved * (changes + settings.resolved * at.terms))).all():
+    cases = [(at, settings.decrease)]
+    if (accuracy := rounding.accuracy) is not None:
+        if not (problem.is_decided_by_constraints or _is_resolved(at, accuracy, settings)):
             return False
-        cases = [_with_error(at, sign * accuracy.errors * problem.layout.irregular_signs) for sign in (1, -1)]
-    for case in cases:
+        error = accuracy.errors * problem.layout.irregular_signs
+        cases += [(_with_error(at, sign * error), settings.decrease_at_worst) for sign in (1, -1)]
+    for case, most in cases:
         step = newton_step(case, settings.regularization)
-        if step is None or step.decrease + step.release > settings.decrease * hidden:
+        if step is None or step.decrease + step.release > most * hidden:
             return False
         if largest(step.dx / np.maximum(at.abs_x, 1.0)) > settings.longest_step:
             return False
     return True
+
+
+def _is_resolved(at: KktResiduals, accuracy: Accuracy, settings: NoisySettings) -> bool:
+    steps = difference_steps(at.problem, at.point)
+    changes = accuracy.changes
+    if at.problem.original.difference_steps() is None:  # the objective's curvature is from its own gradient
+        changes = np.maximum(changes, at.curvature.over(steps))
+    is_held = (accuracy.errors < at.abs_z) & (at.distances <= steps)
+    allowed = settings.share_of_change * changes + settings.share_of_terms * at.terms
+    return bool((is_held | (accuracy.errors <= allowed)).all())
 
 
 def _with_error(at: KktResiduals, error: Vector) -> KktResiduals:

@@ -297,6 +297,12 @@ class FunctionsProblem(Problem):
         meter = self.noise_meter
         with self.calls.exploring():
             meter.measure(self._noisy_model(x), is_decisive)
+        if is_decisive and self._objective_differences:
+            gradient = self.derivatives(x)[0]
+            self._objective_differences.check_for_stairs(x, self.calls.objective(x), gradient, self._gauge(OBJECTIVE))
+        if is_decisive and self._constraint_differences:
+            entries = self.derivatives(x)[1][self._is_differenced]
+            self._constraint_differences.check_for_stairs(x, self.calls.constraints(x), entries, self._gauge(CONSTRAINTS))
         if self._objective_differences:
             meter.widen_blur(self._objective_differences.blur(meter.deviations))
 
@@ -316,7 +322,8 @@ class FunctionsProblem(Problem):
         rows, columns = self.jacobian_pattern
         m = len(self.constraint_lower)
         grains = self.calls.shortest_steps(x)
-        is_rounded = np.zeros(1 + m, bool)
+        known = self.noise_meter.noise
+        is_rounded = known.errors > 0 if known else np.zeros(1 + m, bool)
         for first, differences in enumerate((self._objective_differences, self._constraint_differences)):
             if differences:
                 grains = np.maximum(grains, differences.grains)
