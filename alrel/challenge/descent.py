@@ -140,8 +140,8 @@ class Descent:
                     break
                 elif self._is_as_predicted(change, predicted):
                     return True
-                elif is_guessed and longer and self._is_as_predicted(change, rise * (length / longer) ** 2):
-                    return True  # the rise is quadratic, though the matrix has misjudged it
+                elif is_guessed and longer and self._is_of_low_order(change, rise, length / longer, len(signs) == 1):
+                    return True  # though the matrix has misjudged it
                 rise = change
         return False
 
@@ -149,10 +149,16 @@ class Descent:
     def _is_as_predicted(change: float, predicted: float) -> bool:
         return abs(change - predicted) < SETTINGS.as_predicted * predicted < np.inf
 
+    @staticmethod
+    def _is_of_low_order(change: float, rise: float, ratio: float, may_have_slope: bool) -> bool:
+        """Tells whether a `rise` shrinks with the move's square, or off a bound by anything from that to the move."""
+        most = ratio if may_have_slope else ratio**2
+        return (1 - SETTINGS.as_predicted) * rise * ratio**2 < change < (1 + SETTINGS.as_predicted) * rise * most < np.inf
+
     def _change_over(self, move: Vector, predicted: float) -> tuple[float, Vector]:
         """Returns the objective's change at the floor of the valley beside this move, and the move that leads there."""
         problem, origin, activity = self.problem, self.point, self.regularity.constraints
-        at = problem.probe(problem.clip(origin.x + move))
+        at = problem.model.evaluate(problem.clip(origin.x + move))
         # A weakly active constraint may be left as far as the move does so to first order.
         targets = origin.constraints + np.where(activity.is_weak, problem.jacobian.times(origin.jacobian, move), 0.0)
         change = self._lagrangian_change(at)
@@ -164,8 +170,10 @@ class Descent:
             is_on_constraints = largest(errors) <= self.resolution
             if is_on_constraints and change <= self.resolution:
                 break
+            if not problem.model.differentiate(at):
+                break
             step = self._correction(at, errors, largest(move / self.sizes))
-            following = problem.probe(problem.clip(at.x + step))
+            following = problem.model.evaluate(problem.clip(at.x + step))
             following_change = self._lagrangian_change(following)
             is_lower = following_change < SETTINGS.progress * change
             if not (is_lower or (not is_on_constraints and largest(errors) < SETTINGS.progress * error)):

@@ -148,6 +148,11 @@ def _function_factors(
     slopes = np.empty(problem.m + 1)
     maxima = problem.jacobian.weighted_row_maxima(point.jacobian, typical)
     least = abs(problem.shifts(point.constraints)) / LARGE_VARIABLE  # so that no longer move is needed
+    if not problem.has_curvature:
+        # A flat constraint far inside its bounds would get a huge slack. Without a Hessian, no correction repairs that
+        # slack's error, which then cuts every step.
+        room = np.minimum(point.constraints - problem.constraint_lower, problem.constraint_upper - point.constraints)
+        least = np.maximum(least, np.minimum(room, 1.0))
     np.maximum(maxima, least, out=slopes[:-1])
     slopes[-1] = _objective_slope(point.gradient * typical, small) if problem.has_objective else 1.0
     if np.count_nonzero(slopes < small):  # a function that is flat just here, as x y is at zero, must not be blown up
