@@ -19,6 +19,7 @@ _HOMES = {
     "minimize": "scipy_method",
     "as_cyipopt": "cyipopt",
     "Functions": "model.functions",
+    "Persistent": "persistent",
     "NlNLP": "model.nl.nlp",
     "Result": "result",
     "Status": "result",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from alrel.many import multistart as multistart, solve_many as solve_many
     from alrel.model.functions import Functions as Functions
     from alrel.model.nl.nlp import NlNLP as NlNLP
+    from alrel.persistent import Persistent as Persistent
     from alrel.result import Result as Result, Status as Status
     from alrel.scipy_method import minimize as minimize
     from alrel.solver import sensitivities as sensitivities, solve as solve

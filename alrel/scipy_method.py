@@ -41,7 +41,7 @@ def minimize(
         args: Further arguments of `fun`, `jac` and `hess`.
         jac: The gradient. Without it, finite differences stand in.
         hess: The Hessian. It is used only if every nonlinear constraint has one too.
-        hessp: Is not used.
+        hessp: `hessp(x, p, *args)` returns the Hessian times p. It is used likewise, if there is no `hess`.
         bounds: A `Bounds`, or a pair for each variable.
         constraints: `LinearConstraint`, `NonlinearConstraint` or dictionaries.
         callback: As in SciPy.
@@ -63,7 +63,7 @@ def minimize(
     if unknown := [name for name in options if not is_known(name)]:  # SciPy's methods warn of these too
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
         options = {name: value for name, value in options.items() if name not in unknown}
-    problem = FunctionsProblem(as_functions(fun, x0, args, jac, hess, bounds, constraints))
+    problem = FunctionsProblem(as_functions(fun, x0, args, jac, hess, bounds, constraints, hessp))
     problem.calls.shortest_step = float(np.max(eps)) if eps is not None else 0.0
     defaults = {"max_iter": maxiter, "print_level": 5 if disp else None}
     result = solve(problem, callback=callback and _adapt(callback), **(defaults | options))

@@ -53,7 +53,7 @@ def solve(problem: Any, *, callback: Callback | None = None, **options: Any) -> 
         OptionError: An option is unknown, or its value is out of range.
     """
     observer = (lambda x, line, _: callback(x, line)) if callback else None
-    return Session().solve(problem, _checked(options), [sys.stdout], observer)
+    return Session().solve(problem, checked_options(options), [sys.stdout], observer)
 
 
 def sensitivities(problem: Any, **options: Any) -> "Sensitivities":
@@ -75,12 +75,12 @@ def sensitivities(problem: Any, **options: Any) -> "Sensitivities":
     from alrel.sensitivity.questions import Sensitivities
 
     session = Session()
-    result = session.solve(problem, _checked(options), [sys.stdout])
+    result = session.solve(problem, checked_options(options), [sys.stdout])
     ending = session.required_ending(result)
     return Sensitivities(result, ending, Positions(ending.problem, result))
 
 
-def _checked(given: Mapping[str, Any]) -> Options:
+def checked_options(given: Mapping[str, Any]) -> Options:
     options = Options(given)
     if options.ignored:
         warnings.warn(ignored_options_warning(options), stacklevel=3)

@@ -20,6 +20,7 @@ class Traits(NamedTuple):
     patience: float  # iterations without progress that end a run
     most_failures: int  # subproblems that it may give up in one run
     is_second_order: bool  # then each step is worth a subproblem of another solver, and overshoots any tolerance
+    has_cheap_steps: bool = False  # so that the test of optimality costs as much as dozens of them
 
 
 class Start(NamedTuple):

@@ -13,6 +13,7 @@ from alrel.options import Options, Settings
 from alrel.result import Status
 from alrel.runtime.arrays import largest
 from alrel.scaling.feasibility import assess
+from alrel.scaling.scaled import LARGEST_GRADIENT
 
 
 class GoalSettings(Settings):
@@ -117,6 +118,7 @@ class Optimum(Goal):
 
     def start_counting(self) -> None:
         super().start_counting()
+        self.tested_residual = Record()
         self.level_in_a_row = 0
         self.noisy_objective = math.inf
         self.errors = Record(), Record(), Record()  # under noise: of the residual, of mu and of the violation
@@ -191,9 +193,18 @@ class Optimum(Goal):
         allowed = loosest * self.settings.near if self.traits.is_second_order else loosest
         if violation > allowed:
             return False
+        if self.traits.has_cheap_steps:
+            return self._is_worth_many_steps(iterate)
         scale = max(1.0, largest(iterate.multipliers), assess(iterate.problem, iterate.point).largest_slope)
         is_stationary = iterate.at_precision_limit or largest(iterate.residual) <= loosest * scale
         return not iterate.problem.has_objective or (iterate.step.barrier <= loosest and is_stationary)
+
+    def _is_worth_many_steps(self, iterate: Iterate) -> bool:
+        """Tells whether the dual residual passes, and has halved since the last test."""
+        problem = iterate.problem
+        scale = max(problem.objective_unit, assess(problem, iterate.point).steepest / LARGEST_GRADIENT)
+        residual = largest(iterate.residual * problem.units)
+        return residual <= self.options.tol * scale and self.tested_residual.beats(residual)
 
     def _is_held_by_barrier(self, iterate: Iterate) -> bool:
         """Tells whether the complementarity alone is likely to fail the test, which costs a factorization."""

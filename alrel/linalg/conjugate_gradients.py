@@ -1,6 +1,6 @@
 """A few preconditioned conjugate gradients, for a matrix that is known only by how it differs from its preconditioner.
 
-Each product with that difference costs a gradient of the user's model.
+Each product with that difference costs a gradient of the user's model, or a product with its Hessian.
 """
 
 from collections.abc import Callable
@@ -23,16 +23,17 @@ def conjugate_gradients(
     right_side: Vector,
     most_products: int,
     overrating: float,
+    decrease: float = 0.0,
 ) -> Solution | None:
     """Returns an approximate solution, or None if a solve fails or a value is not finite.
 
     `solve` applies the preconditioner's inverse. Its results may have further entries, which are carried along.
     The iteration ends once the rest is negligible even if the preconditioner overstates a curvature by `overrating`.
+    `decrease` is that of an earlier step, which this one corrects.
     """
     n = len(right_side)
     residual = right_side
     last_rest = np.inf
-    decrease = 0.0
     step = np.zeros(1)  # this and the next are broadcast to the length of a solve's result
     direction = np.zeros(1)
     image = np.zeros(n)  # the preconditioner's product with the direction

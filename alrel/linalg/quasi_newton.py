@@ -6,6 +6,7 @@ Sherman-Morrison-Woodbury formula.
 
 import numpy as np
 
+from alrel.linalg.conjugate_gradients import conjugate_gradients
 from alrel.linalg.kkt import KktSystem
 from alrel.options import Settings
 from alrel.runtime.arrays import Vector, largest
@@ -18,6 +19,8 @@ class QuasiNewtonSettings(Settings):
     first_step: float = 0.01  # of a variable's scale. With no curvature known, a long step may end on a plateau.
     steps_per_variable: int = 10  # after so many, differences take over
     least_blurs: float = 3  # a shorter step shows only noise, and is taken together with the next
+    most_products: int = 50  # with the Hessian, for one step
+    forcing: float = 0.1  # the share of that step, in the matrix's norm, that conjugate gradients may leave out
 
 
 SETTINGS = QuasiNewtonSettings.default
@@ -27,7 +30,7 @@ def newton_system(problem: ScaledProblem) -> KktSystem:
     if problem.has_curvature:
         return KktSystem(problem, problem.hessian_pattern())
     if problem.secants:
-        return QuasiNewtonSystem(problem, problem.secants)
+        return (ProductSystem if problem.has_products else QuasiNewtonSystem)(problem, problem.secants)
     return DifferencedSystem(problem)
 
 
@@ -45,7 +48,7 @@ class DifferencedSystem(KktSystem):
 def successor(system: KktSystem, steps: int) -> KktSystem:
     """Returns the system to go on with. Differences take over once the steps have cost as much as several Hessians."""
     is_due = system.n <= MOST_DENSE and steps > SETTINGS.steps_per_variable * (system.n + 2)
-    if not (is_due and isinstance(system, QuasiNewtonSystem)):
+    if not (is_due and type(system) is QuasiNewtonSystem):
         return system
     system.problem.secants = None
     return DifferencedSystem(system.problem)
@@ -125,3 +128,36 @@ class QuasiNewtonSystem(KktSystem):
         except np.linalg.LinAlgError:
             return None
         return solution - weights @ self._solved
+
+
+class ProductSystem(QuasiNewtonSystem):
+    """For a model with Hessian products: conjugate gradients turn the quasi-Newton step into Newton's.
+
+    Their preconditioner has the constraints' own Jacobian, so every iterate keeps to the linearized constraints. Where
+    they meet negative curvature, the quasi-Newton step stands.
+    """
+
+    def linearize(self, point: Point, multipliers: Vector) -> None:
+        super().linearize(point, multipliers)
+        self._at = point.x, multipliers
+
+    def solve(self, right_side: Vector, is_rough: bool = False) -> Vector | None:
+        solve = super().solve
+        first = solve(right_side, is_rough)
+        if first is None or is_rough:
+            return first
+        dx = first[: self.n]
+        size = abs(dx.dot(self.model.times(dx))) + (self._upper_diagonal - self._diagonal).dot(dx * dx)
+        no_error = np.zeros(self.m)
+        found = conjugate_gradients(
+            lambda residual: solve(np.concatenate((residual, no_error))),
+            self._error_times,
+            -self._error_times(dx),
+            SETTINGS.most_products,
+            1 / SETTINGS.forcing**2,
+            size,
+        )
+        return first if found is None or found.mode else first + found.step
+
+    def _error_times(self, vector: Vector) -> Vector:
+        return self.problem.hessian_product(*self._at, vector) - self.model.times(vector)

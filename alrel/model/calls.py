@@ -46,6 +46,13 @@ class Calls:
         self._asked_at = b""  # the key of the last call's point
         self._asked: set[str] = set()  # what has been called at that point, since the last call at another
 
+    def renewed(self) -> "Calls":
+        """Returns a gate to the same functions, without this one's results and counts."""
+        other = type(self)(self.functions)
+        other.sampled_patterns, other.constraint_count = self.sampled_patterns, self.constraint_count
+        other.shortest_step = self.shortest_step
+        return other
+
     def __call__(self, name: str, x: Vector, *arguments: Any) -> Any:
         """Returns the result of the function with this name, or None where it is undefined."""
         if self.check_limits:
@@ -88,7 +95,7 @@ class Calls:
         """Sets the counts of evaluations. A differenced gradient or Jacobian counts as one, and so do its calls."""
         counts.function_evaluations = max(self.counts["objective"], self.counts["constraints"])
         counts.gradient_evaluations = max(self.counts[name] for name in ("gradient", "jacobian", "differences"))
-        counts.hessian_evaluations = self.counts["hessian"]
+        counts.hessian_evaluations = self.counts["hessian"] + self.counts["hessian_product"]
 
     def remembered(self, what: str, x: Vector, compute: Callable[[], Vector]) -> Vector:
         """Returns the result at x, which is computed only if it is not remembered. Nobody may write to it."""
@@ -138,8 +145,8 @@ class Calls:
 
 
 def snapshot(value: Any) -> Any:
-    """Returns a number, an array or a sparse matrix in memory of its own."""
-    if value is None or np.isscalar(value):
+    """Returns a number, an array or a sparse matrix in memory of its own. A linear operator stays as it is."""
+    if value is None or np.isscalar(value) or hasattr(value, "matvec"):
         return value
     return value.copy() if hasattr(value, "tocoo") else np.array(value)
 

@@ -21,6 +21,7 @@ from alrel.runtime.arrays import EPSILON, Mask, Pattern, Vector
 from alrel.runtime.lazy import cached
 
 OBJECTIVE, CONSTRAINTS = slice(1), slice(1, None)
+MOST_COLUMNS = 20  # of a Hessian that is made from products. Conjugate gradients would take as many.
 
 
 @dataclass(eq=False, repr=False)
@@ -43,6 +44,8 @@ class Functions:
         jacobian: Returns the constraints' Jacobian. Without it, finite differences stand in.
         hessian: `hessian(x, objective_weight, weights)` returns the Hessian of `objective_weight * objective +
             weights @ constraints`, whose lower triangle is read. Without it, a quasi-Newton matrix stands in.
+        hessian_product: `hessian_product(x, objective_weight, weights, vector)` returns that Hessian times a vector.
+            It is used if there is no `hessian`.
         maximize: Whether the objective is maximized instead.
         duals: Those of an earlier `Result`, for a warm start.
         lower_duals: Those of an earlier `Result` too.
@@ -64,6 +67,7 @@ class Functions:
     constraint_upper: Any = None
     jacobian: Callable[[Vector], Any] | None = None
     hessian: Callable[[Vector, float, Vector], Any] | None = None
+    hessian_product: Callable[[Vector, float, Vector, Vector], Any] | None = None
     maximize: bool = False
     duals: Any = None
     lower_duals: Any = None
@@ -107,14 +111,28 @@ class FunctionsProblem(Problem):
             self.start_bound_duals = as_vector(given.lower_duals, n, "lower_duals", 0.0)
             self.start_bound_duals += as_vector(given.upper_duals, n, "upper_duals", 0.0)
         self._sampled: list[tuple[Vector, Any]] = []  # points, and the Jacobians there
-        self.has_gradient = bool(given.gradient)
+        self.has_exact_gradient = bool(given.gradient)
         self.has_jacobian = bool(given.jacobian) and m > 0
+        self.has_hessian_product = bool(given.hessian_product) and not given.hessian
         if given.hessian_structure is not None and not given.hessian:
             raise ModelError("hessian_structure needs hessian")
         self._hessian_structure = self._structure("hessian", (n, n))
         self._jacobian = self._pattern("jacobian", (m, n), self._structure("jacobian", (m, n)))
+        self._give_each_row_an_entry()
+
+    def _give_each_row_an_entry(self) -> None:
+        """A constraint whose samples have no entry for a free variable would pass for a constant."""
         if self.has_jacobian and not (self._jacobian.structure or self.samples_show_structure):
-            self._jacobian.give_each_row_one_of(self.lower < self.upper)  # or else it would pass for a constant
+            self._jacobian.give_each_row_one_of(self.lower < self.upper)
+
+    def forget_values(self) -> None:
+        """Prepares a copy for another solve, in which the functions and the bounds may differ. The patterns stay."""
+        self.calls = self.calls.renewed()
+        self.noise_meter = NoiseMeter()
+        self._sampled = []
+        for name in ("_objective_differences", "_constraint_differences", "_probes"):
+            vars(self).pop(name, None)
+        self._give_each_row_an_entry()
 
     @property
     def jacobian_pattern(self) -> Pattern:  # type: ignore[override]
@@ -214,7 +232,7 @@ class FunctionsProblem(Problem):
                 gradient = self.calls("gradient", x)
             return as_vector(gradient, len(x), "the gradient", np.nan, may_be_scalar=False)
 
-        if not self.has_gradient:
+        if not self.has_exact_gradient:
             return np.full(len(x), np.nan)
         return self.calls.remembered("gradient", x, call)
 
@@ -246,7 +264,7 @@ class FunctionsProblem(Problem):
 
     @cached
     def _objective_differences(self) -> Differences | None:
-        if self.has_gradient:
+        if self.has_exact_gradient:
             return None
         n = len(self.start)
         return self._differences(self.calls.objective, (np.zeros(n, int), np.arange(n)))
@@ -331,7 +349,7 @@ class FunctionsProblem(Problem):
 
         def given(at: Vector) -> Vector:
             jacobian = self._given_jacobian(at)[~self._is_differenced]
-            return np.concatenate((self._given_gradient(at), jacobian)) if self.has_gradient else jacobian
+            return np.concatenate((self._given_gradient(at), jacobian)) if self.has_exact_gradient else jacobian
 
         def predicted(move: Vector) -> tuple[Vector, Vector]:
             terms = np.append(self._given_gradient(x) * move, self._given_jacobian(x) * move[columns])
@@ -341,7 +359,7 @@ class FunctionsProblem(Problem):
 
         return NoisyModel(
             lambda at: np.append(*self.values(at)),
-            given if self.has_gradient or self.has_jacobian else None,
+            given if self.has_exact_gradient or self.has_jacobian else None,
             x,
             self.lower,
             self.upper,
@@ -362,9 +380,24 @@ class FunctionsProblem(Problem):
         return self._pattern("hessian", (n, n), self._hessian_structure, 1.0, weights)
 
     def hessian_pattern(self) -> Pattern | None:
+        if self.has_hessian_product and len(self.start) <= MOST_COLUMNS:
+            return self._lower_triangle
         return self._hessian.pattern if self.given.hessian else None
 
+    @cached
+    def _lower_triangle(self) -> Pattern:
+        rows, columns = np.tril_indices(len(self.start))
+        return rows, columns
+
+    def hessian_product(self, x: Vector, objective_weight: float, constraint_weights: Vector, vector: Vector) -> Vector:
+        self._before_hessian(x)
+        product = self.calls("hessian_product", x, objective_weight, constraint_weights, vector)
+        return as_vector(product, len(x), "the Hessian's product", np.nan, may_be_scalar=False)
+
     def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
+        if self.has_hessian_product:
+            columns = [self.hessian_product(x, objective_weight, constraint_weights, each) for each in np.eye(len(x))]
+            return np.array(columns)[self._lower_triangle]
         pattern = self._hessian  # whose first use may go to other points
         if objective_weight and math.isnan(self.values(x)[0]):
             return pattern.undefined()
@@ -378,7 +411,7 @@ class FunctionsProblem(Problem):
         self._given_gradient(x)
         self._given_jacobian(x)
         names = list(VALUES)
-        if self.has_gradient and not math.isnan(objective):
+        if self.has_exact_gradient and not math.isnan(objective):
             names.append("gradient")
         if self.has_jacobian and not np.isnan(constraints).all():
             names.append("jacobian")

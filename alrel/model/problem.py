@@ -63,6 +63,8 @@ class Problem(ABC):
     start_bound_duals: Vector | None = None  # the sum of the lower and the upper bounds' duals
     integer_variables: Indices = np.empty(0, int)
     has_special_ordered_sets = False
+    has_exact_gradient = True  # otherwise it is a finite difference
+    has_hessian_product = False
     needs_duals = False  # the user is known to read them
     # Each of these constraints is complementary to the variable beside it.
     complementary_constraints: Indices = np.empty(0, int)
@@ -92,6 +94,10 @@ class Problem(ABC):
     @abstractmethod
     def hessian(self, x: Vector, objective_weight: float, constraint_weights: Vector) -> Vector:
         """Returns the entries of the Hessian of objective_weight * f + constraint_weights . g."""
+
+    def hessian_product(self, x: Vector, objective_weight: float, constraint_weights: Vector, vector: Vector) -> Vector:
+        """Returns that Hessian's product with a vector, if the model `has_hessian_product`."""
+        raise NotImplementedError
 
     def source(self) -> Source:
         """Returns the functions in the form that the compiled engine calls."""

@@ -32,9 +32,9 @@ def listed(constraints: Any) -> list[Any]:
 
 
 def as_functions(
-    fun: Callable[..., Any], x0: Any, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: list[Any]
+    fun: Callable[..., Any], x0: Any, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: list[Any], hessp: Any = None
 ) -> Functions:
-    """Returns the model as Functions. It has a Hessian if the objective and every nonlinear constraint have one."""
+    """Returns the model as Functions. `hess` or `hessp` counts only if every nonlinear constraint has a Hessian."""
     x0 = np.atleast_1d(np.asarray(x0, float))
     lower, upper = lower_and_upper(bounds, len(x0))
     blocks = [_constraints(each, len(x0)) for each in constraints]
@@ -42,6 +42,7 @@ def as_functions(
     with np.errstate(all="ignore"):
         first_parts = [np.asarray(block.values(first)) for block in blocks]  # the solve asks for these first
     sizes = [part.size for part in first_parts]
+    last_hessians: tuple[Vector, list[Any]] = np.empty(0), []  # x and the weights, and the constraints' matrices there
 
     def values(x: Vector) -> Vector:
         nonlocal first_parts
@@ -65,13 +66,21 @@ def as_functions(
         parts = [objective_weight * _matrix(hess(x.copy(), *args), len(x))]
         for block, block_weights in zip(blocks, np.split(weights, np.cumsum(sizes))):
             if block.hessian:
-                parts.append(block.hessian(x, block_weights))
+                parts.append(_matrix(block.hessian(x, block_weights), len(x)))
         # Adding sparse matrices would drop the entries that are zero just now.
         stored = [_stored_whole(part) for part in parts]
         data = np.concatenate([part.data for part in stored])
         rows = np.concatenate([part.row for part in stored])
         columns = np.concatenate([part.col for part in stored])
         return sparse.coo_matrix((data, (rows, columns)), shape=(len(x), len(x)))
+
+    def hessian_product(x: Vector, objective_weight: float, weights: Vector, vector: Vector) -> Vector:
+        nonlocal last_hessians
+        if not np.array_equal(last_hessians[0], at := np.append(x, weights)):
+            shares = np.split(weights, np.cumsum(sizes))
+            last_hessians = at, [block.hessian(x, share) for block, share in zip(blocks, shares) if block.hessian]
+        product = objective_weight * np.ravel(hessp(x, vector.copy(), *args))
+        return sum((np.ravel(matrix @ vector) for matrix in last_hessians[1]), product)
 
     def bounds_of(side: str) -> Vector:
         parts = (np.broadcast_to(getattr(block, side), size) for block, size in zip(blocks, sizes))
@@ -90,6 +99,7 @@ def as_functions(
         constraint_upper=bounds_of("upper"),
         jacobian=jacobian if any(block.jacobian for block in blocks) else None,
         hessian=hessian if callable(hess) and all(block.hessian for block in blocks) else None,
+        hessian_product=hessian_product if callable(hessp) and all(block.hessian for block in blocks) else None,
         jacobian_structure=sparse.coo_matrix(jacobian(first)).nonzero() if has_pattern else None,
         rows_without_jacobian=np.flatnonzero(is_differenced),
     )
@@ -140,7 +150,7 @@ def _constraints(given: Any, n: int) -> _Constraints:
         return _Constraints(given.A.dot, lambda _: given.A, lambda *_: sparse.coo_matrix((n, n)), given.lb, given.ub)
     if isinstance(given, NonlinearConstraint):
         jacobian = isolated(given.jac) if callable(given.jac) else None
-        hessian = isolated(lambda x, v: _matrix(given.hess(x, v), n)) if callable(given.hess) else None
+        hessian = isolated(given.hess) if callable(given.hess) else None
         pattern = given.finite_diff_jac_sparsity
         if pattern is not None and not sparse.issparse(pattern):
             pattern = np.atleast_2d(pattern)

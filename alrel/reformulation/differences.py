@@ -57,6 +57,7 @@ class WithDifferences(Reformulation):
         super().__init__(original, variables, constraints)
         self.differenced = differenced
         self.calls = differenced.calls
+        self.has_exact_gradient = differenced.has_exact_gradient
         self.noise_meter = original.noise_meter and differenced.noise_meter
         self.jacobian_pattern = differenced.jacobian_pattern
         self.set_bounds(of_variables=(0.0, 0.0), of_constraints=(0.0, 0.0))

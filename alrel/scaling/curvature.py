@@ -110,11 +110,13 @@ def hessian_error_times(
 ) -> Vector:
     """Returns the vector's product with the true Hessian less the model, by one difference of the gradient.
 
-    The secants learn from that difference. Variables that are about on a bound are left to the model, which the bound
+    A model's own product goes first. The secants learn from that difference. Variables that are about on a bound are left to the model, which the bound
     outweighs.
     """
     assert problem.secants
     x = point.x
+    if problem.has_products:
+        return problem.hessian_product(x, multipliers, vector) - model.times(vector)
     steps = difference_steps(problem, point)
     is_inside = np.minimum(x - problem.lower, problem.upper - x) >= steps
     size = largest(vector * is_inside / steps)

@@ -255,6 +255,21 @@ class ScaledProblem:
             self._last_hessian = x, multipliers, entries
         return entries
 
+    @cached
+    def has_products(self) -> bool:
+        """Whether the model has no Hessian, but products with it."""
+        return self.curvature.allows_hessian and self.original.has_hessian_product and not self.has_curvature
+
+    def hessian_product(self, x: Vector, multipliers: Vector, vector: Vector) -> Vector:
+        started = perf_counter()
+        variables = self.layout.variables
+        whole = np.zeros(len(self.original.lower))
+        whole[variables] = vector / self.variable_scales
+        weights = self.original_constraints(self.scales.constraints * multipliers)
+        product = self.original.hessian_product(self.original_x(x), self.objective_weight, weights, whole)
+        self.meter.times.evaluation += perf_counter() - started
+        return product[variables] / self.variable_scales
+
     def gauss_newton(self, x: Vector, multipliers: Vector) -> Vector:
         """Returns those entries without the curvature of the residuals, if the objective is a sum of squares."""
         assert self.layout.hessian

@@ -13,6 +13,7 @@ from alrel.reformulation.layout import Layout
 from alrel.run.attempt import Attempt, Outcome, Pause
 from alrel.run.journal import Journal
 from alrel.run.limits import Limits
+from alrel.scaling.scaled import ScaledProblem
 from alrel.schedule.answers import Answers
 
 Conclusion = TypeVar("Conclusion")
@@ -25,6 +26,7 @@ class Memory:
 
     layout: Layout | None = None  # with the symbolic factorizations
     penalty: float | None = None  # the last one, after an optimum
+    solved: ScaledProblem | None = None  # the problem of the last solution, if that has a quasi-Newton matrix
 
 
 class Context(NamedTuple):

@@ -15,7 +15,7 @@ from alrel.run.monitor import Monitor, PaperMonitor
 from alrel.run.parts import inner_solver, solver_at
 from alrel.runtime.arrays import Vector
 from alrel.scaling.domain import Occasion, Undefined
-from alrel.scaling.scaled import Point
+from alrel.scaling.scaled import Point, ScaledProblem
 from alrel.scaling.scales import with_function_scales
 from alrel.schedule.answers import Answer
 from alrel.schedule.context import Plan
@@ -36,6 +36,8 @@ def first_attempts(formulation: Formulation) -> Plan[Answer | None]:
     inner = inner_solver(options.inner)
     duals = _start_duals(formulation.problem, options)
     is_plain = options.method == "multipliers" and options.preset == "default"
+    if is_plain and "inner" not in options.given and (projected := _projected(formulation)):
+        return (yield from _cold(formulation, duals, projected))
     if formulation.base.is_decided_by_constraints and is_plain and inner.equation_solver:
         answer = yield from _as_equations(formulation, inner.equation_solver)
     elif duals is not None and options.method == "multipliers" and inner.warm_solvers:
@@ -75,6 +77,15 @@ def _without_a_run(formulation: Formulation) -> Answer | None:
     if unscaled.m:  # the constraints that hold have been freed
         return formulation.answer(Infeasible(Shift.ONLY), candidate)
     return formulation.answer_of(Outcome(Status.OPTIMAL, candidate))
+
+
+def _projected(formulation: Formulation) -> type[InnerSolver] | None:
+    """Returns the solver for a large model with bounds alone and no Hessian, if this is one."""
+    if formulation.base.m or formulation.base.has_curvature:
+        return None
+    from alrel.inner.gradient.projected import Projected  # start-up time
+
+    return Projected if Projected.suits(formulation.base) else None
 
 
 def _are_crossed(lower: Vector, upper: Vector) -> bool:
@@ -120,6 +131,7 @@ def _brief_attempt(formulation: Formulation, solver: type[InnerSolver]) -> Attem
     if start is None:
         return None
     problem = with_function_scales(base, start, options)
+    _take_over_secants(problem, formulation.context.memory.solved)
     if solver.needs_hard_penalty and "penalty_init" not in options.given:
         cold = first_penalty(problem, start, solver.traits, options)
         last = formulation.context.memory.penalty or 0.0
@@ -135,9 +147,19 @@ def _brief_attempt(formulation: Formulation, solver: type[InnerSolver]) -> Attem
     )
 
 
-def _cold(formulation: Formulation, duals: Vector | None) -> Plan[Answer | None]:
+def _take_over_secants(problem: ScaledProblem, last: ScaledProblem | None) -> None:
+    """A model without a Hessian starts with the curvature that its last solve has seen."""
+    if not (last and last.secants and last.layout is problem.layout and problem.secants and not problem.secants.pairs):
+        return
+    by_function = np.append(problem.scales.constraints / last.scales.constraints, problem.objective_ratio(last))
+    problem.secants.take_over(last.secants, problem.variable_scales / last.variable_scales, by_function)
+
+
+def _cold(formulation: Formulation, duals: Vector | None, solver: type[InnerSolver] | None = None) -> Plan[Answer | None]:
+    """A `solver` takes the place of the options' own, but not in the retries. It also keeps a warm start as it is."""
     base, options, journal = formulation.base, formulation.options, formulation.journal
-    x = inner_solver(options.inner).placed(base, base.scaled_x(formulation.problem.start), options)
+    placing = solver if solver and duals is not None else inner_solver(options.inner)
+    x = placing.placed(base, base.scaled_x(formulation.problem.start), options)
     start = base.differentiated(x)
     if start is None:
         chain = formulation.chain
@@ -150,7 +172,7 @@ def _cold(formulation: Formulation, duals: Vector | None) -> Plan[Answer | None]
     formulation.start = start
     formulation.first = first = _cold_attempt(formulation, start, duals)
     attempt = first._replace(start=Start(first.problem.convert(start, base)), kinks=formulation.kinks)
-    attempt = attempt._replace(ends_runaway=options.preset == "default")
+    attempt = attempt._replace(solver=solver, ends_runaway=options.preset == "default")
     if options.preset == "paper" and not options.retry:  # then the run is all that the paper does
         return formulation.answer_of((yield attempt))
     before = journal.counts.iterations

@@ -132,6 +132,8 @@ class Formulation:
         answer = self.answer(evidence, outcome.candidate)
         if isinstance(evidence, Solution) and evidence.is_optimal:
             self.context.memory.penalty = outcome.penalty
+        if outcome.solution and outcome.solution.problem.secants:
+            self.context.memory.solved = outcome.solution.problem
         if outcome.ergodic_x is not None:
             answer = answer._replace(ergodic_x=self.chain.of_variables(outcome.ergodic_x))
         return answer

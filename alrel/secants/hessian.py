@@ -69,8 +69,25 @@ class Secants:
         if most_pairs is None:
             fitting = int(SETTINGS.most_stored / (len(self.variables) + 2 * self.n))
             most_pairs = max(SETTINGS.least_pairs, min(SETTINGS.most_pairs, fitting))
-        self.pairs: deque[Pair] = deque(maxlen=max(1, most_pairs))
+        self._pairs: deque[Pair] = deque(maxlen=max(1, most_pairs))
+        self._noted: deque[tuple[Point, Point]] = deque(maxlen=0)
         self._partition()
+
+    @property
+    def pairs(self) -> deque[Pair]:
+        noted = list(self._noted)
+        self._noted.clear()
+        for old, new in noted:
+            self.learn(old, new)
+        return self._pairs
+
+    def keep(self, count: int) -> None:
+        """Sets how many of the steps that are only noted it may learn from."""
+        self._noted = deque(maxlen=count)
+
+    def note(self, old: Point, new: Point) -> None:
+        """Keeps a step, and learns from it only if the matrix is asked for soon."""
+        self._noted.append((old, new))
 
     def learn(self, old: Point, new: Point) -> None:
         step = new.x - old.x
@@ -126,6 +143,7 @@ class Secants:
         return curvatures
 
     def hessian(self, multipliers: Vector) -> SecantHessian:
+        pairs = self.pairs
         weights = np.append(multipliers, 1.0)
         elements = self.elements
         entries = elements.assembled(weights)
@@ -134,9 +152,9 @@ class Secants:
         vectors = np.empty((0, self.n))
         signs = np.empty(0)
         if self.is_curved.any():
-            steps = np.array([pair.step for pair in self.pairs]) * self.is_curved
+            steps = np.array([pair.step for pair in pairs]) * self.is_curved
             shared = weights * self.is_shared
-            changes = np.array([self.gradients.transposed_times(pair.changes, shared) for pair in self.pairs])
+            changes = np.array([self.gradients.transposed_times(pair.changes, shared) for pair in pairs])
             shift = np.maximum(elements.matrix.diagonal(entries), 0.0)  # the sum may be convex where its part is not
             diagonal, vectors, signs = bfgs_matrix(steps, changes, shift, self.is_curved)
         return SecantHessian(elements.pattern, elements.matrix, entries, diagonal + caution, vectors, signs)
