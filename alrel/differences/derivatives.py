@@ -195,7 +195,7 @@ class Differences:
         is_false = rounded_entries(self.stencils, x, center, is_new)
         self._is_true_zero |= is_new & ~is_false
         self.is_rounded |= is_false
-        visible = visible_steps(self.stencils, x, center, self.steps, is_false)
+        visible = visible_steps(self.stencils.exploring(), x, center, self.steps, is_false)
         self.grains = np.where(self.grains > 0, self.grains, visible)
         self.steps = np.maximum(self.steps, visible)
         self.searches += bool(is_false.any())
@@ -265,7 +265,7 @@ class Differences:
         is_chosen = is_chosen & self.is_free
         if not is_chosen.any():
             return slopes, errors
-        found = best_steps(self.stencils, x, center, is_chosen, self._shortest(x), deviations)
+        found = best_steps(self.stencils.exploring(), x, center, is_chosen, self._shortest(x), deviations)
         is_set = is_chosen & ~self.stencils.variables_of(~np.isfinite(found.slopes))
         self.searches += 1
         entries = is_set[self.columns]

@@ -1,6 +1,7 @@
 """Difference quotients of a sparse vector function, for given steps. No point lies outside the bounds."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,12 @@ class Stencils:
         move = (x + within_bounds(x, 3 * wanted, self.lower, self.upper) / 3) - x  # its multiples are exact
         one, two, three = (self._values(x, times * move) - center for times in (1, 2, 3))
         return move, 3 * one - 1.5 * two + three / 3
+
+    def exploring(self) -> "Stencils":
+        """Returns the same stencils for long steps."""
+        other = copy(self)
+        other.function = self.lenient
+        return other
 
     def explore(self, x: Vector, move: Vector) -> Vector:
         """Returns the values after a long move."""

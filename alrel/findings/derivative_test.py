@@ -21,6 +21,7 @@ class DerivativeTestSettings(Settings):
     move: float = 0.03  # of each variable. A start or an end is often a kink, or a point where wrong terms vanish.
     step: float = 1e-5  # of the first difference, which clears most entries
     noise_move: float = 1e-8  # too short to show any curvature
+    noise_points: int = 7
     margin: float = 10  # on the estimate of a difference's own error
 
 
@@ -268,7 +269,8 @@ def _checked(
     is_cleared = (rough_errors <= tol) & np.isfinite(rough)
     if is_cleared.all():
         return rough, rough_errors
-    noise = Line(stencils.function, at, SETTINGS.noise_move * np.maximum(abs(at), 1.0), lower, upper).rough_noise()
+    move = max(SETTINGS.noise_move * min(abs(t), 1.0), 30 * ROUNDING * abs(t)) or ROUNDING
+    noise = Line(stencils.function, at, np.array([move]), lower, upper).rough_noise(SETTINGS.noise_points)
     best = best_steps(stencils, at, center, np.ones(1, bool), 0.0, noise)
     noise = SETTINGS.margin * best.errors + ROUNDING * abs(center) / best.steps
     best_errors = errors(best.slopes, noise)

@@ -20,7 +20,7 @@ class QuasiNewtonSettings(Settings):
     steps_per_variable: int = 10  # after so many, differences take over
     least_blurs: float = 3  # a shorter step shows only noise, and is taken together with the next
     most_products: int = 50  # with the Hessian, for one step
-    forcing: float = 0.1  # the share of that step, in the matrix's norm, that conjugate gradients may leave out
+    forcing: float = 0.02  # the share of that step, in the matrix's norm, that conjugate gradients may leave out
 
 
 SETTINGS = QuasiNewtonSettings.default
@@ -134,7 +134,7 @@ class ProductSystem(QuasiNewtonSystem):
     """For a model with Hessian products: conjugate gradients turn the quasi-Newton step into Newton's.
 
     Their preconditioner has the constraints' own Jacobian, so every iterate keeps to the linearized constraints. Where
-    they meet negative curvature, the quasi-Newton step stands.
+    they meet negative curvature, there is no step, and so the caller raises delta.
     """
 
     def linearize(self, point: Point, multipliers: Vector) -> None:
@@ -157,7 +157,9 @@ class ProductSystem(QuasiNewtonSystem):
             1 / SETTINGS.forcing**2,
             size,
         )
-        return first if found is None or found.mode else first + found.step
+        if found is None:
+            return first
+        return None if found.mode else first + found.step
 
     def _error_times(self, vector: Vector) -> Vector:
         return self.problem.hessian_product(*self._at, vector) - self.model.times(vector)

@@ -68,8 +68,8 @@ def test_the_first_step_is_modest_where_no_curvature_is_known():
 
 
 def test_noise_that_hides_the_minimum_is_no_success():
-    result = alrel.solve(alrel.Functions(lambda x: 1 + (x[0] - 1) ** 2 + 1e-3 * noise(x), [3]), max_iter=300)
-    assert not result.success and result.x == approx([1], abs=0.1)
+    result = alrel.solve(alrel.Functions(lambda x: 1 + (x[0] - 1) ** 2 + noise(x), [3]), max_iter=300)
+    assert not result.success and "too few to find a minimum" in result.message
 
 
 @pytest.mark.parametrize("seed", range(5))
