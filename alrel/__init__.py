@@ -18,6 +18,7 @@ _HOMES = {
     "multistart": "many",
     "minimize": "scipy_method",
     "as_cyipopt": "cyipopt",
+    "as_casadi_ipopt": "casadi_stand_in",
     "Functions": "model.functions",
     "Persistent": "persistent",
     "NlNLP": "model.nl.nlp",
@@ -30,6 +31,7 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from alrel.casadi_stand_in import as_casadi_ipopt as as_casadi_ipopt
     from alrel.cyipopt import as_cyipopt as as_cyipopt
     from alrel.errors import AlrelError as AlrelError, ModelError as ModelError, OptionError as OptionError
     from alrel.many import multistart as multistart, solve_many as solve_many

@@ -140,7 +140,7 @@ class Problem:
             return _refused(error, INVALID_OPTION, functions.x0, m)
         run = Run(functions, options, self.__callbacks["intermediate"])
         if options.nlp_scaling_method == "user-scaling":
-            run.problem.scales = _usable(self.__scales)._replace(objective=abs(self.__scales.objective))
+            run.problem.given_scales = _usable(self.__scales)._replace(objective=abs(self.__scales.objective))
             options.obj_scaling_factor *= np.sign(self.__scales.objective)
         outer, self.__run = self.__run, run
         try:

@@ -16,7 +16,7 @@ from alrel.model.bounds import push_inside
 from alrel.model.calls import VALUES, Calls, as_vector
 from alrel.model.matrices import MatrixPattern, Structure, dense_structure
 from alrel.model.noise import NoiseMeter, NoisyModel
-from alrel.model.problem import PROBE, Problem, Scales
+from alrel.model.problem import PROBE, Problem
 from alrel.runtime.arrays import EPSILON, Mask, Pattern, Vector
 from alrel.runtime.lazy import cached
 
@@ -89,7 +89,6 @@ class FunctionsProblem(Problem):
     Code that differentiates automatically often keeps what the earlier call has computed, and ignores x in the later.
     """
 
-    scales: Scales | None = None
     calls: Calls
     noise_meter: NoiseMeter
     samples_show_structure = False  # whether a sparse matrix is sure to store its zeros
@@ -369,9 +368,6 @@ class FunctionsProblem(Problem):
             predicted,
             self.calls.precision,
         )
-
-    def user_scales(self) -> Scales:
-        return self.scales or super().user_scales()
 
     @cached
     def _hessian(self) -> MatrixPattern:

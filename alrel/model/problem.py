@@ -65,6 +65,7 @@ class Problem(ABC):
     has_special_ordered_sets = False
     has_exact_gradient = True  # otherwise it is a finite difference
     has_hessian_product = False
+    given_scales: Scales | None = None  # by a front end, in the place of any that the model has
     needs_duals = False  # the user is known to read them
     # Each of these constraints is complementary to the variable beside it.
     complementary_constraints: Indices = np.empty(0, int)
@@ -141,7 +142,7 @@ class Problem(ABC):
         return self.stated_bounds[constraint][side] if constraint < len(self.stated_bounds) else None
 
     def user_scales(self) -> Scales:
-        return Scales(1.0, np.ones(len(self.constraint_lower)))
+        return self.given_scales or Scales(1.0, np.ones(len(self.constraint_lower)))
 
     def degrees(self) -> tuple[int, Indices]:
         """Returns the objective's degree as a polynomial, and each constraint's."""

@@ -13,6 +13,7 @@
 #include "nl/hessian.hpp"
 #include "nl/reader.hpp"
 #include "nl/scanner.hpp"
+#include "nl/tape.hpp"
 #include "nonsmooth/epigraphs.hpp"
 #include "sparsity.hpp"
 #include "step/source.hpp"
@@ -51,6 +52,14 @@ public:
         const std::vector<int> variable_places = places(variables, forest.variable_count());
         const std::vector<int> row_places = places(rows, forest.function_count() - 1);
         evaluator_.emplace(forest.build(variable_places, static_cast<int>(variables.size()), row_places, static_cast<int>(rows.size())),
+                           most_entries);
+    }
+
+    NlFile(const In<int> &instructions, const In<double> &constants, const std::vector<std::string> &names, int variables, int rows,
+           std::size_t most_entries) {
+        if (variables < 0 || rows < 0) throw nb::value_error("a count is negative");
+        Exclusive section(mutex_);
+        evaluator_.emplace(read_tape({instructions.data(), instructions.size() / 4, constants.data(), constants.size(), names, variables, rows}),
                            most_entries);
     }
 
@@ -287,6 +296,7 @@ void bind_nl(nb::module_ &module) {
     nb::class_<NlFile, Source>(module, "NlFile")
         .def(nb::init<const nb::bytes &, const std::vector<std::string> &, std::size_t, int>())
         .def(nb::init<Walker &, const In<int> &, const In<int> &, std::size_t>())
+        .def(nb::init<const In<int> &, const In<double> &, const std::vector<std::string> &, int, int, std::size_t>())
         .def(nb::init<const NlFile &, const In<int> &>())
         .def(nb::init<const nonsmooth::Expressions &, const nonsmooth::Epigraphs &, std::size_t>())
         .def("expressions_with_kinks", &NlFile::expressions_with_kinks)

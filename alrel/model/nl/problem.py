@@ -27,7 +27,6 @@ class SeveralObjectives(ModelError):  # noqa: N818
 
 
 class NlProblem(CompiledFunctions):
-    given_scales: Scales | None = None  # in the place of the file's suffix
     paths: Sequence[str] = ()  # of the files that it was read from
     _stub: str | None = None
 

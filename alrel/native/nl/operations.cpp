@@ -70,6 +70,9 @@ ALREL_INLINE void apply_to_lanes(Op op, int lanes, double *out, const double *as
         ALREL_CASE(Acosh, std::acosh(a))
         ALREL_CASE(Atanh, std::atanh(a))
         ALREL_CASE(Logistic, 1 / (1 + std::exp(-a)))
+        ALREL_CASE(Log1p, std::log1p(a))
+        ALREL_CASE(Expm1, std::expm1(a))
+        ALREL_CASE(Erf, std::erf(a))
         ALREL_CASE(Add, a + b)
         ALREL_CASE(Subtract, a - b)
         ALREL_CASE(Multiply, a * b)
@@ -110,6 +113,8 @@ const char *name(Op op) {
     case Op::Exp: return "exp";
     case Op::Log: return "log";
     case Op::Log10: return "log10";
+    case Op::Log1p: return "log1p";
+    case Op::Expm1: return "expm1";
     case Op::Asin: return "asin";
     case Op::Acos: return "acos";
     case Op::Sinh: return "sinh";

@@ -10,7 +10,7 @@ enum class Op : std::uint8_t {
     Constant, Input, Parameter,
     // one argument
     Negate, Abs, Sign, Floor, Ceil, Not, Sqrt, Exp, Log, Log10, Sin, Cos, Tan, Asin, Acos, Atan,
-    Sinh, Cosh, Tanh, Asinh, Acosh, Atanh, Logistic,
+    Sinh, Cosh, Tanh, Asinh, Acosh, Atanh, Logistic, Log1p, Expm1, Erf,
     // two arguments
     Add, Subtract, Multiply, MultiplyUnlessZero, Divide, Power, SignedPower, Remainder, Quotient,
     Atan2, Min, Max, Excess, Less, LessEqual, Equal, Precision, Round, Truncate,

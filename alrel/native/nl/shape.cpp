@@ -73,6 +73,11 @@ Partials partials(Graph &g, Op op, int a, int b, int v) {
         d = g.multiply(v, rest);
         return unary(d, g.multiply(d, g.subtract(rest, v)));
     }
+    case Op::Log1p: d = inverse(g.add(one, a)); return unary(d, g.negate(square(d)));
+    case Op::Expm1: d = g.make(Op::Exp, a); return unary(d, d);
+    case Op::Erf:
+        d = g.scale(1 / std::sqrt(std::atan(1.0)), g.make(Op::Exp, g.negate(square(a))));  // 2 / sqrt(pi)
+        return unary(d, g.scale(-2, g.multiply(a, d)));
     case Op::Add: return piecewise_linear(one, one);
     case Op::Subtract: return piecewise_linear(one, g.constant(-1));
     case Op::Multiply: return {{b, a, zero}, zero, one, zero};

@@ -81,7 +81,8 @@ Range Ranges::compute(int node) const {
     case Op::Min: return a.upper <= b.lower ? a : b.upper <= a.lower ? b : Range{-infinity, std::min(a.upper, b.upper)};
     case Op::Sqrt: return a.lower > 0 ? image(at.op, a) : Range{0, infinity};
     case Op::Log: case Op::Log10: return image(at.op, positive_part(a));
-    case Op::Exp: case Op::Atan: case Op::Sinh: case Op::Tanh: case Op::Asinh: case Op::Logistic: return image(at.op, a);
+    case Op::Exp: case Op::Atan: case Op::Sinh: case Op::Tanh: case Op::Asinh: case Op::Logistic: case Op::Expm1: case Op::Erf:
+        return image(at.op, a);
     case Op::Cosh: return image(at.op, magnitudes(a));
     case Op::Sin: case Op::Cos: return {-1, 1};
     case Op::If: return a.is_point() ? (a.lower != 0 ? b : c) : Range{std::min(b.lower, c.lower), std::max(b.upper, c.upper)};
@@ -110,7 +111,7 @@ Slope Ranges::slope(int node, int k) {
         return with_sign_of(is_even(b.lower) ? a.times(b.lower) : b);
     case Op::Abs: case Op::Cosh: return with_sign_of(a);
     case Op::Max: case Op::Min: case Op::Sqrt: case Op::Exp: case Op::Log: case Op::Log10: case Op::Atan: case Op::Sinh: case Op::Tanh:
-    case Op::Asinh: case Op::Logistic: return Slope::increasing;
+    case Op::Asinh: case Op::Logistic: case Op::Log1p: case Op::Expm1: case Op::Erf: return Slope::increasing;
     case Op::Sin: case Op::Cos: case Op::Tan: case Op::Asin: case Op::Acos: case Op::Acosh: case Op::Atanh: case Op::Atan2:
     case Op::SignedPower: return Slope::unknown;
     default: return Slope::none;
