@@ -244,8 +244,8 @@ class ScaledProblem:
     def hessian(self, x: Vector, multipliers: Vector) -> Vector:
         """Returns the entries of the Lagrangian's Hessian, in the order of hessian_pattern()."""
         last_x, last_multipliers, entries = self._last_hessian
-        is_same = self.layout.is_quadratic_program or (x is last_x and multipliers is last_multipliers)
-        if last_x is None or not is_same:
+        is_same = x is last_x and (multipliers is last_multipliers or np.array_equal(multipliers, last_multipliers))
+        if last_x is None or not (is_same or self.layout.is_quadratic_program):
             _ = self.layout.hessian  # the first use sets the pattern up
             entries = self.model.hessian(x, multipliers)
             if not np.isfinite(largest(entries)):

@@ -89,7 +89,9 @@ class InteriorNewton(InnerSolver):
         trial = self._newton_step(may_restart=state.steps == 0)
         if trial is None:
             return Failure.NO_STEP
-        if state.phase is not Phase.RESTORATION and self.problem.has_curvature and not self.tiny_steps:
+        # Chord steps spend gradients to save factorizations. In Python code, the gradients cost more.
+        has_cheap_gradients = self.problem.has_curvature and not self.problem.original.calls
+        if state.phase is not Phase.RESTORATION and has_cheap_gradients and not self.tiny_steps:
             trial = self.line_search.improved(trial)
         self._take(trial)
         return self._iterate(self._describe(trial))
