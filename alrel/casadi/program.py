@@ -14,7 +14,7 @@ from alrel.casadi.settings import Settings
 from alrel.model.functions import FunctionsProblem
 from alrel.model.problem import Problem
 from alrel.run.parts import takes_hessian
-from alrel.runtime.arrays import Vector
+from alrel.runtime.arrays import Vector, clip
 from alrel.runtime.lazy import cached
 from alrel.solver import Session
 
@@ -93,6 +93,8 @@ class Program:
         self.settings = settings
         self.n, self.m = oracle.nnz_in(0), oracle.nnz_out(1)
         self.session = Session()
+        # do-mpc, for one, has variables that stand in no function. Unless they are held, they make the Hessian singular.
+        self.is_used = np.array(oracle.which_depends(oracle.name_in(0), oracle.name_out(), 1, False), bool)
         self._parameters = np.zeros(oracle.nnz_in(1))
         graph = compiled(oracle) if may_compile else None
         self.has_parameters_as_variables = graph is not None
@@ -119,9 +121,9 @@ class Program:
         """Returns the problem for one solve. CasADi's multipliers have the other sign."""
         problem = copy(self.problem)
         fixed = inputs.p if self.has_parameters_as_variables else inputs.p[:0]
-        problem.start, problem.lower, problem.upper = (
-            np.concatenate((each, fixed)) for each in (inputs.x0, inputs.lbx, inputs.ubx)
-        )
+        start = clip(inputs.x0, inputs.lbx, inputs.ubx)
+        lower, upper = (np.where(self.is_used[: self.n], each, start) for each in (inputs.lbx, inputs.ubx))
+        problem.start, problem.lower, problem.upper = (np.concatenate((each, fixed)) for each in (inputs.x0, lower, upper))
         problem.constraint_lower, problem.constraint_upper = inputs.lbg, inputs.ubg
         if is_warm:
             problem.start_duals = -inputs.lam_g0

@@ -49,6 +49,8 @@ def off_plateau(model: Problem, context: Context, first: Minimum) -> Plan[Answer
                 best = Minimum(found.answer, lost=best.lost)
             continue
         is_same = _are_same(found.answer, best.answer, context.options.tol)
+        if is_same and found.lost is None and model.start_duals is not None and best.answer.is_solution:
+            break  # only the warm start was in doubt. In a loop, the idle variables would drift from sample to sample.
         if is_same:
             same += 1
         is_lower = found.answer.minimized < best.answer.minimized or not found.answer.is_solution

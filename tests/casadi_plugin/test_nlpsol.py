@@ -255,3 +255,11 @@ def test_a_solver_that_nothing_refers_to_is_freed():
     solver(model())
     gc.collect()
     assert freed() is None
+
+
+def test_a_variable_that_stands_nowhere_keeps_its_start_and_costs_a_re_solve_nothing():
+    x, p = ca.SX.sym("x", 4), ca.SX.sym("p")
+    own = solver({"x": x, "p": p, "f": (x[0] - p) ** 2 + x[1] ** 2, "g": x[0] + x[1]})
+    found = own(x0=[0, 0, 7, 7], ubx=[9, 9, 9, 5], p=1, lbg=0, ubg=0)
+    found = own(x0=found["x"], ubx=[9, 9, 9, 5], p=2, lbg=0, ubg=0)
+    assert found["x"].full().ravel() == approx([1, -1, 7, 5]) and own.stats()["iter_count"] == 1

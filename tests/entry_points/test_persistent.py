@@ -99,3 +99,21 @@ def test_an_nl_file():
     solver = alrel.Persistent("model.nl", print_level=0)
     assert solver.solve().objective == approx(17.0140173)
     assert solver.solve(upper=4.5).x.max() == approx(4.5)
+
+
+def test_a_variable_without_any_effect_stays_where_it_is():
+    target = np.array([3.0, 4.0, 0.0])
+    is_used = np.array([1.0, 1.0, 0.0])
+    functions = alrel.Functions(
+        lambda x: is_used @ (x - target) ** 2,
+        [0.0, 0.0, 7.0],
+        gradient=lambda x: 2 * is_used * (x - target),
+        constraints=lambda x: [is_used @ x**2],
+        constraint_upper=1,
+        jacobian=lambda x: [2 * is_used * x],
+        hessian=lambda x, weight, weights: 2 * (weight + weights[0]) * np.diag(is_used),
+    )
+    solver = alrel.Persistent(functions, print_level=0)
+    for _ in range(20):
+        target[0] += 0.1
+        assert solver.solve().x == approx([*target[:2] / np.linalg.norm(target), 7])
