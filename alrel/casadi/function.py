@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import casadi
@@ -19,6 +20,8 @@ ONLY_A_START = "x0", "lam_x0", "lam_g0"
 # A graph of CasADi's does not keep a Callback's Python half alive. So this does, as long as its Function lives.
 _alive: list[tuple[Any, Any]] = []
 _lock = threading.Lock()
+# CasADi would print a traceback and all inputs for an error in a Callback. A direct call has it handed over instead.
+_errors_of_call = ContextVar[list[BaseException] | None]("errors_of_call", default=None)
 
 
 class Numeric(casadi.Callback):
@@ -65,9 +68,22 @@ class Solving(Numeric):
             f"{solves.name}_alrel",
             [x, p, x, x, g, g, x, g],
             [x, casadi.Sparsity.scalar(), g, x, g, p],
-            lambda *arrays: solves(Inputs(*arrays)),
+            self._solve,
             is_diff_in=[name not in ONLY_A_START for name in Inputs._fields],
         )
+
+    def _solve(self, *arrays: Vector) -> Sequence[Vector]:
+        errors = _errors_of_call.get()
+        token = _errors_of_call.set(None)  # the model may call another solver
+        try:
+            return self.solves(Inputs(*arrays))
+        except (CasadiError, KeyboardInterrupt) as error:
+            if errors is None:
+                raise
+            errors.append(error)
+            return []
+        finally:
+            _errors_of_call.reset(token)
 
     def has_forward(self, count: int) -> bool:
         return True
@@ -116,6 +132,26 @@ class Solver(casadi.Function):
         self.solves = solves
         with _lock:
             _alive[:] = [*(each for each in _alive if each[0].alive()), (casadi.WeakRef(self), solving)]
+
+    def call(self, *arguments: Any) -> Any:
+        errors: list[BaseException] = []
+        token = _errors_of_call.set(errors)
+        try:
+            results = super().call(*arguments)
+        finally:
+            _errors_of_call.reset(token)
+        if errors:
+            raise errors.pop()
+        return results
+
+    def __copy__(self, *_: Any) -> "Solver":
+        """As with any Function, a copy is the same solver."""
+        return self
+
+    __deepcopy__ = __copy__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return nlpsol, (self.name(), self.oracle(), self.solves.settings.given)
 
     @property
     def result(self) -> Result | None:

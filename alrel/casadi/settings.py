@@ -28,6 +28,7 @@ WITHOUT_EFFECT = frozenset(
 class Settings(NamedTuple):
     """CasADi's options that have an effect, under their own names and with their defaults."""
 
+    given: dict[str, Any]
     solver: Options
     for_functions: dict[str, Any]
     expand: bool = False
@@ -60,4 +61,4 @@ def settings_from(given: Mapping[str, Any]) -> Settings:
     own = {name: value for name, value in own.items() if name.partition(".")[0] not in WITHOUT_EFFECT}
     if unknown := [name for name in own if name not in Settings._field_defaults]:
         raise CasadiError(f"Unknown option: {unknown[0]}. The solver's own go under 'alrel' or 'ipopt'.")
-    return Settings(Options(with_front_end_defaults(values), like_ipopt=True), for_functions, **own)
+    return Settings(dict(given), Options(with_front_end_defaults(values), like_ipopt=True), for_functions, **own)

@@ -1,6 +1,8 @@
 """casadi.nlpsol with alrel, beside CasADi's own Ipopt."""
 
+import copy
 import gc
+import pickle
 import weakref
 
 import numpy as np
@@ -263,3 +265,19 @@ def test_a_variable_that_stands_nowhere_keeps_its_start_and_costs_a_re_solve_not
     found = own(x0=[0, 0, 7, 7], ubx=[9, 9, 9, 5], p=1, lbg=0, ubg=0)
     found = own(x0=found["x"], ubx=[9, 9, 9, 5], p=2, lbg=0, ubg=0)
     assert found["x"].full().ravel() == approx([1, -1, 7, 5]) and own.stats()["iter_count"] == 1
+
+
+def test_an_error_of_a_direct_call_prints_nothing_and_one_within_a_graph_keeps_its_words(capfd):
+    own = solver(model())
+    with pytest.raises(RuntimeError, match=r"x\[0\] has a start that is not a finite number"):
+        own(x0=np.nan)
+    assert capfd.readouterr() == ("", "")
+    start = ca.MX.sym("start")
+    with pytest.raises(RuntimeError, match="not a finite number"):
+        ca.Function("outer", [start], [own(x0=start)["x"]])(np.nan)
+
+
+def test_a_solver_can_be_copied_and_pickled():
+    own = solver(model("MX"))
+    for other in (copy.deepcopy(own), pickle.loads(pickle.dumps(own))):
+        assert_same(other(**ARGUMENTS), own(**ARGUMENTS))
