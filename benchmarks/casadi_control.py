@@ -11,7 +11,10 @@ from models.casadi_control import oscillator
 
 
 def solve(plugin: str, nlp: dict[str, Any], arguments: dict[str, Any]) -> None:
-    options: dict[str, Any] = {"print_time": False, plugin: {"print_level": 0} | ({"sb": "yes"} if plugin == "ipopt" else {})}
+    options: dict[str, Any] = {
+        "print_time": False,
+        plugin: {"print_level": 0} | ({"sb": "yes"} if plugin == "ipopt" else {}),
+    }
     if plugin == "fatrop":
         options |= {"structure_detection": "auto", "equality": [True] * nlp["g"].numel()}
     solver = casadi.nlpsol("solver", plugin, nlp, options)

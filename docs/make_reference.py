@@ -27,7 +27,7 @@ OPENING = """\
 These are the [public names](python.md#the-public-surface). The [options](options.md) have a page of their own.
 """
 RECORDS = "Residuals Counts Times Iteration Finding Repair Change Conflict Bound Iis"
-WITH_METHODS = (alrel.Result, Sensitivities, Table, alrel.cyipopt.Problem)
+WITH_METHODS = (alrel.Result, alrel.Persistent, Sensitivities, Table, alrel.cyipopt.Problem)
 
 
 def sections() -> dict[str, dict[str, Any]]:

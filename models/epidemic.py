@@ -1,4 +1,4 @@
-"""Distancing that keeps an epidemic below a limit, by single shooting: a dense Jacobian, and many active constraints."""
+"""Distancing that keeps an epidemic below a limit, by single shooting. Its Jacobian is dense, with many active rows."""
 
 from typing import Any
 

@@ -36,8 +36,8 @@ class Buffered:
         self._inputs = [np.zeros(function.nnz_in(k)) for k in range(function.n_in()) if k != 1]
         self._result = np.zeros(self.sparsity.nnz())
         for k, array in enumerate([self._inputs[0], parameters, *self._inputs[1:]]):
-            self._buffer.set_arg(k, memoryview(array))
-        self._buffer.set_res(last, memoryview(self._result))
+            self._buffer.set_arg(k, array.data)
+        self._buffer.set_res(last, self._result.data)
 
     def __call__(self, *arguments: Any) -> Vector:
         """As under Ipopt, a failure, such as an integrator's, only means that the function is undefined there."""

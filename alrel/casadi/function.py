@@ -28,7 +28,12 @@ class Numeric(casadi.Callback):
     """A function in Python on the nonzeros of its arguments."""
 
     def __init__(
-        self, name: str, inputs: list[Any], outputs: list[Any], evaluate: Callable[..., Sequence[Vector]], **options: Any
+        self,
+        name: str,
+        inputs: list[Any],
+        outputs: list[Any],
+        evaluate: Callable[..., Sequence[Vector]],
+        **options: Any,
     ) -> None:
         super().__init__()
         self.inputs, self.outputs, self.evaluate = inputs, outputs, evaluate
@@ -51,7 +56,9 @@ class Numeric(casadi.Callback):
 
     def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
         """An argument that is None is zero, and a result that is None is not wanted."""
-        arrays = (np.frombuffer(each).copy() if each else np.zeros(own.nnz()) for each, own in zip(arguments, self.inputs))
+        arrays = (
+            np.frombuffer(each).copy() if each else np.zeros(own.nnz()) for each, own in zip(arguments, self.inputs)
+        )
         for result, values in zip(results, self.evaluate(*arrays)):
             if result:
                 np.frombuffer(result)[:] = values
@@ -105,13 +112,18 @@ class Solving(Numeric):
         seeded, found = (self.inputs, self.outputs) if is_forward else (self.outputs, self.inputs)
 
         def evaluate(*arrays: Vector) -> list[Vector]:
-            inputs, solution = Inputs(*arrays[: len(Inputs._fields)]), Outputs(*arrays[len(Inputs._fields) : len(known)])
+            inputs, solution = (
+                Inputs(*arrays[: len(Inputs._fields)]),
+                Outputs(*arrays[len(Inputs._fields) : len(known)]),
+            )
             directions = zip(*(each.reshape(count, len(each) // count) for each in arrays[len(known) :]))
             with solves.lock, np.errstate(all="ignore"):
                 local = linearization(solves, inputs, solution)
                 if local is None:
                     return [np.full(count * each.nnz(), np.nan) for each in found]
-                columns = [local.forward(Inputs(*each)) if is_forward else local.reverse(Outputs(*each)) for each in directions]
+                columns = [
+                    local.forward(Inputs(*each)) if is_forward else local.reverse(Outputs(*each)) for each in directions
+                ]
             return [np.concatenate(each) for each in zip(*columns)]
 
         seeds, results = ([casadi.repmat(each, 1, count) for each in side] for side in (seeded, found))

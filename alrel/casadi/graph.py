@@ -19,7 +19,7 @@ class GraphProblem(NlProblem):
         """`function` is in SX, from x and p to f and g."""
         self.own_count = function.nnz_in(0)
         instructions, constants = tape_of(function)
-        # Shared subexpressions each have a gradient here. In single shooting those are long, and so CasADi's are better.
+        # Each shared subexpression has a gradient here. In single shooting those are long, and CasADi does better.
         with room_for_entries(len(instructions)) as most:
             self.use_file(NlFile(instructions.ravel(), constants, CODES, function.nnz_in(), function.nnz_out(1), most))
         self._objective_count = 1
@@ -33,7 +33,7 @@ class GraphProblem(NlProblem):
     def _is_parameter(self) -> Mask:
         return np.arange(len(self.lower)) >= self.own_count
 
-    def with_data(self) -> WithData | None:  # type: ignore[override]
+    def with_data(self) -> WithData | None:
         is_datum = self._is_parameter
         if not is_datum.any():
             return None

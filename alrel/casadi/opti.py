@@ -95,7 +95,7 @@ class Solution(casadi.OptiSol):
 
 
 class OwnUnits:
-    """Converts from and to the units of `set_linear_scale`, in which Opti's solvers work. alrel takes those as scales."""
+    """Opti hands over and takes back values in the units of `set_linear_scale`. alrel takes those as its scales."""
 
     def __init__(self, opti: Any) -> None:
         self.x, self.offset, self.g = (
@@ -171,7 +171,9 @@ def to_function(opti: Any, name: str, arguments: Sequence[Any], results: Sequenc
     given = {hash(symbol) for each in arguments for symbol in each.primitives()}
     symbols = [advanced.active_symvar(kind) for kind in KINDS]
     x0, p, lam_g0 = (
-        casadi.veccat(*(each if hash(each) in given else value for each, value in zip(own, advanced.active_values(kind))))
+        casadi.veccat(
+            *(each if hash(each) in given else value for each, value in zip(own, advanced.active_values(kind)))
+        )
         for own, kind in zip(symbols, KINDS)
     )
     lbg, ubg = compiled.bounds.call([p])

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import casadi
 from casadi import _casadi
 
 from alrel.casadi import opti as alrel_opti
@@ -49,8 +48,11 @@ def _(own: Any, plugin: Any) -> None:
 @_replaces("Opti_solver")
 def _(own: Any, opti: Any, plugin: str, *options: Any) -> None:
     own(opti, plugin, *options)
-    of_nlpsol, of_plugin = (*options, {}, {})[:2]
-    update(opti, plugin=plugin, options=dict(of_nlpsol) | {f"{plugin}.{name}": each for name, each in of_plugin.items()})
+    of_nlpsol = options[0] if options else {}
+    of_plugin = options[1] if len(options) > 1 else {}
+    update(
+        opti, plugin=plugin, options=dict(of_nlpsol) | {f"{plugin}.{name}": each for name, each in of_plugin.items()}
+    )
 
 
 @_replaces("Opti_callback_class")
@@ -95,7 +97,7 @@ def _after_alrel(name: str, answer: Callable[..., Any]) -> None:
     _replaces(name)(lambda own, opti, *arguments: (answer if state_of(opti).stats else own)(opti, *arguments))
 
 
-def _casadi_solver(opti: Any) -> casadi.Function:
+def _casadi_solver(opti: Any) -> Any:
     compiled = state_of(opti).compiled
     return compiled and compiled.function
 

@@ -86,20 +86,22 @@ def oracle_of(nlp: Any, expand: bool) -> Any:
 
 
 class Program:
-    """In alrel's graph, the parameters are further variables. With CasADi's own derivatives they are not, by default."""
+    """In alrel's graph, the parameters are further variables. CasADi's own derivatives read them from an array."""
 
     def __init__(self, oracle: Any, settings: Settings, may_compile: bool = True) -> None:
         self.oracle = oracle
         self.settings = settings
         self.n, self.m = oracle.nnz_in(0), oracle.nnz_out(1)
         self.session = Session()
-        # do-mpc, for one, has variables that stand in no function. Unless they are held, they make the Hessian singular.
+        # do-mpc, for one, has variables that stand in no function. If free, they would make the Hessian singular.
         self.is_used = np.array(oracle.which_depends(oracle.name_in(0), oracle.name_out(), 1, False), bool)
         self._parameters = np.zeros(oracle.nnz_in(1))
         graph = compiled(oracle) if may_compile else None
         self.has_parameters_as_variables = graph is not None
         wants_hessian = takes_hessian(settings.solver)
-        self.problem: Problem = graph or buffers.problem_of(oracle, self._parameters, wants_hessian, settings.for_functions)
+        self.problem: Problem = graph or buffers.problem_of(
+            oracle, self._parameters, wants_hessian, settings.for_functions
+        )
         self.problem.variable_names = Numbered(x=self.n, p=len(self._parameters) if graph else 0)
         self.problem.constraint_names = Numbered(g=self.m)
 
@@ -123,7 +125,9 @@ class Program:
         fixed = inputs.p if self.has_parameters_as_variables else inputs.p[:0]
         start = clip(inputs.x0, inputs.lbx, inputs.ubx)
         lower, upper = (np.where(self.is_used[: self.n], each, start) for each in (inputs.lbx, inputs.ubx))
-        problem.start, problem.lower, problem.upper = (np.concatenate((each, fixed)) for each in (inputs.x0, lower, upper))
+        problem.start, problem.lower, problem.upper = (
+            np.concatenate((each, fixed)) for each in (inputs.x0, lower, upper)
+        )
         problem.constraint_lower, problem.constraint_upper = inputs.lbg, inputs.ubg
         if is_warm:
             problem.start_duals = -inputs.lam_g0

@@ -33,7 +33,7 @@ class Linearization:
         return Outputs(x, np.array([response.objective]), g, lam_x, lam_g, lam_p)
 
     def reverse(self, seeds: Outputs) -> Inputs:
-        """The KKT matrix is symmetric. So the seeds of the values tilt the objective, and those of the duals are a move."""
+        """By the KKT matrix's symmetry, the values' seeds tilt the objective, and the duals' seeds move the bounds."""
         local, frame = self.local, self.local.frame
         on_values = self._stacked(np.r_[seeds.x, np.zeros(self.n_and_p - self.n), seeds.g])
         on_duals = self._stacked(-np.r_[seeds.lam_x, seeds.lam_p, seeds.lam_g])
@@ -44,7 +44,9 @@ class Linearization:
         by_bound = np.where(is_active[self.own], by_bound, 0.0)
         if on_values[local.is_flat].any() or on_duals[local.is_dependent].any():
             by_bound[:] = np.nan
-        (lbx, _, lbg), (ubx, _, ubg) = (self._parts(np.where(self.is_at_upper == side, by_bound, 0.0)) for side in (0, 1))
+        (lbx, _, lbg), (ubx, _, ubg) = (
+            self._parts(np.where(self.is_at_upper == side, by_bound, 0.0)) for side in (0, 1)
+        )
         return Inputs(0 * lbx, self._parts(by_bound)[1], lbx, ubx, lbg, ubg, 0 * lbx, 0 * lbg)
 
     def _stacked(self, values: Vector) -> Vector:

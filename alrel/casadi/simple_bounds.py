@@ -24,7 +24,9 @@ class SimpleBounds:
         self.slopes, offsets = (each.full().ravel() for each in self._lines(0, p))
         self.is_moved = self.slopes != 0
         rows, variables = self.rows[self.is_moved], self.variables[self.is_moved]
-        self.limits = np.sort((constraint_bounds[:, rows] - offsets[self.is_moved]) / self.slopes[self.is_moved], axis=0)
+        self.limits = np.sort(
+            (constraint_bounds[:, rows] - offsets[self.is_moved]) / self.slopes[self.is_moved], axis=0
+        )
         self.bounds, constraint_bounds = bounds.copy(), constraint_bounds.copy()
         np.maximum.at(self.bounds[0], variables, self.limits[0])
         np.minimum.at(self.bounds[1], variables, self.limits[1])

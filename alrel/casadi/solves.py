@@ -80,7 +80,9 @@ class Solves:
         of_bounds = result.lower_duals + result.upper_duals
         outputs = self.outputs(result.x, result.objective, result.constraints, result.duals, of_bounds)
         own = slice(program.n)
-        self.result = replace(result, x=result.x[own], lower_duals=result.lower_duals[own], upper_duals=result.upper_duals[own])
+        self.result = replace(
+            result, x=result.x[own], lower_duals=result.lower_duals[own], upper_duals=result.upper_duals[own]
+        )
         if result.status is Status.INTERRUPTED and not (observer and observer.has_stopped):
             raise KeyboardInterrupt
         return result, outputs
@@ -103,7 +105,7 @@ class Solves:
             return None
 
         def watch(iterate: Outputs) -> bool:
-            arguments = [each if callback.nnz_in(k) else [] for k, each in enumerate(iterate)]
+            arguments: list[Any] = [each if callback.nnz_in(k) else [] for k, each in enumerate(iterate)]
             return bool(float(callback.call(arguments)[0]))
 
         return watch
@@ -139,4 +141,6 @@ def _check_bounds(inputs: Inputs) -> None:
     for kind, lower, upper in ("X", inputs.lbx, inputs.ubx), ("G", inputs.lbg, inputs.ubg):
         if len(bad := np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))):
             k = bad[0]
-            raise CasadiError(f"Ill-posed problem detected: LB{kind}[{k}] is {lower[k]:g}, and UB{kind}[{k}] {upper[k]:g}.")
+            raise CasadiError(
+                f"Ill-posed problem detected: LB{kind}[{k}] is {lower[k]:g}, and UB{kind}[{k}] {upper[k]:g}."
+            )

@@ -153,7 +153,9 @@ class Descent:
     def _is_of_low_order(change: float, rise: float, ratio: float, may_have_slope: bool) -> bool:
         """Tells whether a `rise` shrinks with the move's square, or off a bound by anything from that to the move."""
         most = ratio if may_have_slope else ratio**2
-        return (1 - SETTINGS.as_predicted) * rise * ratio**2 < change < (1 + SETTINGS.as_predicted) * rise * most < np.inf
+        return (
+            (1 - SETTINGS.as_predicted) * rise * ratio**2 < change < (1 + SETTINGS.as_predicted) * rise * most < np.inf
+        )
 
     def _change_over(self, move: Vector, predicted: float) -> tuple[float, Vector]:
         """Returns the objective's change at the floor of the valley beside this move, and the move that leads there."""

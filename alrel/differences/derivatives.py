@@ -36,7 +36,9 @@ class DifferenceSettings(Settings):
     stale_ratio: float = 10  # a best step is stale when its variable has changed by this factor,
     stale_steps: float = 1e3  # and by this many steps
     stale_value: float = 100  # the noise may have changed when a function's value has, by this factor
-    stale_zero: float = 1e-3  # of its scale, a variable's move after which a verdict checks the zeros and the stairs again
+    stale_zero: float = (
+        1e-3  # of its scale, a variable's move after which a verdict checks the zeros and the stairs again
+    )
 
 
 SETTINGS = DifferenceSettings.default

@@ -40,7 +40,9 @@ def balanced_differences(
     return steps, found
 
 
-def errors_of(stencils: Stencils, x: Vector, center: Vector, steps: Vector, slopes: Vector, deviations: Vector) -> Vector:
+def errors_of(
+    stencils: Stencils, x: Vector, center: Vector, steps: Vector, slopes: Vector, deviations: Vector
+) -> Vector:
     """Returns the error of each slope: that of noise, and that of the third derivative, which twice the step shows."""
     from_noise = deviations[stencils.rows] / stencils.lengths(x, steps)[stencils.columns]
     gaps = abs(stencils.parabolas(x, center, 2 * steps).slopes - slopes)

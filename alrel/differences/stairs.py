@@ -17,7 +17,7 @@ LONGEST_GRAIN = 0.3  # of the move
 
 
 def hidden_grains(stencils: Stencils, x: Vector, center: Vector, slopes: Vector, is_free: Vector) -> Vector | None:
-    """Returns about the width of the stairs for each variable, or None if there are none. As a rule it takes two calls."""
+    """Returns about the stairs' width for each variable, or None if there are none. As a rule that takes two calls."""
     wanted = 2 * LONG_MOVE * np.maximum(abs(x), 1.0) * irregular_signs(len(x)) * is_free
     move = within_bounds(x, wanted, stencils.lower, stencils.upper) / 2
     one, two = (stencils.explore(x, times * move) - center for times in (1, 2))

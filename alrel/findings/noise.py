@@ -19,7 +19,9 @@ def noise_finding(model: Problem, noise: Noise, is_solved: bool) -> Finding:
     errors = np.roll(noise.errors, -1)  # with the objective last
     noisiest = [int(each) for each in np.argsort(-errors, kind="stable")[:MOST_RECORDED] if errors[each]]
     digits = f"The model has about {noise.digits} digit{'s' * (noise.digits != 1)}"
-    verdict = ", and this point is as good as those allow." if is_solved else ", which may be too few to find a minimum."
+    verdict = (
+        ", and this point is as good as those allow." if is_solved else ", which may be too few to find a minimum."
+    )
     advice = FOR_OTHERS
     if noise.is_single_precision:
         advice = FOR_JAX if "jax" in sys.modules else FOR_SINGLE

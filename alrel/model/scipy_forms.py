@@ -32,7 +32,14 @@ def listed(constraints: Any) -> list[Any]:
 
 
 def as_functions(
-    fun: Callable[..., Any], x0: Any, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: list[Any], hessp: Any = None
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...],
+    jac: Any,
+    hess: Any,
+    bounds: Any,
+    constraints: list[Any],
+    hessp: Any = None,
 ) -> Functions:
     """Returns the model as Functions. `hess` or `hessp` counts only if every nonlinear constraint has a Hessian."""
     x0 = np.atleast_1d(np.asarray(x0, float))

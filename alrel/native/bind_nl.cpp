@@ -82,6 +82,14 @@ public:
         return without_gil([&] { return nonsmooth::Expressions(*evaluator_); });
     }
 
+    bool has_stairs() const {
+        for (const ElementGroup &group : evaluator_->elements.groups)
+            for (const Node &node : group.shape->tape)
+                for (Op op : {Op::Floor, Op::Ceil, Op::Remainder, Op::Quotient, Op::Precision, Op::Round, Op::Truncate})
+                    if (node.op == op) return true;
+        return false;
+    }
+
     void use_threads(int count) {
         Exclusive section(mutex_);
         evaluator_->elements.thread_count = std::max(count, 1);
@@ -301,6 +309,7 @@ void bind_nl(nb::module_ &module) {
         .def(nb::init<const nonsmooth::Expressions &, const nonsmooth::Epigraphs &, std::size_t>())
         .def("expressions_with_kinks", &NlFile::expressions_with_kinks)
         .def("long_intermediates", &NlFile::long_intermediates)
+        .def("has_stairs", &NlFile::has_stairs)
         .def("use_threads", &NlFile::use_threads)
         .def("quantities", &NlFile::quantities)
         .def("values", &NlFile::values)

@@ -110,8 +110,8 @@ def hessian_error_times(
 ) -> Vector:
     """Returns the vector's product with the true Hessian less the model, by one difference of the gradient.
 
-    A model's own product goes first. The secants learn from that difference. Variables that are about on a bound are left to the model, which the bound
-    outweighs.
+    The secants learn from that difference. Variables that are about on a bound are left to the model, which the bound
+    outweighs. If the user gives products, one of those takes the difference's place.
     """
     assert problem.secants
     x = point.x

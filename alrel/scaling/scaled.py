@@ -50,7 +50,7 @@ class ScaledProblem:
     # Each point is asked for several times in a row. No caller writes to these arrays.
     _last_x: tuple[Vector | None, Vector] = None, np.empty(0)
     _without_curvature: Vector | None = None
-    _last_hessian: tuple[Vector | None, Vector | None, Vector] = None, None, np.empty(0)
+    _last_hessian: tuple[Vector | None, Vector, Vector] = None, np.empty(0), np.empty(0)
 
     def __init__(
         self,

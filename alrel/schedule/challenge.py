@@ -9,6 +9,7 @@ from alrel.judgement.convexity import is_convex_program
 from alrel.judgement.optimality import Optimality
 from alrel.judgement.runaway import runaway_at_optimum
 from alrel.judgement.scope import is_convex
+from alrel.model.nl.functions import CompiledFunctions
 from alrel.model.problem import Problem, with_start
 from alrel.runtime.arrays import Mask, Vector, clip
 from alrel.schedule.answers import Answer
@@ -74,6 +75,12 @@ def _challenged(answer: Answer, model: Problem, context: Context, looks_far: boo
     test, evidence = answer.test, answer.evidence
     if not isinstance(evidence, Solution):
         return Minimum(answer, lost=_lost_in_stall(answer, model, context))
+    if test and test.problem.objective_weight and isinstance(model, CompiledFunctions) and model.file.has_stairs():
+        from alrel.challenge.incumbent import Incumbent  # start-up time
+        from alrel.challenge.stairs import across_stairs
+
+        if (lower := across_stairs(Incumbent(model, answer.point, test, answer.sense))) is not None:
+            return Minimum(answer, better=lower)
     regularity = Regularity(test, answer.seen.first) if test and _has_objective(test, answer) else None
     is_regular = regularity is None or (regularity.holds() and answer.at_kinks is None)
     if (is_regular and evidence.runaway is None) or _is_global(answer, model, context):

@@ -155,7 +155,9 @@ def _take_over_secants(problem: ScaledProblem, last: ScaledProblem | None) -> No
     problem.secants.take_over(last.secants, problem.variable_scales / last.variable_scales, by_function)
 
 
-def _cold(formulation: Formulation, duals: Vector | None, solver: type[InnerSolver] | None = None) -> Plan[Answer | None]:
+def _cold(
+    formulation: Formulation, duals: Vector | None, solver: type[InnerSolver] | None = None
+) -> Plan[Answer | None]:
     """A `solver` takes the place of the options' own, but not in the retries. It also keeps a warm start as it is."""
     base, options, journal = formulation.base, formulation.options, formulation.journal
     placing = solver if solver and duals is not None else inner_solver(options.inner)

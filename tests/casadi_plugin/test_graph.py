@@ -99,7 +99,11 @@ def test_those_have_every_scalar_operation():
     for seed in range(40):
         function = random_model(np.random.default_rng(seed))
         seen |= {instructions.CODES[function.instruction_id(k)].upper() for k in range(function.n_instructions())}
-    scalar = {name.upper() for code, name in instructions.NAMES.items() if code <= ca.OP_ATAN2} | {"HYPOT", "LOG1P", "EXPM1"}
+    scalar = {name.upper() for code, name in instructions.NAMES.items() if code <= ca.OP_ATAN2} | {
+        "HYPOT",
+        "LOG1P",
+        "EXPM1",
+    }
     assert scalar - seen == {"ASSIGN"}  # which CasADi simplifies away
 
 
@@ -129,7 +133,10 @@ def test_the_serialized_instructions_are_those_of_the_calls():
 def test_large_products_and_long_shooting_are_left_to_casadi():
     matrix, empty = ca.MX.sym("x", 10_000), ca.MX(0, 1)
     square = ca.reshape(matrix[:100], 100, 1) @ ca.reshape(matrix[:100], 1, 100)
-    assert expanded(ca.Function("nlp", [matrix, empty], [ca.sumsqr(square @ square @ square @ square @ square), empty])) is None
+    assert (
+        expanded(ca.Function("nlp", [matrix, empty], [ca.sumsqr(square @ square @ square @ square @ square), empty]))
+        is None
+    )
     controls = ca.SX.sym("u", 1, 400)
     states = runge_kutta(0.02).mapaccum(400)([0, 1], controls)
     assert compiled(ca.Function("nlp", [controls.T, ca.SX(0, 1)], [ca.sumsqr(states), ca.SX(0, 1)])) is None

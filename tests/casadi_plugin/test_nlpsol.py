@@ -18,7 +18,14 @@ from alrel.casadi import program  # noqa: E402
 from models.casadi_control import oscillator  # noqa: E402
 
 QUIET = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-10, "bound_relax_factor": 0}}
-ARGUMENTS = {"x0": [1, 1, 1], "p": [3, 0.5], "lbx": [-9, -9, 0.6], "ubx": [9, 9, 9], "lbg": [1, -np.inf, -9], "ubg": [1, 4, 9]}
+ARGUMENTS = {
+    "x0": [1, 1, 1],
+    "p": [3, 0.5],
+    "lbx": [-9, -9, 0.6],
+    "ubx": [9, 9, 9],
+    "lbg": [1, -np.inf, -9],
+    "ubg": [1, 4, 9],
+}
 
 
 def model(route="SX"):
@@ -70,7 +77,9 @@ def test_models_without_some_parts():
 def test_a_model_may_be_a_function():
     nlp = ca.Function("nlp", model(), ["x", "p"], ["f", "g"])
     assert_same(solver(nlp)(**ARGUMENTS), solver(nlp, "ipopt")(**ARGUMENTS))
-    jacobians = (solver(nlp, each).get_function("nlp_jac_g")([1, 2, 3], [4, 5])[1].full() for each in ("alrel", "ipopt"))
+    jacobians = (
+        solver(nlp, each).get_function("nlp_jac_g")([1, 2, 3], [4, 5])[1].full() for each in ("alrel", "ipopt")
+    )
     assert np.array_equal(*jacobians)
 
 
@@ -158,7 +167,11 @@ def test_a_bad_option_is_a_runtime_error(options, words):
 
 def test_bad_models_and_inputs():
     x, y = ca.SX.sym("x"), ca.SX.sym("y")
-    for nlp, words in ({"x": x, "f": x * y}, "free"), ({"x": x, "h": x}, "No such field"), ({"x": x, "f": ca.vertcat(x, x)}, "scalar"):
+    for nlp, words in (
+        ({"x": x, "f": x * y}, "free"),
+        ({"x": x, "h": x}, "No such field"),
+        ({"x": x, "f": ca.vertcat(x, x)}, "scalar"),
+    ):
         with pytest.raises(RuntimeError, match=words):
             solver(nlp)
     with pytest.raises(RuntimeError, match="Ill-posed"):

@@ -339,3 +339,14 @@ def test_no_point_nearby_beats_a_success(seed, has_conditions):
     # A wider circle by itself may reach into another basin, and a narrower one shows only the tolerance.
     size = max(1, abs(least))
     assert lowest_around(1e-2) > least - 1e-6 * size or lowest_around(5e-4) > least - 1e-11 * size, center
+
+
+@pytest.mark.parametrize("start", [0.0, 0.4])
+def test_a_smooth_minimum_on_the_jump_of_floor_is_none(start):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=start, bounds=(-0.5, 0.5)), pyo.Var(initialize=1)
+    m.tied = pyo.Constraint(expr=m.y == 1 + m.x)
+    m.cost = pyo.Objective(expr=m.x**2 + (m.y - 1) ** 2 + pyo.floor(m.x))
+    solver = pyo.SolverFactory("alrel")
+    solver.solve(m)
+    assert solver.result.objective == approx(-1)

@@ -13,7 +13,11 @@ from models.deblurring import Deblurring
 
 def on_a_ball(n, **parts):
     ball = NonlinearConstraint(
-        lambda x: x @ x, -np.inf, n / 2, jac=lambda x: 2 * x, hess=lambda x, v: aslinearoperator(2 * v[0] * sparse.eye(n))
+        lambda x: x @ x,
+        -np.inf,
+        n / 2,
+        jac=lambda x: 2 * x,
+        hess=lambda x, v: aslinearoperator(2 * v[0] * sparse.eye(n)),
     )
     return minimize(rosen, np.full(n, 0.5), jac=rosen_der, method=alrel.minimize, constraints=ball, **parts)
 
@@ -67,7 +71,9 @@ def test_a_large_box_problem_leaves_a_saddle_at_its_start():
     def gradient(x):
         return np.r_[4 * x[0] * (x[0] ** 2 - 1), 2 * x[1:]]
 
-    problem = alrel.Functions(lambda x: (x[0] ** 2 - 1) ** 2 + x[1:] @ x[1:], np.r_[0, np.ones(2500)], gradient=gradient)
+    problem = alrel.Functions(
+        lambda x: (x[0] ** 2 - 1) ** 2 + x[1:] @ x[1:], np.r_[0, np.ones(2500)], gradient=gradient
+    )
     result = alrel.solve(problem, print_level=0)
     assert result.success and result.objective == approx(0, abs=1e-10)
 

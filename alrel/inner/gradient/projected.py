@@ -49,12 +49,16 @@ class Projected(GradientSolver):
         problem = self.problem
         assert problem.secants
         problem.secants.keep(SETTINGS.shared_steps)
-        self.pairs: deque[tuple[Vector, Vector]] = deque(maxlen=self.options.limited_memory_max_history or SETTINGS.pairs)
+        self.pairs: deque[tuple[Vector, Vector]] = deque(
+            maxlen=self.options.limited_memory_max_history or SETTINGS.pairs
+        )
         self.first_slope = 0.0
         at, step = start, Step()
         may_be_saddle = True
         while True:
-            if may_be_saddle and largest(problem.projected_gradient(at.x, at.gradient)) <= max(SMALL_ERROR, self.options.tol):
+            if may_be_saddle and largest(problem.projected_gradient(at.x, at.gradient)) <= max(
+                SMALL_ERROR, self.options.tol
+            ):
                 lower = self._off_saddle(function, at)
                 may_be_saddle = lower is not None  # the check costs gradients, so only an escape has it repeated
                 if lower:
@@ -84,7 +88,9 @@ class Projected(GradientSolver):
             length = 1 / largest(vector / steps)
             return (problem.probe(at.x + length * vector).gradient - at.gradient) * is_free / length
 
-        _, mode = _conjugate_gradients(product, problem.layout.irregular_signs * is_free, 1e-12, SETTINGS.saddle_products)
+        _, mode = _conjugate_gradients(
+            product, problem.layout.irregular_signs * is_free, 1e-12, SETTINGS.saddle_products
+        )
         if mode is None:
             return None
         mode = mode / largest(mode / np.maximum(abs(at.x), 1.0)) * (-1 if mode.dot(at.gradient) > 0 else 1)
@@ -104,7 +110,9 @@ class Projected(GradientSolver):
         direction[np.where(direction < 0, at.x <= problem.lower, at.x >= problem.upper)] = 0
         if not at.gradient.dot(direction) < 0:
             return None, 0.0, 0
-        found, trials = WolfeSearch(function, at, direction, self._value_error(at), True, WolfeSettings.default).run(1.0)
+        found, trials = WolfeSearch(function, at, direction, self._value_error(at), True, WolfeSettings.default).run(
+            1.0
+        )
         return (found.at, found.length, trials) if found else (None, 0.0, trials)
 
     def _direction(self, at: Differentiated) -> Vector:

@@ -259,7 +259,9 @@ class InteriorNewton(InnerSolver):
         if self._is_tiny(direction, slope):
             length = direction.max_length
             new = workspace.tried(direction, length)
-            jump = workspace.hidden_change() if self.problem.noise else SMALL_ERROR * max(1.0, abs(workspace.current.phi))
+            jump = (
+                workspace.hidden_change() if self.problem.noise else SMALL_ERROR * max(1.0, abs(workspace.current.phi))
+            )
             highest = workspace.current.phi + jump
             if new and new.phi <= highest and self.problem.differentiate(new.point):
                 self.tiny_steps += 1

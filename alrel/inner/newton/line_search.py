@@ -29,7 +29,7 @@ class LineSearchSettings(Settings):
     most_chord_steps: int = 2  # after an accepted trial. Each costs a solve and a gradient, and no factorization.
     shortest_improved: float = 0.1  # a shorter step says little of the terms of higher order
     kept_length: float = 0.9  # of the step's length, what a chord step must leave
-    # The noise is measured at the second trial of a slight decrease, else at a later one, and from close by at the last.
+    # Noise is measured at the second trial of a slight decrease, else at a later one, and from close by at the last.
     slight_decrease: float = 1e-5  # of phi
     suspect_trials: int = 6
     failed_trials: int = 15
@@ -99,7 +99,9 @@ class LineSearch:
         problem, old, settings = self.state.problem, self.workspace.current, self.settings
         if problem.original.noise_meter is None or number == 1:
             return False
-        is_slight = abs(predicted) < settings.slight_decrease * abs(old.phi) or new.point.objective == old.point.objective
+        is_slight = (
+            abs(predicted) < settings.slight_decrease * abs(old.phi) or new.point.objective == old.point.objective
+        )
         is_decisive = number == settings.failed_trials
         is_suspect = is_decisive or number == settings.suspect_trials or (number == 2 and is_slight)
         return is_suspect and problem.measure_noise(old.point, is_decisive)
