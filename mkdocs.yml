@@ -16,7 +16,7 @@ markdown_extensions:
 nav:
   - index.md
   - tutorial.md
-  - Front ends: [pyomo.md, flowsheets.md, ampl.md, python.md, cyipopt.md, ipopt.md]
+  - Front ends: [pyomo.md, flowsheets.md, ampl.md, python.md, casadi.md, jax.md, cyipopt.md, ipopt.md]
   - Models: [statuses.md, findings.md, infeasible.md, scaling.md, derivatives.md, nonsmooth.md, sensitivity.md, many.md]
   - Look-up: [options.md, reference.md, limits.md, performance.md, compare.md, changelog.md]
   - The method: [algorithm.md, papers.md, experiments.md, architecture.md]

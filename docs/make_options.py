@@ -1,8 +1,9 @@
 """Writes options.md from the declarations: python docs/make_options.py."""
 
+import re
 from pathlib import Path
 
-from alrel.options.declared import DECLARED
+from alrel.options.declared import DECLARED, Option
 
 OPENING = """\
 # Options
@@ -21,11 +22,13 @@ spaces. Its options override all others.
 """
 
 
+def row(name: str, option: Option) -> str:
+    default = option.shown_default().replace("not set", "")
+    return f"| `{name}` | {default} | {re.sub('^an? ', '', option.allowed())} | {option.help} |\n"
+
+
 def page() -> str:
-    return OPENING + "".join(
-        f"| `{name}` | {option.shown_default()} | {option.allowed()} | {option.help} |\n"
-        for name, option in DECLARED.items()
-    )
+    return OPENING + "".join(row(name, option) for name, option in DECLARED.items())
 
 
 if __name__ == "__main__":

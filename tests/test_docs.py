@@ -17,7 +17,13 @@ from tests.support import ROOT, run
 pytestmark = pytest.mark.slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS = {"compare.md": ["cyipopt"], "cyipopt.md": ["cvxpy", "opty", "casadi"], "flowsheets.md": ["idaes"]}
+NEEDS = {
+    "casadi.md": ["casadi"],
+    "compare.md": ["cyipopt"],
+    "cyipopt.md": ["cvxpy", "opty"],
+    "flowsheets.md": ["idaes"],
+    "jax.md": ["jax"],
+}
 
 
 def blocks(page, language):

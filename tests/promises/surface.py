@@ -22,7 +22,7 @@ def callables():
     for name in ("alrel", "alrel_persistent"):
         found |= {f"legacy {name}": pyo.SolverFactory(name).solve, f"new {name}": NewFactory(name).solve}
     found |= {f"alrel.cyipopt.{name}": getattr(alrel.cyipopt, name) for name in alrel.cyipopt.__all__}
-    for owner in (alrel.cyipopt.Problem, alrel.Result, Sensitivities):
+    for owner in (alrel.cyipopt.Problem, alrel.Persistent, alrel.Result, Sensitivities):
         found |= {f"{owner.__name__}.{name}": each for name, each in vars(owner).items() if name[0] != "_"}
     found["legacy set_instance"] = pyo.SolverFactory("alrel_persistent").set_instance
     return {name: each for name, each in found.items() if callable(each) and not name.endswith(("Error", "Status"))}
