@@ -95,7 +95,10 @@ def _best_sample(model: Problem, plateau: Minimum, number: int, settings: Platea
         return value if np.isfinite(value) else np.inf
 
     merits = np.array([merit(each) for each in samples])
-    return None if (merits == plateau.answer.minimized).all() else samples[merits.argmin()]
+    if (merits != plateau.answer.minimized).any():
+        return samples[merits.argmin()]
+    # Every sample lies on the plateau. The start may not, if it was the push off the bounds that led there.
+    return sampler.center if not is_partial and merit(sampler.center) != plateau.answer.minimized else None
 
 
 def _with_idle_runaway(best: Minimum, model: Problem) -> Answer:

@@ -211,6 +211,15 @@ def test_a_fit_leaves_its_plateau(start):
     assert alrel.solve(problem).x == approx([200, 0.1], rel=1e-4)
 
 
+def test_the_push_off_distant_bounds_does_not_hide_the_minimum():
+    """A hundredth of the bound's value lies where the objective has underflowed, and so does nearly every sample."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(4), bounds=(9e4, None), initialize=9e4 + 0.02)
+    responses = [(each - 9e4) ** 2 * pyo.exp(2 - 2 * (each - 9e4)) for each in model.x.values()]
+    model.cost = pyo.Objective(expr=-math.prod(responses))
+    assert result_of(model).objective == approx(-1)
+
+
 def test_gauss_and_newtons_matrix_is_that_of_the_residuals():
     def residuals(x, exp):
         wide = sum((k + 1) * each for k, each in enumerate(x))  # becomes an intermediate
