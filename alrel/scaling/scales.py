@@ -148,7 +148,7 @@ def _function_factors(
     slopes = np.empty(problem.m + 1)
     maxima = problem.jacobian.weighted_row_maxima(point.jacobian, typical)
     least = abs(problem.shifts(point.constraints)) / LARGE_VARIABLE  # so that no longer move is needed
-    if not problem.has_curvature:
+    if problem.secants is not None:
         # A flat constraint far inside its bounds would get a huge slack. Without a Hessian, no correction repairs that
         # slack's error, which then cuts every step.
         room = np.minimum(point.constraints - problem.constraint_lower, problem.constraint_upper - point.constraints)
