@@ -28,6 +28,11 @@ class Row(NamedTuple):
     owner: Any  # the Constraint or the Var that it comes from
 
 
+def _as_stated(constraint: Any) -> Row:
+    lower, body, upper = constraint.to_bounded_expression()
+    return Row(lower, body, upper, constraint)
+
+
 class Data:
     """Compiles the model once more when it is called, which only the report on an infeasible model does."""
 
@@ -44,7 +49,7 @@ class Data:
 
     def _compiled(self) -> WithData | None:
         free = [each for each in self.own_variables if each is not None]
-        stated = [Row._make((*each.to_bounded_expression(), each)) for each in self.constraints]
+        stated = [_as_stated(each) for each in self.constraints]
         bounds = [Row(lower, each, upper, each) for each, lower, upper in zip(free, *stored_columns(free)[:2])]
         moving = [row for row in bounds if not (_is_number(row.lower) and _is_number(row.upper))]
         rows = [each for row in stated + moving for each in _with_numbers_as_bounds(row)]

@@ -138,7 +138,7 @@ def test_a_re_solve_is_warm_and_compiles_nothing(is_adaptive, monkeypatch):
     warm = own(**moved | {"x0": first["x"]})
     assert own.stats()["iter_count"] <= cold / 2
     assert float(warm["f"]) == approx(float(solver(nlp, "ipopt")(**moved)["f"]), rel=1e-7)
-    assert np.array_equal(own(**arguments)["x"], first["x"])  # the same start gives the same result
+    assert np.array_equal(own(**arguments)["x"].full(), first["x"].full())  # the same start gives the same result
 
 
 @pytest.mark.parametrize(
@@ -244,7 +244,7 @@ def test_a_callback_without_derivatives_and_one_that_fails():
         def eval(self, arguments):
             if float(arguments[0]) <= 0:
                 raise ValueError("outside")
-            return [arguments[0] - np.log(arguments[0])]
+            return [arguments[0] - ca.log(arguments[0])]
 
     cost, x = Cost(), ca.MX.sym("x")
     assert float(solver({"x": x, "f": cost(x)}, ipopt={"print_level": 0})(x0=30)["x"]) == approx(1, rel=1e-5)

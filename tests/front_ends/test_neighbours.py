@@ -79,7 +79,7 @@ def test_scipys_arguments():
             options={"ftol": 1e-9, "gtol": 1e-5, "eps": 1e-8},
         )  # fmt: skip
     assert found.x == approx([0.618796, 0.381204], abs=1e-5) and found.jac == approx(optimize.rosen_der(found.x))
-    assert "keep_feasible" in str(warned[0].message) and "ftol, gtol, eps" in str(warned[1].message)
+    assert "keep_feasible" in str(warned[0].message) and str(warned[1].message).endswith("ftol, gtol")
     assert len(states) == found.nit
     stopped = optimize.minimize(
         optimize.rosen, [0, 0], method=alrel.minimize, constraints=None, callback=lambda x, state: True
