@@ -26,6 +26,7 @@ from alrel.run.best import sense_of
 from alrel.run.journal import Callback, Journal, Observer
 from alrel.run.limits import Limits
 from alrel.run.parts import completed
+from alrel.runtime.blas import one_blas_thread
 from alrel.runtime.interrupts import deferred_interrupts
 from alrel.schedule import scheduler
 from alrel.schedule.answers import Answer, Answers
@@ -154,6 +155,8 @@ class Session:
             limits = Limits(options, interrupts, journal.counts)
             self.solved = _read(given, options)
             journal.times.reading = perf_counter() - limits.started
+            if not self.solved.calls:  # a model in Python code may need the threads
+                stack.enter_context(one_blas_thread(len(self.solved.lower) + len(self.solved.constraint_lower)))
             result = self._solve_model(with_relaxed_bounds(self.solved, options), options, limits, journal)
             if result.status is Status.INTERRUPTED:
                 interrupts.is_answered = True
