@@ -14,7 +14,7 @@ from alrel.inner.newton.active_set import ActiveSetSettings
 from models.control import fastest_car, oscillator
 from models.hock_schittkowski import hs071
 from models.large import meshed_grid
-from models.rolling import store, trade
+from models.rolling import price, store, trade
 from pyomo_alrel.translation import kept
 from tests.support import model_of, read_sol, run, solved, var, with_suffixes, write
 
@@ -143,6 +143,16 @@ def test_a_rolling_horizon_pays_whether_or_not_the_user_shifts_it():
     runs = trade(8, False, warm_start_init_point="no"), trade(8, False), trade(8, True)
     (cold, warm, shifted), costs = zip(*runs)
     assert warm == shifted <= 0.65 * cold and costs == approx([costs[0]] * 3, rel=1e-5)
+
+
+def test_the_last_steps_to_a_solution_on_its_bounds_are_not_halved():
+    """They restore feasibility at a small cost, where the barrier's slope has promised a gain."""
+    model, solver = store(), pyo.SolverFactory("alrel")
+    for step in range(3, 10):
+        model.price.store_values({hour: price(step + hour) for hour in model.hours})
+        model.level[0].fix(step % 4 + 0.5)
+        pyo.assert_optimal_termination(solver.solve(model.clone()))
+        assert max(line.trials for line in solver.result.history if line.barrier < 1e-6) <= 2
 
 
 def tracker():

@@ -6,7 +6,7 @@ import numpy as np
 
 from alrel._native import Direction, InteriorPoint, distance
 from alrel.inner.newton.primal_dual import CAREFUL_FRACTION, VISIBLE_DECREASE, PrimalDual, lagrangian_change
-from alrel.iteration import Phase, State
+from alrel.iteration import SUFFICIENT_DECREASE, Phase, State
 from alrel.options import Options, Settings
 from alrel.runtime.arrays import TINY, largest
 
@@ -162,7 +162,7 @@ class LineSearch:
         wanted_theta = (1 - settings.theta_margin) * old.theta
         wanted_decrease = settings.armijo * old.theta
         if predicted > old.theta and old.theta <= self.small_theta:
-            improves = meets_armijo
+            improves = meets_armijo or self._pays_for_feasibility(new)
         else:
             improves = new.theta <= wanted_theta or decrease >= wanted_decrease - noise
         if not improves or not self._is_moderate(new):
@@ -178,6 +178,14 @@ class LineSearch:
         if meets_armijo:
             return trial
         return Trial(new, trial.direction, trial.length, trial.number, (wanted_theta, old.phi - wanted_decrease))
+
+    def _pays_for_feasibility(self, new: InteriorPoint) -> bool:
+        """Tells whether theta falls clearly, and phi rises by less than the multipliers say that this costs.
+
+        Beside a bound, the barrier's slope predicts a decrease that no step delivers, so Armijo's test is no guide.
+        """
+        old = self.workspace.current
+        return new.theta <= (1 - SUFFICIENT_DECREASE) * old.theta and lagrangian_change(old, new) < 0
 
     def _is_moderate(self, new: InteriorPoint) -> bool:
         """Tells whether the violation, theta and phi all keep to their limits of growth."""
