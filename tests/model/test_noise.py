@@ -46,7 +46,7 @@ ROUNDED = {
     "four digits": (lambda x: bowl(np.array([float(f"{each:.4g}") for each in x])), 3e-3),
     "one input": (lambda x: bowl(np.array([x[0], x[1].round(2)])), 2e-2),
     "the output": (lambda x: round(bowl(x), 4), 2e-2),
-    "single precision": (lambda x: bowl(x.astype(np.float32)), 1e-3),
+    "single precision": (lambda x: np.float32(bowl(x.astype(np.float32))), 1e-3),
     "beside a penalty": (lambda x: bowl(x.round(3)) + 1e-4 * ((x - 1) ** 2).sum(), 3e-3),
     "random": (lambda x: bowl(x) + 1e-6 * random_at(x), 3e-3),
 }

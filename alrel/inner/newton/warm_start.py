@@ -7,6 +7,7 @@ it is lost. So mu follows how wrong the start is: its duality gap, and how far N
 import numpy as np
 
 from alrel._native import Direction
+from alrel.inner.newton.barrier import BarrierSettings
 from alrel.inner.newton.interior import InteriorNewton
 from alrel.inner.newton.line_search import LineSearch, Trial
 from alrel.iteration import Iterate, Phase, State, Step
@@ -34,7 +35,8 @@ class WarmInterior(InteriorNewton):
     mean_z = 1.0
 
     def __init__(self, state: State, options: Options) -> None:
-        super().__init__(state, options)
+        # The dual error of such a start is no sign of a corner, so it must not hold mu up.
+        super().__init__(state, BarrierSettings.replaced(options, residual_share=0.0))
         self.warm = WarmStartSettings.of(options)
         self.softening.is_open = False  # that would lose the start
 
