@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from alrel.inner.newton.barrier import BarrierSettings
 from alrel.inner.newton.interior import InteriorSettings
 from alrel.inner.newton.primal_dual import PrimalDualSettings
 from alrel.iteration import Candidate
@@ -61,6 +62,8 @@ class Variants:
         """Solves an elastic problem. If that fails, the candidate is the best feasible point seen, if any."""
         damping = self.settings.cautious_damping if is_cautious else self.settings.damping
         options = InteriorSettings.replaced(self._options(), damping=damping)
+        # Its solutions form a curved face, along which a barrier that the dual error holds up would lead it for ever.
+        options = BarrierSettings.replaced(options, residual_share=0.0)
         attempt = self._attempt(problem, problem.variables.joined(self.units, 1.0), problem.start, options)
         if attempt is None:
             return Outcome(Status.STALLED, None)
